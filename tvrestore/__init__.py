@@ -1,0 +1,37 @@
+"""Restore images with total-variation, TV-Stokes and higher-order models.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import ConvergenceWarning, InputError, ParameterError, TvrestoreError
+
+if TYPE_CHECKING:
+    from .api.denoise import denoise
+    from .result import Record, Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "ParameterError",
+    "Record",
+    "Result",
+    "TvrestoreError",
+    "denoise",
+]
+
+# Imported on first use, so that the command can set up NumPy's threads before NumPy loads.
+_HOMES = {"denoise": ".api.denoise", "Record": ".result", "Result": ".result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tvrestore' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

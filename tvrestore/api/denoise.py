@@ -1,0 +1,83 @@
+"""tvrestore.denoise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import registry, threads
+from ..methods.spec import check_number
+from ..result import Result
+from . import arrays
+from .plan import choose
+
+
+def solved_dims(shape: Sequence[int], slicewise: bool) -> int:
+    """How many of the last axes of space are solved jointly: up to three, or two if `slicewise`."""
+    dims = min(len(shape), 2 if slicewise else 3)
+    return 2 if dims == 3 and shape[-3] == 1 else dims
+
+
+def denoise(
+    image: ArrayLike,
+    method: str | None = None,
+    *,
+    sigma: float | None = None,
+    strength: float = 1.0,
+    channel_axis: arrays.ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    slicewise: bool = False,
+    solver: str | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: arrays.Callback = None,
+    jobs: int | None = None,
+    **params: Any,
+) -> Result:
+    """Remove noise from a signal, an image or a volume.
+
+    Parameters
+    ----------
+    image
+        Any real array. It is not modified. NaN and infinite cells stay as they are.
+    method
+        A name from `tvrestore methods`. The default is "oriented-tv-stokes".
+    sigma
+        The noise's standard deviation, in the image's units. By default it is estimated.
+    strength
+        Multiplies the automatically chosen weight. Above 1 is smoother.
+    channel_axis
+        The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
+    spacing
+        The size of a cell along each axis of space. Only the ratios matter.
+    slicewise
+        Treat a volume as separate 2-D images.
+    solver, tol, max_iter
+        One of the method's solvers, and its stopping rule. `tol=0` runs exactly `max_iter` iterations.
+    callback
+        Called with each `Record` as it joins the history.
+    jobs
+        The number of cores to use. By default, all.
+    **params
+        The method's parameters, in the image's units. Those not given are chosen from the image.
+
+    Examples
+    --------
+    >>> import numpy as np, tvrestore
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> result = tvrestore.denoise(noisy, "rof", weight=20.0)
+    >>> result.converged, bool(result.image.std() < 1)
+    (True, True)
+    """
+    run = arrays.start_run(tol, max_iter, callback)
+    array = arrays.as_array(image)
+    axis = arrays.resolve_channel_axis(array.shape, channel_axis)
+    data = arrays.channels_first(array, axis)
+    entry, dims = registry.get("denoise", method), solved_dims(data.shape[1:], slicewise)
+    arrays.check_dims("denoise", entry, dims)
+    sigma, strength = check_number("sigma", sigma), check_number("strength", strength)
+    with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
+        plan = choose(data, method, solver, params, sigma, strength, arrays.grid_steps(spacing, dims))
+        restored = plan.apply(data, run)
+    plan = plan.with_found(run)
+    return arrays.finish(arrays.channels_back(restored, axis), entry, plan.solver, plan.params, plan.sigma, run)

@@ -1,0 +1,128 @@
+"""A denoising plan: every choice, made once from samples, and ready to apply to any part of the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from .. import registry
+from ..errors import InputError, ParameterError
+from ..methods.denoise._base import Noisy
+from ..operators.colour import mix, mixing
+from ..operators.sampling import push_pull
+from ..quality.cues import Cues, crops
+from ..quality.noise import noiseless
+from ..quality.sure import Probe, best_factor
+from ..solvers.run import Run
+from ..threads import spread
+from .arrays import Scaling, float_type, precision
+
+SEARCH_CELLS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A method with its parameters, in the data's units. `steps` has a spacing for each axis solved jointly."""
+
+    method: str
+    solver: str
+    params: dict[str, Any]
+    sigma: float | None
+    steps: tuple[float, ...]
+
+    def apply(self, image: ndarray, run: Run, memos: dict | None = None) -> ndarray:
+        """Denoise (channels, *space). Cells that are not finite stay so, and influence nothing.
+
+        Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
+        """
+        method, channels, dims = registry.get("denoise", self.method), len(image), len(self.steps)
+        known = None if image.dtype.kind != "f" or np.isfinite(image).all() else np.isfinite(image)
+        scaling = Scaling.of(image, known)
+        data = scaling.apply(image, precision(run.tol, dims))
+        if known is not None:
+            data = push_pull(data, known)
+        coupling = self.params["coupling"]
+        matrix = mixing(channels, coupling == "opponent", self.params["balance"])
+        data = mix(matrix, data)
+        gains = (1.0, *(self.params["chroma"] if coupling == "opponent" else 1.0,) * (channels - 1))
+        groups = [slice(c, c + 1) for c in range(channels)] if coupling == "channel" else [slice(None)]
+        params = method.params(**method.scaled(self.params, 1 / scaling.scale))
+        run.scale, run.degree, sigma = scaling.scale, method.degree, (self.sigma or 0.0) / scaling.scale
+        for index in np.ndindex(data.shape[1:-dims]):
+            for group in groups:
+                part = data[(group, *index)]
+                memo = {} if memos is None else memos.setdefault((group.start, index), {})
+                noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
+                # Keeping the change, not the result, returns untouched values exactly in any type.
+                np.subtract(method.solve(noisy, params, run), part, out=part)
+                if run.found:  # what the first part found serves the rest
+                    params = replace(params, **run.found)
+        change = mix(np.linalg.inv(matrix), data).astype(float_type(image.dtype), copy=False)
+        if not np.isfinite(change).all():
+            raise InputError(f"{self.method} diverged with these parameters; try ones nearer the automatic values")
+        change *= scaling.scale
+        change += image
+        return change
+
+    def with_found(self, run: Run) -> "Plan":
+        """The plan, with the values that a run found for itself."""
+        found = registry.get("denoise", self.method).scaled(run.found, run.scale)
+        return replace(self, params={**self.params, **found})
+
+    def scaled(self, names: list[str], factor: float) -> "Plan":
+        """The plan, with the named parameters multiplied by `factor`."""
+        return replace(self, params={**self.params, **{name: self.params[name] * factor for name in names}})
+
+
+def choose(
+    image: Any,
+    name: str | None,
+    solver: str | None,
+    given: Mapping[str, Any],
+    sigma: float | None,
+    strength: float,
+    steps: tuple[float, ...],
+) -> Plan:
+    """Complete the `given` parameters for (channels, *space), which need only have a shape and slice."""
+    method = registry.get("denoise", name)
+    values = method.check(given)
+    cues = Cues(image, len(steps), sigma, values.get("coupling"))
+    tuned = [key for key, field in method.fields.items() if field.tuned]
+    free = [key for key in tuned if key not in values]
+    if "balance" not in values and (free != tuned or cues.channels == 1):
+        values["balance"] = [1.0] * cues.channels
+    if len(values.get("balance", range(cues.channels))) != cues.channels:
+        raise ParameterError(f"balance needs {cues.channels} numbers for this data, one per channel")
+    params = method.complete(values, cues)
+    searching = bool(free) and params.get("rule") != "discrepancy"
+    sigma = cues.sigma if free or cues.measured or method.needs_sigma else None
+    plan = Plan(method.name, method.solver(solver), params, sigma, steps)
+    if free and not searching:  # the method finds the weight at which the residual is σ
+        return replace(plan, params={**params, "weight": None}, sigma=cues.sigma * strength)
+    # The risk estimate assumes white noise. On correlated noise the starting rule does better.
+    if searching and method.searched and cues.sigma > 0 and not cues.correlated:
+        plan = plan.scaled(free, _search(replace(plan, solver=method.solvers[0]), free, crops(image, SEARCH_CELLS)))
+    return plan.scaled(free, strength)
+
+
+def _search(plan: Plan, names: list[str], sample: ndarray) -> float:
+    """The factor on the named parameters that minimises the estimated error on the sample."""
+    live = ~noiseless(sample)
+    if np.count_nonzero(live) < 200:
+        return 1.0
+    known = np.isfinite(sample)
+    centred = Scaling(Scaling.of(sample, known).offsets, 1.0).apply(sample, np.float64)
+    # Work in the model's basis, where every channel has the same noise.
+    matrix = mixing(len(sample), plan.params["coupling"] == "opponent", plan.params["balance"])
+    if plan.params["coupling"] == "opponent":
+        live = np.broadcast_to(live.mean(axis=0) > 0.5, live.shape)
+    probe = Probe(mix(matrix, push_pull(centred, known)), plan.sigma or 0.0, live)
+    twins = [(mix(np.linalg.inv(matrix), twin), dict[Any, Any]()) for twin in (probe.noisy, probe.nudged)]
+
+    def risk(factor: float) -> float:
+        trial = plan.scaled(names, factor)
+        return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(), twin[1])), twins))
+
+    return best_factor(risk, *((1.6, 8) if len(plan.steps) == 1 else (1.25, 5)))

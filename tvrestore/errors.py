@@ -1,0 +1,41 @@
+"""The errors and warnings that tvrestore raises on purpose."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class TvrestoreError(Exception):
+    """A failure whose message names its cause and its remedy."""
+
+
+class InputError(TvrestoreError, ValueError):
+    """Data that cannot be read, restored or written."""
+
+
+class ParameterError(TvrestoreError, ValueError):
+    """A method, solver, parameter or value that does not exist or is out of range."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped before it met its tolerance."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    names = list(known)
+    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"Did you mean '{near[0]}'? " if near else ""
+    return ParameterError(f"unknown {kind} '{name}'. {hint}Choose from: {', '.join(names) or '(none)'}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise TvrestoreError(
+            f"this needs {module}, from the '{extra}' extra. "
+            f'In the tvrestore source folder, run: pip install ".[{extra}]"'
+        ) from error

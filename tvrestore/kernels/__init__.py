@@ -1,0 +1,1 @@
+"""Fused Numba loops. Importing one of them imports Numba, so solvers do it late."""

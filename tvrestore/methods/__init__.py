@@ -1,0 +1,1 @@
+"""The models, one to a file, under the task that they serve."""

@@ -1,0 +1,79 @@
+"""What every denoiser is given, and the parameters that they share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...quality.cues import Cues
+from ..spec import choice, param
+
+ELO = "Elo, Image Denoising Algorithms Based on the Dual Formulation of Total Variation"
+RTO = "Rahman, Tai and Osher, A TV-Stokes denoising algorithm"
+DSS = "Didas, Setzer and Steidl, Combined ℓ2 data and gradient fitting in conjunction with ℓ1 regularization"
+WU = "Wu, PhD thesis on TV-Stokes and its variants"
+BRITO = "Brito Loeza, Fast Numerical Algorithms for High Order Partial Differential Equations"
+
+
+@dataclass(frozen=True)
+class Noisy:
+    """The data (channels, *space), centred, scaled and in the model's colour basis.
+
+    `steps` are the grid's spacings, the smallest being 1. `gains` scale each channel inside the
+    penalty. `sigma` is the noise level, for methods that need it. `memo` lets a search over weights reuse a first step.
+    """
+
+    data: ndarray
+    steps: tuple[float, ...]
+    gains: tuple[float, ...]
+    solver: str
+    sigma: float
+    memo: dict[Any, ndarray] = field(default_factory=dict)
+
+    def of(self, data: ndarray, **changes: Any) -> "Noisy":
+        """The same setting, with other data."""
+        return replace(self, data=data, memo={}, **changes)
+
+    def gained(self, array: ndarray) -> ndarray:
+        """An image or a field with each channel times its gain."""
+        if all(gain == 1 for gain in self.gains):
+            return array
+        return array * np.array(self.gains, array.dtype).reshape(-1, *(1,) * (array.ndim - 1))
+
+
+def sigmas(grey: float) -> Callable[[Cues], float]:
+    """A weight that starts at `grey`·σ on a grey image, and follows the number of channels and axes."""
+
+    def rule(cues: Cues) -> float:
+        coupled = 1 if cues.coupling in ("channel", "opponent") else cues.channels**0.5
+        spread = cues.channels ** (0.5 * (4 - cues.chroma) / 3) if cues.coupling == "opponent" else coupled
+        return grey * cues.sigma * spread * (2.5, 1, 0.6)[cues.dims - 1]
+
+    return rule
+
+
+def smoothing(grey: float, help: str = "how much to smooth", **options: Any) -> Any:
+    """The usual smoothing weight: in the input's units, and tuned per image."""
+    return param(help, sigmas(grey), **{"unit": 1, "tuned": True, **options})
+
+
+def couplings(*more: str) -> Any:
+    """How channels share their edges."""
+    help = "how channels share edges: opponent (luma and chroma) for three channels, else vectorial"
+    return choice(help, "channel", "vectorial", "opponent", *more, default=lambda cues: cues.coupling)
+
+
+@dataclass(frozen=True)
+class Colour:
+    """The parameters that say how channels are treated."""
+
+    coupling: str = couplings()
+    chroma: float = param("opponent coupling: the factor on chroma in the penalty", lambda c: c.chroma, positive=True)
+    balance: tuple = param(
+        "each channel's relative noise; channels are divided by it while solving. Ones if a weight is given",
+        lambda cues: cues.balance,
+        kind=tuple,
+        positive=True,
+    )

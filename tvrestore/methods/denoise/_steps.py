@@ -1,0 +1,141 @@
+"""The subproblems that most denoisers reduce to."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import dct, stencils
+from ...operators.norms import Grouped, Norm, dot, length
+from ...operators.stencils import Stencil
+from ...solvers import dual, fused_tv, primal
+from ...solvers.admm import Admm
+from ...solvers.run import Measure, Run, Stop
+from ...solvers.terms import Term
+from ._base import Noisy
+
+FISTA = Stop(1e-3, 5_000, 10)
+ADMM = Stop(3e-3, 1_000, 5)
+PLAIN = {
+    "fista": (dual.fista, FISTA),
+    "chambolle": (dual.chambolle, Stop(1e-3, 50_000, 10)),
+    "lagged-diffusivity": (primal.lagged_diffusivity, Stop(1e-3, 1_000)),
+    "explicit": (primal.explicit, Stop(3e-3, 200_000, 50)),
+}
+
+
+def unchanged(data: ndarray, run: Run, step: str) -> ndarray:
+    """The exact answer when a weight is zero."""
+    run.direct(step, Measure(0.0, 0.0, 0.0))
+    return data
+
+
+def dual_problem(noisy: Noisy, weight: float, stencil: Stencil, norm: Norm) -> dual.DualProblem:
+    """½‖u − f‖² + weight·norm(gains·stencil u)."""
+    return dual.DualProblem(
+        noisy.data,
+        weight,
+        norm,
+        forward=lambda image: stencil(noisy.gained(image)),
+        adjoint=lambda field: noisy.gained(stencil.back(field)),
+        bound=stencil.bound() * max(noisy.gains) ** 2,
+    )
+
+
+def total_variation(
+    noisy: Noisy, weight: float, run: Run, step: str, solver: str = "fista", norm: Norm | None = None
+) -> ndarray:
+    """argmin ½‖u − f‖² + weight·Σ|∇u|, or with another `norm` of the gradient."""
+    if weight == 0:
+        return unchanged(noisy.data, run, step)
+    if solver == "fista" and norm is None:
+        return fused_tv.solve(noisy.data, weight, run, step, FISTA, gains=noisy.gains, steps=noisy.steps)
+    scheme, stop = PLAIN[solver]
+    problem = dual_problem(noisy, weight, stencils.gradient(noisy.steps), norm or Grouped([len(noisy.steps)]))
+    return scheme(problem, run, step, stop)
+
+
+def fit(noisy: Noisy, stencil: Stencil, weight: float = 1.0) -> Term:
+    """½·weight·‖stencil (u − f)‖²."""
+    return Term(stencil, weight, square=True, target=stencil(noisy.data))
+
+
+def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: float) -> list[Term]:
+    """weight·Σ|gains·part u| for each part, with ADMM's penalty ρ set to `stiffness`."""
+    gains = noisy.gains if max(noisy.gains) != 1 or min(noisy.gains) != 1 else None
+    return [Term(part, weight, gains=gains, reach=weight / stiffness) for part in parts]
+
+
+def hessian_parts(noisy: Noisy, norm: str) -> list[Stencil]:
+    """The Hessian as one norm (`joint`), or as one norm per component of the gradient (`separate`)."""
+    return [stencils.hessian(noisy.steps)] if norm == "joint" else stencils.hessian_by_axis(noisy.steps)
+
+
+def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
+    """The first step of TV-Stokes in the dual solvers' form. Q = −Δ, inverted by the DCT."""
+    parts, gradient, dims = hessian_parts(noisy, norm), stencils.gradient(noisy.steps), len(noisy.steps)
+    whole = Stencil(tuple(row for part in parts for row in part.rows))
+    plain = dual_problem(noisy, delta, whole, Grouped([len(part.rows) for part in parts]))
+    inverse = dct.reciprocal(gradient.symbol(noisy.data.shape[1:])).astype(noisy.data.dtype)
+    return dual.DualProblem(
+        noisy.data,
+        delta,
+        plain.norm,
+        plain.forward,
+        plain.adjoint,
+        bound=gradient.bound() * max(noisy.gains) ** 2,  # HᵀH = Δ², so H Q⁻¹ Hᵀ is bounded as −Δ is
+        metric=lambda image: gradient.back(gradient(image)),
+        lift=lambda image: dct.solve(image, inverse, dims),
+    )
+
+
+def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop: Stop = ADMM) -> ndarray:
+    """The first step of TV-Stokes: v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖², with the mean of f."""
+    if delta == 0:
+        return unchanged(noisy.data, run, "field")
+    if (delta, norm) not in noisy.memo:
+        terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 7)]
+        noisy.memo[delta, norm] = Admm(terms, noisy.data[:, None], definite=True).solve(run, "field", stop)[:, 0]
+    return noisy.memo[delta, norm]
+
+
+def normals(noisy: Noisy, guide: ndarray, eps: float) -> ndarray:
+    """∇v / √(|∇v|² + eps²), the length taken over all channels, with their gains."""
+    slopes = stencils.gradient(noisy.steps)(noisy.gained(guide))
+    return slopes / np.sqrt(length(slopes) ** 2 + max(eps**2, 1e-20))
+
+
+def match_normals(noisy: Noisy, directions: ndarray, weight: float, run: Run, solver: str = "fista") -> ndarray:
+    """argmin ½‖u − f‖² + weight·Σ(|∇u| − directions·∇u), which is `rof` on shifted data."""
+    shift = weight * noisy.gained(stencils.gradient(noisy.steps).back(directions))
+    return total_variation(noisy.of(noisy.data + shift), weight, run, "image", solver)
+
+
+def distance(image: ndarray, data: ndarray) -> float:
+    """The root mean square of their difference."""
+    change = image - data
+    return math.sqrt(dot(change, change) / change.size)
+
+
+def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) -> float:
+    """The weight at which `solve` leaves a residual of σ, to 0.2%."""
+    sigma = noisy.sigma
+    if sigma == 0:
+        return 0.0
+    low, high, place, before = -math.inf, math.inf, math.log(sigma), None
+
+    def advance(_: int) -> Measure:
+        nonlocal low, high, place, before
+        residual = distance(solve(math.exp(place), run.inner(run.tol, run.max_iter)), noisy.data)
+        miss = math.log(max(residual / sigma, 1e-9))
+        if abs(miss) > 2e-3:
+            low, high = (place, high) if miss < 0 else (low, place)
+            slope = 0.4 if before is None else max((miss - before[1]) / (place - before[0]), 0.02)
+            before, place = (place, miss), place - min(max(miss / slope, -1), 1)
+            if not low < place < high:
+                place = (low + high) / 2
+        return Measure(residual**2 * noisy.data.size / 2, abs(miss))
+
+    run.search("weight", advance, Stop(2e-3, 12))
+    return math.exp(place)

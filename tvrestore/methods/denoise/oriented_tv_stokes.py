@@ -1,0 +1,92 @@
+"""v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖²,   T = blur(∇v ∇vᵀ),   N = T / (trace T + eps²)
+u = argmin ½‖u − f‖² + weight·Σ huber|(I − k·N)∇u|
+
+The first step is that of TV-Stokes. The second smooths fully along the level lines of v, but only
+weakly across them. With window = 0, N is n nᵀ for the normal n = ∇v / √(|∇v|² + eps²). With the
+opponent coupling and chroma above 1.5, v comes from luma alone.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import stencils
+from ...quality.cues import Cues
+from ...solvers import fused_tv
+from ...solvers.run import Run, Stop
+from ...solvers.smoothing import structure_tensor
+from ...threads import slabs, spread
+from ..spec import Method, param
+from ._base import Colour, Noisy, sigmas, smoothing
+from ._steps import smooth_field, unchanged
+
+# The field only steers the second step, and is blurred first, so it needs less accuracy.
+FIELD = Stop(2e-2, 1_000, 4)
+IMAGE = Stop(5e-4, 5_000, 10)
+
+
+def _weight(cues: Cues) -> float:
+    return sigmas(min(1.27, 0.8 + 1.5 * cues.noisiness))(cues)
+
+
+@dataclass(frozen=True)
+class Params(Colour):
+    weight: float = param("how much to smooth", _weight, unit=1, tuned=True)
+    delta: float = smoothing(1.2, "how much to smooth the direction field", tuned=False)
+    eps: float = param(
+        "slopes below this have no clear direction", lambda c: 0.11 * c.sigma / c.noisiness**0.6, unit=1
+    )
+    k: float = param("how much less is smoothed across level lines than along them", 0.93, high=1)
+    window: float = param("the blur of the directions, in pixels", lambda c: 1 + 1.5 * c.noisiness, high=100)
+    huber: float = param(
+        "slopes below this are charged quadratically", lambda c: 0.07 * c.sigma / c.noisiness**0.5, unit=1
+    )
+
+
+def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
+    """I − k·N as its lower triangle, built a slab at a time, and stored by rows as the kernel reads it."""
+    dims, gradient = len(steps), stencils.gradient(steps)
+    diagonal, margin = [i * (i + 3) // 2 for i in range(dims)], math.ceil(3 * p.window / steps[0]) + 1
+    out = np.empty((guide.shape[1], dims * (dims + 1) // 2, *guide.shape[2:]), guide.dtype).swapaxes(0, 1)
+
+    def build(rows: slice) -> None:
+        start = max(rows.start - margin, 0)
+        tensor = structure_tensor(gradient(guide[:, start : rows.stop + margin]), [p.window / h for h in steps])
+        tensor = tensor[:, rows.start - start : rows.stop - start]
+        tensor *= -p.k / sum((tensor[i] for i in diagonal), max(p.eps**2, 1e-20))
+        for i in diagonal:
+            tensor[i] += 1
+        out[:, rows] = tensor
+
+    spread(build, slabs(guide.shape[1:], least=4 * margin))
+    return out
+
+
+def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    if p.weight == 0:
+        return unchanged(noisy.data, run, "image")
+    source = Noisy(noisy.data[:1], noisy.steps, (1.0,), noisy.solver, noisy.sigma)
+    key = (p.delta, p.eps, p.k, p.window)
+    if key not in noisy.memo:
+        luma_leads = p.coupling == "opponent" and p.chroma > 1.5
+        guide = smooth_field(source if luma_leads else noisy.of(noisy.data), p.delta, run, stop=FIELD)
+        noisy.memo[key] = metric(guide, noisy.steps, p)
+        del guide
+    return fused_tv.solve(
+        noisy.data, p.weight, run, "image", IMAGE,
+        gains=noisy.gains, steps=noisy.steps, huber=p.huber, metric=noisy.memo[key],
+    )  # fmt: skip
+
+
+METHOD = Method(
+    name="oriented-tv-stokes",
+    energy=__doc__,
+    summary="Smooth along level lines, and only weakly across them",
+    choose="The most accurate method here on photographs and volumes, and one of the fastest.",
+    source="This project's own, on the first step of TV-Stokes",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+)

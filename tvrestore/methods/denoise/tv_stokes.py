@@ -1,0 +1,117 @@
+"""v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖²,   n = ∇v / √(|∇v|² + eps²)
+u = argmin ½‖u − f‖² + weight·Σ(|∇u| − alpha·n·∇u)
+
+The first step smooths the tangent field under the constraint that it has no divergence. Such a field
+is the rotated gradient of a scalar v, so the constraint disappears. The second fits the image to the
+normals. The papers' model has alpha = 1, eps near 0 and rule = discrepancy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import stencils
+from ...operators.norms import Grouped
+from ...operators.stencils import backward, forward
+from ...solvers import dual
+from ...solvers.primal import Rounded
+from ...solvers.run import Measure, Run, Stop
+from ..spec import Method, choice, param
+from ._base import ELO, RTO, WU, Colour, Noisy, smoothing
+from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
+
+SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}
+
+
+@dataclass(frozen=True)
+class Field(Colour):
+    """The parameters of the two steps, which the variants of TV-Stokes share."""
+
+    weight: float = smoothing(0.94)
+    delta: float = smoothing(1.7, "how much to smooth the tangent field", tuned=False)
+    eps: float = param("slopes below this have no clear direction", lambda cues: 1.2 * cues.sigma, unit=1)
+    alpha: float = param("how strongly the image follows the normals", 1.0, high=1)
+    norm: str = choice("one norm of the field's derivatives (RTO), or one per component (Elo)", "joint", "separate")
+
+
+@dataclass(frozen=True)
+class Params(Field):
+    rule: str = choice("how a weight that is not given is chosen: least risk, or ‖u − f‖ = σ", "sure", "discrepancy")
+
+
+def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    if noisy.solver == "admm" or p.delta == 0:
+        guide = smooth_field(noisy, p.delta, run, p.norm)
+    elif noisy.solver == "dual":
+        guide = dual.chambolle(field_problem(noisy, p.delta, p.norm), run, "field", Stop(3e-3, 50_000, 10))
+    else:
+        guide = _march(noisy, p.delta, p.norm, run)
+    directions = p.alpha * normals(noisy, guide, p.eps)
+
+    def image(weight: float, run: Run) -> ndarray:
+        return match_normals(noisy, directions, weight, run, SECOND_STEP[noisy.solver])
+
+    if p.weight is None:
+        run.found["weight"] = discrepancy(noisy, image, run)
+    return image(run.found["weight"] if p.weight is None else p.weight, run)
+
+
+def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
+    """RTO's explicit augmented Lagrangian, on the staggered field g = ∇v with a multiplier for its curl."""
+    problem, gradient = field_problem(noisy, delta, norm), stencils.gradient(noisy.steps)
+    dims, steps, rounded = len(noisy.steps), noisy.steps, Rounded(problem)
+    pairs = [(a, b) for a in range(dims) for b in range(a)]
+    given = gradient(noisy.data)
+    field, multipliers = given.copy(), np.zeros((len(pairs), *noisy.data.shape), given.dtype)
+
+    def across(g: ndarray, a: int, b: int, adjoint: bool = False) -> ndarray:
+        """Component a differenced along b: backward along its own axis, forward along the others."""
+        difference = backward if (a == b) != adjoint else forward
+        return difference(g, b - dims) * ((-1 if adjoint else 1) / steps[b])
+
+    def flux() -> ndarray:
+        slopes = noisy.gained(np.stack([across(field[:, a], a, b) for a in range(dims) for b in range(dims)], 1))
+        return rounded.diffusivity(slopes) * slopes
+
+    def advance(count: int) -> Measure:
+        nonlocal field
+        dt = 1.8 / (1 + problem.bound * (1 + delta / rounded.epsilon))
+        for _ in range(count):
+            descent, pull = given - field, noisy.gained(flux())
+            for a, b in np.ndindex(dims, dims):
+                descent[:, a] -= across(pull[:, a * dims + b], a, b, adjoint=True)
+            for multiplier, (a, b) in zip(multipliers, pairs):
+                curl = across(field[:, a], a, b) - across(field[:, b], b, a)
+                multiplier += dt * curl
+                descent[:, a] -= across(multiplier + curl, a, b, adjoint=True)
+                descent[:, b] += across(multiplier + curl, b, a, adjoint=True)
+            field += dt * descent
+        return rounded.measure(potential(), folded(flux()))
+
+    def potential() -> ndarray:
+        return noisy.data + problem.lift(gradient.back(field - given))
+
+    def folded(full: ndarray) -> ndarray:
+        """The flux as a dual point of the Hessian, whose two mixed derivatives are one."""
+        if norm == "separate":
+            return full
+        mixed = [(full[:, a * dims + b] + full[:, b * dims + a]) / 2**0.5 for a in range(dims) for b in range(a + 1, dims)]
+        return np.stack([*(full[:, a * (dims + 1)] for a in range(dims)), *mixed], axis=1)
+
+    if norm == "joint":
+        rounded.norm = Grouped([dims * dims])
+    run.iterate("field", advance, Stop(3e-3, 500_000, 100))
+    return potential()
+
+
+METHOD = Method(
+    name="tv-stokes",
+    energy=__doc__,
+    summary="Smooth the level lines' directions, then fit the image to them",
+    choose="Smooth shading with sharp edges, without rof's steps. Choose it to reproduce the papers.",
+    source=f"{RTO}; {ELO}, 3.2; {WU}, paper C",
+    params=Params,
+    solve=solve,
+    solvers=("admm", "dual", "primal"),
+)

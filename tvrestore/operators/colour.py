@@ -1,0 +1,26 @@
+"""The basis that a model's channels are written in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+
+def cosine_basis(size: int) -> ndarray:
+    """The orthonormal DCT-II matrix. Across R, G and B its rows are luma and two chromas."""
+    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size) * np.sqrt(2 / size)
+    basis[0] /= np.sqrt(2)
+    return basis
+
+
+def mixing(channels: int, opponent: bool, balance: Sequence[float] | None = None) -> ndarray:
+    """The matrix that takes channels to the model's basis, each divided by its `balance`."""
+    basis = cosine_basis(channels) if opponent else np.eye(channels)
+    return basis if balance is None else basis / np.asarray(balance)[:, None]
+
+
+def mix(matrix: ndarray, image: ndarray) -> ndarray:
+    """Apply a channel matrix to an image (channels, *space). The identity returns the image itself."""
+    if np.array_equal(matrix, np.eye(len(image))):
+        return image
+    return np.einsum("ij,j...->i...", matrix.astype(image.dtype), image)

@@ -1,0 +1,79 @@
+"""The orthonormal DCT-II, and linear systems that it makes diagonal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from ..threads import cores
+
+
+def transform(x: ndarray, dims: int, inverse: bool = False, overwrite: bool = False) -> ndarray:
+    """The DCT of the last `dims` axes, or its inverse."""
+    from scipy import fft
+
+    workers = cores() if x.size >= 1 << 17 else 1
+    function = fft.idctn if inverse else fft.dctn
+    return function(x, axes=range(-dims, 0), norm="ortho", overwrite_x=overwrite, workers=workers)
+
+
+def reciprocal(symbol: ndarray) -> ndarray:
+    """1 / symbol, and 0 where it is 0: the pseudo-inverse, which leaves those modes alone."""
+    return np.divide(1, symbol, out=np.zeros_like(symbol), where=symbol > 0)
+
+
+def solve(right: ndarray, inverse_symbol: ndarray, dims: int) -> ndarray:
+    """Multiply each DCT coefficient of `right` by `inverse_symbol`."""
+    spectrum = transform(right, dims)
+    spectrum *= inverse_symbol
+    return transform(spectrum, dims, inverse=True, overwrite=True)
+
+
+class BlockSystem:
+    """One small positive semi-definite system per frequency, factored as L D Lᵀ.
+
+    `blocks[i][j]`, for j ≤ i, broadcasts to (channels, *space). A pivot that vanishes marks a mode
+    that the energy does not see, and the solution gets none of it.
+    """
+
+    def __init__(self, blocks: Sequence[Sequence[ndarray]], dtype: type) -> None:
+        lower: list[list[ndarray]] = []
+        pivots: list[ndarray] = []
+        inverse: list[ndarray] = []
+        for i, entries in enumerate(blocks):
+            lower.append([])
+            for j, entry in enumerate(entries):
+                rest = entry
+                for k in range(j):
+                    rest = rest - lower[i][k] * lower[j][k] * pivots[k]
+                if j < i:
+                    lower[i].append(rest * inverse[j])
+                else:
+                    pivots.append(np.where(rest > 1e-12 * entry, rest, 0) if i else rest)
+                    inverse.append(reciprocal(pivots[i]))
+        self.lower = [[entry.astype(dtype) for entry in entries] for entries in lower]
+        self.inverse = [entry.astype(dtype, copy=False) for entry in inverse]
+
+    def _eliminate(self, right: ndarray) -> ndarray:
+        spectrum = transform(right, right.ndim - 2, overwrite=True)
+        for i, entries in enumerate(self.lower):
+            for j, entry in enumerate(entries):
+                spectrum[:, i] -= entry * spectrum[:, j]
+        return spectrum
+
+    def solve(self, right: ndarray) -> ndarray:
+        """M⁻¹ right, for `right` of shape (channels, unknowns, *space), which is overwritten."""
+        spectrum = self._eliminate(right)
+        for i in reversed(range(len(self.lower))):
+            spectrum[:, i] *= self.inverse[i]
+            for j in range(i + 1, len(self.lower)):
+                spectrum[:, i] -= self.lower[j][i] * spectrum[:, j]
+        return transform(spectrum, right.ndim - 2, inverse=True, overwrite=True)
+
+    def square(self, right: ndarray) -> float:
+        """rightᵀ M⁻¹ right. `right` is overwritten."""
+        spectrum = self._eliminate(right)
+        spectrum *= spectrum
+        for i, inverse in enumerate(self.inverse):
+            spectrum[:, i] *= inverse
+        return float(spectrum.sum())

@@ -1,0 +1,61 @@
+"""Small stand-ins for large arrays: mosaics of crops, block means, and quick fills."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+
+def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int]) -> ndarray:
+    """An even grid of crops from (channels, *space), joined edge to edge. `image` need only slice."""
+    runs = []
+    for length, size, count in zip(image.shape[1:], sizes, counts):
+        if length <= size * count:
+            runs.append([(slice(0, length), slice(0, length))])
+        else:
+            starts = [int((k + 0.5) * length / count - size / 2) for k in range(count)]
+            runs.append([(slice(s, s + size), slice(k * size, (k + 1) * size)) for k, s in enumerate(starts)])
+    out = np.empty((image.shape[0], *(axis[-1][1].stop for axis in runs)), image.dtype)
+    for crop in itertools.product(*runs):
+        source, target = zip(*crop)
+        out[(slice(None), *target)] = image[(slice(None), *source)]
+    return out
+
+
+def halve(image: ndarray, dims: int) -> ndarray:
+    """The mean of each pair of cells along the last `dims` axes. An odd last cell stands alone."""
+    for axis in range(image.ndim - dims, image.ndim):
+        size = image.shape[axis]
+        image = np.moveaxis(image, axis, 0)
+        means = image[::2].copy(order="K")
+        means[: size // 2] += image[1::2]
+        means[: size // 2] /= 2
+        image = np.moveaxis(means, 0, axis)
+    return image
+
+
+def double(image: ndarray, shape: Sequence[int]) -> ndarray:
+    """Linear interpolation from the cells of `halve` back to `shape`."""
+    for axis, size in enumerate(shape, image.ndim - len(shape)):
+        near = np.arange(size) // 2
+        far = np.clip(near + np.arange(size) % 2 * 2 - 1, 0, image.shape[axis] - 1)
+        image = 0.75 * image.take(near, axis) + 0.25 * image.take(far, axis)
+    return image
+
+
+def push_pull(image: ndarray, known: ndarray) -> ndarray:
+    """Fill the unknown cells with a smooth mean of the known cells near them, in linear time.
+
+    `image` is (channels, *space) and `known` broadcasts to it. A channel with nothing known gets 0.
+    """
+
+    def fill(sums: ndarray, shares: ndarray) -> ndarray:
+        means = sums / np.maximum(shares, np.finfo(sums.dtype).tiny)
+        if shares.all() or means[0].size == 1:
+            return means
+        dims = means.ndim - 1
+        return np.where(shares > 0, means, double(fill(halve(sums, dims), halve(shares, dims)), means.shape[1:]))
+
+    return fill(np.where(known, image, 0), known.astype(image.dtype))

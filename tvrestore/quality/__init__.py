@@ -1,0 +1,1 @@
+"""Metrics, noise estimation and parameter choice."""

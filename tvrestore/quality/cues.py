@@ -1,0 +1,122 @@
+"""What automatic parameters are chosen from. Each cue is measured only if a rule asks for it."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.colour import mix, mixing
+from ..operators.sampling import halve, mosaic, push_pull
+from ..threads import spread
+from . import noise
+
+
+def crops(image: Any, cells: int) -> ndarray:
+    """A mosaic of about `cells` cells from across (channels, *space)."""
+    shape = image.shape[1:]
+    sizes = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)][min(len(shape), 3) - 1]
+    sizes = (1,) * (len(shape) - len(sizes)) + sizes
+    counts = [1] * len(shape)
+    while math.prod(min(n, size * count) for n, size, count in zip(shape, sizes, counts)) < cells:
+        unfilled = [axis for axis, n in enumerate(shape) if sizes[axis] * counts[axis] < n]
+        if not unfilled:
+            break
+        counts[min(unfilled[::-1], key=counts.__getitem__)] += 1
+    return mosaic(image, sizes, counts)
+
+
+class Cues:
+    """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
+
+    `image` need only have a shape and slice. `sigma` replaces the noise estimate. `coupling`, if the
+    user gave one, fixes the basis in which channels are measured.
+    """
+
+    def __init__(self, image: Any, dims: int, sigma: float | None = None, coupling: str | None = None) -> None:
+        self.image, self.dims, self.given_sigma = image, dims, sigma
+        self.channels = image.shape[0]
+        self.coupling = coupling or ("opponent" if self.channels == 3 else "vectorial")
+        self.basis = mixing(self.channels, self.coupling == "opponent")
+
+    @cached_property
+    def _sample(self) -> tuple[ndarray, ndarray, float]:
+        """The sample in the model's basis over its range, where it shows no noise, and that range."""
+        raw = crops(self.image, 1 << 19)
+        dead = noise.noiseless(raw)
+        sample = raw.astype(np.float32 if raw.dtype.itemsize <= 2 else np.float64)
+        finite = np.isfinite(sample)
+        for channel, present in zip(sample, finite):
+            values = channel[present]
+            channel -= np.median(values[:: values.size // 4096 + 1]) if values.size else 0
+        sample[~finite] = np.nan
+        scale = float(np.abs(sample[finite]).max(initial=0)) or 1.0
+        if self.coupling == "opponent":
+            dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
+        return mix(self.basis, (sample / scale).astype(np.float32)), dead, scale
+
+    @cached_property
+    def noise(self) -> list[noise.Noise]:
+        """The noise in each channel of the model's basis."""
+        if self.given_sigma is not None:
+            return [noise.Noise(self.given_sigma)] * self.channels
+        sample, dead, scale = self._sample
+        found = spread(lambda c: noise.estimate(sample[c], dead[c]), range(self.channels))
+        return [noise.Noise(one.sigma * scale, one.correlated) for one in found]
+
+    @property
+    def measured(self) -> bool:
+        """Whether the noise level is known by now, without more work."""
+        return self.given_sigma is not None or "noise" in self.__dict__
+
+    @cached_property
+    def _levels(self) -> ndarray:
+        levels = np.array([one.sigma for one in self.noise])
+        if self.coupling == "opponent":  # chroma noise is blotchy, and hides from the estimate
+            levels[1:] = np.maximum(levels[1:], 0.5 * levels[0])
+        return levels
+
+    @property
+    def sigma(self) -> float:
+        """The noise level: the root mean square over channels."""
+        return self.given_sigma if self.given_sigma is not None else float(np.sqrt(np.mean(self._levels**2)))
+
+    @property
+    def correlated(self) -> bool:
+        """Whether most of the noise is spatially correlated."""
+        return bool(np.dot([one.correlated - 0.5 for one in self.noise], self._levels**2) > 0)
+
+    @cached_property
+    def balance(self) -> list[float]:
+        """Each channel's noise over `sigma`, or ones where the difference is slight."""
+        ratios = np.where(self._levels > 0, self._levels / (self.sigma or 1), 1)
+        return ratios.tolist() if ratios.max() > 1.2 * ratios.min() else [1.0] * self.channels
+
+    @cached_property
+    def _coarse(self) -> tuple[ndarray, float]:
+        """The balanced sample's means over blocks of 4 a side, and the variance of the noise left in them."""
+        sample, _, scale = self._sample
+        if not np.isfinite(sample).all():
+            sample = push_pull(sample, np.isfinite(sample))
+        dims = min(self.dims, 2)
+        means = halve(halve(sample, dims), dims).astype(float).reshape(self.channels, -1)
+        return means * scale / np.array(self.balance)[:, None], self.sigma**2 / 4**dims
+
+    @cached_property
+    def noisiness(self) -> float:
+        """The noise over the picture's contrast: about 0.5 for a photograph at σ = 25. From 0.05 to 2."""
+        means, variance = self._coarse
+        contrast = math.sqrt(max(means.var(axis=1).mean() - variance, 0))
+        return float(np.clip(self.sigma / contrast, 0.05, 2)) if contrast else 2.0
+
+    @cached_property
+    def chroma(self) -> float:
+        """How much harder chroma may be smoothed than luma: the ratio of their detail, from 1 to 4."""
+        if self.coupling != "opponent" or self.channels == 1:
+            return 1.0
+        means, variance = self._coarse
+        if means.shape[1] < 2:
+            return 1.0
+        detail = np.maximum(np.mean(np.diff(means) ** 2, axis=1) - 2 * variance, 0.2 * variance)
+        return float(np.clip(np.sqrt(detail[0] / detail[1:].mean()), 1, 4)) if detail[1:].any() else 4.0

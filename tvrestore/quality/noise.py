@@ -1,0 +1,141 @@
+"""Estimate the level of Gaussian noise from the least textured blocks of an image.
+
+Blocks are chosen by their low DCT frequencies and measured on their high ones. For white noise the
+two are independent, so choosing does not bias the measure. Camera noise is weak at the finest scale,
+so the estimate is repeated on 2×2 and 4×4 means, and a coarser one counts if it looks like noise:
+a flat spectrum, at much the same level across the image.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy import ndarray
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..operators.colour import cosine_basis
+from ..operators.sampling import halve
+
+BLOCKS = 12_000
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The white noise that would need the same smoothing, and whether the real noise is correlated."""
+
+    sigma: float
+    correlated: bool = False
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The level in the flattest blocks; their middle over their high frequencies; typical over flattest."""
+
+    sigma: float
+    tilt: float
+    unevenness: float
+
+
+@cache
+def _transform(dims: int) -> tuple[ndarray, ndarray]:
+    """The block DCT as a matrix, and the weights that average its low, high, middle and upper bands."""
+    if dims == 1:
+        basis, frequency = cosine_basis(32), np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0)
+    else:
+        basis, frequency = np.kron(cosine_basis(8), cosine_basis(8)), np.add.outer(range(8), range(8)).ravel()
+    low, high = (frequency > 0) & (frequency < 8), frequency >= 8
+    bands = np.stack([low, high, low & (frequency > 2), frequency >= 4], axis=1)
+    return basis.T.astype(np.float32), (bands / bands.sum(axis=0)).astype(np.float32)
+
+
+def block_dims(shape: tuple[int, ...]) -> int:
+    """2 if 8×8 blocks fit the last axes, 1 if runs of 32 fit the last, else 0."""
+    return 2 if len(shape) > 1 and min(shape[-2:]) >= 8 else 1 if shape[-1] >= 32 else 0
+
+
+def blocks(channel: ndarray) -> ndarray:
+    """Up to about `BLOCKS` evenly spread blocks, one to a row."""
+    dims = block_dims(channel.shape)
+    size = 8 if dims == 2 else 32
+    windows = sliding_window_view(channel, (size,) * dims, axis=tuple(range(-dims, 0)))  # type: ignore[call-overload]
+    stride = max(2, math.ceil((math.prod(windows.shape[:-dims]) / BLOCKS) ** (1 / dims)))
+    return windows[(..., *(slice(None, None, stride),) * dims, *(slice(None),) * dims)].reshape(-1, size**dims)
+
+
+def band_powers(rows: ndarray) -> ndarray:
+    """The mean square of each block's low, high, middle and upper frequencies."""
+    basis, bands = _transform(2 if rows.shape[1] == 64 else 1)
+    # In pieces small enough that BLAS does not wake threads, which would then compete with ours.
+    pieces = np.array_split(rows - rows[:, :1], len(rows) // 60 + 1)
+    return np.concatenate([np.square(piece @ basis) @ bands for piece in pieces]).T
+
+
+def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
+    if not block_dims(channel.shape):
+        return None
+    rows, spoiled = blocks(channel), blocks(dead).mean(axis=1)
+    usable = np.isfinite(rows).all(axis=1)
+    present = np.count_nonzero(usable)
+    usable &= spoiled < 0.6
+    if np.count_nonzero(usable) <= 0.1 * present:
+        return _Reading(0.0, math.inf, math.inf) if present else None  # a drawing, with no noise on it
+    usable &= spoiled <= max(0.02, np.percentile(spoiled[usable], 25))
+    low, high, middle, upper = band_powers(rows[usable])
+    flat = low <= np.percentile(low, min(100, max(5, 3000 / len(low))))
+    flat |= low < np.median(high[flat])
+    variance = float(np.median(high[flat])) / (0.976 if rows.shape[1] == 64 else 0.955)  # the median of a χ²
+    if variance == 0:
+        return _Reading(0.0, math.inf, math.inf)
+    flattest, typical = np.percentile(upper, [5, 35])
+    tilt = math.sqrt(np.median(middle[flat]) / variance)
+    return _Reading(math.sqrt(variance), tilt, math.sqrt(typical / max(flattest, 1e-6 * variance)))
+
+
+def noiseless(image: ndarray) -> ndarray:
+    """Where (channels, *space) shows no noise: clipped at an extreme, inside a flat patch, or missing."""
+    dead = ~np.isfinite(image)
+    for channel, mask in zip(image, dead):
+        values = channel[~mask]
+        for extreme in (values.min(), values.max()) if values.size else ():
+            at = channel == extreme
+            if np.count_nonzero(at) > 2:
+                mask |= at
+        axis = int(np.argmax(channel.shape))
+        line, marks = np.moveaxis(channel, axis, -1), np.moveaxis(mask, axis, -1)
+        same = line[..., 1:] == line[..., :-1]
+        marks[..., 2:-2] |= same[..., :-3] & same[..., 1:-2] & same[..., 2:-1] & same[..., 3:]
+    return dead
+
+
+def longest_last(array: ndarray) -> ndarray:
+    """Reorder the axes, only if blocks do not fit the last ones."""
+    return array if block_dims(array.shape) == 2 else array.transpose(np.argsort(array.shape, kind="stable"))
+
+
+def estimate(channel: ndarray, dead: ndarray) -> Noise:
+    """The noise in one channel, leaving out the `dead` cells and any NaN."""
+    channel, dead = longest_last(channel), longest_last(dead)
+    fine = _read(channel, dead)
+    if fine is None:  # too small, or too full of gaps, for blocks
+        steps = np.diff(channel[np.isfinite(channel)])
+        return Noise(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
+    coarse, shares = [], dead.astype(np.float32)
+    for factor in (2, 4) if block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96 else ():
+        channel, shares = halve(channel, 2), halve(shares, 2)
+        reading = _read(channel, shares)
+        if reading is None or fine.sigma == 0:
+            break
+        white = reading.tilt < 1.12 and reading.unevenness < 2
+        flattening = fine.unevenness < 1.45 and reading.tilt < 0.6 * fine.tilt
+        if white or flattening:
+            coarse.append(factor * reading.sigma)
+        else:
+            break
+    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > 1.25 * fine.sigma:
+        # Such noise varies with brightness too, and the flattest blocks show the least of it.
+        return Noise(level * min(max(fine.unevenness / 1.25, 1), 1.3), correlated=True)
+    # Texture has at least twice the power in the middle band that it has in the high band, and
+    # noise has the same in both. So a tilt that is left is texture, and is taken off.
+    share = 1 - np.clip(fine.tilt**2 - 1.1, 0, 0.9)
+    return Noise(fine.sigma * math.sqrt(share))

@@ -1,0 +1,27 @@
+"""Find methods. Each file in `methods/<task>/` that does not start with _ defines one `METHOD`."""
+
+import importlib
+import pkgutil
+from functools import cache
+from pathlib import Path
+
+from .errors import unknown
+from .methods.spec import Method
+
+DEFAULTS = {"denoise": "oriented-tv-stokes"}
+
+
+@cache
+def names(task: str) -> tuple[str, ...]:
+    """The names of a task's methods, the default first. No method is imported."""
+    files = pkgutil.iter_modules([str(Path(__file__).parent / "methods" / task)])
+    found = (file.name.replace("_", "-") for file in files if not file.name.startswith("_"))
+    return tuple(sorted(found, key=lambda name: (name != DEFAULTS[task], name)))
+
+
+def get(task: str, name: str | None = None) -> Method:
+    """A task's method by name, or its default."""
+    name = DEFAULTS[task] if name is None else name
+    if name not in names(task):
+        raise unknown(f"{task} method", name, names(task))
+    return importlib.import_module(f".methods.{task}.{name.replace('-', '_')}", __package__).METHOD

@@ -1,0 +1,1 @@
+"""Work on many files, or on data larger than memory."""

@@ -1,0 +1,1 @@
+"""Iteration schemes that know no model."""

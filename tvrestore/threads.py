@@ -73,3 +73,16 @@ def slabs(shape: tuple[int, ...], size: int = 1 << 17, least: int = 1) -> list[s
     """Cut the first axis into pieces of about `size` elements, and of `least` rows or more."""
     rows = max(1, least, size // max(math.prod(shape[1:]), 1))
     return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
+
+
+def with_margins(shape: tuple[int, ...], margin: int, work: Callable[[slice, slice, slice], Value]) -> list[Value]:
+    """Call `work(wide, inner, own)` on each slab of the first axis, side by side.
+
+    `own` is the slab, `wide` adds `margin` rows each way, and `inner` finds the slab within `wide`.
+    """
+
+    def one(own: slice) -> Value:
+        start = max(own.start - margin, 0)
+        return work(slice(start, own.stop + margin), slice(own.start - start, own.stop - start), own)
+
+    return spread(one, slabs(shape, least=4 * margin))

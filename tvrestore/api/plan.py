@@ -88,7 +88,8 @@ def choose(
     """Complete the `given` parameters for (channels, *space), which need only have a shape and slice."""
     method = registry.get("denoise", name)
     values = method.check(given)
-    cues = Cues(image, len(steps), sigma, values.get("coupling"))
+    coupling = values.get("coupling") or method.fields["coupling"].default(Cues(image, len(steps)))
+    cues = Cues(image, len(steps), sigma, coupling)
     tuned = [key for key, field in method.fields.items() if field.tuned]
     free = [key for key in tuned if key not in values]
     if "balance" not in values and (free != tuned or cues.channels == 1):
@@ -98,12 +99,14 @@ def choose(
     params = method.complete(values, cues)
     searching = bool(free) and params.get("rule") != "discrepancy"
     sigma = cues.sigma if free or cues.measured or method.needs_sigma else None
-    plan = Plan(method.name, method.solver(solver), params, sigma, steps)
+    lone_signal = len(steps) == 1 and (cues.channels == 1 or params["coupling"] == "channel")
+    usual = method.solver(method.signal_solver if lone_signal else None)
+    plan = Plan(method.name, method.solver(solver or usual), params, sigma, steps)
     if free and not searching:  # the method finds the weight at which the residual is σ
         return replace(plan, params={**params, "weight": None}, sigma=cues.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
-        plan = plan.scaled(free, _search(replace(plan, solver=method.solvers[0]), free, crops(image, SEARCH_CELLS)))
+        plan = plan.scaled(free, _search(replace(plan, solver=usual), free, crops(image, SEARCH_CELLS)))
     return plan.scaled(free, strength)
 
 

@@ -1,6 +1,7 @@
 """How a method describes itself. Help, validation, config files and the reference come from this."""
 
 import dataclasses
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -88,7 +89,8 @@ class Method:
 
     `energy` is the docstring of the method's file. `degree` is the power of the input's unit that
     the energy carries. A denoiser `needs_sigma` if it reads the noise level while solving, and is
-    `searched` if its tuned parameters are refined per image by the risk estimate.
+    `searched` if its tuned parameters are refined per image by the risk estimate. `signal_solver`
+    is an exact solver that is the default for 1-D data whose channels are not coupled.
     """
 
     name: str
@@ -103,13 +105,14 @@ class Method:
     degree: float = 2
     needs_sigma: bool = False
     searched: bool = True
+    signal_solver: str | None = None
 
     @property
     def fields(self) -> dict[str, Param]:
         """The parameters, by name. Those that a method shares with others come last."""
-        own = self.params.__dict__.get("__annotations__", {})
-        fields = sorted(dataclasses.fields(self.params), key=lambda field: field.name not in own)
-        return {field.name: field.metadata["param"] for field in fields}
+        fields = {field.name: field.metadata["param"] for field in dataclasses.fields(self.params)}
+        names = [name for owner in self.params.__mro__ for name in inspect.get_annotations(owner)]
+        return {name: fields[name] for name in sorted(names, key=lambda name: not fields[name].tuned)}
 
     def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Validate the values that a user gave. None and "auto" leave a value to be chosen."""

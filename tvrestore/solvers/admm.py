@@ -65,11 +65,15 @@ class Admm:
     `definite` promises that the squares alone fix every mode that the other terms see. The energy
     then has a finite dual, and the solver stops on the duality gap. Otherwise it stops on the
     residual of the optimality conditions, which is measured in the same way.
+
+    `linearised` replaces AᵀA of each norm by its bound, which is Chambolle and Pock's primal-dual method.
     """
 
     def __init__(
-        self, terms: Sequence[Term], start: ndarray, definite: bool = False, force: ndarray | None = None
-    ) -> None:
+        self, terms: Sequence[Term], start: ndarray, definite: bool = False, force: ndarray | None = None,
+        linearised: bool = False,
+    ) -> None:  # fmt: skip
+        self.linearised = linearised
         self.x, self.force, self.definite = np.array(start, order="C"), force, definite
         self.passes = [_Pass(term, self.x) for term in terms if term.weight > 0]
         active = [one.term for one in self.passes]
@@ -87,7 +91,9 @@ class Admm:
             for term in terms:
                 gains = np.ones(1) if term.gains is None else term.factors(channels)
                 factor = (term.stiffness * gains**2).astype(real).reshape(-1, *(1 for _ in shape))
-                total = total + factor * term.stencil.symbol(shape, i, j, real)
+                bounded = self.linearised and not term.square
+                symbol = term.stencil.bound() * (i == j) if bounded else term.stencil.symbol(shape, i, j, real)
+                total = total + factor * symbol
             return total
 
         return BlockSystem([[block(i, j) for j in range(i + 1)] for i in range(unknowns)], self.x.dtype.type)
@@ -128,7 +134,7 @@ class Admm:
         for _ in range(count):
             self._sweep(measuring=False)
             self.x += self.system.solve(self.descent)
-            self.relaxation = RELAXATION
+            self.relaxation = 1.0 if self.linearised else RELAXATION
 
     def advance(self, count: int) -> Measure:
         """Run `count` iterations and measure the result."""

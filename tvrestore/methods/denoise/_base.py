@@ -59,10 +59,15 @@ def smoothing(grey: float, help: str = "how much to smooth", **options: Any) -> 
     return param(help, sigmas(grey), **{"unit": 1, "tuned": True, **options})
 
 
-def couplings(*more: str) -> Any:
+def couplings(*more: str, default: Callable[[Cues], str] = lambda cues: cues.coupling) -> Any:
     """How channels share their edges."""
-    help = "how channels share edges: opponent (luma and chroma) for three channels, else vectorial"
-    return choice(help, "channel", "vectorial", "opponent", *more, default=lambda cues: cues.coupling)
+    help = "how channels share edges; opponent works in luma and chroma"
+    return choice(help, "channel", "vectorial", "opponent", *more, default=default)
+
+
+def plain_weight(grey: float) -> Callable[[Cues], float]:
+    """A weight that has no unit: `grey` on a photograph at σ = 25, and 0 where there is no noise."""
+    return lambda cues: grey * cues.noisiness / 0.5 * (4, 1, 0.6)[cues.dims - 1] * (cues.sigma > 0)
 
 
 @dataclass(frozen=True)

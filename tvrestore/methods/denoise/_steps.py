@@ -62,9 +62,50 @@ def fit(noisy: Noisy, stencil: Stencil, weight: float = 1.0) -> Term:
 
 
 def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: float) -> list[Term]:
-    """weight·Σ|gains·part u| for each part, with ADMM's penalty ρ set to `stiffness`."""
+    """weight·Σ|gains·part u| for each part. ADMM's penalty ρ is `stiffness` at a weight near the noise."""
     gains = noisy.gains if max(noisy.gains) != 1 or min(noisy.gains) != 1 else None
+    patch = noisy.data[(slice(None), *(slice(None, None, 1 + n // 16) for n in noisy.data.shape[1:-1]))]
+    jitter = float(np.abs(np.diff(patch)).mean()) if patch.shape[-1] > 1 else 0.0
+    stiffness *= min(max(weight / (jitter or 1.0), 0.1), 1e3)
     return [Term(part, weight, gains=gains, reach=weight / stiffness) for part in parts]
+
+
+def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, reach: float) -> list[Term]:
+    """weight·Σ|stencil (u − f)|, channel by channel."""
+    target, alone = stencil(noisy.data), np.eye(len(noisy.data))
+    return [Term(stencil, weight, target=target, gains=gains.tolist(), reach=reach) for gains in alone]
+
+
+def minimise(
+    noisy: Noisy, terms: Sequence[Term], run: Run, step: str = "image", definite: bool = True, stop: Stop = ADMM
+) -> ndarray:
+    """The first unknown of the minimiser of a sum of terms. Every unknown starts at the data."""
+    if all(term.weight == 0 for term in terms if term.target is None):
+        return unchanged(noisy.data, run, step)
+    start = np.repeat(noisy.data[:, None], len(terms[0].stencil.rows[0].mix), axis=1)
+    return Admm(terms, start, definite).solve(run, step, stop)[:, 0]
+
+
+def typical_slope(noisy: Noisy) -> float:
+    """The data's mean |∇f|, as the scale of a model that has no weight in the data's units."""
+    return float(length(stencils.gradient(noisy.steps)(noisy.data)).mean()) or 1.0
+
+
+def refine(noisy: Noisy, improve: Callable[[int, ndarray], ndarray], rounds: int | None, run: Run) -> ndarray:
+    """Repeat `u = improve(round, u)` from 0: `rounds` times, or until ‖u − f‖ has fallen to σ."""
+    image, done = np.zeros_like(noisy.data), 0
+
+    def advance(_: int) -> Measure:
+        nonlocal image, done
+        image, done = improve(done, image), done + 1
+        residual = distance(image, noisy.data)
+        left = 1 - done / rounds if rounds else max(residual / max(noisy.sigma, 1e-6) - 1, 0)
+        return Measure(residual**2 * image.size / 2, left)
+
+    run.search("rounds", advance, Stop(1e-9, rounds or 100))
+    if rounds is None:
+        run.found["rounds"] = done
+    return image
 
 
 def hessian_parts(noisy: Noisy, norm: str) -> list[Stencil]:
@@ -92,11 +133,9 @@ def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
 
 def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop: Stop = ADMM) -> ndarray:
     """The first step of TV-Stokes: v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖², with the mean of f."""
-    if delta == 0:
-        return unchanged(noisy.data, run, "field")
     if (delta, norm) not in noisy.memo:
-        terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 7)]
-        noisy.memo[delta, norm] = Admm(terms, noisy.data[:, None], definite=True).solve(run, "field", stop)[:, 0]
+        terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 6)]
+        noisy.memo[delta, norm] = minimise(noisy, terms, run, "field", stop=stop)
     return noisy.memo[delta, norm]
 
 

@@ -17,7 +17,7 @@ from ...quality.cues import Cues
 from ...solvers import fused_tv
 from ...solvers.run import Run, Stop
 from ...solvers.smoothing import structure_tensor
-from ...threads import slabs, spread
+from ...threads import with_margins
 from ..spec import Method, param
 from ._base import Colour, Noisy, sigmas, smoothing
 from ._steps import smooth_field, unchanged
@@ -51,16 +51,14 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     diagonal, margin = [i * (i + 3) // 2 for i in range(dims)], math.ceil(3 * p.window / steps[0]) + 1
     out = np.empty((guide.shape[1], dims * (dims + 1) // 2, *guide.shape[2:]), guide.dtype).swapaxes(0, 1)
 
-    def build(rows: slice) -> None:
-        start = max(rows.start - margin, 0)
-        tensor = structure_tensor(gradient(guide[:, start : rows.stop + margin]), [p.window / h for h in steps])
-        tensor = tensor[:, rows.start - start : rows.stop - start]
+    def build(wide: slice, inner: slice, rows: slice) -> None:
+        tensor = structure_tensor(gradient(guide[:, wide]), [p.window / h for h in steps])[:, inner]
         tensor *= -p.k / sum((tensor[i] for i in diagonal), max(p.eps**2, 1e-20))
         for i in diagonal:
             tensor[i] += 1
         out[:, rows] = tensor
 
-    spread(build, slabs(guide.shape[1:], least=4 * margin))
+    with_margins(guide.shape[1:], margin, build)
     return out
 
 

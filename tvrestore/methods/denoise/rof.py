@@ -58,4 +58,5 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("fista", "chambolle", "lagged-diffusivity", "explicit", "taut-string"),
+    signal_solver="taut-string",
 )

@@ -1,0 +1,83 @@
+"""The tvrestore command."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+from ..errors import ConvergenceWarning, ParameterError
+
+COMMANDS = {
+    "denoise": "Remove noise from images, volumes and signals.",
+    "degrade": "Make test inputs from a clean image.",
+    "methods": "List the methods, or explain one.",
+}
+FAILED, USAGE, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        from ..errors import unknown
+
+        if cmd_name not in COMMANDS:
+            if ctx.resilient_parsing:
+                return None
+            raise unknown("command", cmd_name, COMMANDS)
+        return importlib.import_module(f".{cmd_name}", __name__).command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="tvrestore")
+def tvrestore() -> None:
+    """Restore images with total-variation, TV-Stokes and higher-order models.
+
+    \b
+    Example:
+      tvrestore denoise noisy.png -o clean.png
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command line and return its exit status. No failure shows a traceback."""
+    from . import display
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # said per file instead
+            return tvrestore.main(arguments, "tvrestore", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return USAGE
+    except click.UsageError as error:
+        display.error(f"{error.format_message()}\nSee '{error.ctx.command_path if error.ctx else 'tvrestore'} --help'.")
+        return USAGE
+    except (click.Abort, KeyboardInterrupt):
+        display.error("interrupted")
+        return INTERRUPTED
+    except Exception as error:
+        from ..scale.batch import explain
+
+        display.error(explain(error))
+        return USAGE if isinstance(error, ParameterError) else FAILED
+
+
+def main() -> NoReturn:
+    """The entry point."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run())

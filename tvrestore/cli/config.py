@@ -1,0 +1,86 @@
+"""Config files and presets: TOML whose keys are the long options, with parameters under [params]."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from .. import registry
+from ..errors import ParameterError, unknown
+from ..io.table import decode_text
+
+PRESETS = Path(__file__).parent.parent / "configs"
+# Options that name this run's files or machines, or that could destroy an input.
+NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}
+
+
+def presets() -> list[str]:
+    """The names of the presets that ship with the package."""
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def locate(name: str) -> Path:
+    """The file that `--config` means."""
+    if Path(name).exists() and not Path(name).is_dir():
+        return Path(name)
+    if name in presets():
+        return PRESETS / f"{name}.toml"
+    raise ParameterError(f"no config file '{name}', and {unknown('preset', name, presets())}")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """A TOML file's contents, with underscores in its top-level keys."""
+    try:
+        content = tomllib.loads(decode_text(path.read_bytes())[0])
+    except (OSError, ValueError) as error:
+        raise ParameterError(f"{path}: not a readable TOML file: {error}") from error
+    return {key.replace("-", "_"): value for key, value in content.items()}
+
+
+def pairs(texts: Iterable[str]) -> dict[str, str]:
+    """NAME=VALUE arguments as a dictionary."""
+    found = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise ParameterError(f"'{text}' is not NAME=VALUE; for example, weight=20")
+        found[name.strip().replace("-", "_")] = value.strip()
+    return found
+
+
+def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Fill `options` from its config file, where no flag was given, and return the method's parameters."""
+    flagged = pairs(options["param"])
+    if options["config"] is None:
+        return flagged
+    path = options["config"] = locate(options["config"])
+    stored, context = read(path), click.get_current_context()
+    known = {str(option.name): option for option in context.command.params if option.name not in NOT_STORED}
+    try:
+        params = stored.pop("params", {})
+        if not isinstance(params, dict):
+            raise ParameterError("params must be a table: put the parameters under [params]")
+        own = registry.get(task, stored.get("method", options["method"]))
+        params |= {key: stored.pop(key) for key in list(stored) if key in own.fields and key not in known}
+        params = own.check(params)
+        if options["method"] not in (None, own.name):  # the file's solver and parameters were for its own method
+            params = {}
+            stored.pop("solver", None)
+        for key, value in stored.items():
+            if key not in known:
+                raise unknown("key", key, [*known, "params", *own.fields])
+            if context.get_parameter_source(key) != ParameterSource.COMMANDLINE:
+                options[key] = _convert(known[key], value, context)
+    except (ParameterError, click.BadParameter) as error:
+        message = error.format_message() if isinstance(error, click.BadParameter) else error
+        raise ParameterError(f"{path}: {message}") from error
+    return params | flagged
+
+
+def _convert(option: click.Parameter, value: Any, context: click.Context) -> Any:
+    """A TOML value, checked as if it had been typed after its flag."""
+    items = [str(item) for item in (value if isinstance(value, list) else [value])]
+    return option.type_cast_value(context, items if option.multiple or option.nargs > 1 else ",".join(items))

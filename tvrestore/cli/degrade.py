@@ -1,0 +1,67 @@
+"""tvrestore degrade."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from .. import io
+from ..errors import InputError, ParameterError
+from ..io import convert
+from ..io.picture import Picture
+from ..quality import damage
+from ..scale import files, jobs
+from . import display
+from . import options as shared
+
+SHARE = shared.Number(high=1)
+
+
+@click.command("degrade")
+@click.argument("source", type=shared.PATH, metavar="INPUT")
+@click.option("-o", "--output", type=shared.PATH, required=True, help="The file to write, or '-'.")
+@click.option("--sigma", type=shared.Number(), default=0, help="Gaussian noise of this level, in the file's units.")
+@click.option("--poisson", type=shared.Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
+@click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
+@click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
+@shared.channel_axis
+@shared.encoding
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+def command(source: Path, output: Path, **options: Any) -> None:
+    """Make test inputs from a clean image. The same seed gives the same result.
+
+    Floating-point output is not clipped: ask for it with --dtype float32, or write .npy.
+
+    \b
+    Examples:
+      tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
+      tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
+    """
+    display.show_messages(options["quiet"])
+    if not any(options[name] for name in ("sigma", "poisson", "salt_pepper")):
+        raise ParameterError("nothing to do: give --sigma, --poisson or --salt-pepper")
+    jobs.guard([source], [(output, None)])
+    try:
+        _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def _extremes(picture: Picture) -> tuple[float, float]:
+    """Black and white."""
+    if picture.data.dtype.kind in "iu":
+        return np.iinfo(picture.data.dtype).min, picture.top or np.iinfo(picture.data.dtype).max
+    values = picture.values()[np.isfinite(picture.values())]
+    return (float(values.min()), float(values.max())) if values.size else (0, 0)
+
+
+def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
+    format, own = jobs.output_format(output, options["format"]) or picture.format, picture.data.dtype
+    dtype = np.dtype(options["dtype"] or (np.promote_types(own, np.float32) if format == "npy" else own))
+    io.check(picture, format, dtype)
+    convert.check_gaps(picture, dtype)
+    rng = np.random.default_rng(options["seed"])
+    noise = (options["sigma"], options["poisson"], options["salt_pepper"], _extremes(picture))
+    values = damage.add_noise(picture.values(), rng, *noise)
+    io.write(output, convert.restored(picture, values, dtype), format, options["quality"])

@@ -1,0 +1,150 @@
+"""The options that several subcommands share, and their types."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import io, registry
+from ..errors import ParameterError
+from ..io.convert import DTYPES
+from ..methods.spec import check_number
+
+PATH = click.Path(path_type=Path, readable=False)
+Decorator = Callable[[Callable], Callable]
+
+
+class Number(click.ParamType):
+    """A finite number, or a list of them, within the limits that `Param` takes."""
+
+    name = "number"
+
+    def __init__(self, **limits: Any) -> None:
+        self.limits = limits
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return check_number("it", value, **self.limits)
+        except ParameterError as error:
+            self.fail(str(error), param, ctx)
+
+
+class Axis(click.ParamType):
+    """An axis number, `none`, or `auto`."""
+
+    name = "N|none"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        word = str(value).lower()
+        if word not in ("auto", "none") and not word.removeprefix("-").isdecimal():
+            self.fail(f"it must be an axis number or 'none', not {value}", param, ctx)
+        return word if word in ("auto", "none") else int(word)
+
+
+class Format(click.Choice):
+    """A format's name, or one of its extensions."""
+
+    def __init__(self) -> None:
+        super().__init__(list(io.FORMATS), case_sensitive=False)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(io.named(Path(f"x.{value}")) or value, param, ctx)
+
+
+COUNT = Number(kind=int, low=1)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several option decorators as one, shown in this order."""
+
+    def apply(function: Callable) -> Callable:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def channel_axis_of(options: dict[str, Any]) -> Any:
+    """`--channel-axis` as the API takes it."""
+    return None if options["channel_axis"] == "none" else options["channel_axis"]
+
+
+def _complete_presets(context: click.Context, option: click.Parameter, typed: str) -> list[Any]:
+    from click.shell_completion import CompletionItem
+
+    from .config import presets
+
+    return [name for name in presets() if name.startswith(typed)] or [CompletionItem(typed, type="file")]
+
+
+def model(task: str) -> Decorator:
+    """The options that choose and set up a method."""
+    return together(
+        click.option(
+            "-m", "--method", metavar="NAME",
+            shell_complete=lambda context, option, typed: [n for n in registry.names(task) if n.startswith(typed)],
+            help=f"A name from 'tvrestore methods'.  [default: {registry.DEFAULTS[task]}]",
+        ),
+        click.option(
+            "-p", "--param", multiple=True, metavar="NAME=VALUE",
+            help="A parameter of the method, in the file's units. The others are chosen automatically.",
+        ),
+        click.option("--solver", metavar="NAME", help="One of the method's solvers."),
+        stopping,
+        click.option(
+            "--config", metavar="FILE|PRESET", shell_complete=_complete_presets,
+            help="A TOML file, or a preset such as photograph or microscopy. Flags win over it.",
+        ),
+    )  # fmt: skip
+
+
+stopping = together(
+    click.option("--tol", type=Number(), help="Stopping tolerance. 0 runs exactly --max-iter iterations."),
+    click.option("--max-iter", type=COUNT, metavar="N", help="The most iterations of each step."),
+)
+channel_axis = click.option(
+    "--channel-axis", type=Axis(), default="auto", metavar="N|none", help="The axis that holds channels."
+)
+encoding = together(
+    click.option("--format", type=Format(), metavar="NAME", help=f"The format to write: {', '.join(io.FORMATS)}."),
+    click.option(
+        "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help="The type to write, such as uint8 or float32."
+    ),
+    click.option("--quality", type=Number(kind=int, low=1, high=100), metavar="N", help="For JPEG and WebP.  [default: 95]"),
+)
+scoring = together(
+    click.option("--reference", type=PATH, help="A clean version, to score against. It never steers the result."),
+    click.option("--peak", type=Number(positive=True), help="The peak value for PSNR and SSIM."),
+)
+history = together(
+    click.option("--log", type=PATH, help="Write the convergence history as CSV."),
+    click.option("--plot", type=PATH, help="Plot the convergence history as PNG."),
+)
+reporting = together(
+    click.option("--json", is_flag=True, help="Print one JSON object per line."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+    click.option("--jobs", type=COUNT, metavar="N", help="The number of cores to use.  [default: all]"),
+)
+finishing = together(
+    click.option("--skip-existing", is_flag=True, help="Leave outputs that exist, to resume earlier work."),
+    click.option("--strict", is_flag=True, help="If a solver does not converge, write no output and exit with 3."),
+)
+inputs = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+recursive = click.option("-r", "--recursive", is_flag=True, help="Enter subfolders too.")
+output = click.option(
+    "-o", "--output", type=click.Path(readable=False),
+    help="A file, '-' for standard output, or a folder for several inputs.  [default: beside the input]",
+)  # fmt: skip
+files = together(
+    channel_axis,
+    encoding,
+    scoring,
+    history,
+    click.option("--summary", type=PATH, help="Write a CSV file with a row per input."),
+    recursive,
+    click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
+    finishing,
+    reporting,
+)

@@ -1,0 +1,61 @@
+"""u = argmin ½‖u − f‖² + ½·alpha·‖∇u − ∇f‖² + weight·Σ contrast²·ln(1 + |Hu|² / contrast²)
+
+The energy is not convex: the result is the minimum that descent reaches from a smoothed start.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import dct, stencils
+from ...solvers.descent import Objective, lbfgs, local_objective
+from ...solvers.run import Run, Stop
+from ..spec import Method, param
+from ._base import DSS, Colour, Noisy, sigmas
+from ._steps import unchanged
+
+
+@dataclass(frozen=True)
+class Params(Colour):
+    weight: float = param("how much to smooth; it has no unit", lambda cues: 3.0 * (cues.sigma > 0), tuned=True)
+    alpha: float = param("how closely the slopes are fitted", 1.0)
+    contrast: float = param("bends above this count as edges", sigmas(0.6), unit=1)
+
+
+def objective(noisy: Noisy, p: Params) -> Objective:
+    """The energy and its gradient."""
+    gradient, hessian, square = stencils.gradient(noisy.steps), stencils.hessian(noisy.steps), p.contrast**2
+
+    def density(image: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
+        change, bends = image - noisy.data[:, rows], hessian(noisy.gained(image))
+        pull = change + p.alpha * gradient.back(gradient(change))
+        ratio = np.einsum("ck...,ck...->...", bends, bends) / square
+        cost = np.einsum("c...,c...->...", change, pull) / 2 + p.weight * square * np.log1p(ratio)
+        return cost, pull + noisy.gained(hessian.back(2 * p.weight / (1 + ratio) * bends))
+
+    return local_objective(density, 2)
+
+
+def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    if p.weight == 0 or p.contrast == 0:
+        return unchanged(noisy.data, run, "image")
+    laplacian, dims = stencils.gradient(noisy.steps).symbol(noisy.data.shape[1:]), len(noisy.steps)
+    fidelity = 1 + p.alpha * laplacian
+    stiffness = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
+    inverse = (1 / (fidelity + stiffness)).astype(noisy.data.dtype)
+    # Starting at f itself would freeze the largest noise as edges.
+    start = dct.solve(noisy.data, (fidelity / (fidelity + 0.2 * stiffness)).astype(inverse.dtype), dims)
+    return lbfgs(objective(noisy, p), start, run, "image", Stop(1e-5, 2_000), lambda g: dct.solve(g, inverse, dims))
+
+
+METHOD = Method(
+    name="diffusion-reaction",
+    energy=__doc__,
+    summary="gradient-fit with a penalty that levels off at edges",
+    choose="For piecewise linear images with strong edges, which it keeps sharper than convex models do.",
+    source=f"{DSS}, 3.3",
+    params=Params,
+    solve=solve,
+    solvers=("lbfgs",),
+)

@@ -1,0 +1,46 @@
+"""u = argmin Σ|u − f| + weight·Σ|∇u|"""
+
+from dataclasses import dataclass
+
+from numpy import ndarray
+
+from ...operators import stencils
+from ...quality.cues import Cues
+from ...solvers.run import Run
+from ...solvers.terms import Term
+from ..spec import Method, param
+from ._base import ELO, Colour, Noisy, couplings
+from ._steps import absolute_fit, minimise, typical_slope
+
+
+def _weight(cues: Cues) -> float:
+    return (1.5, 0.7, 0.45)[cues.dims - 1] * (1 if cues.coupling == "channel" else cues.channels**0.5)
+
+
+@dataclass(frozen=True)
+class Params(Colour):
+    weight: float = param("blobs of a radius below about twice this, in pixels, vanish", _weight, tuned=True)
+    coupling: str = couplings(default=lambda _: "vectorial")  # luma and chroma would smear one channel's outliers
+
+
+def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    slope = typical_slope(noisy)
+    terms = [
+        *absolute_fit(noisy, stencils.identity(noisy.steps), 1.0, 0.3 * slope),
+        Term(stencils.gradient(noisy.steps), p.weight, gains=noisy.gains, reach=0.2 * slope),
+    ]
+    return minimise(noisy, terms, run, definite=False)
+
+
+METHOD = Method(
+    name="tv-l1",
+    energy=__doc__,
+    summary="Total variation with an absolute fidelity, for outliers",
+    choose="For salt and pepper, dust and hot pixels. It removes features by size, and keeps contrast.",
+    source=f"{ELO}, 2.1",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+    degree=1,
+    searched=False,
+)

@@ -1,0 +1,78 @@
+"""Run jobs side by side. One failure is reported, and the rest finish."""
+
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from .. import threads
+from ..errors import TvrestoreError
+from ..result import Record
+from .jobs import Job
+
+Row = dict[str, Any]
+current: ContextVar[Job | None] = ContextVar("job", default=None)
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What a job is lent: a `solving` slot to hold while it computes, and a `report` for its progress."""
+
+    solving: AbstractContextManager = nullcontext()
+    report: Callable[[Record], object] | None = None
+
+
+Process = Callable[[Job, Turn], Row]
+
+
+def explain(error: Exception) -> str:
+    """One line on a failure."""
+    if isinstance(error, TvrestoreError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for it"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror + (f": {error.filename}" if error.filename else "")
+    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())[:300]}. Please report this"
+
+
+def attempt(process: Process, job: Job, turn: Turn) -> Row:
+    """A job's row of results, or its row with an `error`."""
+    token = current.set(job)
+    try:
+        return {"input": str(job.input), "output": str(job.output), **process(job, turn)}
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return {"input": str(job.input), "output": None, "error": f"{job.input}: {explain(error)}"}
+    finally:
+        current.reset(token)
+
+
+def run(process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None) -> Generator[Row, None, None]:
+    """The jobs' rows, in order. One more job is in hand than is solving, to read and write meanwhile."""
+    if len(jobs) <= 1:
+        with threads.limit(cores):
+            yield from (attempt(process, job, Turn(report=report)) for job in jobs)
+        return
+    lanes, stopping = min(cores, len(jobs)), threading.Event()
+
+    def check(_: Record) -> None:
+        if stopping.is_set():
+            raise KeyboardInterrupt
+
+    turn = Turn(threading.Semaphore(lanes), check)
+
+    def work(job: Job) -> Row:
+        with threads.limit(cores // lanes):
+            return attempt(process, job, turn)
+
+    pool = ThreadPoolExecutor(lanes + 1)
+    try:
+        yield from pool.map(work, jobs)
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)

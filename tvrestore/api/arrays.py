@@ -79,7 +79,7 @@ def check_dims(task: str, method: Method, dims: int) -> None:
     """Refuse data of a dimension that the method lacks, and name methods that have it."""
     if dims not in method.dims:
         others = [name for name in registry.names(task) if dims in registry.get(task, name).dims]
-        slices = ", or --slicewise" if dims == 3 and task == "denoise" else ""
+        slices = ", or --slicewise" if dims == 3 else ""
         remedy = f"Use {' or '.join(others[:3])}{slices}." if others else "Check --channel-axis."
         raise InputError(f"{method.name} does not work in {dims}-D. {remedy}")
 
@@ -129,8 +129,14 @@ def finish(
     """The result of a run, with a warning if it did not converge."""
     if not run.converged and run.tol != 0:
         message = f"{method.name} stopped after {run.iterations} iterations without meeting its tolerance"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return Result(
         image, method.name, solver, params, sigma, run.history, run.iterations, run.converged,
         run.elapsed(), run.details,
     )  # fmt: skip
+
+
+def solved_dims(shape: Sequence[int], slicewise: bool) -> int:
+    """How many of the last axes of space are solved jointly: up to three, or two if `slicewise`."""
+    dims = min(len(shape), 2 if slicewise else 3)
+    return 2 if dims == 3 and shape[-3] == 1 else dims

@@ -9,13 +9,7 @@ from .. import registry, threads
 from ..methods.spec import check_number
 from ..result import Result
 from . import arrays
-from .plan import choose
-
-
-def solved_dims(shape: Sequence[int], slicewise: bool) -> int:
-    """How many of the last axes of space are solved jointly: up to three, or two if `slicewise`."""
-    dims = min(len(shape), 2 if slicewise else 3)
-    return 2 if dims == 3 and shape[-3] == 1 else dims
+from .noise_models import Denoiser
 
 
 def denoise(
@@ -24,6 +18,7 @@ def denoise(
     *,
     sigma: float | None = None,
     strength: float = 1.0,
+    noise: str = "gaussian",
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -46,6 +41,8 @@ def denoise(
         The noise's standard deviation, in the image's units. By default it is estimated.
     strength
         Multiplies the automatically chosen weight. Above 1 is smoother.
+    noise
+        "gaussian", "poisson" (photon noise; parameters `gain` and `dark`) or "impulse" (outliers).
     channel_axis
         The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
     spacing
@@ -73,11 +70,11 @@ def denoise(
     array = arrays.as_array(image)
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
     data = arrays.channels_first(array, axis)
-    entry, dims = registry.get("denoise", method), solved_dims(data.shape[1:], slicewise)
-    arrays.check_dims("denoise", entry, dims)
+    dims = arrays.solved_dims(data.shape[1:], slicewise)
+    arrays.check_dims("denoise", registry.get("denoise", method), dims)
     sigma, strength = check_number("sigma", sigma), check_number("strength", strength)
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
-        plan = choose(data, method, solver, params, sigma, strength, arrays.grid_steps(spacing, dims))
-        restored = plan.apply(data, run)
-    plan = plan.with_found(run)
-    return arrays.finish(arrays.channels_back(restored, axis), entry, plan.solver, plan.params, plan.sigma, run)
+        steps = arrays.grid_steps(spacing, dims)
+        denoiser = Denoiser.choose(data, method, solver, params, sigma, strength, steps, noise)
+        restored = denoiser.apply(data, run)
+    return denoiser.result(arrays.channels_back(restored, axis), run)

@@ -14,6 +14,7 @@ from ..errors import ConvergenceWarning, ParameterError
 
 COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
+    "inpaint": "Fill scratches, holes and missing data.",
     "degrade": "Make test inputs from a clean image.",
     "methods": "List the methods, or explain one.",
 }

@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from .. import registry
+from ..api import noise_models
 from ..errors import ParameterError, unknown
 from ..io.table import decode_text
 
@@ -65,9 +66,13 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
             raise ParameterError("params must be a table: put the parameters under [params]")
         own = registry.get(task, stored.get("method", options["method"]))
         params |= {key: stored.pop(key) for key in list(stored) if key in own.fields and key not in known}
-        params = own.check(params)
+        if "noise" in params:
+            stored["noise"] = params.pop("noise")
+        noise, params = noise_models.split(str(stored.get("noise", options.get("noise") or "gaussian")), params)
+        params = own.check(params) | noise
         if options["method"] not in (None, own.name):  # the file's solver and parameters were for its own method
-            params = {}
+            shared = registry.get(task, options["method"]).fields.keys() & {"coupling", "chroma", "balance"}
+            params = {name: value for name, value in params.items() if name in shared} | noise
             stored.pop("solver", None)
         for key, value in stored.items():
             if key not in known:

@@ -16,6 +16,8 @@ from . import display
 from . import options as shared
 
 SHARE = shared.Number(high=1)
+NOISES = ("sigma", "poisson", "salt_pepper")
+HOLES = ("scratches", "text", "blocks", "missing")
 
 
 @click.command("degrade")
@@ -24,6 +26,11 @@ SHARE = shared.Number(high=1)
 @click.option("--sigma", type=shared.Number(), default=0, help="Gaussian noise of this level, in the file's units.")
 @click.option("--poisson", type=shared.Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
+@click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
+@click.option("--text", type=SHARE, default=0, metavar="SHARE", help="Cover this share with text.")
+@click.option("--blocks", type=SHARE, default=0, metavar="SHARE", help="Cover this share with blocks.")
+@click.option("--missing", type=SHARE, default=0, metavar="SHARE", help="Lose this share of the pixels at random.")
+@click.option("--mask", "--mask-out", type=shared.PATH, help="Where to write the holes' mask.  [default: OUT.mask.png]")
 @click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
 @shared.channel_axis
 @shared.encoding
@@ -37,11 +44,16 @@ def command(source: Path, output: Path, **options: Any) -> None:
     Examples:
       tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
       tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
+      tvrestore degrade clean.png -o scratched.png --scratches 0.05 --mask mask.png
     """
     display.show_messages(options["quiet"])
-    if not any(options[name] for name in ("sigma", "poisson", "salt_pepper")):
-        raise ParameterError("nothing to do: give --sigma, --poisson or --salt-pepper")
-    jobs.guard([source], [(output, None)])
+    if not any(options[name] for name in (*NOISES, *HOLES)):
+        raise ParameterError("nothing to do: give some damage, such as --sigma 25 or --scratches 0.05")
+    if any(options[name] for name in HOLES) != (options["mask"] is not None):
+        if options["mask"] or output == io.STREAM:
+            raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
+        options["mask"] = output.with_name(f"{io.split_name(output)[0]}.mask.png")
+    jobs.guard([source], [(output, None), (options["mask"], None)])
     try:
         _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
     except InputError as error:
@@ -64,4 +76,13 @@ def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     rng = np.random.default_rng(options["seed"])
     noise = (options["sigma"], options["poisson"], options["salt_pepper"], _extremes(picture))
     values = damage.add_noise(picture.values(), rng, *noise)
+    if options["mask"]:
+        hole = damage.holes(picture.space, rng, *(options[name] for name in HOLES))
+        picture.planes(values)[:, hole] = noise[-1][1]
+        mask, kind = Picture(hole * np.uint8(255), "png"), jobs.output_format(options["mask"], None) or "png"
+        try:
+            io.check(mask, kind, mask.data.dtype)
+        except InputError as error:
+            raise InputError(f"--mask {options['mask']}: {error}") from error
+        io.write(options["mask"], mask, kind)
     io.write(output, convert.restored(picture, values, dtype), format, options["quality"])

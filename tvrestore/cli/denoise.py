@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from ..api.noise_models import NOISES
 from ..scale import denoising
 from . import options as shared
 from .restoring import restore
@@ -14,12 +15,11 @@ from .restoring import restore
 @shared.output
 @click.option("--sigma", type=shared.Number(), help="The noise level, in the file's units.  [default: estimated]")
 @click.option("--strength", type=shared.Number(), help="Scales the automatic weight: above 1 is smoother.")
+@click.option("--noise", type=click.Choice(list(NOISES)), help="The kind of noise.  [default: gaussian]")
 @shared.model("denoise")
-@click.option(
-    "--spacing", type=shared.Number(kind=tuple, positive=True), metavar="Z,Y,X",
-    help="The sides of a voxel.  [default: from the file, or equal]",
-)  # fmt: skip
-@click.option("--slicewise", is_flag=True, help="Treat a volume as separate images.")
+@shared.volumes
+@click.option("--column", multiple=True, metavar="NAME", help="A table's column to smooth, by name or number; repeatable.")
+@shared.dialect
 @shared.files
 def command(**options: Any) -> int:
     """Remove noise from images, volumes and signals.
@@ -32,5 +32,7 @@ def command(**options: Any) -> int:
       tvrestore denoise noisy.png -o clean.png
       tvrestore denoise scans/ -r -o restored/ --summary runs.csv
       tvrestore denoise noisy.tif -m rof -p weight=20 --log history.csv
+      tvrestore denoise signal.csv --column volts -m gradient-fit
     """
-    return restore("denoise", denoising.process, options, ("sigma", "strength", "spacing", "slicewise"))
+    called = ("sigma", "strength", "noise", "spacing", "slicewise")
+    return restore("denoise", denoising.process, options, called, ("column", "delimiter", "decimal"))

@@ -9,6 +9,7 @@ import click
 from .. import io, registry
 from ..errors import ParameterError
 from ..io.convert import DTYPES
+from ..io.masks import parse_colour
 from ..methods.spec import check_number
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -50,6 +51,15 @@ class Format(click.Choice):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return super().convert(io.named(Path(f"x.{value}")) or value, param, ctx)
+
+
+class Colour(click.ParamType):
+    """A colour, on the scale of 0 to 255."""
+
+    name = "colour"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return parse_colour(value)
 
 
 COUNT = Number(kind=int, low=1)
@@ -147,4 +157,24 @@ files = together(
     click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
     finishing,
     reporting,
+)
+volumes = together(
+    click.option(
+        "--spacing", type=Number(kind=tuple, positive=True), metavar="Z,Y,X",
+        help="The sides of a voxel.  [default: from the file, or equal]",
+    ),
+    click.option("--slicewise", is_flag=True, help="Treat a volume as separate images."),
+)  # fmt: skip
+masking = together(
+    click.option("--mask", type=PATH, help="White marks the hole. In a batch: one file, or a folder matched by name."),
+    click.option("--mask-color", type=Colour(), help="The hole is this painted colour: a name, '#ff00ff' or 255,0,255."),
+    click.option("--mask-tolerance", type=Number(), default=24, help="For --mask-color, out of 255.  [default: 24]"),
+    click.option("--invert-mask", is_flag=True, help="Swap the hole and the known pixels."),
+    click.option("--grow", type=Number(kind=int), metavar="N", help="Widen the hole by N pixels."),
+)
+dialect = together(
+    click.option(
+        "--delimiter", type=click.Choice([",", ";", "|", "tab", "space"]), help="A table's separator.  [default: detected]"
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.  [default: detected]"),
 )

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from .. import io, registry, threads
+from ..api import noise_models
 from ..errors import ParameterError
 from ..io import records
 from ..scale import batch, jobs
@@ -22,8 +23,11 @@ def model_call(task: str, options: dict[str, Any], names: Sequence[str]) -> dict
     display.show_messages(options["quiet"])
     method = registry.get(task, options["method"])
     method.solver(options["solver"])
+    if task == "denoise" and "noise" in params:  # as `params` in the JSON output has it
+        options["noise"] = params.pop("noise")
+    noise, params = noise_models.split(options.get("noise") or "gaussian", params)
     given = {name: options[name] for name in ("method", "solver", "tol", "max_iter", *names)}
-    return {name: value for name, value in given.items() if value is not None} | method.check(params)
+    return {name: value for name, value in given.items() if value is not None} | noise | method.check(params)
 
 
 def report(rows: Iterable[batch.Row], count: int, options: dict[str, Any], done: list[batch.Row]) -> int:

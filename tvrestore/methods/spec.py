@@ -90,7 +90,8 @@ class Method:
     `energy` is the docstring of the method's file. `degree` is the power of the input's unit that
     the energy carries. A denoiser `needs_sigma` if it reads the noise level while solving, and is
     `searched` if its tuned parameters are refined per image by the risk estimate. `signal_solver`
-    is an exact solver that is the default for 1-D data whose channels are not coupled.
+    is an exact solver that is the default for 1-D data whose channels are not coupled. `margin`
+    gives, from the parameters, how many cells around a hole an inpainting method reads.
     """
 
     name: str
@@ -106,6 +107,7 @@ class Method:
     needs_sigma: bool = False
     searched: bool = True
     signal_solver: str | None = None
+    margin: Callable[[Any], int] = lambda _: 16
 
     @property
     def fields(self) -> dict[str, Param]:

@@ -1,5 +1,10 @@
 """Seeded damage, to make test inputs from clean images."""
 
+import math
+import string
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy import ndarray
 
@@ -27,3 +32,45 @@ def add_noise(
         draws = rng.random(noisy.shape)
         noisy = np.where(draws < impulses, np.where(draws < impulses / 2, *extremes), noisy)
     return np.where(finite, noisy, clean)
+
+
+def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -> ndarray:
+    """Call `stroke(pen)` until `share` of a plane is covered."""
+    from PIL import Image, ImageDraw
+
+    canvas = Image.new("1", shape[::-1])
+    pen, strokes, covered = ImageDraw.Draw(canvas), 0, 0.0
+    while covered < share and strokes < 100_000:
+        # Go a third of the way that seems left, so that a large canvas is not counted after every stroke.
+        more = max(1, int(strokes * (share / covered - 1) / 3)) if covered else 1
+        for _ in range(more):
+            stroke(pen)
+        strokes, covered = strokes + more, 1 - canvas.histogram()[0] / math.prod(shape)
+    return np.asarray(canvas.convert("L")) > 0
+
+
+def holes(
+    shape: tuple[int, ...], rng: np.random.Generator, scratches: float, text: float, blocks: float, missing: float
+) -> ndarray:
+    """A mask with about the given share of each kind of damage. All but `missing` repeat through a stack."""
+    mask = rng.random(shape) < missing
+    plane = (1, *shape)[-2:]
+    size, far = min(plane), np.array(plane[::-1])
+
+    def scratch(pen: Any) -> None:
+        heading = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.08, 20))
+        path = np.cumsum(np.stack([np.cos(heading), np.sin(heading)], 1), 0) * rng.uniform(0.01, 0.03) * size
+        pen.line((rng.random(2) * far + path).ravel().tolist(), 1, int(rng.integers(1, 5)))
+
+    def word(pen: Any) -> None:
+        letters = "".join(rng.choice(list(string.ascii_letters), rng.integers(3, 9)))
+        pen.text((rng.random(2) * far).tolist(), letters, 1, anchor="mm", font_size=max(10, size // 24))
+
+    def block(pen: Any) -> None:
+        corner = rng.random(2) * far
+        pen.rectangle([*corner, *(corner + rng.uniform(0.03, 0.08, 2) * size)], 1)
+
+    for share, stroke in ((scratches, scratch), (text, word), (blocks, block)):
+        if share:
+            mask |= _draw(plane, share, stroke).reshape(shape[-2:])
+    return mask

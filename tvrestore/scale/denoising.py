@@ -6,13 +6,15 @@ from ..api.denoise import denoise
 from ..io import convert
 from ..io.picture import Picture
 from ..result import Result
-from . import files
+from . import files, signals
 from .batch import Row, Turn
 from .jobs import Job
 
 
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Read, denoise and write a job's input."""
+    if signals.is_table(job.input, settings.own):
+        return signals.process(settings, job, turn)
     picture = files.load(job.input, settings.channel_axis)
     convert.check_gaps(picture, np.dtype(settings.dtype or picture.data.dtype))
 

@@ -89,6 +89,15 @@ class Run:
         if self.callback:
             self.callback(row)
 
+    def absorb(self, other: "Run") -> None:
+        """Add a run that went on beside this one."""
+        self.history += other.history
+        self.count(other.iterations, other.converged)
+
+    def beside(self) -> "Run":
+        """A run under the same rule, for a separate part of the problem on another thread."""
+        return Run(self.tol, self.max_iter, self.callback, self.scale, self.degree, started=self.started)
+
     def elapsed(self) -> float:
         """Seconds since the run began."""
         return time.perf_counter() - self.started

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..threads import slabs, spread
 
@@ -41,3 +42,31 @@ def structure_tensor(slopes: ndarray, widths: Sequence[float]) -> ndarray:
     for entry, (i, j) in zip(tensor, pairs):
         entry[...] = gaussian(np.einsum("c...,c...->...", slopes[:, i], slopes[:, j]), widths)
     return tensor
+
+
+def structure_at(image: ndarray, rows: ndarray, columns: ndarray, inner: float, outer: float) -> ndarray:
+    """The structure tensor (yy, xy, xx) of a 2-D image at some cells, from blocks around those cells only.
+
+    The image is blurred by `inner` before central differences, and their products by `outer` after.
+    """
+    height, width = image.shape[1:]
+    side = 32 if len(rows) < 0.1 * height * width else 160
+    margin = math.ceil(3 * inner) + math.ceil(3 * outer) + 1
+    tall, wide, across = min(side + 2 * margin, height), min(side + 2 * margin, width), width // side + 1
+    blocks, owners = np.unique(rows // side * across + columns // side, return_inverse=True)
+    tops = np.clip(blocks // across * side - margin, 0, height - tall)
+    lefts = np.clip(blocks % across * side - margin, 0, width - wide)
+    views = sliding_window_view(image, (tall, wide), axis=(1, 2))  # type: ignore[call-overload]
+    order, out = np.argsort(owners, kind="stable"), np.empty((3, len(rows)))
+    starts = np.searchsorted(owners[order], np.arange(len(blocks) + 1))
+
+    def work(some: slice) -> None:
+        tiles = gaussian(np.ascontiguousarray(views[:, tops[some], lefts[some]]), (inner, inner))
+        padded = np.pad(tiles, ((0, 0), (0, 0), (1, 1), (1, 1)), mode="edge")
+        slopes = np.stack([padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1], padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]], 1)
+        tensor, wanted = structure_tensor(slopes, (outer, outer)), order[starts[some.start] : starts[some.stop]]
+        block = owners[wanted]
+        out[:, wanted] = tensor[:, block - some.start, rows[wanted] - tops[block], columns[wanted] - lefts[block]] / 4
+
+    spread(work, slabs((len(blocks), tall, wide), 1 << 16))
+    return out

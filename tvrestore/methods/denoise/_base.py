@@ -10,12 +10,6 @@ from numpy import ndarray
 from ...quality.cues import Cues
 from ..spec import choice, param
 
-ELO = "Elo, Image Denoising Algorithms Based on the Dual Formulation of Total Variation"
-RTO = "Rahman, Tai and Osher, A TV-Stokes denoising algorithm"
-DSS = "Didas, Setzer and Steidl, Combined ℓ2 data and gradient fitting in conjunction with ℓ1 regularization"
-WU = "Wu, PhD thesis on TV-Stokes and its variants"
-BRITO = "Brito Loeza, Fast Numerical Algorithms for High Order Partial Differential Equations"
-
 
 @dataclass(frozen=True)
 class Noisy:

@@ -16,7 +16,7 @@ from ...solvers.terms import Term
 from ._base import Noisy
 
 FISTA = Stop(1e-3, 5_000, 10)
-ADMM = Stop(3e-3, 1_000, 5)
+ADMM = Stop(1e-3, 2_000, 5)
 PLAIN = {
     "fista": (dual.fista, FISTA),
     "chambolle": (dual.chambolle, Stop(1e-3, 50_000, 10)),

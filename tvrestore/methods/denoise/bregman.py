@@ -7,7 +7,8 @@ from numpy import ndarray
 
 from ...solvers.run import Run
 from ..spec import Method, param
-from ._base import WU, Colour, Noisy, smoothing
+from ..sources import WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import refine, total_variation
 
 

@@ -16,7 +16,8 @@ from ...solvers.admm import Admm
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
 from ..spec import Method, param
-from ._base import WU, Colour, Noisy, smoothing
+from ..sources import WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import ADMM, fit, penalties, total_variation, unchanged
 
 
@@ -31,8 +32,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0 or p.delta == 0:
         return unchanged(noisy.data, run, "image")
     gradient = stencils.gradient(noisy.steps)
-    (link,) = penalties(noisy, [gradient], p.weight, 6)
-    field = [fit(noisy, gradient, p.eta), *penalties(noisy, [stencils.hessian(noisy.steps)], p.delta, 10)]
+    (link,) = penalties(noisy, [gradient], p.weight, 2)
+    field = [fit(noisy, gradient, p.eta), *penalties(noisy, [stencils.hessian(noisy.steps)], p.delta, 3)]
     if noisy.solver == "alternating":
         return _alternate(noisy, link, field, p, run)
     terms = [

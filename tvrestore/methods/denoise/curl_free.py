@@ -14,7 +14,8 @@ from ...operators.stencils import Stencil
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..spec import Method, choice, param
-from ._base import WU, Colour, Noisy, smoothing
+from ..sources import WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import absolute_fit, fit, minimise, penalties, total_variation, unchanged
 
 

@@ -12,7 +12,8 @@ from ...operators import dct, stencils
 from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
 from ..spec import Method, param
-from ._base import DSS, Colour, Noisy, sigmas
+from ..sources import DSS
+from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 
 

@@ -14,7 +14,8 @@ from ...operators import stencils
 from ...solvers import banded
 from ...solvers.run import Run
 from ..spec import Method, choice, param
-from ._base import DSS, Colour, Noisy, couplings, smoothing
+from ..sources import DSS
+from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import fit, minimise, penalties, unchanged
 
 
@@ -39,7 +40,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     terms = [
         fit(noisy, stencils.identity(noisy.steps)),
         fit(noisy, stencils.gradient(noisy.steps), p.alpha),
-        *penalties(noisy, [whole] if p.norm == "isotropic" else stencils.apart(whole), p.weight, 6),
+        *penalties(noisy, [whole] if p.norm == "isotropic" else stencils.apart(whole), p.weight, 2),
     ]
     return minimise(noisy, terms, run)
 

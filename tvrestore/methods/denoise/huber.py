@@ -7,7 +7,8 @@ from numpy import ndarray
 from ...solvers import fused_tv
 from ...solvers.run import Run
 from ..spec import Method, param
-from ._base import ELO, Colour, Noisy, smoothing
+from ..sources import ELO
+from ._base import Colour, Noisy, smoothing
 from ._steps import FISTA, unchanged
 
 

@@ -11,7 +11,8 @@ from ...operators import stencils
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..spec import Method
-from ._base import ELO, Colour, Noisy, smoothing
+from ..sources import ELO
+from ._base import Colour, Noisy, smoothing
 from ._steps import minimise, penalties, unchanged
 
 
@@ -26,8 +27,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         return unchanged(noisy.data, run, "image")
     terms = [
         Term(stencils.identity(noisy.steps).of(1, 0), 1.0, square=True, target=noisy.data[:, None]),
-        *penalties(noisy, [stencils.gradient(noisy.steps).of(1, -1)], p.weight, 6),
-        *penalties(noisy, [stencils.hessian(noisy.steps).of(0, 1)], p.second, 16),
+        *penalties(noisy, [stencils.gradient(noisy.steps).of(1, -1)], p.weight, 2),
+        *penalties(noisy, [stencils.hessian(noisy.steps).of(0, 1)], p.second, 7),
     ]
     return minimise(noisy, terms, run, definite=False)
 

@@ -12,7 +12,8 @@ from numpy import ndarray
 
 from ...solvers.run import Run
 from ..spec import Method, choice, param
-from ._base import WU, Noisy, smoothing
+from ..sources import WU
+from ._base import Noisy, smoothing
 from ._steps import match_normals, normals, refine, smooth_field
 from .tv_stokes import Field
 

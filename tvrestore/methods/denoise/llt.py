@@ -10,7 +10,8 @@ from numpy import ndarray
 from ...operators import stencils
 from ...solvers.run import Run
 from ..spec import Method, choice
-from ._base import ELO, Colour, Noisy, smoothing
+from ..sources import ELO
+from ._base import Colour, Noisy, smoothing
 from ._steps import fit, minimise, penalties
 
 
@@ -23,7 +24,7 @@ class Params(Colour):
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     hessian = stencils.hessian(noisy.steps, mixed=p.norm == "frobenius")
     parts = stencils.apart(hessian) if p.norm == "separate" else [hessian]
-    return minimise(noisy, [fit(noisy, stencils.identity(noisy.steps)), *penalties(noisy, parts, p.weight, 5)], run)
+    return minimise(noisy, [fit(noisy, stencils.identity(noisy.steps)), *penalties(noisy, parts, p.weight, 1.7)], run)
 
 
 METHOD = Method(

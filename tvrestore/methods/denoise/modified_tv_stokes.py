@@ -8,7 +8,8 @@ from numpy import ndarray
 
 from ...solvers.run import Run
 from ..spec import Method, choice
-from ._base import WU, Colour, Noisy, smoothing
+from ..sources import WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import smooth_field, total_variation
 
 

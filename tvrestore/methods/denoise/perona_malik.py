@@ -14,7 +14,8 @@ from ...operators import stencils
 from ...solvers.descent import Objective, local_objective
 from ...solvers.run import Measure, Run, Stop
 from ..spec import Method, choice, param
-from ._base import BRITO, Colour, Noisy, sigmas
+from ..sources import BRITO
+from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 
 

@@ -15,7 +15,8 @@ from ...operators.norms import Global, Grouped, Norm, Nuclear
 from ...solvers.run import Measure, Run
 from ...solvers.taut_string import taut_string
 from ..spec import Method, choice
-from ._base import BRITO, ELO, Colour, Noisy, couplings, smoothing
+from ..sources import BRITO, ELO
+from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import dual_problem, total_variation
 
 

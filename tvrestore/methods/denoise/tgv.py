@@ -14,7 +14,8 @@ from ...operators.stencils import Row, Stencil
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..spec import Method
-from ._base import WU, Colour, Noisy, smoothing
+from ..sources import WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import minimise, penalties, unchanged
 
 
@@ -40,8 +41,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     bends = Stencil((*(of(v[a], a, a) for a in axes), *shears))
     terms = [
         Term(Stencil((of(u),)), 1.0, square=True, target=noisy.data[:, None]),
-        *penalties(noisy, [jumps], p.weight, 6),
-        *penalties(noisy, [bends], p.second, 16),
+        *penalties(noisy, [jumps], p.weight, 3),
+        *penalties(noisy, [bends], p.second, 10),
     ]
     return minimise(noisy, terms, run, definite=False)
 

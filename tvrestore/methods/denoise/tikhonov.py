@@ -9,7 +9,8 @@ from ...operators import dct, stencils
 from ...operators.norms import dot
 from ...solvers.run import Measure, Run
 from ..spec import Method, param
-from ._base import BRITO, ELO, Colour, Noisy, plain_weight
+from ..sources import BRITO, ELO
+from ._base import Colour, Noisy, plain_weight
 
 
 @dataclass(frozen=True)

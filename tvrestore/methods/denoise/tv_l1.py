@@ -9,7 +9,8 @@ from ...quality.cues import Cues
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..spec import Method, param
-from ._base import ELO, Colour, Noisy, couplings
+from ..sources import ELO
+from ._base import Colour, Noisy, couplings
 from ._steps import absolute_fit, minimise, typical_slope
 
 
@@ -26,8 +27,8 @@ class Params(Colour):
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     slope = typical_slope(noisy)
     terms = [
-        *absolute_fit(noisy, stencils.identity(noisy.steps), 1.0, 0.3 * slope),
-        Term(stencils.gradient(noisy.steps), p.weight, gains=noisy.gains, reach=0.2 * slope),
+        *absolute_fit(noisy, stencils.identity(noisy.steps), 1.0, slope),
+        Term(stencils.gradient(noisy.steps), p.weight, gains=noisy.gains, reach=0.7 * slope),
     ]
     return minimise(noisy, terms, run, definite=False)
 

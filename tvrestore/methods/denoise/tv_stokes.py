@@ -18,7 +18,8 @@ from ...solvers import dual
 from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
 from ..spec import Method, choice, param
-from ._base import ELO, RTO, WU, Colour, Noisy, smoothing
+from ..sources import ELO, RTO, WU
+from ._base import Colour, Noisy, smoothing
 from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
 
 SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}

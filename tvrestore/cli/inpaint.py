@@ -1,0 +1,34 @@
+"""tvrestore inpaint."""
+
+from typing import Any
+
+import click
+
+from ..scale import inpainting
+from . import options as shared
+from .restoring import restore
+
+
+@click.command("inpaint")
+@shared.inputs
+@shared.output
+@shared.masking
+@click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
+@click.option("--sigma", type=shared.Number(), help="The noise level of the known pixels: denoise them too.")
+@shared.model("inpaint")
+@shared.volumes
+@shared.files
+def command(**options: Any) -> int:
+    """Fill scratches, holes and missing data. Known pixels come back unchanged.
+
+    INPUT is a file, a folder, or '-' for standard input. Without --mask or --mask-color, the hole is
+    the NaN or nodata pixels, or else the fully transparent ones.
+
+    \b
+    Examples:
+      tvrestore inpaint photo.png --mask mask.png -o fixed.png
+      tvrestore inpaint photo.png --mask-color magenta --grow 2
+      tvrestore inpaint dem.tif --inner-only -o filled.tif
+    """
+    own = ("mask_color", "mask_tolerance", "invert_mask", "grow", "inner_only")
+    return restore("inpaint", inpainting.process, options, ("sigma", "spacing", "slicewise"), own)

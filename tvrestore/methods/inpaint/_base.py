@@ -1,0 +1,92 @@
+"""What every inpainting method is given, and the solves that they share.
+
+Each model is a regulariser R. With weight = 0 it is minimised over the hole, the known cells fixed.
+With a weight above 0 (the default under --sigma), ½Σ_known |u − f|² + weight·R(u) is minimised everywhere.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import stencils
+from ...operators.norms import dot, length
+from ...operators.sparse import Unknowns
+from ...solvers import sparse_admm
+from ...solvers.admm import Admm
+from ...solvers.linear_multigrid import Multigrid
+from ...solvers.run import Run, Stop
+from ...solvers.sparse_admm import SparseTerm
+from ...solvers.terms import Term
+from ..spec import param
+
+LINEAR = Stop(2e-6, 500)
+CONVEX = Stop(5e-4, 5_000, 5)
+ROUGH = 3e-4  # the tolerance of a fill that is only a start
+
+
+def fidelity(rule: Callable[[Any], float], unit: float) -> Any:
+    """The weight of a model that also denoises."""
+    help = "how much the known cells are smoothed too; 0, the default without --sigma, keeps them"
+    return param(help, lambda cues: rule(cues) if cues.sigma else 0.0, unit=unit)
+
+
+@dataclass(frozen=True)
+class Holed:
+    """A window of the data (channels, *space), centred and scaled, with zeros in the `hole`."""
+
+    data: ndarray
+    hole: ndarray
+    steps: tuple[float, ...]
+    solver: str
+
+    @cached_property
+    def _inside(self) -> Unknowns:
+        return Unknowns(self.hole)
+
+    def unknowns(self, weight: float) -> Unknowns:
+        """The hole, or every cell if the known ones are smoothed too."""
+        return Unknowns(np.ones_like(self.hole)) if weight else self._inside
+
+    def fit(self, weight: float) -> list[Term]:
+        """The data term, over the weight; none if the known cells are fixed."""
+        if not weight:
+            return []
+        return [Term(stencils.identity(self.steps), 1 / weight, True, self.data[:, None], local=~self.hole)]
+
+    def slope(self, image: ndarray) -> float:
+        """A typical |∇u| in and around the hole, as the scale of a solver's steps."""
+        matrix = SparseTerm.of(Term(stencils.gradient(self.steps), 1.0), self._inside, image)
+        return max(float(length(matrix.field(self._inside.take(image))).mean()), 1e-4)
+
+
+def minimise(
+    holed: Holed, terms: Sequence[Term], weight: float, start: ndarray, run: Run, step: str,
+    force: ndarray | None = None, unknowns: Unknowns | None = None,
+) -> ndarray:  # fmt: skip
+    """The minimiser of Σ terms − ⟨force, u⟩ under the data, from `start`, which is overwritten."""
+    terms, quadratic = [*terms, *holed.fit(weight)], all(term.square for term in terms)
+    unknowns = unknowns or holed.unknowns(weight)
+    if unknowns.mask.all() and not quadratic:
+        pushed = None if force is None else force[:, None]
+        return Admm(terms, start[:, None], force=pushed).solve(run, step, CONVEX)[:, 0]
+    sparse = [SparseTerm.of(term, unknowns, start) for term in terms if term.weight > 0]
+    system, x = Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape), unknowns.take(start)
+    pull = np.zeros_like(x) if force is None else unknowns.take(force)
+    if not quadratic:
+        return unknowns.put(start, sparse_admm.minimise(sparse, x, system.cycle, run, step, CONVEX, pull))
+    constant = 0.0
+    for term in sparse:
+        fixed = term.offset.reshape(len(x), term.rows, -1)
+        pull, constant = pull - term.back(term.weight * fixed), constant + dot(term.weight * fixed, fixed) / 2
+    del sparse
+    return unknowns.put(start, system.solve(pull, x, constant, run, step, LINEAR))
+
+
+def first_fill(holed: Holed, run: Run, order: int = 2) -> ndarray:
+    """A rough harmonic or biharmonic fill, to start from."""
+    stencil = stencils.gradient(holed.steps) if order == 1 else stencils.hessian(holed.steps)
+    return minimise(holed, [Term(stencil, 1.0, square=True)], 0.0, holed.data.copy(), run.inner(ROUGH), "start")

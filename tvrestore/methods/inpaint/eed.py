@@ -1,0 +1,51 @@
+"""div(D∇u) = 0,   D = 1 along the edges of blur(u), and 1 / √(1 + |∇blur(u)|² / contrast²) across them
+
+The steady state of edge-enhancing diffusion. It has no energy; the log shows ½Σ ∇uᵀD∇u.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...solvers.run import Run, Stop
+from ..spec import Method, param
+from ._base import Holed, fidelity
+from ._steered import XX, YY, Steered, Weights, X, Y, diffusion_tensor
+
+
+@dataclass(frozen=True)
+class Params:
+    contrast: float = param("slopes above this count as edges", lambda c: 0.1 * c.slope, unit=1, positive=True)
+    blur: float = param("the blur before edges are found, in pixels", 1.0, high=50)
+    weight: float = fidelity(lambda cues: 8 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+
+
+def _weights(a: ndarray | float, c: ndarray | float, b: ndarray | float) -> Weights:
+    # Central differences cannot see a chequerboard. A little of the second differences, which vanish
+    # under refinement, restores that.
+    return {(Y, Y): a, (Y, X): c, (X, X): b, (YY, YY): 0.15 * a, (XX, XX): 0.15 * b}
+
+
+def solve(holed: Holed, p: Params, run: Run) -> ndarray:
+    system = Steered(holed, p.weight, 4)
+    system.solve(_weights(1.0, 0.0, 1.0), run.inner(), "start")
+
+    def weights() -> Weights:
+        tensor = system.structure(p.blur, 0)
+        return _weights(*diffusion_tensor(tensor, lambda large, _: 1 / np.sqrt(1 + large / p.contrast**2)))
+
+    return system.settle(weights, run, Stop(1e-3, 100))
+
+
+METHOD = Method(
+    name="eed",
+    energy=__doc__,
+    summary="Edge-enhancing anisotropic diffusion",
+    choose="Continues edges smoothly and hardly overshoots. Good on sparse samples of cartoons.",
+    source="Weickert's edge-enhancing diffusion",
+    params=Params,
+    solve=solve,
+    solvers=("multigrid",),
+    dims=(2,),
+)

@@ -1,0 +1,36 @@
+"""R(u) = Σ|Hu|,   the length taken over all channels"""
+
+from dataclasses import dataclass
+
+from numpy import ndarray
+
+from ...operators import stencils
+from ...solvers.run import Run
+from ...solvers.terms import Term
+from ..sources import BRITO, ELO
+from ..spec import Method
+from ._base import Holed, fidelity, first_fill, minimise
+
+
+@dataclass(frozen=True)
+class Params:
+    weight: float = fidelity(lambda cues: 0.42 * cues.sigma * cues.channels**0.5, 1)
+
+
+def solve(holed: Holed, p: Params, run: Run) -> ndarray:
+    start = first_fill(holed, run)
+    bending = Term(stencils.hessian(holed.steps), 1.0, reach=0.6 * holed.slope(start))
+    return minimise(holed, [bending], p.weight, start, run, "image")
+
+
+METHOD = Method(
+    name="llt",
+    energy=__doc__,
+    summary="Second-order total variation: planes that meet in creases",
+    choose="For shading and surfaces with creases. It overshoots less than biharmonic.",
+    source=f"{ELO}, 3.1, with the fidelity of {BRITO}, 3.3.4",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+    degree=1,
+)

@@ -1,0 +1,58 @@
+"""R(u) = ½Σ (|K Hu K|² + tension·∇uᵀK∇u),   K = λ₋·(T + eps²)⁻¹,   T = blur(∇u ∇uᵀ)
+
+λ₋ is the smaller eigenvalue of T + eps². So K is 1 along an edge and small across it: the fill is stiff
+along level lines, and free to bend across them. The first solve has K = I. Each later round takes K
+from the last result. All channels share it.
+"""
+
+from dataclasses import dataclass
+
+from numpy import ndarray
+
+from ...solvers.run import Run
+from ..spec import Method, param
+from ._base import Holed, fidelity
+from ._steered import XX, XY, YY, Steered, Weights, X, Y, diffusion_tensor
+
+
+@dataclass(frozen=True)
+class Params:
+    tension: float = param(
+        "the first-order term, which suits rough data", lambda cues: 0.5 * min(cues.roughness / 1.1, 1) ** 6
+    )
+    eps: float = param("slopes below this have no clear direction", lambda c: 0.4 * c.slope, unit=1, positive=True)
+    window: float = param("the blur of the directions, in pixels", 2.8, high=50)
+    rounds: int = param("how often K is renewed", 3, kind=int)
+    weight: float = fidelity(lambda cues: 6 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+
+
+def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension: float) -> Weights:
+    """R's coefficients, for K = [[a, c], [c, b]]: |K H K|² is the trace of (K²H)²."""
+    p, r, q = a * a + c * c, c * (a + b), b * b + c * c
+    bends = {(YY, YY): p * p, (XX, XX): q * q, (YY, XX): r * r, (YY, XY): 2 * p * r, (XX, XY): 2 * q * r}
+    return bends | {(XY, XY): 2 * (p * q + r * r), (Y, Y): tension * a, (Y, X): tension * c, (X, X): tension * b}
+
+
+def solve(holed: Holed, p: Params, run: Run) -> ndarray:
+    system = Steered(holed, p.weight, 5)
+    system.solve(weights(1.0, 0.0, 1.0, p.tension / 4), run, "start")
+    for _ in range(p.rounds):
+        # The floor keeps both the cross-edge stiffness and the linear system within bounds.
+        metric = diffusion_tensor(
+            system.structure(0, p.window), lambda large, small: 0.01 + 0.99 * (small + p.eps**2) / (large + p.eps**2)
+        )
+        system.solve(weights(*metric, p.tension), run, "image")
+    return system.image
+
+
+METHOD = Method(
+    name="oriented-biharmonic",
+    energy=__doc__,
+    summary="A smooth fill that carries edges and lines across the hole",
+    choose="The most accurate method here on scratches, text and scattered loss. For wide holes in texture, see exemplar.",
+    source="This project's own",
+    params=Params,
+    solve=solve,
+    solvers=("multigrid",),
+    dims=(2,),
+)

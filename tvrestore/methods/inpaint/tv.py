@@ -1,0 +1,36 @@
+"""R(u) = Σ|∇u|,   the length taken over all channels"""
+
+from dataclasses import dataclass
+
+from numpy import ndarray
+
+from ...operators import stencils
+from ...solvers.run import Run
+from ...solvers.terms import Term
+from ..sources import BRITO
+from ..spec import Method
+from ._base import Holed, fidelity, first_fill, minimise
+
+
+@dataclass(frozen=True)
+class Params:
+    weight: float = fidelity(lambda cues: 0.75 * cues.sigma * cues.channels**0.5, 1)
+
+
+def solve(holed: Holed, p: Params, run: Run) -> ndarray:
+    start = first_fill(holed, run, order=1)
+    variation = Term(stencils.gradient(holed.steps), 1.0, reach=0.5 * holed.slope(start))
+    return minimise(holed, [variation], p.weight, start, run, "image")
+
+
+METHOD = Method(
+    name="tv",
+    energy=__doc__,
+    summary="Total variation: the shortest level lines",
+    choose="For thin gaps in drawings. It joins edges by straight lines, and breaks a bar thinner than the gap.",
+    source=f"{BRITO}, 3.3.4",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+    degree=1,
+)

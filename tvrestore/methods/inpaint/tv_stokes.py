@@ -1,0 +1,44 @@
+"""v = argmin delta·Σ|Hv| + ½Σ_known |∇v − ∇f|²,   n = ∇v / √(|∇v|² + eps²)
+R(u) = Σ(|∇u| − n·∇u)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import stencils
+from ...operators.norms import length
+from ...solvers.run import Run
+from ...solvers.terms import Term
+from ..sources import WU
+from ..spec import Method, param
+from ._base import Holed, first_fill, minimise
+from ._field import Field, fill_field
+
+
+@dataclass(frozen=True)
+class Params(Field):
+    eps: float = param(
+        "slopes below this have no clear direction", lambda c: 0.5 * c.slope + c.sigma, unit=1, positive=True
+    )
+
+
+def solve(holed: Holed, p: Params, run: Run) -> ndarray:
+    gradient, start = stencils.gradient(holed.steps), first_fill(holed, run)
+    slopes = gradient(fill_field(holed, start, p, run))
+    force = gradient.back(slopes / np.sqrt(length(slopes) ** 2 + p.eps**2))
+    return minimise(holed, [Term(gradient, 1.0, reach=2 * holed.slope(start))], p.weight, start, run, "image", force)
+
+
+METHOD = Method(
+    name="tv-stokes",
+    energy=__doc__,
+    summary="Fill the level lines' directions, then the image",
+    choose="Continues edges in their own direction, and keeps them sharp.",
+    source=f"{WU}, equations 1.13 and 1.14",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+    degree=1,
+)

@@ -1,0 +1,55 @@
+"""The geometry of holes: growing them, and finding windows around them."""
+
+import numpy as np
+from numpy import ndarray
+
+Window = tuple[slice, ...]
+
+
+def dilate(mask: ndarray, radius: int) -> ndarray:
+    """The mask grown by `radius` cells along every axis, diagonals included."""
+    for axis in range(mask.ndim):
+        reached = 0
+        while reached < radius:
+            shift = min(reached + 1, radius - reached)
+            source, mask = np.moveaxis(mask, axis, 0), mask.copy()
+            target = np.moveaxis(mask, axis, 0)
+            target[shift:] |= source[:-shift]
+            target[:-shift] |= source[shift:]
+            reached += shift
+    return mask
+
+
+def enclosed(mask: ndarray) -> ndarray:
+    """The parts of a mask that do not reach the border, corner contacts counting as connections."""
+    from scipy import ndimage
+
+    rim = np.ones(mask.shape, bool)
+    rim[tuple(slice(1, -1) if n > 1 else slice(None) for n in mask.shape)] = False
+    labels, _ = ndimage.label(mask, np.ones((3,) * mask.ndim))
+    return mask & ~np.isin(labels, np.unique(labels[rim]))
+
+
+def windows(mask: ndarray, margin: int, small: int = 1 << 16) -> list[Window]:
+    """Disjoint boxes that hold all of the mask, each with `margin` cells around it where the array allows.
+
+    Boxes are cut apart along empty lanes, until they have fewer than `small` cells.
+    """
+    found, todo = [], [tuple(slice(0, n) for n in mask.shape)]
+    while todo:
+        box, tight, lanes = todo.pop(), [], []
+        for axis, span in enumerate(box):
+            used = np.flatnonzero(mask[box].any(axis=tuple(a for a in range(mask.ndim) if a != axis))) + span.start
+            if not used.size:
+                return []
+            tight.append(slice(max(used[0] - margin, span.start), min(used[-1] + 1 + margin, span.stop)))
+            for at in np.flatnonzero(np.diff(used) > 2 * margin):
+                cut = (used[at] + 1 + used[at + 1]) // 2
+                lanes.append((min(cut - used[0], used[-1] - cut), axis, cut))
+        if not lanes or mask[tuple(tight)].size < small:
+            found.append(tuple(tight))
+            continue
+        _, axis, cut = max(lanes)
+        for half in (slice(tight[axis].start, cut), slice(cut, tight[axis].stop)):
+            todo.append((*tight[:axis], half, *tight[axis + 1 :]))
+    return found

@@ -1,0 +1,111 @@
+"""Conjugate gradients with a Galerkin multigrid, for sparse systems on some of a grid's cells.
+
+A coarse cell exists where all of its fine cells are unknown. Thin holes therefore have almost no
+coarse levels, and wide ones cost time in proportion to their area.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.sparse import times
+from ..threads import spread
+from .run import Measure, Run, Stop
+
+DIRECT = 150  # up to this many unknowns are solved at once
+
+
+def _prolongation(cells: ndarray, shape: tuple[int, ...], free: bool) -> tuple[Any, ndarray, tuple[int, ...]]:
+    """Cell-centred linear interpolation onto `cells`, with the coarse cells and their grid's shape.
+
+    Its limit is the quadratic B-spline, which is smooth enough for fourth-order energies.
+    """
+    from scipy import sparse
+
+    coarse_shape, fine = tuple((n + 1) // 2 for n in shape), np.unravel_index(cells, shape)
+    parents, counts = np.unique(np.ravel_multi_index(tuple(at // 2 for at in fine), coarse_shape), return_counts=True)
+    children = [np.minimum(2, n - 2 * at) for at, n in zip(np.unravel_index(parents, coarse_shape), shape)]
+    coarse = parents[counts == np.prod(children, axis=0)]
+    numbers = np.zeros(np.prod(coarse_shape), np.int32)
+    numbers[coarse] = np.arange(1, len(coarse) + 1)
+    sides = []
+    for at, size, stride in zip(fine, coarse_shape, np.cumprod([1, *coarse_shape[:0:-1]])[::-1]):
+        near, way = np.arange(2 * size) // 2, np.arange(2 * size) % 2 * 2 - 1
+        outside = (near + way < 0) | (near + way >= size)
+        # Past the border a free edge extrapolates, and a reflecting one repeats.
+        far = np.where(outside, near - way if free and size > 1 else near, near + way)
+        share = np.where(outside, -0.25 if free and size > 1 else 0.0, 0.25).astype(np.float32)
+        sides.append([((near * stride)[at], (1 - share)[at]), ((far * stride)[at], share[at])])
+    columns = np.empty((len(cells), 2 ** len(shape)), np.int32)
+    values = np.empty(columns.shape, np.float32)
+    for k, corner in enumerate(itertools.product(*sides)):
+        columns[:, k], values[:, k] = numbers[sum(part[0] for part in corner)], np.prod([part[1] for part in corner], 0)
+    kept = (columns > 0) & (values != 0)
+    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
+    matrix = sparse.csr_array((values[kept].astype(float), columns[kept] - 1, starts), (len(cells), len(coarse)))
+    return matrix, coarse, coarse_shape
+
+
+class Multigrid:
+    """A symmetric V-cycle for a positive semi-definite CSR matrix on `cells`, the flat indices into `shape`.
+
+    The cycle's implied matrix is never below the true one, so it may stand in for a solve inside ADMM.
+    `free` says that the energy has a free border, rather than a reflecting one.
+    """
+
+    def __init__(self, matrix: Any, cells: ndarray, shape: tuple[int, ...], free: bool = False, sweeps: int = 1) -> None:
+        self.matrix, self.sweeps, self.coarse, self.direct = matrix, sweeps, None, None
+        if len(cells) <= DIRECT:
+            self.direct = np.linalg.pinv(matrix.toarray(), 1e-13, hermitian=True)
+            return
+        diagonal = matrix.diagonal()
+        self.inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
+        self.up, coarse, coarse_shape = _prolongation(cells, shape, free)
+        if len(coarse):
+            below = self.up.T.tocsr() @ matrix @ self.up
+            self.coarse = Multigrid(below, coarse, coarse_shape, free, min(sweeps + 1, 4))
+
+    def _relax(self, right: ndarray, x: ndarray, forward: bool) -> None:
+        from ..kernels.relaxation import gauss_seidel
+
+        indices = [array.view(f"u{array.itemsize}") for array in (self.matrix.indptr, self.matrix.indices)]
+        for _ in range(self.sweeps):
+            gauss_seidel(*indices, self.matrix.data, self.inverse, right, x, forward)
+
+    def _cycle(self, right: ndarray) -> ndarray:
+        if self.direct is not None:
+            return self.direct @ right
+        x = np.zeros(len(right))
+        self._relax(right, x, True)
+        if self.coarse:
+            x += self.up @ self.coarse._cycle(self.up.T @ (right - self.matrix @ x))
+        self._relax(right, x, False)
+        return x
+
+    def cycle(self, right: ndarray) -> ndarray:
+        """An approximate solution for each channel of `right`."""
+        work = map if right.size < 30_000 else spread
+        return np.stack(list(work(self._cycle, np.ascontiguousarray(right))))
+
+    def solve(self, right: ndarray, start: ndarray, constant: float, run: Run, step: str, stop: Stop) -> ndarray:
+        """Minimise ½xᵀAx − rightᵀx + constant. The residual is the next correction's root mean square."""
+        x, residual = start.copy(), right - times(self.matrix, start)
+        smooth = direction = self.cycle(residual)
+        size = np.einsum("cn,cn->c", residual, smooth)
+
+        def advance(_: int) -> Measure:
+            nonlocal x, residual, direction, size
+            pushed = times(self.matrix, direction)
+            stride = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
+            x += stride[:, None] * direction
+            residual -= stride[:, None] * pushed
+            smooth, before = self.cycle(residual), size
+            size = np.einsum("cn,cn->c", residual, smooth)
+            direction = smooth + (size / np.maximum(before, 1e-300))[:, None] * direction
+            energy = constant - float(np.einsum("cn,cn->", x, right + residual)) / 2
+            return Measure(energy, float(np.sqrt(np.einsum("cn,cn->", smooth, smooth) / smooth.size)))
+
+        run.iterate(step, advance, stop)
+        return x

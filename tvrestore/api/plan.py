@@ -10,7 +10,7 @@ from numpy import ndarray
 from .. import registry
 from ..errors import InputError, ParameterError
 from ..methods.denoise._base import Noisy
-from ..operators.colour import mix, mixing
+from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import push_pull
 from ..quality.cues import Cues, crops
 from ..quality.noise import noiseless
@@ -43,11 +43,11 @@ class Plan:
         data = scaling.apply(image, precision(run.tol, dims))
         if known is not None:
             data = push_pull(data, known)
-        coupling = self.params["coupling"]
-        matrix = mixing(channels, coupling == "opponent", self.params["balance"])
+        opponent, apart = is_opponent(self.params), self.params["coupling"] == "channel"
+        matrix = mixing(channels, opponent, self.params["balance"])
         data = mix(matrix, data)
-        gains = (1.0, *(self.params["chroma"] if coupling == "opponent" else 1.0,) * (channels - 1))
-        groups = [slice(c, c + 1) for c in range(channels)] if coupling == "channel" else [slice(None)]
+        gains = (1.0, *(self.params["chroma"] if opponent else 1.0,) * (channels - 1))
+        groups = [slice(c, c + 1) for c in range(channels)] if apart else [slice(None)]
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
         run.scale, run.degree, sigma = scaling.scale, method.degree, (self.sigma or 0.0) / scaling.scale
         for index in np.ndindex(data.shape[1:-dims]):
@@ -71,9 +71,9 @@ class Plan:
         found = registry.get("denoise", self.method).scaled(run.found, run.scale)
         return replace(self, params={**self.params, **found})
 
-    def scaled(self, names: list[str], factor: float) -> "Plan":
-        """The plan, with the named parameters multiplied by `factor`."""
-        return replace(self, params={**self.params, **{name: self.params[name] * factor for name in names}})
+    def scaled(self, factors: Mapping[str, float]) -> "Plan":
+        """The plan, with some parameters multiplied."""
+        return replace(self, params={**self.params, **{name: self.params[name] * by for name, by in factors.items()}})
 
 
 def choose(
@@ -88,8 +88,10 @@ def choose(
     """Complete the `given` parameters for (channels, *space), which need only have a shape and slice."""
     method = registry.get("denoise", name)
     values = method.check(given)
-    coupling = values.get("coupling") or method.fields["coupling"].default(Cues(image, len(steps)))
-    cues = Cues(image, len(steps), sigma, coupling)
+    for key in ("coupling", "basis"):  # these decide how the other cues are measured
+        if key in method.fields and key not in values:
+            values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values))
+    cues = Cues(image, len(steps), sigma, values)
     tuned = [key for key, field in method.fields.items() if field.tuned]
     free = [key for key in tuned if key not in values]
     if "balance" not in values and (free != tuned or cues.channels == 1):
@@ -106,26 +108,34 @@ def choose(
         return replace(plan, params={**params, "weight": None}, sigma=cues.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
-        plan = plan.scaled(free, _search(replace(plan, solver=usual), free, crops(image, SEARCH_CELLS)))
-    return plan.scaled(free, strength)
+        other = method.alternative if not set(method.alternative or ()) & set(values) else None
+        plan = replace(_search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS)), solver=plan.solver)
+    return plan.scaled(dict.fromkeys(free, strength))
 
 
-def _search(plan: Plan, names: list[str], sample: ndarray) -> float:
-    """The factor on the named parameters that minimises the estimated error on the sample."""
-    live = ~noiseless(sample)
+def _search(plan: Plan, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Plan:
+    """The plan, or its alternative, with the named parameters scaled to the least estimated error on the sample."""
+    live, opponent = ~noiseless(sample), is_opponent(plan.params)
     if np.count_nonzero(live) < 200:
-        return 1.0
+        return plan
     known = np.isfinite(sample)
-    centred = Scaling(Scaling.of(sample, known).offsets, 1.0).apply(sample, np.float64)
+    scaling = Scaling.of(sample, known)
+    real = np.float32 if sample.dtype.itemsize <= 4 and len(plan.steps) > 1 and 1e-15 < scaling.scale < 1e15 else float
+    centred = Scaling(scaling.offsets, 1.0).apply(sample, real)
     # Work in the model's basis, where every channel has the same noise.
-    matrix = mixing(len(sample), plan.params["coupling"] == "opponent", plan.params["balance"])
-    if plan.params["coupling"] == "opponent":
-        live = np.broadcast_to(live.mean(axis=0) > 0.5, live.shape)
-    probe = Probe(mix(matrix, push_pull(centred, known)), plan.sigma or 0.0, live)
+    matrix = mixing(len(sample), opponent, plan.params["balance"])
+    live = np.broadcast_to(live.mean(axis=0) > 0.5, live.shape) if opponent else live
+    probe = Probe(mix(matrix, centred if known.all() else push_pull(centred, known)), plan.sigma or 0.0, live)
     twins = [(mix(np.linalg.inv(matrix), twin), dict[Any, Any]()) for twin in (probe.noisy, probe.nudged)]
 
-    def risk(factor: float) -> float:
-        trial = plan.scaled(names, factor)
+    def risk(trial: Plan) -> float:
         return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(), twin[1])), twins))
 
-    return best_factor(risk, *((1.6, 8) if len(plan.steps) == 1 else (1.25, 5)))
+    def tuned(start: Plan, step: float, reach: int) -> tuple[Plan, float]:
+        factor, least = best_factor(lambda by: risk(start.scaled(dict.fromkeys(names, by))), step, reach)
+        return start.scaled(dict.fromkeys(names, factor)), least
+
+    best, least = tuned(plan, *((1.6, 8) if len(plan.steps) == 1 else (1.25, 5)))
+    if alternative and risk(other := plan.scaled(alternative)) < least:
+        return tuned(other, 2, 3)[0]
+    return best

@@ -89,7 +89,8 @@ class Method:
 
     `energy` is the docstring of the method's file. `degree` is the power of the input's unit that
     the energy carries. A denoiser `needs_sigma` if it reads the noise level while solving, and is
-    `searched` if its tuned parameters are refined per image by the risk estimate. `signal_solver`
+    `searched` if its tuned parameters are refined per image by the risk estimate, which also
+    weighs the `alternative`: factors on the defaults that suit another kind of image. `signal_solver`
     is an exact solver that is the default for 1-D data whose channels are not coupled. `margin`
     gives, from the parameters, how many cells around a hole an inpainting method reads.
     """
@@ -106,6 +107,7 @@ class Method:
     degree: float = 2
     needs_sigma: bool = False
     searched: bool = True
+    alternative: Mapping[str, float] | None = None
     signal_solver: str | None = None
     margin: Callable[[Any], int] = lambda _: 16
 

@@ -1,6 +1,7 @@
 """The basis that a model's channels are written in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -11,6 +12,11 @@ def cosine_basis(size: int) -> ndarray:
     basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size) * np.sqrt(2 / size)
     basis[0] /= np.sqrt(2)
     return basis
+
+
+def is_opponent(params: Mapping[str, Any]) -> bool:
+    """Whether a method's parameters ask for luma and chroma, by their coupling or by a basis of their own."""
+    return "opponent" in (params.get("coupling"), params.get("basis"))
 
 
 def mixing(channels: int, opponent: bool, balance: Sequence[float] | None = None) -> ndarray:

@@ -1,13 +1,14 @@
 """What automatic parameters are chosen from. Each cue is measured only if a rule asks for it."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from ..operators.colour import mix, mixing
+from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import halve, mosaic, push_pull
 from ..threads import spread
 from . import noise
@@ -30,14 +31,15 @@ def crops(image: Any, cells: int) -> ndarray:
 class Cues:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
-    `image` need only have a shape and slice. `sigma` replaces the noise estimate. `coupling`, if the
-    user gave one, fixes the basis in which channels are measured.
+    `image` need only have a shape and slice. `sigma` replaces the noise estimate. `given` holds the
+    parameters that are fixed already; its coupling sets the basis in which channels are measured.
     """
 
-    def __init__(self, image: Any, dims: int, sigma: float | None = None, coupling: str | None = None) -> None:
-        self.image, self.dims, self.given_sigma = image, dims, sigma
+    def __init__(self, image: Any, dims: int, sigma: float | None, given: Mapping[str, Any]) -> None:
+        self.image, self.dims, self.given_sigma, self.given = image, dims, sigma, given
         self.channels = image.shape[0]
-        self.coupling = coupling or ("opponent" if self.channels == 3 else "vectorial")
+        usual = "opponent" if self.channels == 3 else "vectorial"
+        self.coupling = "opponent" if is_opponent(given) else given.get("coupling", usual)
         self.basis = mixing(self.channels, self.coupling == "opponent")
 
     @cached_property

@@ -36,3 +36,17 @@ class HoleCues:
         """Second differences over first ones: near 0 for a smooth surface, and 1.7 for white noise."""
         bends = [np.diff(self.sample, 2, axis=axis) for axis in range(-self.dims, 0)]
         return self._mean_length(bends) / self.slope
+
+    @cached_property
+    def drawn(self) -> bool:
+        """Whether this is a drawing: nearly all neighbours are alike, and the few edges carry the contrast."""
+        steps = np.sqrt(np.square(np.diff(self.sample)).sum(axis=0))
+        steps = steps[np.isfinite(steps)]
+        return bool(steps.size and np.mean(steps < 0.01 * self.contrast) > 0.85)
+
+    @cached_property
+    def gap(self) -> float:
+        """The width of a typical hole, in cells: twice its area over its rim."""
+        hole = np.isnan(self.sample).any(axis=0)
+        rim = sum(np.count_nonzero(np.diff(hole, axis=axis)) for axis in range(-self.dims, 0))
+        return 2 * np.count_nonzero(hole) / max(rim, 1)

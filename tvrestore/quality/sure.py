@@ -26,8 +26,8 @@ class Probe:
         return float((terms * self.live).sum() / max(np.count_nonzero(self.live), 1))
 
 
-def best_factor(risk: Callable[[float], float], step: float, reach: int) -> float:
-    """The factor with the least risk, within `reach` multiplications or divisions by `step` from 1."""
+def best_factor(risk: Callable[[float], float], step: float, reach: int) -> tuple[float, float]:
+    """The best factor within `reach` multiplications or divisions by `step` from 1, and the least risk seen."""
     seen: dict[int, float] = {}
 
     def at(power: int) -> float:
@@ -39,7 +39,7 @@ def best_factor(risk: Callable[[float], float], step: float, reach: int) -> floa
     while at(best + way) < at(best):
         best += way
         if abs(best) == reach:
-            return step**best
+            return step**best, at(best)
     below, middle, above = at(best - 1), at(best), at(best + 1)
     bend = below - 2 * middle + above
-    return step ** (best + ((below - above) / (2 * bend) if bend > 0 and math.isfinite(bend) else 0))
+    return step ** (best + ((below - above) / (2 * bend) if bend > 0 and math.isfinite(bend) else 0)), middle

@@ -21,7 +21,7 @@ PLAIN = {
     "fista": (dual.fista, FISTA),
     "chambolle": (dual.chambolle, Stop(1e-3, 50_000, 10)),
     "lagged-diffusivity": (primal.lagged_diffusivity, Stop(1e-3, 1_000)),
-    "explicit": (primal.explicit, Stop(3e-3, 200_000, 50)),
+    "explicit": (primal.explicit, Stop(1e-3, 200_000, 50)),
 }
 
 

@@ -16,7 +16,7 @@ from ...solvers.terms import Term
 from ..spec import Method
 from ..sources import WU
 from ._base import Colour, Noisy, smoothing
-from ._steps import minimise, penalties, unchanged
+from ._steps import ADMM, minimise, penalties, unchanged
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         *penalties(noisy, [jumps], p.weight, 3),
         *penalties(noisy, [bends], p.second, 10),
     ]
-    return minimise(noisy, terms, run, definite=False)
+    return minimise(noisy, terms, run, definite=False, stop=ADMM._replace(tol=2e-3))
 
 
 METHOD = Method(

@@ -6,6 +6,7 @@ is the rotated gradient of a scalar v, so the constraint disappears. The second 
 normals. The papers' model has alpha = 1, eps near 0 and rule = discrepancy.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,15 +15,21 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.norms import Grouped
 from ...operators.stencils import backward, forward
+from ...quality.cues import Cues
 from ...solvers import dual
 from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
 from ..spec import Method, choice, param
 from ..sources import ELO, RTO, WU
-from ._base import Colour, Noisy, smoothing
+from ._base import Colour, Noisy, sigmas, smoothing
 from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
 
 SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}
+
+
+def _delta(cues: Cues) -> float:
+    """Normals of unit length turn the field's leftover noise into pattern, so they need a smoother field."""
+    return sigmas(3.7 if cues.given.get("eps", math.inf) < 0.3 * cues.sigma else 1.7)(cues)
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Field(Colour):
     """The parameters of the two steps, which the variants of TV-Stokes share."""
 
     weight: float = smoothing(0.94)
-    delta: float = smoothing(1.7, "how much to smooth the tangent field", tuned=False)
+    delta: float = param("how much to smooth the tangent field", _delta, unit=1)
     eps: float = param("slopes below this have no clear direction", lambda cues: 1.2 * cues.sigma, unit=1)
     alpha: float = param("how strongly the image follows the normals", 1.0, high=1)
     norm: str = choice("one norm of the field's derivatives (RTO), or one per component (Elo)", "joint", "separate")
@@ -45,7 +52,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if noisy.solver == "admm" or p.delta == 0:
         guide = smooth_field(noisy, p.delta, run, p.norm)
     elif noisy.solver == "dual":
-        guide = dual.chambolle(field_problem(noisy, p.delta, p.norm), run, "field", Stop(3e-3, 50_000, 10))
+        guide = dual.chambolle(field_problem(noisy, p.delta, p.norm), run, "field", Stop(1e-3, 50_000, 10))
     else:
         guide = _march(noisy, p.delta, p.norm, run)
     directions = p.alpha * normals(noisy, guide, p.eps)
@@ -77,13 +84,14 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
 
     def advance(count: int) -> Measure:
         nonlocal field
-        dt = 1.8 / (1 + problem.bound * (1 + delta / rounded.epsilon))
+        penalty = 1 + 0.2 * delta / rounded.epsilon  # the constraint must stiffen as the norm does
+        dt = 1.8 / (1 + problem.bound * (penalty + delta / rounded.epsilon))
         for _ in range(count):
             descent, pull = given - field, noisy.gained(flux())
             for a, b in np.ndindex(dims, dims):
                 descent[:, a] -= across(pull[:, a * dims + b], a, b, adjoint=True)
             for multiplier, (a, b) in zip(multipliers, pairs):
-                curl = across(field[:, a], a, b) - across(field[:, b], b, a)
+                curl = penalty * (across(field[:, a], a, b) - across(field[:, b], b, a))
                 multiplier += dt * curl
                 descent[:, a] -= across(multiplier + curl, a, b, adjoint=True)
                 descent[:, b] += across(multiplier + curl, b, a, adjoint=True)
@@ -102,7 +110,7 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
 
     if norm == "joint":
         rounded.norm = Grouped([dims * dims])
-    run.iterate("field", advance, Stop(3e-3, 500_000, 100))
+    run.iterate("field", advance, Stop(1e-3, 500_000, 100))
     return potential()
 
 
@@ -115,4 +123,5 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("admm", "dual", "primal"),
+    alternative={"weight": 10, "delta": 5, "eps": 0.003},  # unit normals, trusted far: for smooth shading
 )

@@ -18,7 +18,7 @@ from ._steered import XX, XY, YY, Steered, Weights, X, Y, diffusion_tensor
 @dataclass(frozen=True)
 class Params:
     tension: float = param(
-        "the first-order term, which suits rough data", lambda cues: 0.5 * min(cues.roughness / 1.1, 1) ** 6
+        "the first-order term, which suits rough data", lambda cues: 0.35 * min(cues.roughness / 1.1, 1) ** 6
     )
     eps: float = param("slopes below this have no clear direction", lambda c: 0.4 * c.slope, unit=1, positive=True)
     window: float = param("the blur of the directions, in pixels", 2.8, high=50)

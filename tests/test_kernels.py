@@ -1,0 +1,129 @@
+"""Operators against their adjoints and symbols, and each fused kernel against plain NumPy."""
+
+import platform
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from tvrestore import threads
+from tvrestore.operators import dct, regions, stencils
+from tvrestore.operators.norms import Grouped, length
+from tvrestore.solvers import dual, fused_tv, smoothing
+from tvrestore.solvers.admm import Admm
+from tvrestore.solvers.run import Run, Stop
+from tvrestore.solvers.taut_string import taut_string
+from tvrestore.solvers.terms import Term
+
+shapes = st.lists(st.integers(1, 7), min_size=1, max_size=3).map(tuple)
+seeds = st.integers(0, 1000)
+STEPS = (2.0, 1.0, 1.5, 1.0)
+
+
+@given(st.lists(st.integers(1, 5), min_size=1, max_size=4), seeds)
+def test_adjoints_and_symbols(shape, seed):
+    rng, steps = np.random.default_rng(seed), STEPS[: len(shape)]
+    u = rng.normal(size=(2, *shape))
+    for stencil in (stencils.gradient(steps), stencils.hessian(steps), *stencils.hessian_by_axis(steps)):
+        p = rng.normal(size=stencil(u).shape)
+        assert np.sum(stencil(u) * p) == pytest.approx(np.sum(u * stencil.back(p)), abs=1e-9)
+        np.testing.assert_allclose(stencil.back(stencil(u)), dct.solve(u, stencil.symbol(shape), len(shape)), atol=1e-9)
+        assert stencil.symbol(shape).max() <= stencil.bound()
+
+
+@given(shapes, st.integers(1, 3), st.booleans(), seeds)
+def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
+    rng, dims = np.random.default_rng(seed), len(shape)
+    f, steps, gains = rng.normal(size=(channels, *shape)), STEPS[:dims], (1.0, 2.0, 2.0)[:channels]
+    normals = rng.normal(size=(dims, *shape))
+    matrix = np.eye(dims).reshape(dims, dims, *(1,) * dims) - oriented * normals * normals[:, None] / (length(normals[None]) ** 2 + 1)
+    gradient = stencils.gradient(steps)
+
+    def tilt(field):
+        return np.einsum("c,ij...,cj...->ci...", gains, matrix, field)
+
+    bound = gradient.bound() * max(gains) ** 2
+    problem = dual.DualProblem(f, 0.4, Grouped([dims]), lambda u: tilt(gradient(u)), lambda p: gradient.back(tilt(p)), bound)
+    plain, fused, stop = Run(), Run(), Stop(0, 13, 5)
+    expected = dual.fista(problem, plain, "", stop)
+    metric = matrix[np.tril_indices(dims)] if oriented else None
+    np.testing.assert_allclose(fused_tv.solve(f, 0.4, fused, "", stop, gains=gains, steps=steps, metric=metric), expected, atol=1e-10)
+    assert fused.history[-1].energy == pytest.approx(plain.history[-1].energy, abs=1e-9)
+    assert fused.history[-1].gap == pytest.approx(plain.history[-1].gap, abs=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(1, 400, 401), (3, 300, 170), (1, 150, 30, 31)])
+def test_bands_do_not_change_the_result(shape, rng):
+    f, results = rng.normal(size=shape).astype(np.float32), []
+    for cores in (1, 4):
+        with threads.limit(cores):
+            options = {"gains": [1] * len(f), "steps": (1,) * (f.ndim - 1)}
+            results.append(fused_tv.solve(f, 2.0, Run(), "", Stop(0, 35, 10), **options))
+    np.testing.assert_allclose(*results, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(9,), (1, 6), (5, 1), (7, 2), (3, 4, 5), (5, 40_000), (700, 300)])
+def test_fused_admm_matches_numpy(shape, rng):
+    f, steps, local = rng.normal(size=(2, *shape)), STEPS[: len(shape)], rng.random(shape)
+    hessian, identity = stencils.hessian(steps), stencils.identity(steps)
+    target = rng.normal(size=hessian(f).shape)
+    solver = Admm([Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, reach=0.3)], f[:, None])
+    solver.step(4)
+    z = b = np.zeros_like(target)
+    for _ in range(4):
+        u = dct.solve(f + 2 * hessian.back(z - b + target), 1 / (1 + 2 * hessian.symbol(shape)), len(shape))
+        t = 1.8 * (hessian(u) - target) - 0.8 * z + b
+        z = t * np.maximum(1 - 0.3 * local / length(t), 0)
+        b = t - z
+    np.testing.assert_allclose(solver.x[:, 0], u, atol=1e-9)
+
+
+@given(shapes, st.floats(0.3, 3), seeds)
+def test_blur_matches_scipy(shape, width, seed):
+    x = np.random.default_rng(seed).normal(size=shape)
+    expected = ndimage.gaussian_filter(x, width, radius=int(np.ceil(3 * width)))
+    np.testing.assert_allclose(smoothing.gaussian(x, [width] * x.ndim), expected, atol=1e-12)
+
+
+def test_blockwise_structure_tensor_matches_the_whole(rng):
+    image = rng.normal(size=(2, 150, 170))
+    rows, columns = np.nonzero(rng.random((150, 170)) < 0.02)
+    smooth = ndimage.gaussian_filter(image, (0, 1, 1), radius=(0, 3, 3))
+    y, x = (ndimage.correlate1d(smooth, [-0.5, 0, 0.5], axis) for axis in (1, 2))
+    expected = [ndimage.gaussian_filter((a * b).sum(0), 2, radius=6)[rows, columns] for a, b in ((y, y), (x, y), (x, x))]
+    np.testing.assert_allclose(smoothing.structure_at(image, rows, columns, 1, 2), expected, atol=1e-12)
+
+
+@given(st.lists(st.integers(-5, 5), min_size=1, max_size=40), st.sampled_from([0.1, 0.5, 1.0, 2.0, 7.0, 100.0]))
+def test_taut_string_meets_the_optimality_conditions(values, weight):
+    f = np.array(values, float)
+    u = taut_string(f, weight)
+    p = np.cumsum(u - f)
+    assert abs(p[-1]) < 1e-9 and np.abs(p).max() <= weight + 1e-9
+    np.testing.assert_allclose(p[:-1] * np.diff(u), weight * np.abs(np.diff(u)), atol=1e-8)
+
+
+@given(st.integers(0, 6), seeds)
+def test_windows_are_disjoint_and_hold_the_grown_mask(margin, seed):
+    mask = np.random.default_rng(seed).random((60, 70)) < 0.002
+    grown, covered = regions.dilate(mask, margin), np.zeros(mask.shape, int)
+    np.testing.assert_array_equal(grown, ndimage.maximum_filter(mask, 2 * margin + 1))
+    for box in regions.windows(mask, margin, small=1):
+        covered[box] += 1
+    assert covered.max() <= 1 and covered[grown].all()
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="the instruction names are x86's")
+def test_the_rof_kernel_vectorises(rng):
+    import numba
+
+    from tvrestore.kernels import total_variation
+
+    fused_tv.solve(rng.random((1, 8, 8), np.float32), 1.0, Run(), "", Stop(0, 1), gains=[1], steps=(1, 1))
+    cached = total_variation.kernels(False, False, True)[0]
+    signature = next(s for s in cached.signatures if s[0].dtype == numba.float32)
+    options = {key: value for key, value in cached.targetoptions.items() if key != "nopython"}
+    fresh = numba.njit(signature, **options)(cached.py_func)  # cached code cannot be inspected
+    assert "sqrtps" in fresh.inspect_asm(signature)

@@ -1,0 +1,160 @@
+"""Solve N(u) = 0 by the full approximation scheme, or by its smoother alone.
+
+A model supplies the operator and a smoother, as a `Level`. Nothing here knows which model it is.
+Every step is checked: one that makes things worse is undone and tried again, damped.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.sampling import double, halve
+from .run import Measure, Run, Stop
+
+SMOOTHING = 3  # steps before and after each coarse correction
+DEPTH = 5  # the iterates that Anderson's mixing remembers
+
+
+class State(NamedTuple):
+    """An iterate, with N there (zero on fixed cells) and its energy."""
+
+    image: ndarray
+    operator: ndarray
+    energy: float
+
+
+class Level(Protocol):
+    """A model on one grid. Images are (channels, rows, columns).
+
+    `free` marks the cells to solve for. N is the gradient of the energy if the model is `variational`.
+    """
+
+    free: ndarray
+    variational: bool
+
+    def evaluate(self, image: ndarray) -> State:
+        """N and the energy."""
+
+    def smooth(self, image: ndarray, right: ndarray | None, damping: float) -> ndarray:
+        """One smoothing step on N(u) = right, of `damping` times its full length."""
+
+    def coarser(self) -> "Level | None":
+        """The same model on cells twice as wide, or None if that would leave too little to solve."""
+
+
+def coarse_mask(free: ndarray) -> ndarray:
+    """A coarse cell is free if all of its fine cells are."""
+    return halve(free.astype(np.float32), 2) == 1
+
+
+def _dot(a: ndarray, b: ndarray) -> float:
+    return float(np.einsum("cij,cij->ci", a, b).sum(dtype=float))
+
+
+def _merit(level: Level, state: State, right: ndarray | None = None) -> float:
+    """What a step should lower: the energy if there is one, and else the residual."""
+    if level.variational:
+        return state.energy - (0.0 if right is None else _dot(right, state.image))
+    residual = state.operator if right is None else state.operator - right
+    return math.sqrt(_dot(residual, residual))
+
+
+class Cycles:
+    """V-cycles over a model's hierarchy of grids."""
+
+    def __init__(self, finest: Level) -> None:
+        self.levels = [finest]
+        while (coarse := self.levels[-1].coarser()) is not None:
+            self.levels.append(coarse)
+
+    def cycle(self, image: ndarray, damping: float, right: ndarray | None = None, depth: int = 0) -> ndarray:
+        """One V-cycle on N(u) = right."""
+        level = self.levels[depth]
+        for _ in range(SMOOTHING):
+            image = level.smooth(image, right, damping)
+        if depth + 1 < len(self.levels):
+            coarse, state, start = self.levels[depth + 1], level.evaluate(image), halve(image, 2)
+            residual = -state.operator if right is None else right - state.operator
+            target = coarse.evaluate(start).operator + halve(residual, 2) * coarse.free
+            change = double(self.cycle(start, damping, target, depth + 1) - start, image.shape[1:]) * level.free
+            # A coarse grid cannot see thin edges, so its advice is taken only as far as it helps.
+            for share in (1.0, 0.3):
+                if _merit(level, level.evaluate(trial := image + share * change), right) < _merit(level, state, right):
+                    image = trial
+                    break
+        for _ in range(SMOOTHING):
+            image = level.smooth(image, right, damping)
+        return image
+
+    def start(self, image: ndarray, depth: int = 0) -> ndarray:
+        """The full-multigrid start: add the change that the next grid's own problem asks for."""
+        if depth + 1 == len(self.levels):
+            return image
+        coarse, first = self.levels[depth + 1], halve(image, 2)
+        solved = self.cycle(self.start(first, depth + 1), 1.0, None, depth + 1)
+        level = self.levels[depth]
+        trial = image + double(solved - first, image.shape[1:]) * level.free
+        better = _merit(level, level.evaluate(trial)) < _merit(level, level.evaluate(image))
+        return trial if better and coarse.free.any() else image
+
+
+def iterate(
+    level: Level, move: Callable[[ndarray, float], ndarray], start: ndarray, origin: ndarray, run: Run, stop: Stop,
+    mixing: bool = False,
+) -> ndarray:  # fmt: skip
+    """Repeat `move(image, damping)`, with Anderson's `mixing` if asked.
+
+    The residual is ‖N(u)‖ over ‖N(origin)‖. The result is always an iterate that passed the check.
+    """
+    state, damping = level.evaluate(start), 1.0
+    first = state.operator if origin is start else level.evaluate(origin).operator
+    # Where the origin is already a solution, its residual is only rounding.
+    reference = math.sqrt(_dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(np.count_nonzero(level.free))
+    best = _merit(level, state)
+    past: deque[tuple[ndarray, ndarray]] = deque(maxlen=DEPTH + 1)
+
+    def acceptable(trial: State) -> bool:
+        # A model with no energy may have to climb on its way, so only a blow-up is refused.
+        rounding = 20 * np.finfo(start.dtype).eps * abs(state.energy)
+        return _merit(level, trial) <= (state.energy + rounding if level.variational else 10 * best + 1e-3 * reference)
+
+    def advance(count: int) -> Measure:
+        nonlocal state, damping, best
+        with np.errstate(all="ignore"):
+            for _ in range(8):
+                image = state.image
+                for _ in range(count):
+                    image = move(image, damping)
+                if mixing and np.isfinite(image).all():
+                    past.append((image, image - state.image))
+                    if len(past) > 1:
+                        mixed = level.evaluate(_mixed(past))
+                        if _merit(level, mixed) < _merit(level, state):
+                            state = mixed
+                            break
+                        past.clear()
+                if acceptable(trial := level.evaluate(image)):
+                    state, damping = trial, min(1.0, 1.05 * damping)
+                    break
+                damping /= 2
+                past.clear()
+        best = min(1.1 * best, _merit(level, state))
+        return Measure(state.energy, math.sqrt(_dot(state.operator, state.operator)) / reference)
+
+    run.iterate("image", advance, stop)
+    return state.image
+
+
+def _mixed(past: deque[tuple[ndarray, ndarray]]) -> ndarray:
+    """The affine combination of recent results whose combined step is shortest."""
+    images, steps = zip(*past)
+    gram = np.array([[_dot(a, b) if i <= j else 0.0 for j, b in enumerate(steps)] for i, a in enumerate(steps)])
+    gram += np.triu(gram, 1).T + np.diag(1e-6 * gram.diagonal() + 1e-300)
+    shares = np.linalg.lstsq(gram, np.ones(len(steps)))[0]
+    # Summing differences from the newest leaves fixed cells exactly as they are.
+    parts = (float(share / shares.sum()) * (image - images[-1]) for share, image in zip(shares[:-1], images))
+    return sum(parts, images[-1])

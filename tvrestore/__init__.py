@@ -11,6 +11,7 @@ from .errors import ConvergenceWarning, InputError, ParameterError, TvrestoreErr
 if TYPE_CHECKING:
     from .api.denoise import denoise
     from .api.inpaint import inpaint
+    from .api.reconstruct import reconstruct
     from .result import Record, Result
 
 __version__ = "0.1.0"
@@ -23,10 +24,11 @@ __all__ = [
     "TvrestoreError",
     "denoise",
     "inpaint",
+    "reconstruct",
 ]
 
 # Imported on first use, so that the command can set up NumPy's threads before NumPy loads.
-_HOMES = {"denoise": ".api.denoise", "inpaint": ".api.inpaint", "Record": ".result", "Result": ".result"}
+_HOMES = {"denoise": ".api.denoise", "inpaint": ".api.inpaint", "reconstruct": ".api.reconstruct", "Record": ".result", "Result": ".result"}
 
 
 def __getattr__(name: str) -> Any:

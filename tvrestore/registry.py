@@ -8,7 +8,7 @@ from pathlib import Path
 from .errors import unknown
 from .methods.spec import Method
 
-DEFAULTS = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic"}
+DEFAULTS = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
 
 
 @cache

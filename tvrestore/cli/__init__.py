@@ -15,6 +15,7 @@ from ..errors import ConvergenceWarning, ParameterError
 COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
     "inpaint": "Fill scratches, holes and missing data.",
+    "reconstruct": "Build a surface from contours, points or sketches.",
     "degrade": "Make test inputs from a clean image.",
     "methods": "List the methods, or explain one.",
 }

@@ -1,5 +1,6 @@
 """tvrestore degrade."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from .. import io
 from ..errors import InputError, ParameterError
-from ..io import convert
+from ..io import convert, surfaces
+from ..io.grids import Grid
 from ..io.picture import Picture
 from ..quality import damage
-from ..scale import files, jobs
+from ..scale import files, jobs, sites
 from . import display
 from . import options as shared
 
@@ -31,6 +33,9 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.option("--blocks", type=SHARE, default=0, metavar="SHARE", help="Cover this share with blocks.")
 @click.option("--missing", type=SHARE, default=0, metavar="SHARE", help="Lose this share of the pixels at random.")
 @click.option("--mask", "--mask-out", type=shared.PATH, help="Where to write the holes' mask.  [default: OUT.mask.png]")
+@click.option("--contours", type=shared.Number(positive=True), metavar="INTERVAL", help="Write level lines as GeoJSON.")
+@click.option("--base", type=shared.Number(low=-math.inf), default=0, help="One of the contours' levels.  [default: 0]")
+@click.option("--samples", type=SHARE, metavar="SHARE", help="Write this share of the cells as CSV points.")
 @click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
 @shared.channel_axis
 @shared.encoding
@@ -45,8 +50,13 @@ def command(source: Path, output: Path, **options: Any) -> None:
       tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
       tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
       tvrestore degrade clean.png -o scratched.png --scratches 0.05 --mask mask.png
+      tvrestore degrade dem.tif -o contours.geojson --contours 50
     """
     display.show_messages(options["quiet"])
+    if options["contours"] or options["samples"]:
+        jobs.guard([source], [(output, None)])
+        with sites.about(source):
+            return _thin_out(io.read(source), output, options)
     if not any(options[name] for name in (*NOISES, *HOLES)):
         raise ParameterError("nothing to do: give some damage, such as --sigma 25 or --scratches 0.05")
     if any(options[name] for name in HOLES) != (options["mask"] is not None):
@@ -54,10 +64,23 @@ def command(source: Path, output: Path, **options: Any) -> None:
             raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
         options["mask"] = output.with_name(f"{io.split_name(output)[0]}.mask.png")
     jobs.guard([source], [(output, None), (options["mask"], None)])
-    try:
+    with sites.about(source):
         _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
+
+
+def _thin_out(picture: Picture, output: Path, options: dict[str, Any]) -> None:
+    """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
+    interval, suffixes = options["contours"], (".geojson", ".json") if options["contours"] else (".csv",)
+    if any(options[name] for name in (*HOLES, *NOISES[1:], *(("samples", "sigma") if interval else ()))):
+        raise ParameterError("--contours goes alone, and --samples only with --sigma")
+    if output != io.STREAM and output.suffix.lower() not in suffixes:
+        raise ParameterError(f"{output}: name the output {suffixes[0]}")
+    grid, heights = Grid.of(picture), surfaces.heights(picture)
+    if interval:
+        return surfaces.write_contours(output, damage.contours(heights, interval, options["base"]), grid)
+    rng, known = np.random.default_rng(options["seed"]), np.argwhere(np.isfinite(heights))
+    places = known[np.sort(rng.choice(len(known), round(options["samples"] * len(known)), replace=False))]
+    surfaces.write_points(output, places, damage.add_noise(heights[*places.T], rng, options["sigma"]), grid)
 
 
 def _extremes(picture: Picture) -> tuple[float, float]:

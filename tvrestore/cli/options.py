@@ -1,5 +1,6 @@
 """The options that several subcommands share, and their types."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -177,4 +178,15 @@ dialect = together(
         "--delimiter", type=click.Choice([",", ";", "|", "tab", "space"]), help="A table's separator.  [default: detected]"
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.  [default: detected]"),
+)
+siting = together(
+    click.option("--like", type=PATH, help="Use this raster's grid and coordinate system."),
+    click.option("--cell", type=Number(positive=True), help="The side of a cell, in map units.  [default: chosen]"),
+    click.option("--bounds", type=Number(low=-math.inf), nargs=4, metavar="W S E N", help="The grid's outer edges."),
+    click.option("--size", type=Number(kind=int, low=2), nargs=2, metavar="WIDTH HEIGHT", help="The grid's size in cells."),
+    click.option("--crs", metavar="EPSG:N", help="The grid's coordinate system, and that of inputs that name none."),
+    click.option("--field", metavar="NAME", help="The attribute that holds heights.  [default: Z, or a usual name]"),
+    click.option("--layer", metavar="NAME", help="The GeoPackage layer to read.  [default: all]"),
+    click.option("--columns", metavar="X,Y,Z[,DX,DY]", help="A table's columns, by name or number."),
+    dialect,
 )

@@ -56,6 +56,7 @@ def describe(file: BinaryIO, tiff: tifffile.TiffFile, data: Any, axes: str) -> P
         "axes": axes,
         "unsigned": data.dtype.kind in "ub",
         "tags": tiff_tags.kept(page),
+        "geo": {code: tags[code].value for code in tiff_tags.GEO if code in tags},
         "description": tags.valueof(270) if described else None,
         "ome": tiff.is_ome,
         "imagej": tiff.imagej_metadata,

@@ -14,7 +14,6 @@ from numpy import ndarray
 
 from ..operators.sampling import halve
 from ..solvers import nonlinear_multigrid as multigrid
-from ..solvers.descent import lbfgs
 from ..solvers.nonlinear_multigrid import State
 from ..solvers.run import Run, Stop
 from ..threads import slabs, spread
@@ -205,8 +204,6 @@ def solve(grid: Grid, start: ndarray, origin: ndarray, solver: str, run: Run, to
     if solver == "multigrid":
         cycles = multigrid.Cycles(grid)
         return multigrid.iterate(grid, cycles.cycle, cycles.start(start), origin, run, Stop(tol, 200), mixing=True)
-    if solver == "lbfgs":
-        return _descend(grid, start, origin, run, tol)
     if solver != "explicit":
         stop, mixing = Stop(tol, 1_500 if solver == "anderson" else 50_000, 5), solver == "anderson"
         return multigrid.iterate(grid, lambda u, damping: grid.smooth(u, None, damping), start, origin, run, stop, mixing)
@@ -216,17 +213,3 @@ def solve(grid: Grid, start: ndarray, origin: ndarray, solver: str, run: Run, to
         return image - damping / float(diagonal[:, grid.free].max()) * slope
 
     return multigrid.iterate(grid, march, start, origin, run, Stop(tol, 500_000, 20))
-
-
-def _descend(grid: Grid, start: ndarray, origin: ndarray, run: Run, tol: float) -> ndarray:
-    """L-BFGS, scaled by the smoother's diagonal, which is renewed as the edges move."""
-
-    def objective(image: ndarray) -> tuple[float, ndarray]:
-        state = grid.evaluate(image)
-        return state.energy, state.operator
-
-    def move(image: ndarray, _: float) -> ndarray:
-        inverse = 1 / grid.survey(image)[2]
-        return lbfgs(objective, image, run.inner(), "", Stop(0, 20), lambda slope: slope * inverse)
-
-    return multigrid.iterate(grid, move, start, origin, run, Stop(tol, 1_000))

@@ -92,7 +92,8 @@ class Method:
     `searched` if its tuned parameters are refined per image by the risk estimate, which also
     weighs the `alternative`: factors on the defaults that suit another kind of image. `signal_solver`
     is an exact solver that is the default for 1-D data whose channels are not coupled. `margin`
-    gives, from the parameters, how many cells around a hole an inpainting method reads.
+    gives, from the parameters, how many cells around a hole an inpainting method reads. `tune` is a
+    reconstruction's own search for the parameters that were not given.
     """
 
     name: str
@@ -109,6 +110,7 @@ class Method:
     searched: bool = True
     alternative: Mapping[str, float] | None = None
     signal_solver: str | None = None
+    tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None
     margin: Callable[[Any], int] = lambda _: 16
 
     @property

@@ -74,3 +74,15 @@ def holes(
         if share:
             mask |= _draw(plane, share, stroke).reshape(shape[-2:])
     return mask
+
+
+def contours(heights: ndarray, interval: float, base: float = 0.0) -> list[tuple[float, ndarray]]:
+    """The level lines at `base` plus multiples of `interval`, as (level, rows of (row, column))."""
+    from skimage.measure import find_contours
+
+    known = np.isfinite(heights)
+    low, high = (np.array([heights[known].min(), heights[known].max()]) - base) / interval if known.any() else (1, 0)
+    if not math.ceil(low) <= high < low + 2000:
+        raise InputError(f"an interval of {interval:g} gives {'over 2000' if high > low + 1 else 'no'} levels; choose another")
+    levels = base + interval * np.arange(math.ceil(low), math.floor(high) + 1)
+    return [(float(level), line) for level in levels for line in find_contours(heights, level, mask=known)]

@@ -47,7 +47,9 @@ def attempt(process: Process, job: Job, turn: Turn) -> Row:
     except BrokenPipeError:
         raise
     except Exception as error:
-        return {"input": str(job.input), "output": None, "error": f"{job.input}: {explain(error)}"}
+        # A job with several inputs clears `current`, and names the one at fault itself.
+        message = f"{job.input}: {explain(error)}" if current.get() else explain(error)
+        return {"input": str(job.input), "output": None, "error": message}
     finally:
         current.reset(token)
 

@@ -5,6 +5,7 @@ coarse levels, and wide ones cost time in proportion to their area.
 """
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .run import Measure, Run, Stop
 DIRECT = 150  # up to this many unknowns are solved at once
 
 
-def _prolongation(cells: ndarray, shape: tuple[int, ...], free: bool) -> tuple[Any, ndarray, tuple[int, ...]]:
+def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray, tuple[int, ...]]:
     """Cell-centred linear interpolation onto `cells`, with the coarse cells and their grid's shape.
 
     Its limit is the quadratic B-spline, which is smooth enough for fourth-order energies.
@@ -34,9 +35,7 @@ def _prolongation(cells: ndarray, shape: tuple[int, ...], free: bool) -> tuple[A
     for at, size, stride in zip(fine, coarse_shape, np.cumprod([1, *coarse_shape[:0:-1]])[::-1]):
         near, way = np.arange(2 * size) // 2, np.arange(2 * size) % 2 * 2 - 1
         outside = (near + way < 0) | (near + way >= size)
-        # Past the border a free edge extrapolates, and a reflecting one repeats.
-        far = np.where(outside, near - way if free and size > 1 else near, near + way)
-        share = np.where(outside, -0.25 if free and size > 1 else 0.0, 0.25).astype(np.float32)
+        far, share = np.where(outside, near, near + way), np.where(outside, 0, 0.25).astype(np.float32)
         sides.append([((near * stride)[at], (1 - share)[at]), ((far * stride)[at], share[at])])
     columns = np.empty((len(cells), 2 ** len(shape)), np.int32)
     values = np.empty(columns.shape, np.float32)
@@ -52,20 +51,19 @@ class Multigrid:
     """A symmetric V-cycle for a positive semi-definite CSR matrix on `cells`, the flat indices into `shape`.
 
     The cycle's implied matrix is never below the true one, so it may stand in for a solve inside ADMM.
-    `free` says that the energy has a free border, rather than a reflecting one.
     """
 
-    def __init__(self, matrix: Any, cells: ndarray, shape: tuple[int, ...], free: bool = False, sweeps: int = 1) -> None:
+    def __init__(self, matrix: Any, cells: ndarray, shape: tuple[int, ...], sweeps: int = 1) -> None:
         self.matrix, self.sweeps, self.coarse, self.direct = matrix, sweeps, None, None
         if len(cells) <= DIRECT:
             self.direct = np.linalg.pinv(matrix.toarray(), 1e-13, hermitian=True)
             return
         diagonal = matrix.diagonal()
         self.inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
-        self.up, coarse, coarse_shape = _prolongation(cells, shape, free)
+        self.up, coarse, coarse_shape = _prolongation(cells, shape)
         if len(coarse):
             below = self.up.T.tocsr() @ matrix @ self.up
-            self.coarse = Multigrid(below, coarse, coarse_shape, free, min(sweeps + 1, 4))
+            self.coarse = Multigrid(below, coarse, coarse_shape, min(sweeps + 1, 4))
 
     def _relax(self, right: ndarray, x: ndarray, forward: bool) -> None:
         from ..kernels.relaxation import gauss_seidel
@@ -90,22 +88,30 @@ class Multigrid:
         return np.stack(list(work(self._cycle, np.ascontiguousarray(right))))
 
     def solve(self, right: ndarray, start: ndarray, constant: float, run: Run, step: str, stop: Stop) -> ndarray:
-        """Minimise ½xᵀAx − rightᵀx + constant. The residual is the next correction's root mean square."""
-        x, residual = start.copy(), right - times(self.matrix, start)
-        smooth = direction = self.cycle(residual)
+        """`conjugate_gradients` on this matrix, with the cycle as preconditioner."""
+        return conjugate_gradients(lambda x: times(self.matrix, x), self.cycle, right, start, constant, run, step, stop)
+
+
+def conjugate_gradients(
+    apply: Callable[[ndarray], ndarray], precondition: Callable[[ndarray], ndarray], right: ndarray, start: ndarray,
+    constant: float, run: Run, step: str, stop: Stop,
+) -> ndarray:  # fmt: skip
+    """Minimise ½xᵀAx − rightᵀx + constant for each channel. The residual is the next correction's root mean square."""
+    x, residual = start.copy(), right - apply(start)
+    smooth = direction = precondition(residual)
+    size = np.einsum("cn,cn->c", residual, smooth)
+
+    def advance(_: int) -> Measure:
+        nonlocal x, residual, direction, size
+        pushed = apply(direction)
+        stride = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
+        x += stride[:, None] * direction
+        residual -= stride[:, None] * pushed
+        smooth, before = precondition(residual), size
         size = np.einsum("cn,cn->c", residual, smooth)
+        direction = smooth + (size / np.maximum(before, 1e-300))[:, None] * direction
+        energy = constant - float(np.einsum("cn,cn->", x, right + residual)) / 2
+        return Measure(energy, float(np.sqrt(np.einsum("cn,cn->", smooth, smooth) / smooth.size)))
 
-        def advance(_: int) -> Measure:
-            nonlocal x, residual, direction, size
-            pushed = times(self.matrix, direction)
-            stride = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
-            x += stride[:, None] * direction
-            residual -= stride[:, None] * pushed
-            smooth, before = self.cycle(residual), size
-            size = np.einsum("cn,cn->c", residual, smooth)
-            direction = smooth + (size / np.maximum(before, 1e-300))[:, None] * direction
-            energy = constant - float(np.einsum("cn,cn->", x, right + residual)) / 2
-            return Measure(energy, float(np.sqrt(np.einsum("cn,cn->", smooth, smooth) / smooth.size)))
-
-        run.iterate(step, advance, stop)
-        return x
+    run.iterate(step, advance, stop)
+    return x

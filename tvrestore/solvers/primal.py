@@ -68,12 +68,12 @@ def lagged_diffusivity(problem: DualProblem, run: Run, step: str, stop: Stop) ->
     """Freeze the diffusivity and solve the linear equation by conjugate gradients (Vogel and Oman). Q = I."""
 
     def move(descent: ndarray, diffusivity: ndarray, _: float) -> ndarray:
-        return conjugate_gradients(lambda u: u + problem.adjoint(diffusivity * problem.forward(u)), descent)
+        return _solve_roughly(lambda u: u + problem.adjoint(diffusivity * problem.forward(u)), descent)
 
     return _descend(problem, run, step, stop, move)
 
 
-def conjugate_gradients(apply: Callable[[ndarray], ndarray], right: ndarray) -> ndarray:
+def _solve_roughly(apply: Callable[[ndarray], ndarray], right: ndarray) -> ndarray:
     """Solve apply(x) = right roughly, which is all that one step of an outer iteration needs."""
     from scipy.sparse.linalg import LinearOperator, cg
 

@@ -101,6 +101,6 @@ METHOD = Method(
     source=f"{BRITO}, chapter 6 and 7.5 to 7.8",
     params=Params,
     solve=solve,
-    solvers=("multigrid", "anderson", "fixed-point", "explicit"),
+    solvers=("anderson", "multigrid", "fixed-point", "explicit"),
     dims=(2,),
 )

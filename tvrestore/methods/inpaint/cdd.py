@@ -70,7 +70,7 @@ METHOD = Method(
     source=f"{BRITO}, chapter 4",
     params=Params,
     solve=solve,
-    solvers=("multigrid", "anderson", "fixed-point", "explicit"),
+    solvers=("anderson", "multigrid", "fixed-point", "explicit"),
     dims=(2,),
     degree=1,
 )

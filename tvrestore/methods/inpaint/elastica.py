@@ -59,7 +59,7 @@ METHOD = Method(
     source=f"{BRITO}, chapter 5",
     params=Params,
     solve=solve,
-    solvers=("multigrid", "anderson", "lbfgs", "fixed-point", "ustm1", "ustm2", "explicit"),
+    solvers=("anderson", "multigrid", "fixed-point", "ustm1", "ustm2", "explicit"),
     dims=(2,),
     degree=1,
 )

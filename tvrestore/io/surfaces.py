@@ -1,0 +1,89 @@
+"""Write a surface as a raster or a mesh, and write contours and points."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray
+
+from .. import io
+from ..errors import InputError
+from .atomic import replacing
+from .grids import Grid
+from .picture import Picture
+
+MESHES = (".ply", ".obj")
+
+
+def write_raster(path: Path, surface: ndarray, grid: Grid, format: str) -> dict[str, float]:
+    """Write floats, or for PNG 16 bits, in which case height = offset + scale·value is recorded and returned."""
+    if format != "png":
+        # Single precision, unless the heights are so far from zero that it would step the relief.
+        narrow = np.abs(surface).max() <= 1e3 * (np.ptp(surface) or np.inf)
+        io.write(path, grid.picture(surface.astype(np.float32 if narrow else float)), format)
+        return {}
+    scaling = {"offset": float(surface.min()), "scale": float(np.ptp(surface)) / 65535 or 1.0}
+    chunks = [(b"tEXt", f"{name}\0{value!r}".encode()) for name, value in scaling.items()]
+    levels = np.rint((surface - scaling["offset"]) / scaling["scale"]).astype(np.uint16)
+    io.write(path, Picture(levels, "png", native={"chunks": chunks}), "png")
+    return scaling
+
+
+def heights(picture: Picture) -> ndarray:
+    """A raster's heights, with NaN where it is nodata or transparent, and with any recorded scale applied."""
+    planes = picture.planes(picture.values()).astype(float)
+    if len(picture.space) != 2 or not all(np.array_equal(plane, planes[0], equal_nan=True) for plane in planes):
+        raise InputError("a raster of heights must be 2-D, with one band")
+    values = planes[0] if picture.alpha is None else np.where(picture.alpha == 0, np.nan, planes[0])
+    values[np.isinf(values)] = np.nan
+    texts = dict(body.partition(b"\0")[::2] for name, body in picture.own("png").get("chunks", []) if name == b"tEXt")
+    if {b"scale", b"offset"} <= set(texts):
+        return float(texts[b"offset"]) + float(texts[b"scale"]) * values
+    return values
+
+
+def write_mesh(path: Path, surface: ndarray, grid: Grid) -> None:
+    """Two upward-facing triangles for each square of cell centres, as binary PLY or as OBJ."""
+    places = np.indices(surface.shape).reshape(2, -1).T
+    # Degrees are no unit to pair with heights, so such a grid is written in metres from its corner.
+    flat = places[:, ::-1] * grid.spacing[::-1] * [1, -1] if grid.geographic else grid.to_map(places)
+    vertices, index = np.column_stack([flat, surface.ravel()]), np.arange(surface.size).reshape(surface.shape)
+    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
+    faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+    faces = faces if grid.geographic or np.linalg.det(grid.affine[:, :2]) < 0 else faces[:, ::-1]
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if path.suffix.lower() == ".obj":
+            np.savetxt(file, vertices, "v %.11g %.11g %.8g")
+            np.savetxt(file, faces + 1, "f %d %d %d")
+            return
+        header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
+        header += [f"property double {axis}" for axis in "xyz"]
+        header += [f"element face {len(faces)}", "property list uchar int vertex_indices", "end_header", ""]
+        records = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
+        records["count"], records["corners"] = 3, faces
+        file.write("\n".join(header).encode() + vertices.astype("<f8").tobytes() + records.tobytes())
+
+
+def write_contours(path: Path, lines: Sequence[tuple[float, ndarray]], grid: Grid) -> None:
+    """Level lines in (row, column), as GeoJSON in the grid's coordinates, with the height in `elev`."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"elev": float(level)},
+            "geometry": {"type": "LineString", "coordinates": grid.to_map(line).tolist()},
+        }
+        for level, line in lines
+    ]
+    if grid.system and grid.system.crs:
+        code = grid.system.crs.to_epsg()
+        place = {"crs": {"type": "name", "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()}}}
+    else:
+        place = {"name": "planar"}  # type: ignore[dict-item]
+    io.write_bytes(path, json.dumps({"type": "FeatureCollection", **place, "features": features}).encode())
+
+
+def write_points(path: Path, places: ndarray, values: ndarray, grid: Grid) -> None:
+    """Heights at (row, column), as CSV in the grid's coordinates."""
+    rows = np.column_stack([grid.to_map(places), values]).tolist()
+    io.write_bytes(path, ("x,y,z\n" + "".join(f"{x!r},{y!r},{z!r}\n" for x, y, z in rows)).encode())

@@ -1,0 +1,1 @@
+"""Models that build a surface from sparse heights and vectors."""

@@ -1,0 +1,147 @@
+"""What every reconstruction is given, and the terms that the convex ones are built from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError
+from ...operators import plates
+from ...solvers import plate, sparse_admm
+from ...solvers.linear_multigrid import Multigrid
+from ...solvers.run import Run, Stop
+from ...solvers.sparse_admm import SparseTerm
+
+FACTORED = 300_000  # up to this many cells, ADMM's system is factored once; above, a multigrid cycle stands in
+CONVEX = Stop(1e-3, 5_000, 10)
+
+
+@dataclass(frozen=True)
+class Heights:
+    """Known heights. `weights` is 1 for a point, and for a contour's vertex the length that it stands for.
+
+    `lines` numbers each vertex's contour, and is −1 for points. `tangents` are unit vectors, or zero.
+    """
+
+    places: ndarray
+    values: ndarray
+    weights: ndarray
+    lines: ndarray
+    tangents: ndarray
+
+    def __getitem__(self, kept: ndarray) -> "Heights":
+        return Heights(*(array[kept] for array in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The data on a grid. `steps` are the cell's sides over the shorter one, which is the unit of length.
+
+    `vectors` and `tangents` are rows of (row, column, down, across). Vectors point uphill, and their
+    length is the slope for the models that use it.
+    """
+
+    shape: tuple[int, int]
+    steps: tuple[float, ...]
+    heights: Heights
+    vectors: ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    tangents: ndarray = field(default_factory=lambda: np.empty((0, 4)))
+
+    def scaled(self, offset: float, scale: float) -> "Survey":
+        """The survey with heights measured from `offset`, in units of `scale`."""
+        heights = replace(self.heights, values=(self.heights.values - offset) / scale)
+        return replace(self, heights=heights, vectors=self.vectors / [1, 1, scale, scale])
+
+    @cached_property
+    def levels(self) -> ndarray:
+        """The contours' levels, in order."""
+        return np.unique(self.heights.values[self.heights.lines >= 0])
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between contours, or else between points, over the area that they span."""
+        area = math.prod((np.ptp(self.heights.places, axis=0) + 1) * self.steps)
+        length = self.heights.weights[self.heights.lines >= 0].sum()
+        return float(min(area / length if length else math.inf, (area / len(self.heights.values)) ** 0.5 if not length else area**0.5))
+
+    @cached_property
+    def slope(self) -> float:
+        """A typical slope."""
+        if len(self.vectors) and (given := float(np.hypot(*self.vectors[:, 2:].T).mean())) and not np.ptp(self.heights.values):
+            return given
+        if len(self.levels) > 1:
+            return float(np.median(np.diff(self.levels))) / self.spacing
+        return 4 * float(np.ptp(self.heights.values)) / max(self.shape) or 1.0
+
+    def trend(self) -> tuple[ndarray, ndarray]:
+        """The plane that fits the heights best: on the grid, and at the data."""
+        centre, root = self.heights.places.mean(axis=0), np.sqrt(self.heights.weights)
+        design = np.column_stack([np.ones(len(root)), self.heights.places - centre])
+        level, down, across = fitted = np.linalg.lstsq(design * root[:, None], self.heights.values * root)[0]
+        rows, columns = np.ogrid[: self.shape[0], : self.shape[1]]
+        return level + down * (rows - centre[0]) + across * (columns - centre[1]), design @ fitted
+
+
+def thin_plate(
+    survey: Survey, run: Run, stop: Stop, step: str = "start", fit: float = 10.0, tension: float = 0.0,
+    bending: float = 1.0, pull: Any = 0.0, goal: Any = 0.0, start: ndarray | None = None,
+) -> ndarray:  # fmt: skip
+    """A thin plate through the heights. Tension acts on the departure from their best plane."""
+    (plane, at_data), data = survey.trend(), survey.heights
+    first = np.zeros(survey.shape) if start is None else start - plane
+    arguments = (data.places, data.values - at_data, fit * data.weights, bending, tension, pull, goal - plane)
+    return plane + plate.solve(first, survey.steps, *arguments, run, step, stop)
+
+
+def weights_of(survey: Survey, name: str, value: Any) -> Any:
+    """A weight that is a number, or a map on the grid, flattened."""
+    if np.ndim(value) and value.shape != survey.shape:
+        raise InputError(f"the map for {name} has shape {value.shape}, but the grid has {survey.shape}")
+    return value.ravel() if np.ndim(value) else value
+
+
+def derivative_term(survey: Survey, order: int, weight: Any, reach: float, square: bool = False) -> SparseTerm:
+    """Σ weight·|∇u| or Σ weight·|Hu|, or half their squares."""
+    matrix = plates.derivatives(survey.shape, survey.steps, order)
+    return SparseTerm(matrix, np.zeros((1, matrix.shape[0])), order + 1, weight, square, reach)
+
+
+def height_term(survey: Survey, weight: float, reach: float = 1.0, square: bool = False) -> SparseTerm:
+    """Σ weight·|u − height| at the data, or half its square."""
+    data = survey.heights
+    return SparseTerm(plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, reach)
+
+
+def gradient_term(survey: Survey, weight: float, reach: float) -> SparseTerm:
+    """Σ weight·|∇u − vector| at the given vectors."""
+    from scipy import sparse
+
+    matrix = sparse.vstack(plates.slopes_at(survey.vectors[:, :2], survey.shape, survey.steps), format="csr")
+    return SparseTerm(matrix, -survey.vectors[:, 2:].T.reshape(1, -1), 2, weight, reach=reach)
+
+
+def minimise(
+    survey: Survey, terms: Sequence[SparseTerm], start: ndarray, run: Run, step: str, force: ndarray | None = None
+) -> ndarray:
+    """The minimiser of Σ terms − ⟨force, u⟩."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    terms = [term for term in terms if term.matrix.shape[0] and np.any(term.weight)]
+    if not terms:
+        raise InputError("every weight is zero, so nothing defines the surface")
+    system = sparse_admm.normal_matrix(terms)
+    system += sparse.eye_array(start.size) * (1e-13 * system.diagonal().max())  # for modes that no term sees
+    if start.size <= FACTORED:
+        factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+        def invert(right: ndarray) -> ndarray:
+            return factors.solve(right[0])[None]
+    else:
+        invert = Multigrid(system.tocsr(), np.arange(start.size), survey.shape, sweeps=2).cycle
+    pushed = None if force is None else force[None]
+    return sparse_admm.minimise(terms, start.reshape(1, -1), invert, run, step, CONVEX, pushed).reshape(survey.shape)

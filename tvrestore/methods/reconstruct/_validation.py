@@ -1,0 +1,94 @@
+"""Choose a thin plate's weights by how well they predict data that was left out.
+
+Settings are tried in a form that has no unit, so that they carry over from a thinned-out trial on a
+small grid to the whole data on the real one.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import plates
+from ...threads import spread
+from ._base import Survey
+
+TRIAL_SIDE = 160
+FIRMEST = 100.0  # a firmer fit changes nothing that shows, and slows the solver
+TENSIONS = (0, 0.3, 1, 3, 10, 30)
+# For each weight: the values to try, and the first one. A stronger pull scores better still, but shows as terraces.
+FOR_CONTOURS = {"pull": ((0, 1.5, 5, 15), 15), "tension": (TENSIONS[:4], 1), "fit": ((3000,), 3000)}
+FOR_POINTS = {"fit": ((1e5, 3000, 300, 60, 12, 2.5, 0.5, 0.1, 0.02, 4e-3, 8e-4), 300), "tension": (TENSIONS, 0.3), "pull": ((0,), 0)}
+
+
+def _trial_ground(survey: Survey) -> tuple[Survey, float]:
+    """The data near its own middle on a small grid, and how many real cells a cell of that grid is wide."""
+    data, cell = survey.heights, max(1.0, survey.spacing / 4)
+    some = data.places[:: len(data.places) // 50_000 + 1]
+    centre = some[np.abs(some - np.median(some, axis=0)).sum(axis=1).argmin()]
+    low, high, side = data.places.min(axis=0), data.places.max(axis=0), TRIAL_SIDE * cell
+    corner = np.maximum(np.minimum(centre - side / 2, high - side), low)
+    inside = ((data.places >= corner) & (data.places <= corner + side)).all(axis=1)
+    if np.count_nonzero(inside) < min(300, len(inside)):  # the data is clustered: take it all
+        inside, corner, cell = np.ones_like(inside), low, max(cell, float((high - low).max()) / TRIAL_SIDE)
+    data = data[inside]
+    weights = np.where(data.lines >= 0, data.weights / cell, 1)
+    data = replace(data, places=(data.places - np.floor(corner)) / cell, weights=weights)
+    rows, columns = np.maximum(np.ceil(data.places.max(axis=0)).astype(int) + 1, 2).tolist()
+    return Survey((rows, columns), survey.steps, data), cell
+
+
+def _left_out(trial: Survey) -> Iterator[ndarray]:
+    """Masks of the data to leave out: alternate contour levels, or fifths of the points."""
+    data = trial.heights
+    if len(trial.levels) >= 6:
+        rank = np.searchsorted(trial.levels, data.values)
+        yield from ((data.lines >= 0) & (rank % 2 == odd) for odd in (0, 1))
+    elif len(trial.levels) < 2 and len(data.values) >= 20:
+        # Points at one place stay together, or a duplicate would vouch for its twin.
+        place = np.unique(data.places @ [1, 1j], return_inverse=True)[1]
+        fold = np.random.default_rng(0).permutation(place.max() + 1)[place] % 5
+        folds = (fold == k for k in range(min(5, max(2, math.ceil(10_000 / len(fold))))))
+        yield from (out for out in folds if 0 < out.mean() < 0.5)
+
+
+def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
+    """The tension, fit and pull. `fit(survey, weights)` gives a surface; `given` weights are kept."""
+    (trial, cell), contoured = _trial_ground(survey), len(survey.levels) > 1
+    ladders, powers = FOR_CONTOURS if contoured else FOR_POINTS, {"tension": 2, "fit": 2 + contoured, "pull": 4}
+    setting = {name: first for name, (_, first) in ladders.items()}
+    folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out]) for out in _left_out(trial)]
+    if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
+        folds, setting["pull"] = [], 0
+    errors: dict[tuple, float] = {}
+
+    def weights(setting: Mapping[str, float], spacing: float, cell: float) -> dict[str, float]:
+        found = {name: value / spacing ** powers[name] for name, value in setting.items()}
+        found = {name: given.get("bending", 1.0) * value for name, value in {**found, "fit": min(found["fit"], FIRMEST)}.items()}
+        return found | {name: given[name] * cell ** (powers[name] - 2 * (name == "fit")) for name in found if name in given}
+
+    def error(name: str, rung: int) -> float:
+        if not 0 <= rung < len(ladders[name][0]):
+            return math.inf
+        tried = {**setting, name: ladders[name][0][rung]}
+
+        def miss(fold: tuple) -> float:
+            kept, left = fold
+            surface = fit(kept, weights(tried, kept.spacing, cell))
+            return float(left.weights @ (plates.sample(surface, left.places) - left.values) ** 2)
+
+        if (key := tuple(tried.values())) not in errors:
+            errors[key] = sum(spread(miss, folds))
+        return errors[key]
+
+    for name in [*ladders, "fit"] if folds else ():
+        rungs = ladders[name][0]
+        rung = rungs.index(setting[name])
+        for way in () if name in given or len(rungs) == 1 else (1, -1):
+            while error(name, rung + way) < error(name, rung):
+                rung += way
+        setting[name] = rungs[rung]
+    return weights(setting, survey.spacing, 1.0)

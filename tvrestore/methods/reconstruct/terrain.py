@@ -1,0 +1,79 @@
+"""u = argmin ½(bending·‖Hu‖² + tension·‖∇(u − plane)‖² + fit·Σ_data (u − height)² + pull·Σ(u − middle)²)
+
+A thin plate with a free border, fitted where the data lies rather than at the nearest cell. plane is
+the best plane through the data. middle is halfway between the two contour levels that enclose a cell.
+Lengths are in cells. The weights that are not given are chosen by cross-validation.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators import plates
+from ...solvers.run import Run, Stop
+from ...threads import spread
+from ..spec import Method, param
+from . import _validation
+from ._base import Survey, thin_plate
+
+EXACT, TRIAL, ROUGH = Stop(1e-5, 500), Stop(1e-4, 60), Stop(3e-4, 100)
+
+
+@dataclass(frozen=True)
+class Params:
+    bending: float = param("the plate's stiffness", 1.0, positive=True)
+    tension: float = param("flattens the surface between the data, against overshoot", None)
+    fit: float = param("how closely the data is followed; lower it for noisy data", None, positive=True)
+    pull: float = param("for contours: the pull toward the middle of each band", None)
+
+
+def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
+    """Which cells lie between contours, and their bands' middles. `first` tells which side is up."""
+    from scipy import ndimage
+
+    levels, drawn = survey.levels, np.zeros(survey.shape, bool)
+    drawn[*np.clip(np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int), 0, np.array(survey.shape) - 1).T] = True
+    regions, count = ndimage.label(~drawn)
+    sizes, bands = np.bincount(regions.ravel(), minlength=count + 1), np.searchsorted(levels, first)
+    # A region enclosed by contours is one band, even where the first solve overshoots. If much of it
+    # disagrees, a contour has a gap, and each cell goes by itself.
+    common = np.searchsorted(levels, np.bincount(regions.ravel(), first.ravel(), count + 1) / np.maximum(sizes, 1))
+    agreed = np.bincount(regions.ravel(), (common[regions] == bands).ravel(), count + 1) > 0.6 * sizes
+    bands = np.where(agreed[regions], common[regions], bands)
+    # Summits and pits seldom fill a whole interval.
+    outer = levels[[0, -1]] + 0.7 * (levels[[0, -1]] - levels[[1, -2]])
+    edges = np.concatenate([outer[:1], levels, outer[1:]])
+    return ~drawn, ((edges[1:] + edges[:-1]) / 2)[bands]
+
+
+def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
+    first = None
+    weights: dict[str, Any] = {"fit": p.fit, "tension": p.tension, "bending": p.bending}
+    if p.pull and len(survey.levels) > 1:
+        first = thin_plate(survey, run.inner(), ROUGH, **weights)
+        between, middles = band_middles(survey, first)
+        weights |= {"pull": p.pull * between, "goal": middles}
+    return thin_plate(survey, run, stop, "surface", start=first, **weights)
+
+
+def _tune(survey: Survey, given: Mapping[str, Any]) -> dict[str, Any]:
+    bending = given.get("bending", 1.0)
+    return _validation.choose(survey, given, lambda kept, weights: solve(kept, Params(bending, **weights), Run(), TRIAL))
+
+
+METHOD = Method(
+    name="terrain",
+    energy=__doc__,
+    summary="A smooth terrain from contours and points",
+    choose="For elevation models, and any smooth field. The fastest method, and it tunes itself to noisy data.",
+    source="This project's own",
+    params=Params,
+    solve=solve,
+    solvers=("multigrid",),
+    dims=(2,),
+    tune=_tune,
+)

@@ -1,0 +1,148 @@
+"""Gather a reconstruction's input files onto one grid."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from .. import io
+from ..errors import InputError, ParameterError
+from ..io import features, limits, surfaces
+from ..io.features import Features
+from ..io.grids import Grid, System
+from . import batch, inpainting, signals
+from .jobs import Job
+
+BYTES_PER_CELL = 600
+log = logging.getLogger("tvrestore")
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Name a file in the errors and notes of the block."""
+    token = batch.current.set(Job(path, path))
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    finally:
+        batch.current.reset(token)
+
+
+def is_sparse(path: Path) -> bool:
+    """Whether a file holds points or lines, and not a raster."""
+    return path.suffix.lower() in features.SUFFIXES or signals.is_table(path, {})
+
+
+def _read(path: Path, options: Mapping[str, Any]) -> Features:
+    if path.suffix.lower() in features.SUFFIXES:
+        return features.from_vectors(path, options["field"], options["layer"])
+    if path == io.STREAM or signals.is_table(path, {}):
+        return features.from_table(signals.read_table(path, dict(options)), (options["columns"] or "").split(",") if options["columns"] else ())
+    picture = io.read(path)
+    grid, values = Grid.of(picture), surfaces.heights(picture)
+    if options["mask"]:
+        values[inpainting.mask_cells(io.read(options["mask"], "mask"), picture.space, {}) != options["invert_mask"]] = np.nan
+    known = np.argwhere(np.isfinite(values))
+    return Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
+
+
+def _round_number(value: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is at most `value`."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * max(step for step in (1, 2, 5) if step * power <= value * 1.000001)
+
+
+def _usual_cell(found: Sequence[Features], extent: ndarray) -> float:
+    """A third of the distance between the data, within 64 to 2000 cells a side."""
+    length = sum(np.hypot(*np.diff(line, axis=0).T).sum() for one in found for _, line in one.lines)
+    count = sum(len(one.points) + len(one.vectors) for one in found)
+    apart = extent.prod() / length if length else math.sqrt(extent.prod() / max(count, 1))
+    return _round_number(float(np.clip(apart / 3, extent.max() / 1000, extent.max() / 64)))
+
+
+def _new_grid(found: Sequence[Features], system: System | None, options: Mapping[str, Any]) -> Grid:
+    """Within `--bounds`, which are outer edges; or else with the outermost data at the centres of the rim."""
+    if options["bounds"]:
+        low, high = np.reshape(options["bounds"], (2, 2))
+        if (high <= low).any():
+            raise ParameterError("--bounds takes west, south, east and north, with west < east and south < north")
+    else:
+        places = np.concatenate([one.places() for one in found])
+        if len(places) < 3 or not np.ptp(places, axis=0).all():
+            raise InputError("there are too few points, or they are collinear: a surface needs at least 3 off one line")
+        low, high = places.min(axis=0), places.max(axis=0)
+    rim = 0 if options["bounds"] else 1
+    if options["size"]:
+        counts = np.array(options["size"])
+        cell = (high - low) / (counts - rim)
+    else:
+        cell = np.full(2, options["cell"] or _usual_cell(found, high - low))
+        counts = np.ceil((high - low) / cell - 1e-6) + rim
+    grid = Grid.north_up((int(counts[1]), int(counts[0])), low[0] - rim * cell[0] / 2, high[1] + rim * cell[1] / 2, cell, system)
+    if options["cell"] and (min(grid.shape) < 2 or cell[0] > (high - low).max()):
+        unit = "; its coordinates are degrees, so give the cell in degrees, or a projected --crs" if grid.geographic else ""
+        raise InputError(f"--cell {cell[0]:g} is larger than the data, which spans {(high - low).max():g}{unit}")
+    if not options["size"] and not options["cell"]:
+        log.info(f"the cell is {cell[0]:g}, which gives {grid.shape[1]}×{grid.shape[0]} cells; --cell chooses another")
+    return grid
+
+
+@dataclass(frozen=True)
+class Site:
+    """A grid, and its data as keyword arguments of `tvrestore.reconstruct`."""
+
+    grid: Grid
+    data: dict[str, Any]
+
+    def raster(self, path: Path, role: str) -> ndarray:
+        """Another raster's values on this grid."""
+        picture = io.read(path, role)
+        with about(path):
+            own, values = Grid.of(picture), surfaces.heights(picture)
+            elsewhere = own.placed and np.abs(self.grid.to_cells(own.to_map(np.array([[0, 0], own.shape]))) - [[0, 0], own.shape]).max() > 0.01
+            if own.shape != self.grid.shape or (elsewhere and self.grid.placed):
+                raise InputError(f"the {role} is not on the surface's grid; --like {path} would put the surface on this one")
+        return values
+
+
+def load(inputs: Sequence[Path], options: Mapping[str, Any]) -> Site:
+    """Read the inputs, choose the grid, and bring everything into its coordinates."""
+    if sum(bool(options[name]) for name in ("like", "cell", "size")) > 1 or (options["like"] and options["bounds"]):
+        raise ParameterError("the grid comes from one of --like, --cell and --size; --bounds goes with the last two")
+    found = []
+    for path in inputs:
+        with about(path):
+            found.append(_read(path, options))
+            if not len(found[-1].places()):
+                raise InputError("it holds no heights or vectors")
+    grid, system = None, System.named(options["crs"]) if options["crs"] else None
+    if options["like"]:
+        with about(options["like"]):
+            grid = Grid.of(io.read(options["like"]))
+    elif not any(options[name] for name in ("cell", "size", "bounds")):
+        grid = next((one.grid for one in found if one.grid and not (system and system.differs(one.system))), None)
+    if grid and system and system.differs(grid.system):
+        raise ParameterError("--crs differs from the coordinate system of --like; give only one of them")
+    system = (grid and grid.system) or system or next((one.system for one in found if one.system), None)
+    for k, one in enumerate(found):
+        if one.system and system and one.system.differs(system) and not (grid and not grid.placed):
+            with about(inputs[k]):
+                found[k] = one.moved(one.system.convert(one.places(), system))
+    grid = replace(grid, system=system) if grid else _new_grid(found, system, options)
+    if (needed := math.prod(grid.shape) * BYTES_PER_CELL) > (free := limits.free_memory()):
+        raise InputError(
+            f"a grid of {grid.shape[1]:,}×{grid.shape[0]:,} cells needs {limits.size_text(needed)} of memory, and "
+            f"{limits.size_text(free)} is free; give a larger --cell, or smaller --bounds"
+        )
+    found = [one.moved(grid.to_cells(one.places())) for one in found]
+    data: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in found]) for name in ("points", "vectors", "tangents")}
+    for name in ("vectors", "tangents"):
+        data[name][:, 2:] = grid.turn(data[name][:, 2:])
+    return Site(grid, data | {"contours": [line for one in found for line in one.lines], "spacing": grid.spacing})

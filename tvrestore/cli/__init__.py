@@ -16,6 +16,7 @@ COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
     "inpaint": "Fill scratches, holes and missing data.",
     "reconstruct": "Build a surface from contours, points or sketches.",
+    "compare": "Rank methods, and show their results side by side.",
     "degrade": "Make test inputs from a clean image.",
     "methods": "List the methods, or explain one.",
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import registry
 from ..api.reconstruct import reconstruct
-from ..errors import ParameterError
+from ..errors import ParameterError, unknown
 from ..io import surfaces
 from ..quality.metrics import mean_square_error
 from ..scale import batch, files, jobs, sites
@@ -62,7 +62,12 @@ def command(**options: Any) -> int:
     params = config.merge("reconstruct", options)
     display.show_messages(options["quiet"])
     maps, inputs, output = map_files(params), options["inputs"], options["output"]
-    if options["method"]:
+    sites.check_grid_options(options)
+    if not options["method"]:  # the data decides it, but a name that no method has is wrong already
+        names = {name: None for own in registry.names("reconstruct") for name in registry.get("reconstruct", own).fields}
+        for name in params.keys() - names:
+            raise unknown("parameter", name, names)
+    else:
         method = registry.get("reconstruct", options["method"])
         method.check({**params, **dict.fromkeys(maps)})
         method.solver(options["solver"])

@@ -23,7 +23,7 @@ class Probe:
         """The estimated mean squared error over the live cells, from the denoiser's two results."""
         response = (restored_twin.astype(float) - restored) * self.signs * self.sigma / self.size
         terms = (restored.astype(float) - self.noisy) ** 2 - np.square(self.sigma) + 2 * response
-        return float((terms * self.live).sum() / max(np.count_nonzero(self.live), 1))
+        return float(terms.sum(where=self.live) / max(np.count_nonzero(self.live), 1))
 
 
 def best_factor(risk: Callable[[float], float], step: float, reach: int) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from ..errors import InputError, ParameterError
 from ..io import features, limits, surfaces
 from ..io.features import Features
 from ..io.grids import Grid, System
+from ..operators import plates
 from . import batch, inpainting, signals
 from .jobs import Job
 
@@ -71,8 +72,6 @@ def _new_grid(found: Sequence[Features], system: System | None, options: Mapping
     """Within `--bounds`, which are outer edges; or else with the outermost data at the centres of the rim."""
     if options["bounds"]:
         low, high = np.reshape(options["bounds"], (2, 2))
-        if (high <= low).any():
-            raise ParameterError("--bounds takes west, south, east and north, with west < east and south < north")
     else:
         places = np.concatenate([one.places() for one in found])
         if len(places) < 3 or not np.ptp(places, axis=0).all():
@@ -102,20 +101,32 @@ class Site:
     data: dict[str, Any]
 
     def raster(self, path: Path, role: str) -> ndarray:
-        """Another raster's values on this grid."""
+        """Another raster's values on this grid: interpolated if it has a place of its own, and NaN beyond it."""
         picture = io.read(path, role)
         with about(path):
             own, values = Grid.of(picture), surfaces.heights(picture)
-            elsewhere = own.placed and np.abs(self.grid.to_cells(own.to_map(np.array([[0, 0], own.shape]))) - [[0, 0], own.shape]).max() > 0.01
-            if own.shape != self.grid.shape or (elsewhere and self.grid.placed):
+            if own.shape == self.grid.shape and (not own.placed or not self.grid.placed or np.allclose(own.affine, self.grid.affine, 1e-12)):
+                return values
+            centres = self.grid.to_map(np.indices(self.grid.shape).reshape(2, -1).T)
+            if own.system and self.grid.system and self.grid.system.differs(own.system):
+                centres = self.grid.system.convert(centres, own.system)
+            places = own.to_cells(centres)
+            inside = (np.abs(places - np.subtract(own.shape, 1) / 2) <= np.divide(own.shape, 2)).all(axis=1)
+            if not own.placed or not inside.any():
                 raise InputError(f"the {role} is not on the surface's grid; --like {path} would put the surface on this one")
-        return values
+        return np.where(inside, plates.sample(values, places), np.nan).reshape(self.grid.shape)
+
+
+def check_grid_options(options: Mapping[str, Any]) -> None:
+    """Refuse options that describe the grid twice, or inside out."""
+    if sum(bool(options[name]) for name in ("like", "cell", "size")) > 1 or (options["like"] and options["bounds"]):
+        raise ParameterError("the grid comes from one of --like, --cell and --size; --bounds goes with the last two")
+    if (bounds := options["bounds"]) and (bounds[2] <= bounds[0] or bounds[3] <= bounds[1]):
+        raise ParameterError("--bounds takes west, south, east and north, with west < east and south < north")
 
 
 def load(inputs: Sequence[Path], options: Mapping[str, Any]) -> Site:
     """Read the inputs, choose the grid, and bring everything into its coordinates."""
-    if sum(bool(options[name]) for name in ("like", "cell", "size")) > 1 or (options["like"] and options["bounds"]):
-        raise ParameterError("the grid comes from one of --like, --cell and --size; --bounds goes with the last two")
     found = []
     for path in inputs:
         with about(path):

@@ -23,12 +23,18 @@ from ._base import Survey, thin_plate
 EXACT, TRIAL, ROUGH = Stop(1e-5, 500), Stop(1e-4, 60), Stop(3e-4, 100)
 
 
+def _margin(survey: Survey) -> int:
+    return 0 if len(survey.levels) > 1 else min(round(4 * survey.spacing), 48)
+
+
 @dataclass(frozen=True)
 class Params:
     bending: float = param("the plate's stiffness", 1.0, positive=True)
     tension: float = param("flattens the surface between the data, against overshoot", None)
     fit: float = param("how closely the data is followed; lower it for noisy data", None, positive=True)
     pull: float = param("for contours: the pull toward the middle of each band", None)
+    stretch: float = param("how much longer features run east to west than north to south", None, positive=True)
+    margin: int = param("how many cells the plate reaches past the grid, which steadies its rim", _margin, kind=int, high=500)
 
 
 def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
@@ -51,18 +57,24 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
 
 
 def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
-    first = None
+    first, (rows, columns), (down, across) = None, survey.shape, survey.steps
+    survey = Survey(
+        (rows + 2 * p.margin, columns + 2 * p.margin),
+        (down * p.stretch**0.5, across / p.stretch**0.5),
+        replace(survey.heights, places=survey.heights.places + p.margin),
+    )
     weights: dict[str, Any] = {"fit": p.fit, "tension": p.tension, "bending": p.bending}
     if p.pull and len(survey.levels) > 1:
         first = thin_plate(survey, run.inner(), ROUGH, **weights)
         between, middles = band_middles(survey, first)
         weights |= {"pull": p.pull * between, "goal": middles}
-    return thin_plate(survey, run, stop, "surface", start=first, **weights)
+    surface = thin_plate(survey, run, stop, "surface", start=first, **weights)
+    return surface[p.margin : p.margin + rows, p.margin : p.margin + columns]
 
 
 def _tune(survey: Survey, given: Mapping[str, Any]) -> dict[str, Any]:
     bending = given.get("bending", 1.0)
-    return _validation.choose(survey, given, lambda kept, weights: solve(kept, Params(bending, **weights), Run(), TRIAL))
+    return _validation.choose(survey, given, lambda kept, weights: solve(kept, Params(bending, **weights, margin=0), Run(), TRIAL))
 
 
 METHOD = Method(

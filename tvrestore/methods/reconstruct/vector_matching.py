@@ -24,7 +24,7 @@ from ._base import Survey, derivative_term, height_term, minimise, thin_plate, w
 class Params:
     g: Any = param("the price of bending: raise it for smoother slopes", 1.0, kind=ndarray)
     h: Any = param("the price of slope: raise it for flat areas", 0.0, kind=ndarray)
-    alpha: Any = param("the reward for slope along the normals: raise it to steepen", 0.3, kind=ndarray, low=-np.inf)
+    alpha: Any = param("the reward for slope along the normals: raise it to steepen", 0.5, kind=ndarray, low=-np.inf)
     tangent: float = param("the price of slope along the tangents", lambda survey: 1 / survey.slope, unit=-1)
     theta: float = param("how closely heights are followed", lambda survey: 5 / survey.slope, unit=-1, positive=True)
 

@@ -1,0 +1,185 @@
+"""tvrestore compare."""
+
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import registry, threads
+from ..errors import ParameterError
+from ..io import records
+from ..io.atomic import write_text
+from ..quality.baselines import BASELINES
+from ..scale import batch, jobs, sites
+from ..scale.batch import Row
+from ..scale.comparing import cases, contest, entries
+from ..scale.comparing.entries import Entry
+from . import FAILED, display
+from . import options as shared
+
+OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
+Source = tuple[str, Path, Callable[[], cases.Case]]
+
+
+@click.command("compare")
+@shared.inputs
+@shared.scoring
+@click.option(
+    "-m", "--method", "methods", multiple=True, metavar="NAME[:KEY=VALUE,...]",
+    help="A method with any settings, or a baseline such as skimage-tv; repeatable.  [default: a short list]",
+)  # fmt: skip
+@click.option("--all", "everything", is_flag=True, help="Run every method that suits the input.")
+@click.option("--baselines", is_flag=True, help="Add scikit-image's methods.")
+@click.option("--result", "results", multiple=True, type=shared.PATH, help="Score another tool's output; repeatable.")
+@click.option("--add-noise", type=shared.Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise.")
+@click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
+@click.option("--sigma", type=shared.Number(), help="Tell every method the noise level.  [default: estimated]")
+@click.option("--sweep", metavar="NAME=FROM:TO:STEPS", help="Try a range of one parameter.")
+@click.option("--report", type=shared.PATH, help="Write one self-contained HTML page.")
+@click.option("--figure", type=shared.PATH, help="Write a montage; with --sweep and no --plot, the sweep's plot.")
+@click.option("--plot", type=shared.PATH, help="Plot quality against the swept parameter.")
+@click.option("--csv", type=shared.PATH, help="Write the table as CSV.")
+@click.option("--save-config", type=shared.PATH, help="Write the winner as a file for --config.")
+@shared.masking
+@shared.siting
+@shared.stopping
+@shared.volumes
+@shared.channel_axis
+@shared.recursive
+@shared.reporting
+def command(**options: Any) -> int:
+    """Rank methods on an image, a folder, or contours and points.
+
+    With a mask it compares fills, and with contours or points, surfaces. Otherwise it compares
+    denoisers: against --reference, or without one by an estimate of the error (SURE).
+
+    \b
+    Examples:
+      tvrestore compare noisy.png --reference clean.png --report report.html
+      tvrestore compare clean.png --add-noise 25 -m rof -m tv-stokes:solver=dual,delta=15
+      tvrestore compare noisy.png -m rof --sweep weight=5:40:8 --plot sweep.png --save-config best.toml
+    """
+    display.show_messages(options["quiet"])
+    masked = options["mask"] or options["mask_color"]
+    task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
+    (swept, chosen), sources = _entries(task, options), _sources(task, options)
+    common = {name: options[name] for name in entries.OPTIONS[task] if options.get(name) is not None}
+    pictures, tables, shown = options["report"] or options["figure"], list[tuple[str, list[Row]]](), None
+    with threads.limit(options["jobs"]), display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
+        for source, name, load in sources:
+            try:
+                with sites.about(Path(source)):
+                    case = load()
+            except Exception as error:
+                message = batch.explain(error).removeprefix(f"{source}: ").removeprefix(f"{source}: ")
+                tables.append((source, [{"input": source, "error": f"{source}: {message}"}]))
+                continue
+            gallery = _gallery(case) if pictures and not shown else None
+            named = {*options["methods"]}
+            apt = [e for e in chosen if e.label in named or e.kind != "method" or _suits(case, str(e.method))]
+
+            def keep(row: Row, *seen: Any, gallery: Any = gallery) -> None:
+                if gallery:
+                    gallery.add(row["label"], *seen)
+
+            tables.append((source, contest.hold(case, source, name, apt, common, keep, tick)))
+            shown = shown or (gallery, *tables[-1], case.ranked_by)
+    rows = [row for _, table in tables for row in table]
+    if shown and len(tables) > 1:
+        tables.append((f"Means over {len(tables)} images", contest.means(rows, shown[-1])))
+    _print(tables, options)
+    if options["csv"]:
+        records.write_csv(options["csv"], [row for _, table in tables for row in table])
+    if shown:
+        _draw(tables, shown, swept, chosen, options)
+        if options["save_config"]:
+            write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, common, task))
+    return FAILED if any("error" in row for row in rows) else 0
+
+
+def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry]]:
+    """The swept parameter, if any, and every entry."""
+    if options["add_noise"] and (options["reference"] or options["results"] or task == "reconstruct"):
+        raise ParameterError("--add-noise makes its own test from a clean image; leave out --reference and --result")
+    if options["plot"] and not options["sweep"]:
+        raise ParameterError("--plot draws a --sweep; for convergence curves, see --report")
+    names = [*options["methods"], *(registry.names(task) if options["everything"] else ())]
+    if not names and (options["sweep"] or not options["results"]):
+        names = list(entries.SHORT_LISTS[task][: 1 if options["sweep"] else None])
+    swept, chosen = None, [entries.parse(task, text) for text in dict.fromkeys(names)]
+    if options["sweep"]:
+        swept, chosen = entries.swept(task, chosen, options["sweep"])
+    chosen += [entries.parse(task, name) for name in BASELINES[task] if options["baselines"] and name not in names]
+    # A folder called "input" must not be taken for the input's own panel.
+    labels = {path: f"./{path}" if str(path) in ("input", "reference", *names) else str(path) for path in options["results"]}
+    return swept, chosen + [Entry(label, "result", path=path) for path, label in labels.items()]
+
+
+def _sources(task: str, options: dict[str, Any]) -> list[Source]:
+    """Each input with its name and a way to load it, once no output is found to overwrite one."""
+    beside = {role: options[role] for role in ("reference", "mask") if options[role]}
+    read, inputs = [*options["inputs"], *options["results"], *beside.values(), options["like"]], options["inputs"]
+    found: list[Source] = []
+    if task == "reconstruct":
+        sites.check_grid_options(options)
+        found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, options)))
+    others = [*beside.values(), *options["results"]]
+    for path, name in jobs.expand(inputs, options["recursive"], others) if not found else ():
+        job = jobs.Job(path, path, companions={role: jobs.match(companion, name) for role, companion in beside.items()})
+        read += [path, *(jobs.match(other, name) for other in others)]
+        found.append((str(path), name, partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options)))
+    jobs.guard(read, [(options[name], None) for name in OUTPUTS])
+    return found
+
+
+def _suits(case: cases.Case, method: str) -> bool:
+    if isinstance(case, cases.Reconstruction):
+        return method != "tv-h1-curl-free" or len(case.site.data["vectors"]) > 0
+    return case.dims in registry.get(case.task, method).dims
+
+
+def _gallery(case: cases.Case) -> Any:
+    from ..report.views import Gallery
+
+    return Gallery(case.given, case.truth, case.task == "reconstruct", getattr(case, "hole", None))
+
+
+def _print(tables: Sequence[tuple[str, list[Row]]], options: dict[str, Any]) -> None:
+    for caption, rows in tables:
+        for row in rows:
+            if "error" in row:
+                display.error(row["error"])
+            if options["json"]:
+                display.say(records.json_line(row))
+        columns = [name for name in (*contest.SCORES, "seconds", "iterations", "converged") if any(name in row for row in rows)]
+        if columns and not options["json"] and not options["quiet"]:
+            estimated = " (no reference: ranked by SURE, an estimate)" if "estimated_psnr" in columns else ""
+            display.say(f"{caption}{estimated}")
+            labels = [row["label"] + ("" if row["kind"] == "method" else f" ({row['kind']})") for row in rows]
+            cells = [[row["rank"] or ("failed" if "error" in row else "-"), label, *map(row.get, columns)] for row, label in zip(rows, labels)]
+            display.table(("rank", "method", *columns), cells, sys.stdout)
+            display.say("")
+
+
+def _draw(tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, chosen: list[Entry], options: dict[str, Any]) -> None:
+    if not any(options[name] for name in ("report", "figure", "plot")):
+        return
+    from ..report import montage, page, plots
+
+    gallery, pictured, rows, key = shown
+    scores, curves = {row["label"]: row.get(key) for row in tables[-1][1]}, dict[str, list]()
+    for entry in chosen:
+        if swept in entry.settings and scores.get(entry.label) is not None:
+            curves.setdefault(entry.label.rpartition(f"{swept}=")[0][:-1], []).append((entry.settings[str(swept)], scores[entry.label]))
+    plot = swept and (options["plot"] or options["figure"])
+    if plot:
+        plots.save(montage.sweep(curves, str(swept), key), plot)
+    if options["figure"] and options["figure"] != plot:
+        plots.save(montage.montage(gallery, rows, key), options["figure"])
+    if options["report"]:
+        ordered = [(caption, table) for caption, table in (tables[-1], *tables[:-1]) if "label" in table[0]]
+        title = ", ".join(map(str, options["inputs"]))
+        page.write(options["report"], title, ordered, key, gallery, pictured, {"name": swept, "curves": curves} if swept else None)

@@ -1,0 +1,1 @@
+"""Run several methods on one input, score them, and rank them."""

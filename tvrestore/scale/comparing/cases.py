@@ -1,0 +1,177 @@
+"""One input of a comparison, for each task: how to restore it, score a result, and repeat it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ... import io
+from ...api.arrays import solved_dims
+from ...api.denoise import denoise
+from ...api.inpaint import inpaint
+from ...api.reconstruct import reconstruct
+from ...errors import InputError, TvrestoreError
+from ...io import convert
+from ...quality import damage, metrics
+from ...quality.baselines import BASELINES
+from ...quality.cues import Cues
+from ...quality.noise import noiseless
+from ...quality.sure import Probe
+from ...result import Result
+from .. import files, inpainting, sites
+from ..batch import Row
+from ..jobs import Job
+
+
+def flags(options: Mapping[str, Any], *names: str) -> list[str]:
+    """Those of the named options that are set, as they would be typed."""
+    words = []
+    for name in names:
+        value = options.get(name)
+        if value not in (None, False, "auto") or (value == 0 and value is not False):
+            parts = [",".join(map(str, value))] if name in ("mask_color", "spacing") else value if isinstance(value, tuple) else [value]
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else map(str, parts))]
+    return words
+
+
+class Denoising:
+    """Images are (channels, *space). `ranked_by` is the key of the score to rank by."""
+
+    task, ranked_by = "denoise", "psnr"
+
+    def __init__(self, job: Job, options: Mapping[str, Any]) -> None:
+        self.job, self.options = job, options
+        self.picture = picture = files.load(job.input, None if options["channel_axis"] == "none" else options["channel_axis"])
+        clean = picture if options["add_noise"] else files.companion(job, "reference")
+        self.reference = clean and files.Reference.of(clean, picture, options["peak"])
+        values = picture.values()
+        if options["add_noise"]:
+            noisy = damage.add_noise(values, np.random.default_rng(options["seed"]), options["add_noise"])
+            values = noisy.astype(np.promote_types(picture.data.dtype, np.float32))
+        self.given, self.dims = picture.planes(values), solved_dims(picture.space, options["slicewise"])
+        self.shared = {"channel_axis": 0, "spacing": options["spacing"] or picture.spacing, "slicewise": options["slicewise"]}
+        self.ranked_by = self.ranked_by if self.reference else "estimated_psnr"
+
+    @property
+    def truth(self) -> ndarray | None:
+        return self.reference.planes if self.reference else None
+
+    @cached_property
+    def sigma(self) -> float:
+        """The noise level, for baselines and for the risk estimate."""
+        return self.options["sigma"] or self.options["add_noise"] or Cues(self.given, self.dims, None, {"coupling": "channel"}).sigma
+
+    def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
+        return denoise(image, method, **self.shared, **settings)
+
+    def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
+        """Load a method's kernels, so that the first to need them is not charged for it."""
+        with suppress(TvrestoreError):
+            corner = self.given[(slice(None), *(slice(24),) * (self.given.ndim - 1))]
+            self._solve(corner, method, {**settings, "max_iter": 1})
+
+    def solve(self, method: str, settings: Mapping[str, Any]) -> Result:
+        return self._solve(self.given, method, settings)
+
+    def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
+        return BASELINES[self.task][name][0]((self.given if image is None else image).astype(float), **{"sigma": self.sigma, **settings})
+
+    def read(self, path: Path) -> ndarray:
+        return files.aligned(io.read(path, "result"), self.picture, "result")
+
+    def as_written(self, image: ndarray) -> ndarray:
+        """A result as a file of the input's type would hold it."""
+        output = convert.restored(self.picture, self.picture.unplanes(image))
+        return output.planes(output.values())
+
+    def score(self, image: ndarray) -> Row:
+        if self.reference:
+            return metrics.score(image, self.reference.planes, self.reference.peak)
+        return {"residual": math.sqrt(metrics.mean_square_error(image, self.given))}
+
+    def estimate(self, image: ndarray, name: str, settings: Mapping[str, Any]) -> Row:
+        """The PSNR that SURE expects, from a second run on nudged data."""
+        probe = Probe(self.given.astype(np.promote_types(self.given.dtype, np.float32)), self.sigma or 1e-30, ~noiseless(self.given))
+        twin = self.baseline(name, settings, probe.nudged) if name in BASELINES[self.task] else self._solve(probe.nudged, name, settings).image
+        peak = self.options["peak"] or metrics.peak_of(self.picture.data if self.picture.data.dtype.kind in "iu" else self.given)
+        return {"estimated_psnr": metrics.decibels(peak**2, max(probe.risk(image, twin), 1e-4 * self.sigma**2))}
+
+    def commands(self) -> list[list[str]]:
+        """The commands that lead to a result. The last lacks only its method."""
+        source, before = str(self.job.input), []
+        if self.options["add_noise"]:
+            noise = ["--sigma", str(self.options["add_noise"]), "--seed", str(self.options["seed"])]
+            source, before = "noisy.tif", [["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]]
+        return [*before, ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")]]
+
+
+class Inpainting(Denoising):
+    task = "inpaint"
+
+    def __init__(self, job: Job, options: Mapping[str, Any]) -> None:
+        super().__init__(job, options)
+        if not self.reference:
+            raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
+        self.hole = inpainting.find_hole(self.picture, files.companion(job, "mask"), dict(options))[0].any(axis=0)
+        inpainting.check_share(float(self.hole.mean()), True)
+        self.given = np.where(self.hole, 0, self.given)
+
+    def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
+        hole = self.hole if image is self.given else np.indices(image.shape[1:]).sum(axis=0) % 5 == 0
+        return inpaint(image, hole, method, **self.shared, **settings)
+
+    def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
+        return BASELINES[self.task][name][0](self.given.astype(float), self.hole)
+
+    def score(self, image: ndarray) -> Row:
+        assert self.reference
+        error = metrics.mean_square_error(image, self.reference.planes, self.hole)
+        return super().score(image) | {"hole_psnr": metrics.decibels(self.reference.peak**2, error)}
+
+    def commands(self) -> list[list[str]]:
+        *before, last = super().commands()
+        masking = {**self.options, "mask": self.job.companions.get("mask")}
+        colour = ("mask_color", "mask_tolerance") if self.options["mask_color"] else ()
+        return [*before, last + flags(masking, "mask", "invert_mask", "grow", *colour)]
+
+
+class Reconstruction:
+    task, ranked_by, dims, given = "reconstruct", "rmse", 2, None
+
+    def __init__(self, inputs: Sequence[Path], options: Mapping[str, Any]) -> None:
+        if not options["reference"]:
+            raise InputError("surfaces can only be ranked against a true one; give --reference")
+        own_grid = any(options[name] for name in ("like", "cell", "size", "bounds"))
+        self.inputs, self.options = inputs, options if own_grid else {**options, "like": options["reference"]}
+        self.site = sites.load(inputs, self.options)
+        self.truth = self.site.raster(options["reference"], "reference")[None]
+
+    def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
+        reconstruct((16, 16), [(0, 0, 0), (0, 9, 1), (9, 0, 2)])
+
+    def solve(self, method: str, settings: Mapping[str, Any]) -> Result:
+        result = reconstruct(self.site.grid.shape, method=method, **self.site.data, **settings)
+        return replace(result, image=result.image[None])
+
+    def read(self, path: Path) -> ndarray:
+        return self.site.raster(path, "result")[None]
+
+    def as_written(self, image: ndarray) -> ndarray:
+        return image
+
+    def score(self, image: ndarray) -> Row:
+        rmse = math.sqrt(metrics.mean_square_error(image, self.truth))
+        return {"rmse": rmse} | metrics.score(image, self.truth, self.options["peak"] or metrics.peak_of(self.truth))
+
+    def commands(self) -> list[list[str]]:
+        names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal")
+        return [["tvrestore", "reconstruct", *map(str, self.inputs), "-o", "surface.tif", *flags(self.options, *names)]]
+
+
+Case = Denoising | Reconstruction

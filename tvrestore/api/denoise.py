@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import registry, threads
+from .. import threads
 from ..methods.spec import check_number
 from ..result import Result
 from . import arrays
@@ -70,11 +70,8 @@ def denoise(
     array = arrays.as_array(image)
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
     data = arrays.channels_first(array, axis)
-    dims = arrays.solved_dims(data.shape[1:], slicewise)
-    arrays.check_dims("denoise", registry.get("denoise", method), dims)
-    sigma, strength = check_number("sigma", sigma), check_number("strength", strength)
+    call = {"method": method, "solver": solver, "sigma": sigma, "strength": strength, "noise": noise}
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
-        steps = arrays.grid_steps(spacing, dims)
-        denoiser = Denoiser.choose(data, method, solver, params, sigma, strength, steps, noise)
+        denoiser = Denoiser.for_call(data, {**call, "spacing": spacing, "slicewise": slicewise, **params})
         restored = denoiser.apply(data, run)
     return denoiser.result(arrays.channels_back(restored, axis), run)

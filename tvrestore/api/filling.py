@@ -10,6 +10,7 @@ from numpy import ndarray
 from .. import registry, threads
 from ..errors import InputError, ParameterError
 from ..methods.inpaint._base import Holed
+from ..methods.spec import check_number
 from ..operators import regions
 from ..operators.sampling import push_pull
 from ..quality.cues import crops
@@ -33,11 +34,11 @@ class Filler:
     scale: float
 
     @classmethod
-    def choose(
-        cls, image: Any, hole: Any, name: str | None, solver: str | None, given: Mapping[str, Any],
-        sigma: float | None, steps: tuple[float, ...],
-    ) -> "Filler":  # fmt: skip
-        """Complete the parameters from a sample. `image` and `hole` need only have a shape and slice."""
+    def for_call(cls, image: Any, hole: Any, call: Mapping[str, Any]) -> "Filler":
+        """Complete `inpaint`'s keyword arguments from a sample. `image` and `hole` need only have a shape and slice."""
+        given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
+        name, solver, sigma = given.pop("method", None), given.pop("solver", None), check_number("sigma", given.pop("sigma", None))
+        steps = arrays.grid_steps(given.pop("spacing", None), arrays.solved_dims(image.shape[1:], given.pop("slicewise", False)))
         method = registry.get("inpaint", name or (None if len(steps) == 2 else "biharmonic"))
         arrays.check_dims("inpaint", method, len(steps))
         if sigma and not {"weight", "denoise"} & set(method.fields):

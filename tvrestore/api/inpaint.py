@@ -74,8 +74,8 @@ def inpaint(
         channel_axis = 2
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
     data, hole = arrays.channels_first(array, axis), _hole(mask, array, axis)
-    steps = arrays.grid_steps(spacing, arrays.solved_dims(data.shape[1:], slicewise))
+    call = {"method": method, "solver": solver, "sigma": sigma, "spacing": spacing, "slicewise": slicewise}
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
-        filler = Filler.choose(data, hole, method, solver, params, check_number("sigma", sigma), steps)
+        filler = Filler.for_call(data, hole, call | params)
         filled = filler.apply(data, hole, run)
     return filler.result(arrays.channels_back(filled, axis), run)

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from .. import registry
 from ..errors import ParameterError, unknown
-from ..methods.spec import Param
+from ..methods.spec import Param, check_number
 from ..operators.sampling import push_pull
 from ..quality import impulses, photon_noise
 from ..quality.cues import crops
@@ -69,11 +69,17 @@ class Denoiser:
     values: dict[str, Any]
 
     @classmethod
-    def choose(
-        cls, image: Any, method: str | None, solver: str | None, given: Mapping[str, Any], sigma: float | None,
-        strength: float, steps: tuple[float, ...], noise: str,
-    ) -> "Denoiser":  # fmt: skip
-        """Choose everything from samples of (channels, *space), which need only have a shape and slice."""
+    def for_call(cls, image: Any, call: Mapping[str, Any]) -> "Denoiser":
+        """Choose everything, from `denoise`'s keyword arguments and samples of (channels, *space).
+
+        `image` need only have a shape and slice.
+        """
+        given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
+        method, solver, noise = given.pop("method", None), given.pop("solver", None), given.pop("noise", "gaussian")
+        sigma, strength = check_number("sigma", given.pop("sigma", None)), check_number("strength", given.pop("strength", 1.0))
+        dims = arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
+        arrays.check_dims("denoise", registry.get("denoise", method), dims)
+        steps = arrays.grid_steps(given.pop("spacing", None), dims)
         values, given = split(noise, given)
         registry.get("denoise", method).check(given)
         if noise == "poisson":
@@ -102,7 +108,7 @@ class Denoiser:
         whole = whole if finite.all() else push_pull(whole, finite)
         hole = np.stack([impulses.find(channel, **self.values) for channel in whole]) & finite
         hole &= ~(hole | ~finite).all(axis=tuple(range(-len(self.plan.steps), 0)), keepdims=True)
-        filler = Filler.choose(image, hole, "biharmonic", None, {}, None, self.plan.steps)
+        filler = Filler.for_call(image, hole, {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3})
         return filler.apply(image, hole, run)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:

@@ -1,6 +1,7 @@
 """The options that several subcommands share, and their types."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ..io.masks import parse_colour
 from ..methods.spec import check_number
 
 PATH = click.Path(path_type=Path, readable=False)
+WRITTEN = [name for name, format in io.FORMATS.items() if format.dtypes]
 Decorator = Callable[[Callable], Callable]
 
 
@@ -48,7 +50,7 @@ class Format(click.Choice):
     """A format's name, or one of its extensions."""
 
     def __init__(self) -> None:
-        super().__init__(list(io.FORMATS), case_sensitive=False)
+        super().__init__(WRITTEN, case_sensitive=False)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return super().convert(io.named(Path(f"x.{value}")) or value, param, ctx)
@@ -61,6 +63,19 @@ class Colour(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return parse_colour(value)
+
+
+class Bytes(click.ParamType):
+    """An amount of memory, such as 500MB or 2GiB."""
+
+    name = "size"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([kmgt]?)(i?)b?", str(value).lower())
+        size = match and int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+        if not size or size < 10**6:
+            self.fail(f"it must be at least 1MB, written like 500MB or 2GB, not {value}", param, ctx)
+        return size
 
 
 COUNT = Number(kind=int, low=1)
@@ -119,7 +134,7 @@ channel_axis = click.option(
     "--channel-axis", type=Axis(), default="auto", metavar="N|none", help="The axis that holds channels."
 )
 encoding = together(
-    click.option("--format", type=Format(), metavar="NAME", help=f"The format to write: {', '.join(io.FORMATS)}."),
+    click.option("--format", type=Format(), metavar="NAME", help=f"The format to write: {', '.join(WRITTEN)}."),
     click.option(
         "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help="The type to write, such as uint8 or float32."
     ),
@@ -156,6 +171,8 @@ files = together(
     click.option("--summary", type=PATH, help="Write a CSV file with a row per input."),
     recursive,
     click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
+    click.option("--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"),
+    click.option("--scheduler", metavar="ADDRESS|local", help="Spread the files, or one Zarr array's tiles, over Dask workers."),
     finishing,
     reporting,
 )

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from .. import io, registry, threads
 from ..api import noise_models
 from ..errors import ParameterError
 from ..io import records
-from ..scale import batch, jobs
+from ..scale import batch, cluster, jobs
 from ..scale.files import Settings
 from . import FAILED, NOT_CONVERGED, config, display
 from .options import channel_axis_of
@@ -45,6 +46,10 @@ def report(rows: Iterable[batch.Row], count: int, options: dict[str, Any], done:
     return NOT_CONVERGED if options["strict"] and not all(row.get("converged", True) for row in done) else 0
 
 
+def _cores(options: dict[str, Any]) -> int:
+    return min(options["jobs"] or sys.maxsize, threads.available())
+
+
 def execute(process: batch.Process, todo: list[jobs.Job], options: dict[str, Any]) -> int:
     """Run the jobs, show and record their results, and return the exit status."""
     streaming = todo[0].output == io.STREAM
@@ -55,7 +60,8 @@ def execute(process: batch.Process, todo: list[jobs.Job], options: dict[str, Any
     fresh = [job for job, skip in zip(todo, skipped) if not skip]
     done: list[batch.Row] = []
     with display.progress(len(todo), options["quiet"]) as (on_record, advance):
-        results = batch.run(process, fresh, min(options["jobs"] or sys.maxsize, threads.available()), on_record)
+        runner = partial(cluster.run, options["scheduler"]) if options.get("scheduler") else batch.run
+        results = runner(process, fresh, _cores(options), on_record)
 
         def rows() -> Iterable[batch.Row]:
             for job, skip in zip(todo, skipped):
@@ -85,7 +91,8 @@ def restore(
         model_call(task, options, called),
         {name: options[name] for name in own},
         channel_axis_of(options),
-        **{name: options[name] for name in ("dtype", "quality", "peak", "strict")},
+        **{name: options[name] for name in ("dtype", "quality", "peak", "strict", "memory")},
+        resume=options["skip_existing"],
     )
     if options["in_place"] and options["skip_existing"] and not options["output"]:
         raise ParameterError("--skip-existing with --in-place would skip every file")
@@ -95,4 +102,9 @@ def restore(
     read = [path for job in todo for path in (job.input, *job.companions.values())]
     written = [pair for job in todo for pair in ((job.output, job.input), (job.log, None), (job.plot, None))]
     jobs.guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
+    if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
+        raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
+    # On a cluster --memory is what each task may take. Here it is shared by the files in hand.
+    sharers = _cores(options) if options["scheduler"] and not options["memory"] else 1 if options["scheduler"] else min(_cores(options), len(todo))
+    settings = replace(settings, sharers=sharers)
     return execute(partial(process, settings), todo, options)

@@ -3,8 +3,12 @@
 import importlib
 import io
 import logging
+import math
 import re
 import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -13,11 +17,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import InputError, TvrestoreError
+from . import zarrs
 from .atomic import replacing
+from .limits import check_size
 from .picture import Picture, describe
 
 STREAM = Path("-")
 ANY = ("*",)
+NIFTI = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float64", "float32")
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,10 @@ FORMATS = {
     "gif": Format((".gif",), rb"GIF8[79]a", "pillow", side=65_535, keeps=()),
     "pnm": Format((".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", "pnm", ("uint8", "uint16"), alpha=False, keeps=()),
     "npy": Format((".npy",), rb"\x93NUMPY", "npy", ANY, None, frames=True, keeps=()),
+    "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "nifti", NIFTI, None, False, True, 32_767, ()),
+    "nifti-gz": Format((".nii.gz",), rb"(?!)", "nifti", NIFTI, None, False, True, 32_767, ()),
+    "zarr": Format((".zarr",), rb"(?!)", "zarrs", ANY, None, frames=True, side=math.inf, keeps=()),
+    "dicom": Format((".dcm",), rb".{128}DICM", "dicom", ()),
 }  # fmt: skip
 
 
@@ -56,7 +67,11 @@ def _module(format: str) -> ModuleType:
 
 def sniff(head: bytes) -> str | None:
     """The format that a file's first bytes announce."""
-    return next((name for name, format in FORMATS.items() if re.match(format.magic, head, re.DOTALL)), None)
+    if head.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            return "nifti-gz" if sniff(zlib.decompressobj(31).decompress(head, 400)) == "nifti" else None
+    # DICOM comes first, since its preamble may be a TIFF header.
+    return next((name for name, format in reversed(FORMATS.items()) if re.match(format.magic, head, re.DOTALL)), None)
 
 
 def named(path: Path) -> str | None:
@@ -64,17 +79,17 @@ def named(path: Path) -> str | None:
     return next((name for name, format in FORMATS.items() if path.name.lower().endswith(format.suffixes)), None)
 
 
+def format_of(path: Path) -> str | None:
+    """The format of a file's content, if it can be read."""
+    with suppress(OSError), path.open("rb") as file:
+        return sniff(file.read(2048))
+    return None
+
+
 def is_image(path: Path) -> bool:
     """Whether a file in a folder is ours to restore. A damaged image counts, so that it gets reported."""
-    if named(path):
-        return True
-    try:
-        with path.open("rb") as file:
-            found = sniff(file.read(400))
-    except OSError:
-        return False
     # Overviews and camera raw files are TIFF inside, but are not images to restore.
-    return found is not None and not (found == "tiff" and path.suffix.lower() in _NOT_IMAGES)
+    return bool(named(path) or (path.is_file() and path.suffix.lower() not in _NOT_IMAGES and format_of(path)))
 
 
 _NOT_IMAGES = (".ovr", ".msk", ".dng", ".nef", ".cr2", ".arw", ".pef")
@@ -91,23 +106,46 @@ def opened(path: Path) -> BinaryIO:
 
 def decode(file: BinaryIO) -> Picture:
     """The picture in an open file."""
-    head = file.read(400)
+    head = file.read(2048)
     format = sniff(head)
     if format is None:
         cause = "it is not an image in a known format" if head else "the file is empty"
         raise InputError(f"{cause}. Formats: {', '.join(FORMATS)}")
     file.seek(0)
-    try:
+    with decoding(format):
         return _module(format).read(file)
+
+
+@contextmanager
+def decoding(format: str) -> Iterator[None]:
+    """Report whatever a decoder raises on a damaged file as one kind of error."""
+    try:
+        yield
     except (TvrestoreError, MemoryError):
         raise
-    except Exception as error:  # decoders raise all sorts on damaged files
+    except Exception as error:
         raise InputError(f"the {format.upper()} file is damaged or truncated ({error})") from error
+
+
+def is_series(path: Path) -> bool:
+    """Whether a folder is one DICOM series: it has DICOM files, and no other images."""
+    from .dicom import slices_in
+
+    with suppress(OSError):
+        return path.is_dir() and not any(named(one) not in (None, "dicom") for one in path.iterdir()) and bool(slices_in(path))
+    return False
 
 
 def read(path: Path, role: str | None = None) -> Picture:
     """The picture in a file. `role` names a file that is not the main input, in errors."""
     try:
+        if zarrs.is_array(path):
+            picture = zarrs.picture(path)
+            check_size(picture.data.shape, picture.data.dtype.itemsize)
+            return replace(picture, data=picture.data[...])
+        if is_series(path):
+            with decoding("dicom"):
+                return _module("dicom").read_series(_module("dicom").slices_in(path))
         with opened(path) as file:
             return decode(file)
     except InputError as error:
@@ -116,6 +154,8 @@ def read(path: Path, role: str | None = None) -> Picture:
 
 def check(picture: Picture, format: str, dtype: np.dtype) -> None:
     """Refuse a format that cannot hold the picture as `dtype`, and warn of metadata that it drops."""
+    if format == "dicom":
+        raise InputError("DICOM is read but not written; name the output .nii.gz or .tif")
     able, name, space = FORMATS[format], format.upper(), picture.space
     animated = "duration" in picture.native and format in ("gif", "webp", "png")
     lack = None
@@ -145,8 +185,10 @@ def write(path: Path, picture: Picture, format: str, quality: int | None = None)
     def encode(file: BinaryIO) -> None:
         if FORMATS[format].module == "pillow":
             _module(format).save(file, picture, format.upper(), quality)
+        elif format == "zarr":
+            raise InputError("only denoise and inpaint write Zarr; write .tif or .npy instead")
         else:
-            _module(format).write(file, picture, quality)
+            getattr(_module(format), "write_zipped" if format == "nifti-gz" else "write")(file, picture, quality)
 
     if path == STREAM or (path.exists() and not path.is_file() and not path.is_dir()):
         encode(buffer := io.BytesIO())

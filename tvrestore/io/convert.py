@@ -80,11 +80,18 @@ def restored(picture: Picture, values: ndarray, dtype: np.dtype | None = None, f
                 down = (scaled[struck] < picture.nodata) | (picture.nodata == np.iinfo(dtype).max)
                 data[struck] = np.where(down & (picture.nodata > np.iinfo(dtype).min), marked - 1, marked + 1)
     if gaps.any():
+        check_gaps(picture, dtype)
         kept = picture.data * factor if picture.keyed else picture.data
         if dtype.kind != "f" and picture.nodata is not None and not same:
             kept = np.full_like(values, picture.nodata)
         data = np.where(gaps, picture.data if same else cast(kept, dtype), data)
-    if same:
+    return with_data(picture, data, factor)
+
+
+def with_data(picture: Picture, data: ndarray, factor: float) -> Picture:
+    """The picture with new data, and if that is of another type, with its alpha converted to match."""
+    if data.dtype == picture.data.dtype:
         return replace(picture, data=data)
-    alpha = None if picture.alpha is None else cast(picture.alpha * np.float64(factor), dtype)
-    return replace(picture, data=data, alpha=alpha, bits=None, top=None, keyed=False)
+    alpha = None if picture.alpha is None else cast(picture.alpha * np.float64(factor), data.dtype)
+    native = {key: value for key, value in picture.native.items() if key != "scaling"}
+    return replace(picture, data=data, alpha=alpha, bits=None, top=None, keyed=False, native=native)

@@ -8,6 +8,7 @@ from ..errors import InputError
 from .picture import describe
 
 MAX_CELLS = 8_000_000_000
+MAX_STREAMED = 10**13
 COPIES = 3  # the input, the output, and the encoder's view of it
 
 _CONTAINER_FILES = ("memory.max", "memory/memory.limit_in_bytes")
@@ -46,3 +47,9 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
             f"its header says {describe(tuple(shape))}, which needs {size_text(needed)} of memory, "
             f"and {size_text(free)} is free"
         )
+
+
+def check_streamed(shape: Sequence[int]) -> None:
+    """Raise if an array that stays on disk is over its own, far higher limit."""
+    if math.prod(int(n) for n in shape) > MAX_STREAMED:
+        raise InputError(f"its header says {describe(tuple(shape))}, over the limit of {MAX_STREAMED:,} values")

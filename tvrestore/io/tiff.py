@@ -183,6 +183,9 @@ def options(picture: Picture, shape: tuple[int, ...], dtype: np.dtype) -> tuple[
     big = native.get("bigtiff", False) or math.prod(shape) * dtype.itemsize > 3.9e9
     whole = {"byteorder": native.get("byteorder"), "bigtiff": big, "ome": False}
     imagej = native.get("imagej")
+    if not native and picture.spacing and len(picture.space) == 3 and picture.channel_axis is None:  # ImageJ's way to keep it
+        imagej, axes = {"spacing": picture.spacing[0], "unit": "mm"}, "ZYX"
+        image |= {"resolution": (1 / picture.spacing[2], 1 / picture.spacing[1]), "resolutionunit": 1}
     if imagej and dtype.name in ("uint8", "uint16", "int16", "float32") and set(axes) <= set("TZCYXS"):
         whole["imagej"] = True
         counted = ("ImageJ", "images", "channels", "slices", "frames")

@@ -88,7 +88,8 @@ class Method:
     """A registry entry. `solve(problem, params, run)` returns the restored (channels, *space) array.
 
     `energy` is the docstring of the method's file. `degree` is the power of the input's unit that
-    the energy carries. A denoiser `needs_sigma` if it reads the noise level while solving, and is
+    the energy carries. `footprint` is a denoiser's peak bytes per value in 2-D.
+    A denoiser `needs_sigma` if it reads the noise level while solving, and is
     `searched` if its tuned parameters are refined per image by the risk estimate, which also
     weighs the `alternative`: factors on the defaults that suit another kind of image. `signal_solver`
     is an exact solver that is the default for 1-D data whose channels are not coupled. `margin`
@@ -108,6 +109,7 @@ class Method:
     degree: float = 2
     needs_sigma: bool = False
     searched: bool = True
+    footprint: int = 170
     alternative: Mapping[str, float] | None = None
     signal_solver: str | None = None
     tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None

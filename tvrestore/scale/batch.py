@@ -1,28 +1,37 @@
 """Run jobs side by side. One failure is reported, and the rest finish."""
 
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import threads
 from ..errors import TvrestoreError
 from ..result import Record
 from .jobs import Job
 
+Value = TypeVar("Value")
 Row = dict[str, Any]
 current: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @dataclass(frozen=True)
 class Turn:
-    """What a job is lent: a `solving` slot to hold while it computes, and a `report` for its progress."""
+    """What a job is lent: a `solving` slot to hold while it computes, and a `report` for its progress.
+
+    On a cluster, `remote` maps a function over items on the workers.
+    """
 
     solving: AbstractContextManager = nullcontext()
     report: Callable[[Record], object] | None = None
+    remote: Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]] | None = None
+
+    def once(self, function: Callable[[], Value]) -> Value:
+        """Call a function where the pixels are read: here, or on a worker."""
+        return function() if self.remote is None else next(self.remote(lambda _: function(), [None]))
 
 
 Process = Callable[[Job, Turn], Row]
@@ -33,7 +42,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, TvrestoreError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "there is not enough memory for it"
+        return "there is not enough memory for it; a lower --memory makes it work in tiles"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror + (f": {error.filename}" if error.filename else "")
     return f"unexpected {type(error).__name__}: {' '.join(str(error).split())[:300]}. Please report this"

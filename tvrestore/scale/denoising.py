@@ -1,26 +1,57 @@
-"""Denoise one file."""
+"""Denoise one file: a table, a video, or a picture, whole or in tiles."""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy import ndarray
 
+from ..api.arrays import solved_dims
 from ..api.denoise import denoise
-from ..io import convert
+from ..api.noise_models import Denoiser
+from ..io import convert, video
 from ..io.picture import Picture
 from ..result import Result
-from . import files, signals
+from ..solvers.run import Run
+from . import files, signals, streaming, tiles, videos
 from .batch import Row, Turn
 from .jobs import Job
+
+
+def _plan(image: tiles.Planes, call: dict) -> tuple[Denoiser, list[int]]:
+    denoiser = tiles.fixed(Denoiser.for_call(image, call), image)
+    return denoiser, tiles.overlap(denoiser, image)
+
+
+def _solve_tile(denoiser: Denoiser, image: tiles.Planes, tile: tiles.Tile, run: Run) -> tuple[ndarray, None]:
+    return denoiser.apply(image[(slice(None), *tile.wide)], run)[(slice(None), *tile.inner)], None
 
 
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Read, denoise and write a job's input."""
     if signals.is_table(job.input, settings.own):
         return signals.process(settings, job, turn)
-    picture = files.load(job.input, settings.channel_axis)
+    if job.input.suffix.lower() in video.CONTAINERS:
+        return videos.process(settings, job, turn)
+
+    def cost(picture: Picture) -> int:
+        dims, prepared = solved_dims(picture.space, settings.call.get("slicewise", False)), settings.call.get("noise", "gaussian") != "gaussian"
+        return tiles.bytes_per_cell(settings.call.get("method"), dims, picture.channels, picture.data.dtype.itemsize, prepared)
+
+    with streaming.Scratch(job.output) as scratch:
+        picture, tiled = streaming.open_input(settings, job, scratch, cost)
+        call = {"spacing": picture.spacing, **settings.call}
+        if tiled:
+            image = tiles.Planes(picture)
+            with turn.solving:
+                denoiser, margin = turn.once(partial(_plan, image, call))
+            solve, cells = partial(_solve_tile, denoiser, image), settings.budget() // cost(picture)
+            return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, denoiser.result)
     convert.check_gaps(picture, np.dtype(settings.dtype or picture.data.dtype))
 
-    def solve() -> tuple[Result, Picture]:
-        call = {"spacing": picture.spacing, **settings.call}
+    def whole() -> tuple[Result, Picture]:
         with turn.solving:
-            return denoise(picture.values(), channel_axis=picture.channel_axis, callback=turn.report, **call), picture
+            result = denoise(picture.values(), channel_axis=picture.channel_axis, callback=turn.report, **call)
+        return replace(result, details=result.details | ({"spacing": call["spacing"]} if call["spacing"] else {})), picture
 
-    return files.restore(job, settings, picture, solve)
+    return files.restore(job, settings, picture, whole)

@@ -12,7 +12,8 @@ from numpy import ndarray
 from .. import io
 from ..api.arrays import ChannelAxis, guess_channel_axis
 from ..errors import InputError
-from ..io import convert, records
+from ..io import convert, limits, records, video
+from ..io import table as tables
 from ..io.picture import Picture, describe, with_channel_axis
 from ..quality import metrics
 from ..result import Result
@@ -33,9 +34,20 @@ class Settings:
     quality: int | None = None
     peak: float | None = None
     strict: bool = False
+    resume: bool = False
+    memory: int | None = None
+    sharers: int = 1
+
+    def budget(self) -> int:
+        """The bytes that one job may work in: its share of `memory`, or of 60% of what is free."""
+        return (self.memory or int(0.6 * limits.free_memory())) // self.sharers
 
 
-def settle_channels(picture: Picture, channel_axis: ChannelAxis) -> Picture:
+class Withheld(Exception):
+    """Raised while an output is being written, to abandon it under --strict."""
+
+
+def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = False) -> Picture:
     """Apply `--channel-axis`, or guess the axis and say so where the file does not tell."""
     if channel_axis != "auto":
         if picture.alpha is not None and channel_axis not in (picture.channel_axis, -1):
@@ -47,9 +59,9 @@ def settle_channels(picture: Picture, channel_axis: ChannelAxis) -> Picture:
     axis = guess_channel_axis(shape)
     if axis == 0 and picture.native.get("axes", "").startswith("I"):  # separate pages
         axis = None
-    if axis is None:
+    if axis is None and not quiet:
         log.info(f"taking {describe(shape)} as a stack; --channel-axis N names an axis of channels instead")
-    else:
+    elif not quiet:
         log.info(f"taking axis {axis} of {describe(shape)} as channels; --channel-axis none makes it a stack")
     return with_channel_axis(picture, axis)
 
@@ -132,13 +144,14 @@ def restore(job: Job, settings: Settings, picture: Picture, solve: Callable[[], 
     `solve` returns its result, and the picture whose metadata the output takes.
     """
     format, dtype = job.format or picture.format, np.dtype(settings.dtype or picture.data.dtype)
-    if not job.format and job.output != job.input and job.output.suffix.lower() in (".csv", ".tsv", ".txt", ".xyz"):
-        if job.output.suffix != job.input.suffix:
-            raise InputError(f"an image cannot be written as {job.output.suffix}; use .png, .tif or .npy")
+    if not job.format and job.output.suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS) and job.output.suffix != job.input.suffix:
+        raise InputError(f"an image cannot be written as {job.output.suffix}; use .png, .tif or .npy")
     io.check(picture, format, dtype)
     clean = companion(job, "reference")
     reference = clean and Reference.of(clean, picture, settings.peak)
     result, template = solve()
+    if settings.dtype:  # a type that was asked for replaces a NIfTI file's stored type and scaling
+        template.native.pop("scaling", None)
     output = convert.restored(template, result.image, dtype)
     row = conclude(job, result, settings, lambda: io.write(job.output, output, format, settings.quality))
     if reference:

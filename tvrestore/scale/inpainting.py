@@ -1,96 +1,96 @@
-"""Inpaint one file."""
+"""Inpaint one file, whole or in tiles."""
 
 import logging
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
 
+from ..api.filling import Filler
 from ..api.inpaint import inpaint
 from ..errors import InputError
-from ..io import convert, masks
+from ..io import streams
+from ..io.mapped import Mapped
 from ..io.picture import Picture, describe
-from ..operators import regions
+from ..operators.regions import dilate
 from ..result import Result
-from . import files
+from ..solvers.run import Run
+from . import files, holes, streaming, tiles
 from .batch import Row, Turn
 from .jobs import Job
 
-log = logging.getLogger("tvrestore")
+MARGIN = 48
+BYTES_PER_CELL = 1500  # of the hole, whose sparse systems outweigh everything else
 
 
-def mask_cells(mask: Picture, space: tuple[int, ...], own: dict) -> ndarray:
-    """A mask file's hole, in the shape of the image's space. One 2-D mask serves every slice of a stack."""
-    if mask.guessed and mask.space != space and mask.data.shape[:-1] in (space, space[-2:]):
-        mask = replace(mask, channel_axis=mask.data.ndim - 1)
-    if mask.space not in (space, space[-2:]):
+def _solve_tile(filler: Filler, hole: holes.Streamed, cells: int, tile: tiles.Tile, run: Run) -> tuple[ndarray, ndarray | None]:
+    """Fill one tile, reading further out until its widest hole is thin beside the margin."""
+    image, space, dims = tiles.Planes(hole.picture), hole.picture.space, len(filler.steps)
+    (marks, transparent), reach = hole.find(tile.own), max(MARGIN, filler.margin)
+    if not marks.any() and not filler.smooths_known:
+        return image[(slice(None), *tile.own)].astype(np.promote_types(image.dtype, np.float32)), None
+    alpha = holes.opaque(streams.piece(hole.picture, tile.own), marks, transparent)
+    while True:
+        tile = tiles.widened(tile.own, space, [0] * (len(space) - dims) + [reach] * dims)
+        marks = hole.find(tile.wide)[0]
+        thick, inside = ~dilate(~marks.any(axis=0), reach // 6), np.zeros(marks.shape[1:], bool)
+        inside[tile.inner] = True
+        if not (thick & ~dilate(inside, reach // 2)).any() or not (thick & dilate(inside, reach // 2)).any():
+            break
+        if all(part.stop - part.start == size for part, size in zip(tile.wide[-dims:], space[-dims:])):
+            break
+        if marks[0].size > 8 * cells and not marks.all():
+            logging.getLogger("tvrestore").warning("a hole is too wide for --memory, so its fill may show seams; raise it")
+            break
+        reach *= 2
+    return filler.apply(image[(slice(None), *tile.wide)], marks, run)[(slice(None), *tile.inner)], alpha
+
+
+def _in_tiles(settings: files.Settings, job: Job, turn: Turn, picture: Picture, scratch: streaming.Scratch, call: dict) -> Row:
+    mask, space = streaming.companion(job, "mask", scratch), picture.space
+    if mask and mask.space not in (space, space[-2:]):
         raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
-    colour = own.get("mask_color")
-    return np.broadcast_to(masks.painted(mask, colour, own["mask_tolerance"]) if colour else masks.marked(mask), space)
+    hole, lean = holes.Streamed(picture, mask, settings.own), settings.budget() // _cost(picture)
+    cover = tiles.cover(space, tiles.shape_for(space, [16] * len(space), min(lean, 1 << 22)), [1] * len(space))
+    if settings.own.get("inner_only"):
+        hole = hole.with_outer(Mapped.create(scratch("outer"), space, np.dtype(bool)), cover)
+    shares = turn.once(lambda: [float(hole[(slice(None), *tile.own)].mean()) for tile in cover])
+    share = float(np.average(shares, weights=[math.prod(part.stop - part.start for part in tile.own) for tile in cover]))
+    holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
+    filler = turn.once(partial(Filler.for_call, tiles.Planes(picture), hole, call))
+    cells = settings.budget() // int(_cost(picture) + BYTES_PER_CELL * (1 if filler.smooths_known else max(shares)))
+    margin = [0] * (len(space) - len(filler.steps)) + [MARGIN] * len(filler.steps)
+    picture = picture if picture.alpha is None else replace(picture, alpha=picture.alpha.copy())  # it may turn opaque
+    solve = partial(_solve_tile, filler, hole, cells)
+    return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, filler.result) | {"hole": share}
 
 
-def grow(hole: ndarray, radius: int) -> ndarray:
-    """The hole, with every cell within `radius` of it. It is (channels, *space)."""
-    from scipy.ndimage import distance_transform_edt
-
-    grown = hole.copy()
-    for plane, target in zip(hole, grown):
-        for box in regions.windows(plane, radius):
-            target[box] = distance_transform_edt(~plane[box]) < radius + 0.5
-    return grown
-
-
-def find_hole(picture: Picture, mask: Picture | None, own: dict) -> tuple[ndarray, bool]:
-    """The hole as (1 or channels, *space), and whether it came from transparency."""
-    gaps, transparent = picture.missing(), False
-    if mask is not None:
-        hole = mask_cells(mask, picture.space, own)[None]
-    elif own.get("mask_color"):
-        hole = masks.painted(picture, own["mask_color"], own["mask_tolerance"])[None]
-    elif gaps is not None and not picture.keyed:
-        hole = picture.planes(gaps)
-    elif picture.alpha is not None:
-        hole, transparent = (picture.alpha == 0)[None], True
-    else:
-        hole = np.zeros((1, *picture.space), bool)
-    hole = ~hole if own.get("invert_mask") else hole
-    if own.get("inner_only"):
-        hole = np.stack([regions.enclosed(plane) for plane in hole])
-    if own.get("grow"):
-        outside = False if gaps is None else picture.planes(gaps) & ~hole  # nodata that is to stay
-        hole = grow(hole, own["grow"]) & ~np.asarray(outside)
-    return hole, transparent
-
-
-def check_share(share: float, masked: bool) -> None:
-    """Refuse a full hole, and speak up about an empty or a very large one."""
-    if share == 1:
-        raise InputError("the hole covers the whole image; white marks the hole, and --invert-mask swaps that")
-    if share == 0:
-        cause = "the mask is empty" if masked else "it has no holes to fill, and no --mask was given"
-        log.warning(f"{cause}, so nothing is filled")
-    elif share > 0.5:
-        log.warning(f"the hole covers {share:.0%} of the image; if black marks your hole, give --invert-mask")
+def _cost(picture: Picture) -> int:
+    """The bytes that a cell of space takes, apart from the hole's own."""
+    return 30 + picture.channels * (20 + 3 * picture.data.dtype.itemsize)
 
 
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Read, fill and write a job's input."""
-    picture, mask = files.load(job.input, settings.channel_axis), files.companion(job, "mask")
-    hole, transparent = find_hole(picture, mask, settings.own)
-    share = np.count_nonzero(hole) / hole.size
-    check_share(share, mask is not None or bool(settings.own.get("mask_color")))
+    everywhere = BYTES_PER_CELL * bool(settings.call.get("sigma") or settings.call.get("weight"))
+    with streaming.Scratch(job.output) as scratch:
+        picture, tiled = streaming.open_input(settings, job, scratch, lambda picture: _cost(picture) + everywhere)
+        call = {"spacing": picture.spacing, **settings.call}
+        if not tiled:
+            mask = files.companion(job, "mask")
+            hole, transparent = holes.find_hole(picture, mask, settings.own)
+            share = np.count_nonzero(hole) / hole.size
+            tiled = hole[0].size * (_cost(picture) + BYTES_PER_CELL * share) > settings.budget() and share < 1
+        if tiled:
+            return _in_tiles(settings, job, turn, picture, scratch, call)
+    holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
 
-    def solve() -> tuple[Result, Picture]:
-        values, template = picture.values(), picture
-        if picture.alpha is not None and (transparent or picture.keyed):
-            opaque = np.iinfo(picture.alpha.dtype).max if picture.alpha.dtype.kind in "iu" else picture.alpha.max()
-            template = replace(picture, alpha=np.where(hole.all(axis=0), opaque, picture.alpha))
-        marks = hole[0] if len(hole) == 1 else picture.unplanes(hole)
+    def whole() -> tuple[Result, Picture]:
+        marks, alpha = hole[0] if len(hole) == 1 else picture.unplanes(hole), holes.opaque(picture, hole, transparent)
         with turn.solving:
-            call = {"spacing": picture.spacing, **settings.call}
-            result = inpaint(values, marks, channel_axis=picture.channel_axis, callback=turn.report, **call)
-        if settings.dtype and not np.isfinite(result.image).all():
-            convert.check_gaps(picture, np.dtype(settings.dtype))
-        return result, template
+            result = inpaint(picture.values(), marks, channel_axis=picture.channel_axis, callback=turn.report, **call)
+        return result, picture if alpha is None else replace(picture, alpha=alpha)
 
-    return files.restore(job, settings, picture, solve) | {"hole": share}
+    return files.restore(job, settings, picture, whole) | {"hole": share}

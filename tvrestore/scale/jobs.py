@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import io
 from ..errors import ParameterError
+from ..io import table, video, zarrs
 
 TAGS = {"denoise": "denoised", "inpaint": "inpainted"}
 
@@ -28,7 +29,7 @@ class Job:
 
 def is_folder(path: Path) -> bool:
     """Whether a path is a folder of separate inputs."""
-    return path.is_dir()
+    return path.is_dir() and not zarrs.is_array(path) and not io.is_series(path)
 
 
 def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> Iterator[Path]:
@@ -47,7 +48,7 @@ def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> 
             if is_folder(path):
                 if recursive and not path.is_symlink():
                     yield from visit(path)
-            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and io.is_image(path):
+            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (io.is_image(path) or (recursive and path.is_dir())):
                 yield path
 
     return visit(folder)
@@ -82,9 +83,7 @@ def match(companion: Path, name: Path) -> Path:
 
 def output_format(path: Path, format: str | None) -> str | None:
     """The format that `--format` or an output's name asks for. None keeps the input's."""
-    from ..io.table import SUFFIXES
-
-    if format or io.named(path) or path.suffix.lower() in ("", *SUFFIXES):
+    if format or io.named(path) or path.suffix.lower() in ("", *table.SUFFIXES, *video.CONTAINERS):
         return format or io.named(path)
     raise ParameterError(f"{path}: unknown extension '{path.suffix}'; use .png, .tif or .npy, or give --format")
 
@@ -119,14 +118,18 @@ def plan(
     jobs = []
     for path, name in expand(inputs, recursive, (target, log, plot, *companions.values())):
         stem, suffix = io.split_name(path)
-        suffix = io.FORMATS[format].suffixes[0] if format else suffix
+        is_dicom = io.is_series(path) or (path.is_file() and io.format_of(path) == "dicom")
+        own = format or ("nifti-gz" if is_dicom else None)
+        stem, suffix = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem, io.FORMATS[own].suffixes[0] if own else suffix
+        if is_dicom and in_place:
+            raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
         if path == io.STREAM and into_folder:
             raise ParameterError(f"-o {output}: standard input has no name, so -o must be a file or '-'")
         if target is None:
-            out = path if in_place or path == io.STREAM else path.with_name(f"{stem}.{TAGS[task]}{suffix}")
+            out = path if in_place or path == io.STREAM else (path if path.name else path.resolve()).with_name(f"{stem}.{TAGS[task]}{suffix}")
         else:
-            out = target / name.with_name(stem + suffix) if into_folder else target
-        wanted = format if target is None or into_folder else output_format(out, format)
+            out = target / name.parent / (stem + suffix) if into_folder else target
+        wanted = own if target is None or into_folder else output_format(out, format)
         matched = {role: match(companion, name) for role, companion in companions.items()}
         jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png")))
     return jobs

@@ -23,10 +23,7 @@ def is_table(path: Path, own: dict) -> bool:
         return bool(own.get("column"))
     if path.suffix.lower() not in tables.SUFFIXES and not own.get("column"):
         return False
-    if not path.is_file():
-        return True
-    with io.opened(path) as file:
-        return io.sniff(file.read(400)) is None
+    return not path.is_file() or io.format_of(path) is None
 
 
 def read_table(path: Path, own: dict) -> tables.Table:

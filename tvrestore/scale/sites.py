@@ -17,7 +17,7 @@ from ..io import features, limits, surfaces
 from ..io.features import Features
 from ..io.grids import Grid, System
 from ..operators import plates
-from . import batch, inpainting, signals
+from . import batch, holes, signals
 from .jobs import Job
 
 BYTES_PER_CELL = 600
@@ -49,7 +49,7 @@ def _read(path: Path, options: Mapping[str, Any]) -> Features:
     picture = io.read(path)
     grid, values = Grid.of(picture), surfaces.heights(picture)
     if options["mask"]:
-        values[inpainting.mask_cells(io.read(options["mask"], "mask"), picture.space, {}) != options["invert_mask"]] = np.nan
+        values[holes.mask_cells(io.read(options["mask"], "mask"), picture.space, {}) != options["invert_mask"]] = np.nan
     known = np.argwhere(np.isfinite(values))
     return Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
 

@@ -32,5 +32,6 @@ METHOD = Method(
     source=f"{ELO}, equation 3.6",
     params=Params,
     solve=solve,
+    footprint=45,
     solvers=("fista",),
 )

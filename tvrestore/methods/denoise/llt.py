@@ -35,5 +35,6 @@ METHOD = Method(
     source=f"{ELO}, 3.1, after Lysaker, Lundervold and Tai",
     params=Params,
     solve=solve,
+    footprint=60,
     solvers=("admm",),
 )

@@ -35,5 +35,6 @@ METHOD = Method(
     source=f"{WU}, 1.4.1",
     params=Params,
     solve=solve,
+    footprint=70,
     solvers=("admm",),
 )

@@ -86,5 +86,6 @@ METHOD = Method(
     source="This project's own, on the first step of TV-Stokes",
     params=Params,
     solve=solve,
+    footprint=62,
     solvers=("admm",),
 )

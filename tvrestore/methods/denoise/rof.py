@@ -58,6 +58,7 @@ METHOD = Method(
     source=f"{ELO}, chapter 2; for colour, {BRITO}, 7.2 to 7.4",
     params=Params,
     solve=solve,
+    footprint=50,
     solvers=("fista", "chambolle", "lagged-diffusivity", "explicit", "taut-string"),
     signal_solver="taut-string",
 )

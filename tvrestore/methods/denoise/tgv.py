@@ -55,5 +55,6 @@ METHOD = Method(
     source=f"{WU}, 2.3, after Bredies, Kunisch and Pock",
     params=Params,
     solve=solve,
+    footprint=200,
     solvers=("admm",),
 )

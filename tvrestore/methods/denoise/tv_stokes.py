@@ -122,6 +122,7 @@ METHOD = Method(
     source=f"{RTO}; {ELO}, 3.2; {WU}, paper C",
     params=Params,
     solve=solve,
+    footprint=70,
     solvers=("admm", "dual", "primal"),
     alternative={"weight": 10, "delta": 5, "eps": 0.003},  # unit normals, trusted far: for smooth shading
 )

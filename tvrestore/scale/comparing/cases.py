@@ -24,7 +24,7 @@ from ...quality.cues import Cues
 from ...quality.noise import noiseless
 from ...quality.sure import Probe
 from ...result import Result
-from .. import files, inpainting, sites
+from .. import files, holes, sites
 from ..batch import Row
 from ..jobs import Job
 
@@ -118,8 +118,8 @@ class Inpainting(Denoising):
         super().__init__(job, options)
         if not self.reference:
             raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
-        self.hole = inpainting.find_hole(self.picture, files.companion(job, "mask"), dict(options))[0].any(axis=0)
-        inpainting.check_share(float(self.hole.mean()), True)
+        self.hole = holes.find_hole(self.picture, files.companion(job, "mask"), dict(options))[0].any(axis=0)
+        holes.check_share(float(self.hole.mean()), True)
         self.given = np.where(self.hole, 0, self.given)
 
     def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:

@@ -46,8 +46,21 @@ def names(folder):
 def test_json_log_and_plot(run, photo):
     row = run("denoise noisy.png --reference clean.png --json --log log.csv --plot plot.png").row
     out, clean = pixels("noisy.denoised.png"), pixels("clean.png")
-    assert set(row) >= {"input", "output", "method", "solver", "params", "sigma", "iterations", "converged", "seconds"}
-    assert row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out)) and row["psnr"] > row["input_psnr"] + 5
+    assert set(row) >= {
+        "input",
+        "output",
+        "method",
+        "solver",
+        "params",
+        "sigma",
+        "iterations",
+        "converged",
+        "seconds",
+    }
+    assert (
+        row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out))
+        and row["psnr"] > row["input_psnr"] + 5
+    )
     assert row["ssim"] == pytest.approx(metrics.structural_similarity(clean, out))
     assert row["snr"] == pytest.approx(10 * np.log10(clean.var() / rms(out, clean) ** 2))
     log = list(csv.DictReader(io.StringIO(Path("log.csv").read_text())))
@@ -68,7 +81,9 @@ def test_degrade_is_seeded_and_does_not_clip_floats(run, photo):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         run(f"degrade clean.png -o {name}.npy --sigma 50 --seed {seed}")
     a, b, c = (np.load(f"{name}.npy") for name in "abc")
-    assert (a == b).all() and (a != c).any() and a.min() < 0 and rms(a, pixels("clean.png")) == pytest.approx(50, rel=0.03)
+    assert (
+        (a == b).all() and (a != c).any() and a.min() < 0 and rms(a, pixels("clean.png")) == pytest.approx(50, rel=0.03)
+    )
     run("degrade clean.png -o p.npy --poisson 4")
     assert rms(np.load("p.npy"), pixels("clean.png")) ** 2 == pytest.approx(4 * pixels("clean.png").mean(), rel=0.05)
     run("degrade clean.png -o s.png --salt-pepper 0.2")
@@ -84,7 +99,9 @@ def test_methods(run):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["methods"], *([name, "--help"] for name in COMMANDS)])
 def test_help_is_light_and_shows_an_example(arguments):
-    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True
+    )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "click" in imported and not imported & {"numba", "scipy", "matplotlib"}
     assert arguments == ["methods"] or "Example" in done.stdout
@@ -133,8 +150,15 @@ def test_a_batch_outlives_a_bad_file_and_resumes(run, folder, monkeypatch):
     shutil.copytree("in", "clean")
     Path("in/broken.png").write_bytes(b"\x89PNG")
     monkeypatch.chdir("in")
-    outcome = run("denoise . -o ../out -m rof --reference ../clean --log ../logs --plot ../plots --summary ../s.csv", status=1)
-    assert "broken.png" in outcome.err and [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [3, 3, 3]
+    outcome = run(
+        "denoise . -o ../out -m rof --reference ../clean --log ../logs --plot ../plots --summary ../s.csv",
+        status=1,
+    )
+    assert "broken.png" in outcome.err and [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [
+        3,
+        3,
+        3,
+    ]
     rows = {row["input"]: row for row in csv.DictReader(io.StringIO(Path("../s.csv").read_text("utf-8")))}
     assert float(rows["'=cmd.png"]["psnr"]) > 0 and rows["broken.png"]["error"]
     Path("../out/a.png").write_text("kept")
@@ -154,7 +178,9 @@ def test_inputs_are_not_overwritten(run, photo, link):
     before, name = Path("noisy.png").read_bytes(), "link.png" if link else "./noisy.png"
     if link:
         link("noisy.png", name)
-    assert "--in-place" in run(f"denoise noisy.png -o {name}", status=2).err and Path("noisy.png").read_bytes() == before
+    assert (
+        "--in-place" in run(f"denoise noisy.png -o {name}", status=2).err and Path("noisy.png").read_bytes() == before
+    )
     Path("noisy.png").chmod(0o640)
     run("denoise noisy.png --in-place")
     assert Path("noisy.png").read_bytes() != before and Path("noisy.png").stat().st_mode & 0o777 == 0o640
@@ -169,7 +195,13 @@ def test_pipes_and_ordinary_permissions(run, photo):
 
 def test_a_full_disk_leaves_nothing(run, photo):
     run("denoise noisy.png -o warm.png")
-    done = process("denoise", "noisy.png", "-o", "out/a.tif", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)))
+    done = process(
+        "denoise",
+        "noisy.png",
+        "-o",
+        "out/a.tif",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
     assert done.returncode == 1 and b"cannot write" in done.stderr and names("out") == []
 
 
@@ -177,7 +209,9 @@ def test_a_full_disk_leaves_nothing(run, photo):
 def test_an_interrupted_batch_leaves_no_partial_file(run, folder, number):
     Path("in/0.png").touch()  # its error shows that work has begun
     arguments = [*COMMAND, "denoise", "in", "-o", "out", "-m", "rof", "--tol", "0", "--max-iter", "100000000"]
-    with subprocess.Popen(arguments, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as child:
+    with subprocess.Popen(
+        arguments, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as child:
         try:
             next(line for line in child.stderr if b"0.png" in line)
             child.send_signal(number)
@@ -191,7 +225,9 @@ def test_an_interrupted_batch_leaves_no_partial_file(run, folder, number):
 def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120", "NO_COLOR": "" if colour else "1"}
-    with subprocess.Popen([*COMMAND, "denoise", "noisy.png", "-o", "[red]x.png"], stdout=theirs, stderr=theirs, env=environment):
+    with subprocess.Popen(
+        [*COMMAND, "denoise", "noisy.png", "-o", "[red]x.png"], stdout=theirs, stderr=theirs, env=environment
+    ):
         os.close(theirs)
         shown = b""
         try:
@@ -206,25 +242,56 @@ def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
 def test_first_run_says_so_and_a_read_only_install_works(run, photo, tmp_path):
     shutil.copytree(Path(tvrestore.__file__).parent, "site/tvrestore", ignore=shutil.ignore_patterns("__pycache__"))
     Path("site/tvrestore/kernels/__pycache__").touch()  # nobody can write there, root included
-    environment = {**os.environ, "PYTHONPATH": "site", "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": "site",
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+        "NUMBA_CACHE_DIR": "",
+    }
     np.save("signal.npy", np.arange(9.0))
     runs = [process("denoise", "signal.npy", "-m", "rof", "-pweight=1", env=environment) for _ in range(2)]
-    runs.append(process("denoise", "signal.npy", "-m", "rof", "-pweight=1", env={**environment, "XDG_CACHE_HOME": "/dev/null"}))
-    assert [(done.returncode, b"compiling" in done.stderr) for done in runs] == [(0, True), (0, False), (0, True)]
+    runs.append(
+        process(
+            "denoise",
+            "signal.npy",
+            "-m",
+            "rof",
+            "-pweight=1",
+            env={**environment, "XDG_CACHE_HOME": "/dev/null"},
+        )
+    )
+    assert [(done.returncode, b"compiling" in done.stderr) for done in runs] == [
+        (0, True),
+        (0, False),
+        (0, True),
+    ]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_config_and_flags_over_it(run, photo, encoding):
-    Path("c.toml").write_text('method = "rof"\nmax-iter = 500\nsigma = 9\n[params]\nweight = 12\nnorm = "anisotropic"\n', encoding)
+    Path("c.toml").write_text(
+        'method = "rof"\nmax-iter = 500\nsigma = 9\n[params]\nweight = 12\nnorm = "anisotropic"\n', encoding
+    )
     row = run("denoise noisy.png --config c.toml -p weight=5 --json").row
-    assert (row["method"], row["sigma"], row["params"]["weight"], row["params"]["norm"]) == ("rof", 9, 5, "anisotropic")
+    assert (row["method"], row["sigma"], row["params"]["weight"], row["params"]["norm"]) == (
+        "rof",
+        9,
+        5,
+        "anisotropic",
+    )
     row = run("denoise noisy.png --config c.toml -m tgv --sigma 20 --json").row
     assert (row["method"], row["sigma"]) == ("tgv", 20)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("strenght = 1", "'strength'"), ('method = "rog"', "'rof'"), ("[params]\nwieght = 1", "'weight'"), ("sigma = -1", "at least 0"), ("a = ", "TOML")],
+    [
+        ("strenght = 1", "'strength'"),
+        ('method = "rog"', "'rof'"),
+        ("[params]\nwieght = 1", "'weight'"),
+        ("sigma = -1", "at least 0"),
+        ("a = ", "TOML"),
+    ],
 )
 def test_config_mistakes(run, photo, text, message):
     Path("c.toml").write_text(text)
@@ -240,5 +307,10 @@ def test_presets(run, photo, preset):
 
 
 def test_shell_completion():
-    environment = {**os.environ, "_TVRESTORE_COMPLETE": "bash_complete", "COMP_WORDS": "tvrestore denoise -m tg", "COMP_CWORD": "3"}
+    environment = {
+        **os.environ,
+        "_TVRESTORE_COMPLETE": "bash_complete",
+        "COMP_WORDS": "tvrestore denoise -m tg",
+        "COMP_CWORD": "3",
+    }
     assert process(env=environment).stdout.split() == [b"plain,tgv"]

@@ -27,8 +27,12 @@ def test_ranking_csv_failures_and_repeat_commands(run, photo):
     outcome = run(f"compare noisy.png --reference clean.png {entries} --json --csv t.csv --figure f.png", status=1)
     *good, failed = outcome.rows
     assert "order=3" in failed["error"] and [row["rank"] for row in good] == [1, 2, 3, 4]
-    assert good[0]["method"] == "oriented-tv-stokes" and [row["psnr"] for row in good] == sorted((row["psnr"] for row in good), reverse=True)
-    assert [row["label"] for row in csv.DictReader(io.StringIO(Path("t.csv").read_text()))] == [row["label"] for row in outcome.rows]
+    assert good[0]["method"] == "oriented-tv-stokes" and [row["psnr"] for row in good] == sorted(
+        (row["psnr"] for row in good), reverse=True
+    )
+    assert [row["label"] for row in csv.DictReader(io.StringIO(Path("t.csv").read_text()))] == [
+        row["label"] for row in outcome.rows
+    ]
     assert Image.open("f.png").width > 1000 and {row["kind"] for row in good} == {"method", "baseline"}
     for row in (row for row in good if row["kind"] == "method"):
         again = run("", *shlex.split(row["command"])[1:], "--reference", "clean.png", "--json").row
@@ -37,13 +41,17 @@ def test_ranking_csv_failures_and_repeat_commands(run, photo):
 
 @pytest.mark.parametrize(("dtype", "factor"), [("uint8", 1), ("uint16", 257), ("float32", 0.01)])
 def test_metrics_agree_with_scikit_image(run, astronaut, rng, dtype, factor):
-    clean, other = ((factor * np.clip(astronaut + rng.normal(0, s, astronaut.shape), 0, 255)).astype(dtype) for s in (0, 9))
+    clean, other = (
+        (factor * np.clip(astronaut + rng.normal(0, s, astronaut.shape), 0, 255)).astype(dtype) for s in (0, 9)
+    )
     tifffile.imwrite("a.tif", clean, photometric="rgb")
     tifffile.imwrite("b.tif", other, photometric="rgb")
     same, row = run("compare b.tif --reference a.tif --result b.tif --result a.tif --json").rows
     peak = np.ptp(clean) if dtype == "float32" else 255 * factor
     assert row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, other, data_range=peak), abs=1e-4)
-    assert row["ssim"] == pytest.approx(metrics.structural_similarity(clean, other, data_range=peak, channel_axis=2), abs=1e-5)
+    assert row["ssim"] == pytest.approx(
+        metrics.structural_similarity(clean, other, data_range=peak, channel_axis=2), abs=1e-5
+    )
     assert (same["psnr"], same["ssim"]) == (None, 1) and "seconds" not in row
 
 
@@ -56,7 +64,9 @@ def test_sure_stands_in_for_a_reference(run, photo):
 
 
 def test_sweep_and_saved_config(run, photo):
-    rows = run("compare noisy.png --reference clean.png -m rof --sweep weight=5:45:5 --plot s.png --save-config best.toml --json").rows
+    rows = run(
+        "compare noisy.png --reference clean.png -m rof --sweep weight=5:45:5 --plot s.png --save-config best.toml --json"
+    ).rows
     assert sorted(row["params"]["weight"] for row in rows) == [5, 15, 25, 35, 45] and Path("s.png").exists()
     again = run("denoise noisy.png --config best.toml --reference clean.png --json").row
     assert again["params"] == rows[0]["params"] and again["psnr"] == rows[0]["psnr"]
@@ -84,22 +94,51 @@ def test_fills_and_surfaces(run, photo):
     assert len(rows) == 3 and rows[0]["rmse"] <= rows[1]["rmse"] <= rows[2]["rmse"] < 3
 
 
-@pytest.mark.parametrize("flags", ["-m rofl", "-m rof:wieght=1", "-m rof:weight", "--sweep weight=1:2", "--csv noisy.png", "--add-noise 5 --reference clean.png"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-m rofl",
+        "-m rof:wieght=1",
+        "-m rof:weight",
+        "--sweep weight=1:2",
+        "--csv noisy.png",
+        "--add-noise 5 --reference clean.png",
+    ],
+)
 def test_wrong_usage(run, photo, flags):
     assert run(f"compare noisy.png {flags}", status=2).out == ""
 
 
-@pytest.mark.skipif(not (shutil.which("chromium") and shutil.which("chromedriver")), reason="chromium and chromedriver are not on PATH")
+@pytest.mark.skipif(
+    not (shutil.which("chromium") and shutil.which("chromedriver")),
+    reason="chromium and chromedriver are not on PATH",
+)
 def test_the_report_in_a_browser(run, photo, tmp_path):
     from selenium import webdriver
     from selenium.webdriver.common.keys import Keys
 
     shutil.copy("noisy.png", NAUGHTY)
-    run("compare --reference clean.png -m rof -m tikhonov -m llt --report r.html --figure f.png --result", NAUGHTY, NAUGHTY)
+    run(
+        "compare --reference clean.png -m rof -m tikhonov -m llt --report r.html --figure f.png --result",
+        NAUGHTY,
+        NAUGHTY,
+    )
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    quiet = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update", "disable-sync"]
-    for flag in ["headless", f"user-data-dir={tmp_path / 'profile'}", *quiet, *["no-sandbox"] * (os.geteuid() == 0)]:
+    quiet = [
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+    ]
+    for flag in [
+        "headless",
+        f"user-data-dir={tmp_path / 'profile'}",
+        *quiet,
+        *["no-sandbox"] * (os.geteuid() == 0),
+    ]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
@@ -121,6 +160,9 @@ def test_the_report_in_a_browser(run, photo, tmp_path):
         before = find("#right-image")[0].get_attribute("src")
         find("#kind")[0].send_keys("Level")
         assert find("#right-image")[0].get_attribute("src") != before and len(find("svg")) == 2
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False})
+        browser.execute_cdp_cmd(
+            "Emulation.setDeviceMetricsOverride",
+            {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False},
+        )
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
         assert browser.get_log("browser") == []

@@ -43,7 +43,11 @@ def test_kernels_match_plain_numpy(rng):
     from tvrestore.kernels.curvature import relax
 
     right, mass, (down, over) = rng.normal(size=(1, 60)), rng.random(60), rng.random((2, 60))
-    gates, x, expected = np.array([np.add.outer(range(10), range(6)).ravel() % 2 == k for k in (0, 1)], float), np.zeros((1, 60)), np.zeros(60)
+    gates, x, expected = (
+        np.array([np.add.outer(range(10), range(6)).ravel() % 2 == k for k in (0, 1)], float),
+        np.zeros((1, 60)),
+        np.zeros(60),
+    )
     relax(right, np.array([down, over]), mass, gates, np.array([0, 1, 0, 1]), 6, np.zeros((2, 60)), x)
     around = {-6: down, -1: over, 6: np.roll(down, 6), 1: np.roll(over, 1)}
     for gate in gates[[0, 1, 0, 1]]:
@@ -59,7 +63,13 @@ def test_cdd_converges_to_its_equation_under_refinement():
         radius = np.hypot(y + 0.5, x + 0.7)  # the level lines of r² have κ = 1/r, so the equation gives 1/r − 2/r³
         law = cdd.law(cdd.Params(a=1, b=2, p=2, beta=1e-6, rounding=0, weight=0))
         level = grid(law, radius[None] ** 2, 1e-6, 0.0, shared=True, variational=False, h=1 / size)
-        errors.append(rms((-level.evaluate(level.data).operator[0] - (1 / radius - 2 / radius**3))[size // 4 : -size // 4, size // 4 : -size // 4]))
+        errors.append(
+            rms(
+                (-level.evaluate(level.data).operator[0] - (1 / radius - 2 / radius**3))[
+                    size // 4 : -size // 4, size // 4 : -size // 4
+                ]
+            )
+        )
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
 
 
@@ -75,7 +85,10 @@ def test_cdd_converges_to_its_equation_under_refinement():
 def test_solvers_reach_the_same_solution(task, method, params, rng):
     f = 400 * ndimage.gaussian_filter(rng.normal(size=(19, 21)), 2) + rng.normal(0, 4, (19, 21))
     arguments = (f,) if task == "denoise" else (f, np.pad(np.ones((7, 9), bool), 6))
-    results = [getattr(tvrestore, task)(*arguments, method, solver=s, tol=1e-4, **params) for s in registry.get(task, method).solvers]
+    results = [
+        getattr(tvrestore, task)(*arguments, method, solver=s, tol=1e-4, **params)
+        for s in registry.get(task, method).solvers
+    ]
     assert all(result.converged for result in results)
     assert max(np.abs(result.image - results[0].image).max() for result in results) < 0.1
 
@@ -99,13 +112,18 @@ def test_mean_curvature_keeps_corners_and_contrast(rng):
     square = 50 + 120.0 * ((abs(Y - 31.5) < 8) & (abs(X - 31.5) < 8))
     noisy, corners = square + rng.normal(0, 10, square.shape), np.ix_([24, 39], [24, 39])
     ours, rof = (tvrestore.denoise(noisy, name).image - square for name in ("mean-curvature", "rof"))
-    assert abs(ours[corners].mean()) < abs(rof[corners].mean()) and abs(ours[square > 50].mean()) < abs(rof[square > 50].mean())
+    assert abs(ours[corners].mean()) < abs(rof[corners].mean()) and abs(ours[square > 50].mean()) < abs(
+        rof[square > 50].mean()
+    )
 
 
 def test_colour_couplings(astronaut, rng):
     clean = astronaut[:64, :64]
     noisy = clean + rng.normal(0, 25, clean.shape)
-    scores = {c: psnr(tvrestore.denoise(noisy, "mean-curvature", coupling=c).image, clean) for c in ("channel", "local", "global")}
+    scores = {
+        c: psnr(tvrestore.denoise(noisy, "mean-curvature", coupling=c).image, clean)
+        for c in ("channel", "local", "global")
+    }
     assert min(scores["global"], scores["local"]) > scores["channel"] > 25
 
 

@@ -158,9 +158,15 @@ def test_poisson_noise(gain, dark, rng):
 @pytest.mark.parametrize("kind", ["salt", "dense salt", "random"])
 def test_impulse_noise_beats_a_median(kind, camera, rng):
     hits = rng.random(camera.shape) < (0.4 if kind == "dense salt" else 0.1)
-    noisy = np.where(hits, rng.uniform(0, 255, camera.shape) if kind == "random" else 255 * rng.integers(0, 2, camera.shape), camera)
+    noisy = np.where(
+        hits,
+        rng.uniform(0, 255, camera.shape) if kind == "random" else 255 * rng.integers(0, 2, camera.shape),
+        camera,
+    )
     best_median = max(psnr(ndimage.median_filter(noisy, side), camera) for side in (3, 5))
-    assert psnr(tvrestore.denoise(noisy, noise="impulse").image, camera) > best_median + (0.3 if kind == "random" else 3)
+    assert psnr(tvrestore.denoise(noisy, noise="impulse").image, camera) > best_median + (
+        0.3 if kind == "random" else 3
+    )
 
 
 @pytest.mark.parametrize(

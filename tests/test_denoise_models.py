@@ -56,15 +56,31 @@ MODELS = [
     ("rof", {"weight": 15}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "fista"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "chambolle"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
-    ("rof", {"weight": 9, "norm": "anisotropic"}, lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a @ u) for a in d)),
+    (
+        "rof",
+        {"weight": 9, "norm": "anisotropic"},
+        lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a @ u) for a in d),
+    ),
     ("tikhonov", {"weight": 2}, lambda u, f, d: fit(u, f) + 2 * squares(d, u)),
-    ("huber", {"weight": 15, "huber": 6}, lambda u, f, d: fit(u, f) + 15 / 12 * cp.sum(cp.huber(lengths([a @ u for a in d]), 6))),
+    (
+        "huber",
+        {"weight": 15, "huber": 6},
+        lambda u, f, d: fit(u, f) + 15 / 12 * cp.sum(cp.huber(lengths([a @ u for a in d]), 6)),
+    ),
     ("llt", {"weight": 9}, lambda u, f, d: fit(u, f) + 9 * total(hessian(d), u)),
     ("llt", {"weight": 9, "norm": "diagonal"}, lambda u, f, d: fit(u, f) + 9 * total(hessian(d, False), u)),
-    ("llt", {"weight": 9, "norm": "separate"}, lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a.T @ a @ u) for a in d)),
+    (
+        "llt",
+        {"weight": 9, "norm": "separate"},
+        lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a.T @ a @ u) for a in d),
+    ),
     ("tgv", {"weight": 15, "second": 20}, tgv_energy),
     ("infimal-convolution", {"weight": 15, "second": 20}, lambda u, f, d: coupled_energy(u, f, d, 0)),
-    ("coupled-tv-stokes", {"weight": 15, "delta": 20, "eta": 0.5}, lambda u, f, d: coupled_energy(u, f, d, 0.5)),
+    (
+        "coupled-tv-stokes",
+        {"weight": 15, "delta": 20, "eta": 0.5},
+        lambda u, f, d: coupled_energy(u, f, d, 0.5),
+    ),
     (
         "coupled-tv-stokes",
         {"weight": 15, "delta": 20, "eta": 0.5, "solver": "primal-dual"},
@@ -72,7 +88,11 @@ MODELS = [
     ),
     ("tv-stokes", STOKES, stokes_energy),
     ("tv-stokes", {**STOKES, "norm": "separate"}, lambda u, f, d: stokes_energy(u, f, d, "separate")),
-    ("modified-tv-stokes", {"weight": 15, "delta": 20}, lambda u, f, d: fit(u, f) + 15 * total(d, u - field(f, d, 20))),
+    (
+        "modified-tv-stokes",
+        {"weight": 15, "delta": 20},
+        lambda u, f, d: fit(u, f) + 15 * total(d, u - field(f, d, 20)),
+    ),
 ]
 
 
@@ -84,7 +104,9 @@ def test_convex_model_matches_cvxpy(method, params, energy, shape):
     assert np.abs(tvrestore.denoise(f, method, **params, **TIGHT).image.ravel() - expected).max() < 0.05
 
 
-@pytest.mark.parametrize(("method", "params", "energy"), [m for m in MODELS if m[0] in ("rof", "llt", "tgv", "tv-stokes")])
+@pytest.mark.parametrize(
+    ("method", "params", "energy"), [m for m in MODELS if m[0] in ("rof", "llt", "tgv", "tv-stokes")]
+)
 def test_unequal_voxels_match_cvxpy(method, params, energy):
     f, u = noisy((4, 5, 6)), cp.Variable(120)
     expected = minimiser(energy(u, f.ravel(), differences(f.shape, (2.5, 1, 1.5))), u)
@@ -137,7 +159,9 @@ def test_curl_free_reaches_the_least_energies(shape, kinds):
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:])
-@pytest.mark.parametrize(("order", "mixed", "norm"), [(1, True, "isotropic"), (2, True, "isotropic"), (2, False, "anisotropic")])
+@pytest.mark.parametrize(
+    ("order", "mixed", "norm"), [(1, True, "isotropic"), (2, True, "isotropic"), (2, False, "anisotropic")]
+)
 def test_gradient_fit_matches_cvxpy(shape, order, mixed, norm):
     f, d, u = noisy(shape), differences(shape), cp.Variable(np.prod(shape))
     rows = d if order == 1 else hessian(d, mixed)
@@ -213,7 +237,10 @@ def test_slow_solvers_approach_the_same_result(method, solver, params):
 def test_alternating_does_not_beat_the_joint_minimum():
     params = {"weight": 15, "delta": 20, "eta": 0.5}
     joint = tvrestore.denoise(noisy((10, 11)), "coupled-tv-stokes", **params, **TIGHT).history[-1].energy
-    energies = [r.energy for r in tvrestore.denoise(noisy((10, 11)), "coupled-tv-stokes", solver="alternating", **params).history]
+    energies = [
+        r.energy
+        for r in tvrestore.denoise(noisy((10, 11)), "coupled-tv-stokes", solver="alternating", **params).history
+    ]
     assert energies[0] > energies[-1] and joint * (1 - 1e-5) <= energies[-1] < 1.2 * joint
 
 
@@ -229,13 +256,27 @@ def test_non_convex_gradients(shape, rng):
     f, x = rng.normal(size=(2, 2, *shape))
     setting = Noisy(f, (1.0, 1.5, 2.0)[: len(shape)], (1.0, 2.0), "", 1.0)
     colour = {"coupling": "opponent", "chroma": 2, "balance": (1, 1)}
-    check_gradient(diffusion_reaction.objective(setting, diffusion_reaction.Params(weight=2, alpha=1, contrast=2, **colour)), x, rng)
-    check_gradient(lot.objective(f, setting.steps, lot.Params(weight=1, delta=1, alpha=1, rounding=0.2, **colour)), x, rng)
+    check_gradient(
+        diffusion_reaction.objective(setting, diffusion_reaction.Params(weight=2, alpha=1, contrast=2, **colour)),
+        x,
+        rng,
+    )
+    check_gradient(
+        lot.objective(f, setting.steps, lot.Params(weight=1, delta=1, alpha=1, rounding=0.2, **colour)),
+        x,
+        rng,
+    )
     for kind in ("rational", "exponential"):
-        check_gradient(perona_malik.objective(setting, perona_malik.Params(time=1, contrast=3, conductance=kind, **colour)), x, rng)
+        check_gradient(
+            perona_malik.objective(setting, perona_malik.Params(time=1, contrast=3, conductance=kind, **colour)),
+            x,
+            rng,
+        )
 
 
-@pytest.mark.parametrize(("method", "step"), [("diffusion-reaction", "image"), ("perona-malik", "image"), ("lot", "field")])
+@pytest.mark.parametrize(
+    ("method", "step"), [("diffusion-reaction", "image"), ("perona-malik", "image"), ("lot", "field")]
+)
 def test_non_convex_methods_lower_their_energy(method, step):
     energies = [r.energy for r in tvrestore.denoise(noisy((40, 40)), method).history if r.step == step]
     assert energies[-1] < energies[0] and (np.diff(energies) <= 0).all()

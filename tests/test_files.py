@@ -42,7 +42,15 @@ def gdal(name):
 def test_png_keeps_values_and_depth(run, rng, depth, planes, more, interlace):
     pixels = rng.integers(0, 2**depth, (11, 13, planes))
     pixels[2:4] = 3 % 2**depth
-    write_png("a.png", pixels, bitdepth=depth, greyscale=planes < 3, alpha=planes in (2, 4), interlace=interlace, **more)
+    write_png(
+        "a.png",
+        pixels,
+        bitdepth=depth,
+        greyscale=planes < 3,
+        alpha=planes in (2, 4),
+        interlace=interlace,
+        **more,
+    )
     run(f"{COPY} a.png -o b.png")
     (before, first), (after, second) = read_png("a.png"), read_png("b.png")
     np.testing.assert_array_equal(after, before)
@@ -53,7 +61,12 @@ def test_png_keeps_values_and_depth(run, rng, depth, planes, more, interlace):
 
 def test_palette_is_restored_as_colours(run, rng):
     indices = rng.integers(0, 2, (16, 16)) * 3
-    write_png("a.png", indices, palette=[(100, 100, 100, 9), (255, 0, 0, 9), (0, 255, 0, 9), (110, 110, 110, 9)], bitdepth=2)
+    write_png(
+        "a.png",
+        indices,
+        palette=[(100, 100, 100, 9), (255, 0, 0, 9), (0, 255, 0, 9), (110, 110, 110, 9)],
+        bitdepth=2,
+    )
     run("denoise a.png -o b.png -m rof -p weight=50")
     pixels = np.asarray(Image.open("b.png"))
     assert np.abs(pixels[..., :3] - 105.0).max() <= 2 and (pixels[..., 3] == 9).all()
@@ -90,7 +103,14 @@ def test_tiff_keeps_values_and_layout(run, rng, dtype, shape, options):
     assert gdal("b.tif")[1] == gdal("a.tif")[1]
     with tifffile.TiffFile("a.tif") as a, tifffile.TiffFile("b.tif") as b:
         assert (a.byteorder, a.is_bigtiff, len(a.pages)) == (b.byteorder, b.is_bigtiff, len(b.pages))
-        for name in ("photometric", "planarconfig", "compression", "is_tiled", "bitspersample", "extrasamples"):
+        for name in (
+            "photometric",
+            "planarconfig",
+            "compression",
+            "is_tiled",
+            "bitspersample",
+            "extrasamples",
+        ):
             assert getattr(a.pages[0], name) == getattr(b.pages[0], name)
 
 
@@ -106,8 +126,19 @@ def test_white_is_zero_and_palette_tiffs_convert_as_displayed(run, rng):
 @pytest.mark.parametrize("flavour", ["imagej", "ome"])
 def test_microscopy_axes_and_spacing(run, rng, flavour):
     data = rng.integers(0, 4096, (2, 5, 3, 16, 18), np.uint16)
-    sizes = {"spacing": 1.5, "unit": "um"} if flavour == "imagej" else dict(zip(("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX"), (1.5, 0.5, 0.5)))
-    tifffile.imwrite("a.tif", data, resolution=(2, 2), photometric="minisblack", metadata={"axes": "TZCYX", **sizes}, **{flavour: True})
+    sizes = (
+        {"spacing": 1.5, "unit": "um"}
+        if flavour == "imagej"
+        else dict(zip(("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX"), (1.5, 0.5, 0.5)))
+    )
+    tifffile.imwrite(
+        "a.tif",
+        data,
+        resolution=(2, 2),
+        photometric="minisblack",
+        metadata={"axes": "TZCYX", **sizes},
+        **{flavour: True},
+    )
     solve = "denoise a.tif -m rof -p weight=300 -p coupling=channel -o"
     assert "taking" not in run(solve, "b.tif").err
     run(solve, "same.tif", "--spacing", "3,1,1")
@@ -121,7 +152,10 @@ def test_microscopy_axes_and_spacing(run, rng, flavour):
     assert rms(tifffile.imread("float.tif"), tifffile.imread("b.tif")) < 0.5
 
 
-@pytest.mark.parametrize(("dtype", "nodata"), [("int16", -9999), ("float32", -3.4028234663852886e38), ("float32", np.nan), ("uint8", 50)])
+@pytest.mark.parametrize(
+    ("dtype", "nodata"),
+    [("int16", -9999), ("float32", -3.4028234663852886e38), ("float32", np.nan), ("uint8", 50)],
+)
 def test_geotiff_keeps_its_place_and_its_nodata(run, rng, dtype, nodata):
     data = (50 + rng.choice([-3, -1, 1, 3], (1, 40, 40))).astype(dtype)
     data[:, 10:20, 10:20] = nodata
@@ -141,10 +175,19 @@ def test_geotiff_keeps_its_place_and_its_nodata(run, rng, dtype, nodata):
     ("suffix", "mode", "options"),
     [("webp", m, {"lossless": True, "exact": True}) for m in ("RGB", "RGBA")]
     + [("bmp", m, {}) for m in ("1", "L", "P", "RGB")]
-    + [("gif", "L", {}), ("gif", "P", {}), ("gif", "P", {"transparency": 2}), ("pbm", "1", {}), ("pgm", "L", {}), ("ppm", "RGB", {})],
+    + [
+        ("gif", "L", {}),
+        ("gif", "P", {}),
+        ("gif", "P", {"transparency": 2}),
+        ("pbm", "1", {}),
+        ("pgm", "L", {}),
+        ("ppm", "RGB", {}),
+    ],
 )
 def test_other_lossless_formats(run, rng, suffix, mode, options):
-    Image.fromarray(rng.integers(0, 256, (12, 13, 4), np.uint8)).convert("RGB" if mode == "P" else mode).convert(mode).save(f"a.{suffix}", **options)
+    Image.fromarray(rng.integers(0, 256, (12, 13, 4), np.uint8)).convert("RGB" if mode == "P" else mode).convert(
+        mode
+    ).save(f"a.{suffix}", **options)
     run(f"{COPY} a.{suffix}")
     before, after = (np.array(Image.open(name).convert("RGBA")) for name in (f"a.{suffix}", f"a.denoised.{suffix}"))
     np.testing.assert_array_equal(after * (after[..., 3:] > 0), before * (before[..., 3:] > 0))
@@ -181,7 +224,9 @@ def test_jpeg(run, astronaut, mode, options):
 def test_metadata_survives(run, astronaut, source, target):
     exif = Image.Exif()
     exif[271], exif[0x8769], exif[0x8825] = "Maker", {0x9003: "2020:01:02 03:04:05", 0x8827: 800}, {1: "N"}
-    Image.fromarray(astronaut.astype(np.uint8)).save(f"a.{source}", exif=exif.tobytes(), icc_profile=ICC, dpi=(300, 150))
+    Image.fromarray(astronaut.astype(np.uint8)).save(
+        f"a.{source}", exif=exif.tobytes(), icc_profile=ICC, dpi=(300, 150)
+    )
     run(f"{COPY} a.{source} -o b.{target}")
     with Image.open(f"b.{target}") as image:
         found = image.getexif()
@@ -234,7 +279,10 @@ def test_the_channel_guess_is_printed_and_can_be_overridden(run, rng):
 @pytest.mark.parametrize("share", [0, 0.002, 0.6])
 def test_truncated_files(run, astronaut, suffix, share):
     path, pixels = Path(f"a.{suffix}"), astronaut.astype(np.uint8)
-    writers = {"npy": np.save, "stack.tif": lambda p, a: tifffile.imwrite(p, [a[..., 0]] * 5, metadata=None, compression="zlib")}
+    writers = {
+        "npy": np.save,
+        "stack.tif": lambda p, a: tifffile.imwrite(p, [a[..., 0]] * 5, metadata=None, compression="zlib"),
+    }
     writers.get(suffix, lambda p, a: Image.fromarray(a).save(p))(path, pixels)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     error = run(f"denoise {path} -o out.tif", status=1).err

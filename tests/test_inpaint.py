@@ -47,7 +47,10 @@ def test_convex_fills_reach_the_least_energy(method, weight, shape):
     known, energy = np.flatnonzero(~hole), ENERGIES[method](differences(shape), u)
     energy = weight * energy + cp.sum_squares(u[known] - f.flat[known]) / 2 if weight else energy
     minimiser(energy, u, [] if weight else [u[known] == f.flat[known]])
-    least, u.value = energy.value, tvrestore.inpaint(f, hole, method, weight=weight, **{**TIGHT, "tol": 1e-7}).image.ravel()
+    least, u.value = (
+        energy.value,
+        tvrestore.inpaint(f, hole, method, weight=weight, **{**TIGHT, "tol": 1e-7}).image.ravel(),
+    )
     assert energy.value == pytest.approx(least, rel=1e-5)
 
 
@@ -77,7 +80,10 @@ def test_colour_channels_share_one_norm():
     f, hole, u, d = case((3, 7, 8))[0], case((7, 8))[1], cp.Variable((3, 56)), differences((7, 8))
     energy, known = total(d, u[0], u[1], u[2]), np.flatnonzero(~hole)
     minimiser(energy, u, [u[:, known] == f.reshape(3, -1)[:, known]])
-    least, u.value = energy.value, tvrestore.inpaint(f, hole, "tv", **{**TIGHT, "channel_axis": 0}).image.reshape(3, -1)
+    least, u.value = (
+        energy.value,
+        tvrestore.inpaint(f, hole, "tv", **{**TIGHT, "channel_axis": 0}).image.reshape(3, -1),
+    )
     assert energy.value == pytest.approx(least, rel=1e-5)
 
 
@@ -209,7 +215,11 @@ def test_colour_transparency_inversion_and_growth(run, scratched):
 
 
 def test_empty_full_and_misfit_masks(run, scratched):
-    for name, image in {"empty": Image.new("L", (128, 128)), "full": Image.new("L", (128, 128), 255), "small": Image.new("L", (9, 8))}.items():
+    for name, image in {
+        "empty": Image.new("L", (128, 128)),
+        "full": Image.new("L", (128, 128), 255),
+        "small": Image.new("L", (9, 8)),
+    }.items():
         image.save(f"{name}.png")
     assert "mask is empty" in run("inpaint a.png --mask empty.png -o b.png").err
     np.testing.assert_array_equal(Image.open("b.png"), Image.open("a.png"))
@@ -218,7 +228,11 @@ def test_empty_full_and_misfit_masks(run, scratched):
 
 
 def test_mask_folders_are_matched_by_name(run, scratched):
-    for folder, name, source in (("in", "x.png", "a.png"), ("in", "y.png", "a.png"), ("masks", "x.bmp", "m.png")):
+    for folder, name, source in (
+        ("in", "x.png", "a.png"),
+        ("in", "y.png", "a.png"),
+        ("masks", "x.bmp", "m.png"),
+    ):
         Path(folder).mkdir(exist_ok=True)
         Image.open(source).save(f"{folder}/{name}")
     assert "y.png" in run("inpaint in --mask masks -o out", status=1).err

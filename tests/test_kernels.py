@@ -38,18 +38,24 @@ def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
     rng, dims = np.random.default_rng(seed), len(shape)
     f, steps, gains = rng.normal(size=(channels, *shape)), STEPS[:dims], (1.0, 2.0, 2.0)[:channels]
     normals = rng.normal(size=(dims, *shape))
-    matrix = np.eye(dims).reshape(dims, dims, *(1,) * dims) - oriented * normals * normals[:, None] / (length(normals[None]) ** 2 + 1)
+    matrix = np.eye(dims).reshape(dims, dims, *(1,) * dims) - oriented * normals * normals[:, None] / (
+        length(normals[None]) ** 2 + 1
+    )
     gradient = stencils.gradient(steps)
 
     def tilt(field):
         return np.einsum("c,ij...,cj...->ci...", gains, matrix, field)
 
     bound = gradient.bound() * max(gains) ** 2
-    problem = dual.DualProblem(f, 0.4, Grouped([dims]), lambda u: tilt(gradient(u)), lambda p: gradient.back(tilt(p)), bound)
+    problem = dual.DualProblem(
+        f, 0.4, Grouped([dims]), lambda u: tilt(gradient(u)), lambda p: gradient.back(tilt(p)), bound
+    )
     plain, fused, stop = Run(), Run(), Stop(0, 13, 5)
     expected = dual.fista(problem, plain, "", stop)
     metric = matrix[np.tril_indices(dims)] if oriented else None
-    np.testing.assert_allclose(fused_tv.solve(f, 0.4, fused, "", stop, gains=gains, steps=steps, metric=metric), expected, atol=1e-10)
+    np.testing.assert_allclose(
+        fused_tv.solve(f, 0.4, fused, "", stop, gains=gains, steps=steps, metric=metric), expected, atol=1e-10
+    )
     assert fused.history[-1].energy == pytest.approx(plain.history[-1].energy, abs=1e-9)
     assert fused.history[-1].gap == pytest.approx(plain.history[-1].gap, abs=1e-9)
 
@@ -69,7 +75,10 @@ def test_fused_admm_matches_numpy(shape, rng):
     f, steps, local = rng.normal(size=(2, *shape)), STEPS[: len(shape)], rng.random(shape)
     hessian, identity = stencils.hessian(steps), stencils.identity(steps)
     target = rng.normal(size=hessian(f).shape)
-    solver = Admm([Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, reach=0.3)], f[:, None])
+    solver = Admm(
+        [Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, reach=0.3)],
+        f[:, None],
+    )
     solver.step(4)
     z = b = np.zeros_like(target)
     for _ in range(4):
@@ -92,7 +101,9 @@ def test_blockwise_structure_tensor_matches_the_whole(rng):
     rows, columns = np.nonzero(rng.random((150, 170)) < 0.02)
     smooth = ndimage.gaussian_filter(image, (0, 1, 1), radius=(0, 3, 3))
     y, x = (ndimage.correlate1d(smooth, [-0.5, 0, 0.5], axis) for axis in (1, 2))
-    expected = [ndimage.gaussian_filter((a * b).sum(0), 2, radius=6)[rows, columns] for a, b in ((y, y), (x, y), (x, x))]
+    expected = [
+        ndimage.gaussian_filter((a * b).sum(0), 2, radius=6)[rows, columns] for a, b in ((y, y), (x, y), (x, x))
+    ]
     np.testing.assert_allclose(smoothing.structure_at(image, rows, columns, 1, 2), expected, atol=1e-12)
 
 

@@ -37,11 +37,23 @@ def phantom(rng, side=72):
 @pytest.mark.parametrize("dims", [2, 3])
 @pytest.mark.parametrize("method", ["rof", "tv-stokes", "oriented-tv-stokes"])
 def test_tiles_match_the_whole(run, noisy, rng, method, dims):
-    np.save("a.npy", noisy if dims == 2 else phantom(rng) + np.float32(25) * rng.standard_normal((72,) * 3, np.float32))
-    whole, tiled = (run(f"denoise a.npy -m {method} -o {name}.npy --json {more}").row for name, more in (("w", ""), ("t", "--memory 14MB --jobs 1")))
+    np.save(
+        "a.npy",
+        noisy if dims == 2 else phantom(rng) + np.float32(25) * rng.standard_normal((72,) * 3, np.float32),
+    )
+    whole, tiled = (
+        run(f"denoise a.npy -m {method} -o {name}.npy --json {more}").row
+        for name, more in (("w", ""), ("t", "--memory 14MB --jobs 1"))
+    )
     change = np.load("t.npy") - np.load("w.npy")
     assert tiled["tiles"] > 1 and tiled["params"] == whole["params"] and rms(change) < 0.1
-    assert max(np.sqrt(np.mean(np.moveaxis(change, axis, 0).reshape(len(change), -1) ** 2, axis=1)).max() for axis in range(dims)) < 0.2
+    assert (
+        max(
+            np.sqrt(np.mean(np.moveaxis(change, axis, 0).reshape(len(change), -1) ** 2, axis=1)).max()
+            for axis in range(dims)
+        )
+        < 0.2
+    )
 
 
 @pytest.mark.parametrize(
@@ -50,9 +62,17 @@ def test_tiles_match_the_whole(run, noisy, rng, method, dims):
      {"planarconfig": "separate", "compression": "zlib"}, {"extrasamples": ["unassalpha"]}],
 )  # fmt: skip
 def test_tiff_streams(run, rng, options, monkeypatch):
-    pixels = np.clip(data.astronaut()[:300, :310] * 200.0 + rng.normal(0, 3000, (300, 310, 3)), 0, 65535).astype(np.uint16)
+    pixels = np.clip(data.astronaut()[:300, :310] * 200.0 + rng.normal(0, 3000, (300, 310, 3)), 0, 65535).astype(
+        np.uint16
+    )
     pixels = np.dstack([pixels, pixels[..., 0]]) if "extrasamples" in options else pixels
-    tifffile.imwrite("a.tif", np.moveaxis(pixels, 2, 0) if "planarconfig" in options else pixels, photometric="rgb", resolution=(7, 7), **options)
+    tifffile.imwrite(
+        "a.tif",
+        np.moveaxis(pixels, 2, 0) if "planarconfig" in options else pixels,
+        photometric="rgb",
+        resolution=(7, 7),
+        **options,
+    )
     whole = run("denoise a.tif -m rof -p chroma=1 -o w.tif --json --reference a.tif").row
     monkeypatch.setattr("tvrestore.io.read", None)  # nothing may load the whole file
     row = run("denoise a.tif -m rof -p chroma=1 -o t.tif --memory 10MB --json").row
@@ -66,11 +86,19 @@ def test_other_sources_and_scores_in_tiles(run, noisy):
     Image.fromarray(data.camera()).save("clean.png")
     Image.fromarray(noisy.clip(0, 255).astype(np.uint8)).save("a.png")
     np.save("a.npy", np.asfortranarray(np.asarray(Image.open("a.png"))))
-    tifffile.imwrite("a.tif", [np.load("a.npy")[:64]] * 9, compression="zlib", imagej=True, metadata={"axes": "ZYX"})
+    tifffile.imwrite(
+        "a.tif",
+        np.stack([np.load("a.npy")[:64]] * 9),
+        compression="zlib",
+        imagej=True,
+        metadata={"axes": "ZYX"},
+    )
     whole = run("denoise a.png --reference clean.png --json").row
     for name in ("a.png", "a.npy"):
         row = run(f"denoise {name} --reference clean.png --json --memory 8MB").row
-        assert row["tiles"] > 1 and all(row[key] == pytest.approx(whole[key], abs=0.01) for key in ("psnr", "snr", "ssim", "input_psnr"))
+        assert row["tiles"] > 1 and all(
+            row[key] == pytest.approx(whole[key], abs=0.01) for key in ("psnr", "snr", "ssim", "input_psnr")
+        )
     run("denoise a.tif -m rof --slicewise -o w.tif")
     run("denoise a.tif -m rof --slicewise -o t.tif --memory 8MB")
     assert rms(tifffile.imread("t.tif"), tifffile.imread("w.tif")) < 0.01
@@ -133,7 +161,10 @@ def test_a_cluster_gives_the_same_pixels_and_outlives_a_worker(run, store):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         assert {c.laddr.ip for one in family for c in one.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
         victim = next(iter(client.run(os.getpid).values()))
-        with subprocess.Popen([*COMMAND, *slow.split(), "out.zarr", "--scheduler", client.scheduler.address], stdout=subprocess.PIPE) as job:
+        with subprocess.Popen(
+            [*COMMAND, *slow.split(), "out.zarr", "--scheduler", client.scheduler.address],
+            stdout=subprocess.PIPE,
+        ) as job:
             while len(list(Path(".out.zarr.partial/done").glob("*.json"))) < 2:
                 assert job.poll() is None
                 time.sleep(0.02)
@@ -158,7 +189,10 @@ def test_an_unreachable_scheduler(run, monkeypatch, listening):
         held.bind(("127.0.0.1", 0))
         if listening:
             held.listen()
-        assert "no Dask scheduler answers" in run(f"denoise a.npy --scheduler 127.0.0.1:{held.getsockname()[1]}", status=1).err
+        assert (
+            "no Dask scheduler answers"
+            in run(f"denoise a.npy --scheduler 127.0.0.1:{held.getsockname()[1]}", status=1).err
+        )
 
 
 def test_a_missing_extra_says_how_to_install_it(run, monkeypatch):
@@ -169,7 +203,10 @@ def test_a_missing_extra_says_how_to_install_it(run, monkeypatch):
 
 @pytest.mark.parametrize("name", ["a.nii", "a.nii.gz"])
 def test_nifti(run, rng, name):
-    stored, affine = (phantom(rng, 24)[:, :20, :16] + rng.normal(0, 20, (24, 20, 16))).astype(np.int16), np.diag([1, 1, 3, 1.0])[[1, 0, 2, 3]]
+    stored, affine = (
+        (phantom(rng, 24)[:, :20, :16] + rng.normal(0, 20, (24, 20, 16))).astype(np.int16),
+        np.diag([1, 1, 3, 1.0])[[1, 0, 2, 3]],
+    )
     image = nibabel.Nifti1Image(stored, affine)
     image.header.set_slope_inter(0.5, -100)
     nibabel.save(image, name)
@@ -177,7 +214,9 @@ def test_nifti(run, rng, name):
     run(f"denoise {name} -m rof -p weight=8")
     run("denoise a.npy -m rof -p weight=8 --spacing 1,1,3 -o b.npy")
     out = nibabel.load(name.replace("a.", "a.denoised."))
-    assert (out.get_data_dtype(), out.dataobj.slope, out.dataobj.inter) == (np.int16, 0.5, -100) and (out.affine == affine).all()
+    assert (out.get_data_dtype(), out.dataobj.slope, out.dataobj.inter) == (np.int16, 0.5, -100) and (
+        out.affine == affine
+    ).all()
     assert np.abs(out.get_fdata() - np.load("b.npy")).max() < 0.3
 
 
@@ -189,7 +228,11 @@ def test_dicom_series(run, rng):
         one.file_meta = pydicom.dataset.FileMetaDataset()
         one.set_pixel_data(stored[k], "MONOCHROME2", 16)
         one.SOPClassUID, one.SeriesInstanceUID, one.InstanceNumber = pydicom.uid.CTImageStorage, series, name
-        one.ImagePositionPatient, one.ImageOrientationPatient, one.PixelSpacing = [10, 20, 2.5 * k], [1, 0, 0, 0, 1, 0], [0.5, 0.75]
+        one.ImagePositionPatient, one.ImageOrientationPatient, one.PixelSpacing = (
+            [10, 20, 2.5 * k],
+            [1, 0, 0, 0, 1, 0],
+            [0.5, 0.75],
+        )
         one.RescaleSlope, one.RescaleIntercept = k + 1, -1024
         one.save_as(f"scan/IM{name}", enforce_file_format=True)
     real = stored * np.arange(1, 6)[:, None, None] - 1024
@@ -213,9 +256,15 @@ def decoded(name):
 
 @pytest.mark.parametrize(("name", "codec"), [("a.mkv", "ffv1"), ("a.mp4", "libx264")])
 def test_video(run, rng, camera, name, codec):
-    clean, rate = np.stack([ndimage.shift(camera, (0, -0.1 * k), order=1)[:64, :96] for k in range(60)]), Fraction(30000, 1001)
+    clean, rate = (
+        np.stack([ndimage.shift(camera, (0, -0.1 * k), order=1)[:64, :96] for k in range(60)]),
+        Fraction(30000, 1001),
+    )
     with av.open(name, "w") as file:
-        video, sound = file.add_stream(codec, rate, {"crf": "0"}, width=96, height=64), file.add_stream("aac", 8000, layout="mono")
+        video, sound = (
+            file.add_stream(codec, rate, {"crf": "0"}, width=96, height=64),
+            file.add_stream("aac", 8000, layout="mono"),
+        )
         for plane in clean:
             pixels = np.clip(np.vstack([plane, np.full((32, 96), 128)]) + rng.normal(0, 15, (96, 96)), 0, 255)
             file.mux(video.encode(av.VideoFrame.from_ndarray(pixels.astype(np.uint8), format="yuv420p")))

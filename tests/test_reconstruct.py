@@ -75,13 +75,26 @@ def test_terrain_matches_cvxpy():
     s = Small()
     coefficients = np.linalg.lstsq(np.column_stack([np.ones(14), s.points[:, :2]]), s.points[:, 2])[0]
     plane = np.tensordot(coefficients[1:], np.indices(s.shape), 1).ravel()
-    energy = sum(2 * cp.sum_squares(a @ s.u) for a in s.hess) + sum(0.1 * cp.sum_squares(a @ (s.u - plane)) for a in s.grad)
-    s.check(energy + 30 * cp.sum_squares(s.misfit), "terrain", 1e-7, bending=2, tension=0.1, fit=30, stretch=1, margin=0)
+    energy = sum(2 * cp.sum_squares(a @ s.u) for a in s.hess) + sum(
+        0.1 * cp.sum_squares(a @ (s.u - plane)) for a in s.grad
+    )
+    s.check(
+        energy + 30 * cp.sum_squares(s.misfit),
+        "terrain",
+        1e-7,
+        bending=2,
+        tension=0.1,
+        fit=30,
+        stretch=1,
+        margin=0,
+    )
 
 
 def test_sparse_tv_matches_cvxpy():
     s = Small()
-    energy = cp.sum(s.lengths(s.hess, s.u) + 0.1 * s.lengths(s.grad, s.u)) + 3 * s.mismatch(s.u) + 2 * cp.norm1(s.misfit)
+    energy = (
+        cp.sum(s.lengths(s.hess, s.u) + 0.1 * s.lengths(s.grad, s.u)) + 3 * s.mismatch(s.u) + 2 * cp.norm1(s.misfit)
+    )
     s.check(energy, "sparse-tv", vectors=s.vectors, h=0.1, slopes=3, theta=2)
 
 
@@ -90,9 +103,17 @@ def test_vector_matching_matches_cvxpy_with_a_map():
     normals = s.vectors[:, 2:] / np.hypot(*s.vectors[:, 2:].T)[:, None]
     tangents = np.column_stack([s.vectors[:, :2], normals[:, ::-1] * [1, -1]])
     up, along = (sum(cp.multiply(v, m @ s.u) for v, m in zip(way.T, s.slopes)) for way in (normals, tangents[:, 2:]))
-    energy = g @ s.lengths(s.hess, s.u) + 0.1 * cp.sum(s.lengths(s.grad, s.u)) - 0.4 * cp.sum(up) + 2 * cp.sum_squares(along)
+    energy = (
+        g @ s.lengths(s.hess, s.u) + 0.1 * cp.sum(s.lengths(s.grad, s.u)) - 0.4 * cp.sum(up) + 2 * cp.sum_squares(along)
+    )
     params = {"g": g.reshape(s.shape), "h": 0.1, "alpha": 0.4, "tangent": 2, "theta": 3}
-    s.check(energy + 3 * cp.sum_squares(s.misfit), "vector-matching", vectors=s.vectors, tangents=tangents, **params)
+    s.check(
+        energy + 3 * cp.sum_squares(s.misfit),
+        "vector-matching",
+        vectors=s.vectors,
+        tangents=tangents,
+        **params,
+    )
 
 
 def test_tv_h1_curl_free_matches_cvxpy():
@@ -103,16 +124,27 @@ def test_tv_h1_curl_free_matches_cvxpy():
 
     guide = minimiser(blend(s.hess, v, 0.4) + 3 * s.mismatch(v), v)
     params = {"smooth_field": 0.4, "smooth_surface": 0.7, "scale": 2, "slopes": 3, "theta": 2}
-    s.check(blend(s.grad, s.u - guide, 0.7) + 2 * cp.norm1(s.misfit), "tv-h1-curl-free", 1e-3, vectors=s.vectors, **params)
+    s.check(
+        blend(s.grad, s.u - guide, 0.7) + 2 * cp.norm1(s.misfit),
+        "tv-h1-curl-free",
+        1e-3,
+        vectors=s.vectors,
+        **params,
+    )
 
 
 @pytest.mark.parametrize("method", ["terrain", "vector-matching", "sparse-tv", "tv-h1-curl-free"])
 @pytest.mark.parametrize("shape", [(30, 41), (3, 90)])
 def test_a_plane_comes_back(method, shape, rng):
-    plane, places = np.tensordot([2, -3], np.indices(shape), 1) + 1e4, rng.uniform(0, 1, (25, 2)) * np.subtract(shape, 1)
+    plane, places = (
+        np.tensordot([2, -3], np.indices(shape), 1) + 1e4,
+        rng.uniform(0, 1, (25, 2)) * np.subtract(shape, 1),
+    )
     vectors = np.column_stack([places, np.tile([2, -3], (25, 1))])
     options = {"alpha": 0} if method == "vector-matching" else {}
-    result = tvrestore.reconstruct(shape, np.column_stack([places, places @ [2, -3] + 1e4]), None, method, vectors=vectors, **options)
+    result = tvrestore.reconstruct(
+        shape, np.column_stack([places, places @ [2, -3] + 1e4]), None, method, vectors=vectors, **options
+    )
     assert np.abs(result.image - plane).max() < 0.1
 
 
@@ -139,16 +171,22 @@ def test_samples_match_thin_plate_splines_and_noise_is_not_chased(jacksboro, noi
     places, checked = np.argwhere(rng.random(jacksboro.shape) < 0.02), np.argwhere(jacksboro)[::11]
     heights = jacksboro[*places.T] + rng.normal(0, noise, len(places))
     ours = tvrestore.reconstruct(jacksboro.shape, np.column_stack([places, heights])).image[*checked.T]
-    assert rms(ours, jacksboro[*checked.T]) <= share * rms(RBFInterpolator(places, heights)(checked), jacksboro[*checked.T])
+    assert rms(ours, jacksboro[*checked.T]) <= share * rms(
+        RBFInterpolator(places, heights)(checked), jacksboro[*checked.T]
+    )
 
 
 @pytest.mark.parametrize("radius", [np.hypot(X, Y), np.maximum(abs(X), abs(Y))])
 def test_cone_and_pyramid(radius):
     shape = 100 - 3 * radius
-    lines = [(level, line[:: (-1) ** k]) for k, level in enumerate((20, 50, 80)) for line in find_contours(shape, level)]
+    lines = [
+        (level, line[:: (-1) ** k]) for k, level in enumerate((20, 50, 80)) for line in find_contours(shape, level)
+    ]
     ours, smooth = (tvrestore.reconstruct(shape.shape, None, lines, m).image for m in ("vector-matching", "terrain"))
     assert rms(ours, shape) < min(1.0, 0.7 * rms(smooth, shape))
-    gentle, steep = (tvrestore.reconstruct(shape.shape, None, lines, "vector-matching", alpha=a).image for a in (0, 0.9))
+    gentle, steep = (
+        tvrestore.reconstruct(shape.shape, None, lines, "vector-matching", alpha=a).image for a in (0, 0.9)
+    )
     assert np.ptp(steep) > np.ptp(gentle)
 
 
@@ -176,7 +214,10 @@ def test_gdal_finds_the_surface_in_place(run, site, name):
     if name != "lines.geojson":
         pyogrio.raw.write(name, shapes, columns, ["Hoehe"], geometry_type="LineString", crs=meta["crs"])
         assert "Hoehe" in run(f"reconstruct {name} -o out.tif --field elev", status=1).err
-    row = run(f"reconstruct {name} -o out.tif --cell 10 --reference dem.tif --json", *(["--field", "hoehe"] if name != "lines.geojson" else [])).row
+    row = run(
+        f"reconstruct {name} -o out.tif --cell 10 --reference dem.tif --json",
+        *(["--field", "hoehe"] if name != "lines.geojson" else []),
+    ).row
     values, transform, crs = read_raster("out.tif")
     assert transform.almost_equals(UTM) and crs == "EPSG:32633" and values.dtype == np.float32
     assert row["rmse"] == pytest.approx(rms(values, HILL), abs=1e-3) and row["rmse"] < 2 and row["misfit"] < 0.2
@@ -184,7 +225,11 @@ def test_gdal_finds_the_surface_in_place(run, site, name):
 
 @pytest.mark.parametrize(
     ("transform", "tags"),
-    [(UTM, {"AREA_OR_POINT": "Point"}), (UTM * rasterio.Affine.rotation(20), {}), (rasterio.Affine(8, 0, 500_000, 0, 12, 5_999_500), {})],
+    [
+        (UTM, {"AREA_OR_POINT": "Point"}),
+        (UTM * rasterio.Affine.rotation(20), {}),
+        (rasterio.Affine(8, 0, 500_000, 0, 12, 5_999_500), {}),
+    ],
 )
 def test_like_has_no_half_cell_shift(run, transform, tags, rng):
     write_raster("like.tif", HILL, transform, **tags)
@@ -194,18 +239,28 @@ def test_like_has_no_half_cell_shift(run, transform, tags, rng):
     run("reconstruct p.csv --like like.tif -o out.tif")
     values, found, crs = read_raster("out.tif")
     x, y = transform * tuple(np.indices(HILL.shape)[::-1] + 0.5)
-    assert found.almost_equals(transform) and crs == "EPSG:32633" and np.abs(values - (x - 5e5) + 2 * (y - 6e6)).max() < 0.01
+    assert (
+        found.almost_equals(transform)
+        and crs == "EPSG:32633"
+        and np.abs(values - (x - 5e5) + 2 * (y - 6e6)).max() < 0.01
+    )
 
 
 def test_inputs_are_reprojected_and_degrees_are_unequal(run, site):
     content = json.loads(Path("lines.geojson").read_text())
     for feature in content["features"]:
         line = rasterio.warp.transform_geom("EPSG:32633", "EPSG:4326", feature["geometry"])["coordinates"]
-        feature["geometry"] = {"type": "MultiLineString", "coordinates": [[[*p, feature["properties"]["elev"]] for p in line]]}
+        feature["geometry"] = {
+            "type": "MultiLineString",
+            "coordinates": [[[*p, feature["properties"]["elev"]] for p in line]],
+        }
         feature["properties"] = {}
     del content["crs"]
     Path("degrees.geojson").write_text(json.dumps(content), "utf-8-sig")
-    assert run("reconstruct degrees.geojson points.csv --like dem.tif -o out.tif --reference dem.tif --json").row["rmse"] < 1
+    assert (
+        run("reconstruct degrees.geojson points.csv --like dem.tif -o out.tif --reference dem.tif --json").row["rmse"]
+        < 1
+    )
     assert "degrees" in run("reconstruct degrees.geojson --cell 10 -o out.tif", status=1).err
     run("reconstruct degrees.geojson --cell 10 --crs EPSG:32633 -o out.tif")
     assert read_raster("out.tif")[1].almost_equals(UTM, 0.01)
@@ -218,10 +273,18 @@ def test_inputs_are_reprojected_and_degrees_are_unequal(run, site):
 
 def test_polygons_and_spot_heights(run):
     def feature(kind, coordinates, z):
-        return {"type": "Feature", "properties": {"ELEV": z}, "geometry": {"type": kind, "coordinates": coordinates}}
+        return {
+            "type": "Feature",
+            "properties": {"ELEV": z},
+            "geometry": {"type": kind, "coordinates": coordinates},
+        }
 
     ring = [[1000, 1000], [1040, 1000], [1040, 1040], [1000, 1040], [1000, 1000]]
-    shapes = [feature("MultiPolygon", [[ring]], 10), feature("Point", [1020, 1030], "30"), feature("Point", [1010, 1010], None)]
+    shapes = [
+        feature("MultiPolygon", [[ring]], 10),
+        feature("Point", [1020, 1030], "30"),
+        feature("Point", [1010, 1010], None),
+    ]
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": shapes}))
     assert "1 feature(s) have no height" in run("reconstruct a.geojson --cell 1 -o out.npy").err
     surface = np.load("out.npy")
@@ -246,7 +309,9 @@ def test_png_mesh_preview_and_maps(run, site):
     with Image.open("out.png") as image:
         assert rms(np.asarray(image) * float(image.text["scale"]) + row["offset"], HILL) < 0.5
     header, _, body = Path("a.ply").read_bytes().partition(b"end_header\n")
-    assert b"element face 5922" in header and struct.unpack_from("<3d", body) == pytest.approx((500_005, 5_999_995, HILL[0, 0]), abs=2)
+    assert b"element face 5922" in header and struct.unpack_from("<3d", body) == pytest.approx(
+        (500_005, 5_999_995, HILL[0, 0]), abs=2
+    )
     assert Path("a.obj").read_text().count("v ") == np.load("auto.npy").size and Image.open("p.png").width > 500
     np.save("g.npy", np.full(HILL.shape, 2.0))
     for value, name in (("g.npy", "a"), (2, "b")):

@@ -12,11 +12,23 @@ VALUES = np.round(np.repeat([1.5, 9.5], 20) + np.random.default_rng(0).normal(0,
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-@pytest.mark.parametrize(("delimiter", "cell"), [(",", "{}"), (";", "{}"), (";", ","), ("\t", ","), (",", '"'), (" ", "{}")])
+@pytest.mark.parametrize(
+    ("delimiter", "cell"), [(",", "{}"), (";", "{}"), (";", ","), ("\t", ","), (",", '"'), (" ", "{}")]
+)
 def test_dialects_keep_everything_else_as_typed(run, encoding, delimiter, cell):
-    texts = [{"{}": str(v), ",": str(v).replace(".", ","), '"': '"' + str(v).replace(".", ",") + '"'}[cell] for v in VALUES]
+    texts = [
+        {"{}": str(v), ",": str(v).replace(".", ","), '"': '"' + str(v).replace(".", ",") + '"'}[cell] for v in VALUES
+    ]
     rows = [delimiter.join([f"{k:03}", text, '"é; a, b"']) for k, text in enumerate(texts)]
-    lines = ["Run 7", "", delimiter.join(["t", "Température", "note"]), *rows[:9], delimiter * 2, *rows[9:], ""]
+    lines = [
+        "Run 7",
+        "",
+        delimiter.join(["t", "Température", "note"]),
+        *rows[:9],
+        delimiter * 2,
+        *rows[9:],
+        "",
+    ]
     Path("a.csv").write_bytes("\r\n".join(lines).encode(encoding))
     run("denoise a.csv -m rof -p weight=2 --column température")
     written = Path("a.denoised.csv").read_bytes().decode(encoding).split("\r\n")

@@ -28,7 +28,13 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command can set up NumPy's threads before NumPy loads.
-_HOMES = {"denoise": ".api.denoise", "inpaint": ".api.inpaint", "reconstruct": ".api.reconstruct", "Record": ".result", "Result": ".result"}
+_HOMES = {
+    "denoise": ".api.denoise",
+    "inpaint": ".api.inpaint",
+    "reconstruct": ".api.reconstruct",
+    "Record": ".result",
+    "Result": ".result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -26,7 +26,7 @@ def as_array(values: Any, name: str = "the image") -> ndarray:
     if array.size == 0 or array.ndim == 0:
         raise InputError(f"{name} has no cells: its shape is {array.shape}")
     if isinstance(array, np.ma.MaskedArray):
-        return array.astype(float_type(array.dtype)).filled(np.nan)
+        return np.ma.filled(array.astype(float_type(array.dtype)), np.nan)
     return np.asarray(array.view(np.uint8) if array.dtype == bool else array)
 
 

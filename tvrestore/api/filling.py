@@ -37,8 +37,14 @@ class Filler:
     def for_call(cls, image: Any, hole: Any, call: Mapping[str, Any]) -> "Filler":
         """Complete `inpaint`'s keyword arguments from a sample. `image` and `hole` need only have a shape and slice."""
         given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
-        name, solver, sigma = given.pop("method", None), given.pop("solver", None), check_number("sigma", given.pop("sigma", None))
-        steps = arrays.grid_steps(given.pop("spacing", None), arrays.solved_dims(image.shape[1:], given.pop("slicewise", False)))
+        name, solver, sigma = (
+            given.pop("method", None),
+            given.pop("solver", None),
+            check_number("sigma", given.pop("sigma", None)),
+        )
+        steps = arrays.grid_steps(
+            given.pop("spacing", None), arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
+        )
         method = registry.get("inpaint", name or (None if len(steps) == 2 else "biharmonic"))
         arrays.check_dims("inpaint", method, len(steps))
         if sigma and not {"weight", "denoise"} & set(method.fields):
@@ -48,7 +54,14 @@ class Filler:
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
         params = method.complete(method.check(given), HoleCues(sample, len(steps), sigma))
-        return cls(method.name, method.solver(solver), params, sigma, steps, arrays.Scaling.of(sample, np.isfinite(sample)).scale)
+        return cls(
+            method.name,
+            method.solver(solver),
+            params,
+            sigma,
+            steps,
+            arrays.Scaling.of(sample, np.isfinite(sample)).scale,
+        )
 
     @property
     def smooths_known(self) -> bool:
@@ -90,7 +103,14 @@ class Filler:
         return out
 
     def _window(
-        self, image: ndarray, out: ndarray, channels: list[int], box: tuple, wanted: ndarray, lost: ndarray, run: Run
+        self,
+        image: ndarray,
+        out: ndarray,
+        channels: list[int],
+        box: tuple,
+        wanted: ndarray,
+        lost: ndarray,
+        run: Run,
     ) -> None:
         method = registry.get("inpaint", self.method)
         part = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]

@@ -75,8 +75,15 @@ class Denoiser:
         `image` need only have a shape and slice.
         """
         given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
-        method, solver, noise = given.pop("method", None), given.pop("solver", None), given.pop("noise", "gaussian")
-        sigma, strength = check_number("sigma", given.pop("sigma", None)), check_number("strength", given.pop("strength", 1.0))
+        method, solver, noise = (
+            given.pop("method", None),
+            given.pop("solver", None),
+            given.pop("noise", "gaussian"),
+        )
+        sigma, strength = (
+            check_number("sigma", given.pop("sigma", None)),
+            check_number("strength", given.pop("strength", 1.0)),
+        )
         dims = arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
         arrays.check_dims("denoise", registry.get("denoise", method), dims)
         steps = arrays.grid_steps(given.pop("spacing", None), dims)
@@ -108,7 +115,11 @@ class Denoiser:
         whole = whole if finite.all() else push_pull(whole, finite)
         hole = np.stack([impulses.find(channel, **self.values) for channel in whole]) & finite
         hole &= ~(hole | ~finite).all(axis=tuple(range(-len(self.plan.steps), 0)), keepdims=True)
-        filler = Filler.for_call(image, hole, {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3})
+        filler = Filler.for_call(
+            image,
+            hole,
+            {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3},
+        )
         return filler.apply(image, hole, run)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:

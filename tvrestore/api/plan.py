@@ -109,7 +109,9 @@ def choose(
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
-        plan = replace(_search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS)), solver=plan.solver)
+        plan = replace(
+            _search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS)), solver=plan.solver
+        )
     return plan.scaled(dict.fromkeys(free, strength))
 
 

@@ -70,7 +70,13 @@ def reconstruct(
     survey = surveying.survey((rows, columns), steps, cell, points, contours, vectors, tangents)
     if method is None and (len(survey.vectors) or len(survey.tangents)):
         lines = len(survey.levels) or len(survey.tangents)
-        method = "vector-matching" if lines else "sparse-tv" if np.size(points if points is not None else ()) else "tv-h1-curl-free"
+        method = (
+            "vector-matching"
+            if lines
+            else "sparse-tv"
+            if np.size(points if points is not None else ())
+            else "tv-h1-curl-free"
+        )
     entry = registry.get("reconstruct", method)
     solver, given = entry.solver(solver), entry.check(params)
     if entry.name == "terrain" and len(survey.vectors) + len(survey.tangents):
@@ -78,7 +84,11 @@ def reconstruct(
     if entry.name == "terrain" or not len(survey.vectors):
         surveying.check_span(survey)
     data = survey.heights
-    offset, run.scale, run.degree = float(data.values.mean()), float(np.ptp(data.values)) or survey.slope, entry.degree
+    offset, run.scale, run.degree = (
+        float(data.values.mean()),
+        float(np.ptp(data.values)) or survey.slope,
+        entry.degree,
+    )
     scaled = survey.scaled(offset, run.scale)
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
         if entry.tune and set(entry.fields) - set(given):

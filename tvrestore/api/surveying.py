@@ -46,20 +46,29 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
         crossings = np.sort([(-0.5 - starts) / moves, (np.array(shape) - 0.5 - starts) / moves], axis=0)
     enter, leave = np.fmax(np.fmax(*crossings[0].T), 0), np.fmin(np.fmin(*crossings[1].T), 1)
     real = (owners[1:] == owners[:-1]) & moves.any(axis=1) & (enter < leave)
-    starts, moves, owners = starts[real] + enter[real, None] * moves[real], moves[real] * (leave - enter)[real, None], owners[:-1][real]
+    starts, moves, owners = (
+        starts[real] + enter[real, None] * moves[real],
+        moves[real] * (leave - enter)[real, None],
+        owners[:-1][real],
+    )
     cuts = np.maximum(np.ceil(np.abs(moves).max(axis=1, initial=0) / LONGEST).astype(int), 1)
     piece = np.repeat(np.arange(len(cuts)), cuts)
     strides = (moves / cuts[:, None])[piece]
     places = starts[piece] + (np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece])[:, None] * strides
     # Each piece gives half of itself to either end. Where pieces join, the two halves are one vertex.
-    ends, halves = np.stack([places, places + strides], axis=1).reshape(-1, 2), np.repeat(strides * steps / 2, 2, axis=0)
+    ends, halves = (
+        np.stack([places, places + strides], axis=1).reshape(-1, 2),
+        np.repeat(strides * steps / 2, 2, axis=0),
+    )
     numbers = np.repeat(owners[piece], 2)
     fresh = np.ones(len(ends), bool)
     fresh[1:] = (np.abs(np.diff(ends, axis=0)).max(axis=1, initial=0) > 1e-9) | (np.diff(numbers) != 0)
     vertex = np.cumsum(fresh) - 1
     heading = np.column_stack([np.bincount(vertex, part) for part in halves.T]).astype(float)
     heading /= np.maximum(np.hypot(*heading.T), 1e-300)[:, None]
-    return Heights(ends[fresh], levels[numbers[fresh]], np.bincount(vertex, np.hypot(*halves.T)), numbers[fresh], heading)
+    return Heights(
+        ends[fresh], levels[numbers[fresh]], np.bincount(vertex, np.hypot(*halves.T)), numbers[fresh], heading
+    )
 
 
 def _warn_of_conflicts(points: ndarray) -> None:
@@ -71,15 +80,26 @@ def _warn_of_conflicts(points: ndarray) -> None:
 
 
 def survey(
-    shape: tuple[int, int], steps: tuple[float, ...], cell: float, points: Any, contours: Any, vectors: Any, tangents: Any
+    shape: tuple[int, int],
+    steps: tuple[float, ...],
+    cell: float,
+    points: Any,
+    contours: Any,
+    vectors: Any,
+    tangents: Any,
 ) -> Survey:
     """The data that lies on the grid. `cell` is the shorter side of a cell, in the vectors' unit of length."""
     tables = [_table(points, 3, "points"), _table(vectors, 4, "vectors"), _table(tangents, 4, "tangents")]
     points, vectors, tangents = kept = [rows[_inside(rows[:, :2], shape)] for rows in tables]
-    lines, outside = _trace(contours if contours is not None else (), shape, steps), sum(map(len, tables)) - sum(map(len, kept))
+    lines, outside = (
+        _trace(contours if contours is not None else (), shape, steps),
+        sum(map(len, tables)) - sum(map(len, kept)),
+    )
     if not len(points) + len(lines.values) + len(vectors):
         given = outside or (contours is not None and len(contours))
-        raise InputError("all the data lies outside the grid; check its bounds and coordinates" if given else "there is no data")
+        raise InputError(
+            "all the data lies outside the grid; check its bounds and coordinates" if given else "there is no data"
+        )
     if outside:
         log.warning(f"{outside} point(s) lie outside the grid, and are left out")
     _warn_of_conflicts(points)
@@ -96,7 +116,9 @@ def check_span(data: Survey) -> None:
     """Refuse heights that cannot define a surface by themselves."""
     places = data.heights.places
     if len(data.levels) == 1 and not np.ptp(data.heights.values):
-        raise InputError(f"every contour is at {data.levels[0]:g}, which defines no slope; add another level or a spot height")
+        raise InputError(
+            f"every contour is at {data.levels[0]:g}, which defines no slope; add another level or a spot height"
+        )
     if len(places) < 3:
         raise InputError(f"a surface needs at least 3 points, and {len(places)} lie on the grid")
     spreads = np.linalg.eigvalsh(np.cov(places.T))

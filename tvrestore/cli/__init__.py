@@ -1,5 +1,7 @@
 """The tvrestore command."""
 
+import ctypes
+import gc
 import importlib
 import os
 import signal
@@ -83,4 +85,18 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run())
+    # Importing Numba makes a great many lasting objects. Collecting among them, on the way in and
+    # again on the way out, takes as long as denoising a small image.
+    gc.set_threshold(200_000)
+    _keep_freed_memory()
+    status = run()
+    gc.freeze()
+    sys.exit(status)
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse the blocks that NumPy frees, rather than hand them back and fault them in again."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        trim_threshold, mmap_threshold = -1, -3
+        libc.mallopt(mmap_threshold, 32 << 20)
+        libc.mallopt(trim_threshold, 128 << 20)

@@ -34,7 +34,12 @@ Source = tuple[str, Path, Callable[[], cases.Case]]
 @click.option("--all", "everything", is_flag=True, help="Run every method that suits the input.")
 @click.option("--baselines", is_flag=True, help="Add scikit-image's methods.")
 @click.option("--result", "results", multiple=True, type=shared.PATH, help="Score another tool's output; repeatable.")
-@click.option("--add-noise", type=shared.Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise.")
+@click.option(
+    "--add-noise",
+    type=shared.Number(positive=True),
+    metavar="S",
+    help="Take INPUT as clean, and add this noise.",
+)
 @click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
 @click.option("--sigma", type=shared.Number(), help="Tell every method the noise level.  [default: estimated]")
 @click.option("--sweep", metavar="NAME=FROM:TO:STEPS", help="Try a range of one parameter.")
@@ -68,7 +73,10 @@ def command(**options: Any) -> int:
     (swept, chosen), sources = _entries(task, options), _sources(task, options)
     common = {name: options[name] for name in entries.OPTIONS[task] if options.get(name) is not None}
     pictures, tables, shown = options["report"] or options["figure"], list[tuple[str, list[Row]]](), None
-    with threads.limit(options["jobs"]), display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
+    with (
+        threads.limit(options["jobs"]),
+        display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick),
+    ):
         for source, name, load in sources:
             try:
                 with sites.about(Path(source)):
@@ -114,14 +122,19 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
         swept, chosen = entries.swept(task, chosen, options["sweep"])
     chosen += [entries.parse(task, name) for name in BASELINES[task] if options["baselines"] and name not in names]
     # A folder called "input" must not be taken for the input's own panel.
-    labels = {path: f"./{path}" if str(path) in ("input", "reference", *names) else str(path) for path in options["results"]}
+    labels = {
+        path: f"./{path}" if str(path) in ("input", "reference", *names) else str(path) for path in options["results"]
+    }
     return swept, chosen + [Entry(label, "result", path=path) for path, label in labels.items()]
 
 
 def _sources(task: str, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
-    read, inputs = [*options["inputs"], *options["results"], *beside.values(), options["like"]], options["inputs"]
+    read, inputs = (
+        [*options["inputs"], *options["results"], *beside.values(), options["like"]],
+        options["inputs"],
+    )
     found: list[Source] = []
     if task == "reconstruct":
         sites.check_grid_options(options)
@@ -130,7 +143,13 @@ def _sources(task: str, options: dict[str, Any]) -> list[Source]:
     for path, name in jobs.expand(inputs, options["recursive"], others) if not found else ():
         job = jobs.Job(path, path, companions={role: jobs.match(companion, name) for role, companion in beside.items()})
         read += [path, *(jobs.match(other, name) for other in others)]
-        found.append((str(path), name, partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options)))
+        found.append(
+            (
+                str(path),
+                name,
+                partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options),
+            )
+        )
     jobs.guard(read, [(options[name], None) for name in OUTPUTS])
     return found
 
@@ -154,17 +173,28 @@ def _print(tables: Sequence[tuple[str, list[Row]]], options: dict[str, Any]) -> 
                 display.error(row["error"])
             if options["json"]:
                 display.say(records.json_line(row))
-        columns = [name for name in (*contest.SCORES, "seconds", "iterations", "converged") if any(name in row for row in rows)]
+        columns = [
+            name for name in (*contest.SCORES, "seconds", "iterations", "converged") if any(name in row for row in rows)
+        ]
         if columns and not options["json"] and not options["quiet"]:
             estimated = " (no reference: ranked by SURE, an estimate)" if "estimated_psnr" in columns else ""
             display.say(f"{caption}{estimated}")
             labels = [row["label"] + ("" if row["kind"] == "method" else f" ({row['kind']})") for row in rows]
-            cells = [[row["rank"] or ("failed" if "error" in row else "-"), label, *map(row.get, columns)] for row, label in zip(rows, labels)]
+            cells = [
+                [row["rank"] or ("failed" if "error" in row else "-"), label, *map(row.get, columns)]
+                for row, label in zip(rows, labels)
+            ]
             display.table(("rank", "method", *columns), cells, sys.stdout)
             display.say("")
 
 
-def _draw(tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, chosen: list[Entry], options: dict[str, Any]) -> None:
+def _draw(
+    tables: list[tuple[str, list[Row]]],
+    shown: tuple,
+    swept: str | None,
+    chosen: list[Entry],
+    options: dict[str, Any],
+) -> None:
     if not any(options[name] for name in ("report", "figure", "plot")):
         return
     from ..report import montage, page, plots
@@ -173,7 +203,9 @@ def _draw(tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, 
     scores, curves = {row["label"]: row.get(key) for row in tables[-1][1]}, dict[str, list]()
     for entry in chosen:
         if swept in entry.settings and scores.get(entry.label) is not None:
-            curves.setdefault(entry.label.rpartition(f"{swept}=")[0][:-1], []).append((entry.settings[str(swept)], scores[entry.label]))
+            curves.setdefault(entry.label.rpartition(f"{swept}=")[0][:-1], []).append(
+                (entry.settings[str(swept)], scores[entry.label])
+            )
     plot = swept and (options["plot"] or options["figure"])
     if plot:
         plots.save(montage.sweep(curves, str(swept), key), plot)
@@ -182,4 +214,12 @@ def _draw(tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, 
     if options["report"]:
         ordered = [(caption, table) for caption, table in (tables[-1], *tables[:-1]) if "label" in table[0]]
         title = ", ".join(map(str, options["inputs"]))
-        page.write(options["report"], title, ordered, key, gallery, pictured, {"name": swept, "curves": curves} if swept else None)
+        page.write(
+            options["report"],
+            title,
+            ordered,
+            key,
+            gallery,
+            pictured,
+            {"name": swept, "curves": curves} if swept else None,
+        )

@@ -70,9 +70,16 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
         if "noise" in params:
             stored["noise"] = params.pop("noise")
         noise, params = noise_models.split(str(stored.get("noise", options.get("noise") or "gaussian")), params)
-        maps = {name: params.pop(name) for name in list(params) if name in own.fields and own.fields[name].kind is np.ndarray}
+        maps = {
+            name: params.pop(name)
+            for name in list(params)
+            if name in own.fields and own.fields[name].kind is np.ndarray
+        }
         params = own.check(params) | noise | maps
-        if options["method"] not in (None, own.name):  # the file's solver and parameters were for its own method
+        if options["method"] not in (
+            None,
+            own.name,
+        ):  # the file's solver and parameters were for its own method
             shared = registry.get(task, options["method"]).fields.keys() & {"coupling", "chroma", "balance"}
             params = {name: value for name, value in params.items() if name in shared} | noise
             stored.pop("solver", None)

@@ -26,7 +26,12 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.argument("source", type=shared.PATH, metavar="INPUT")
 @click.option("-o", "--output", type=shared.PATH, required=True, help="The file to write, or '-'.")
 @click.option("--sigma", type=shared.Number(), default=0, help="Gaussian noise of this level, in the file's units.")
-@click.option("--poisson", type=shared.Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
+@click.option(
+    "--poisson",
+    type=shared.Number(positive=True),
+    metavar="GAIN",
+    help="Poisson noise, at GAIN units a photon.",
+)
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
 @click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
 @click.option("--text", type=SHARE, default=0, metavar="SHARE", help="Cover this share with text.")

@@ -18,7 +18,12 @@ from .restoring import restore
 @click.option("--noise", type=click.Choice(list(NOISES)), help="The kind of noise.  [default: gaussian]")
 @shared.model("denoise")
 @shared.volumes
-@click.option("--column", multiple=True, metavar="NAME", help="A table's column to smooth, by name or number; repeatable.")
+@click.option(
+    "--column",
+    multiple=True,
+    metavar="NAME",
+    help="A table's column to smooth, by name or number; repeatable.",
+)
 @shared.dialect
 @shared.files
 def command(**options: Any) -> int:

@@ -136,9 +136,17 @@ channel_axis = click.option(
 encoding = together(
     click.option("--format", type=Format(), metavar="NAME", help=f"The format to write: {', '.join(WRITTEN)}."),
     click.option(
-        "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help="The type to write, such as uint8 or float32."
+        "--dtype",
+        type=click.Choice(DTYPES),
+        metavar="TYPE",
+        help="The type to write, such as uint8 or float32.",
     ),
-    click.option("--quality", type=Number(kind=int, low=1, high=100), metavar="N", help="For JPEG and WebP.  [default: 95]"),
+    click.option(
+        "--quality",
+        type=Number(kind=int, low=1, high=100),
+        metavar="N",
+        help="For JPEG and WebP.  [default: 95]",
+    ),
 )
 scoring = together(
     click.option("--reference", type=PATH, help="A clean version, to score against. It never steers the result."),
@@ -171,8 +179,16 @@ files = together(
     click.option("--summary", type=PATH, help="Write a CSV file with a row per input."),
     recursive,
     click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
-    click.option("--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"),
-    click.option("--scheduler", metavar="ADDRESS|local", help="Spread the files, or one Zarr array's tiles, over Dask workers."),
+    click.option(
+        "--memory",
+        type=Bytes(),
+        help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS|local",
+        help="Spread the files, or one Zarr array's tiles, over Dask workers.",
+    ),
     finishing,
     reporting,
 )
@@ -185,14 +201,18 @@ volumes = together(
 )  # fmt: skip
 masking = together(
     click.option("--mask", type=PATH, help="White marks the hole. In a batch: one file, or a folder matched by name."),
-    click.option("--mask-color", type=Colour(), help="The hole is this painted colour: a name, '#ff00ff' or 255,0,255."),
+    click.option(
+        "--mask-color", type=Colour(), help="The hole is this painted colour: a name, '#ff00ff' or 255,0,255."
+    ),
     click.option("--mask-tolerance", type=Number(), default=24, help="For --mask-color, out of 255.  [default: 24]"),
     click.option("--invert-mask", is_flag=True, help="Swap the hole and the known pixels."),
     click.option("--grow", type=Number(kind=int), metavar="N", help="Widen the hole by N pixels."),
 )
 dialect = together(
     click.option(
-        "--delimiter", type=click.Choice([",", ";", "|", "tab", "space"]), help="A table's separator.  [default: detected]"
+        "--delimiter",
+        type=click.Choice([",", ";", "|", "tab", "space"]),
+        help="A table's separator.  [default: detected]",
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.  [default: detected]"),
 )
@@ -200,7 +220,13 @@ siting = together(
     click.option("--like", type=PATH, help="Use this raster's grid and coordinate system."),
     click.option("--cell", type=Number(positive=True), help="The side of a cell, in map units.  [default: chosen]"),
     click.option("--bounds", type=Number(low=-math.inf), nargs=4, metavar="W S E N", help="The grid's outer edges."),
-    click.option("--size", type=Number(kind=int, low=2), nargs=2, metavar="WIDTH HEIGHT", help="The grid's size in cells."),
+    click.option(
+        "--size",
+        type=Number(kind=int, low=2),
+        nargs=2,
+        metavar="WIDTH HEIGHT",
+        help="The grid's size in cells.",
+    ),
     click.option("--crs", metavar="EPSG:N", help="The grid's coordinate system, and that of inputs that name none."),
     click.option("--field", metavar="NAME", help="The attribute that holds heights.  [default: Z, or a usual name]"),
     click.option("--layer", metavar="NAME", help="The GeoPackage layer to read.  [default: all]"),

@@ -28,9 +28,15 @@ def _is_number(text: Any) -> bool:
 
 def map_files(params: dict[str, Any]) -> dict[str, Path]:
     """The parameters that are given as the name of a raster."""
-    fields = (field for name in registry.names("reconstruct") for field in registry.get("reconstruct", name).fields.items())
+    fields = (
+        field for name in registry.names("reconstruct") for field in registry.get("reconstruct", name).fields.items()
+    )
     mappable = {name for name, field in fields if field.kind is np.ndarray}
-    return {name: Path(value) for name, value in params.items() if name in mappable and not _is_number(value) and value != "auto"}
+    return {
+        name: Path(value)
+        for name, value in params.items()
+        if name in mappable and not _is_number(value) and value != "auto"
+    }
 
 
 @click.command("reconstruct")
@@ -64,7 +70,9 @@ def command(**options: Any) -> int:
     maps, inputs, output = map_files(params), options["inputs"], options["output"]
     sites.check_grid_options(options)
     if not options["method"]:  # the data decides it, but a name that no method has is wrong already
-        names = {name: None for own in registry.names("reconstruct") for name in registry.get("reconstruct", own).fields}
+        names = {
+            name: None for own in registry.names("reconstruct") for name in registry.get("reconstruct", own).fields
+        }
         for name in params.keys() - names:
             raise unknown("parameter", name, names)
     else:
@@ -83,7 +91,7 @@ def command(**options: Any) -> int:
         batch.current.set(None)  # the notes are about the whole, not the first input
         site = sites.load(inputs, options)
         truth = options["reference"] and site.raster(options["reference"], "reference")
-        given = params | {name: site.raster(path, f"map for {name}") for name, path in maps.items()}
+        given: dict[str, Any] = params | {name: site.raster(path, f"map for {name}") for name, path in maps.items()}
         call = {name: options[name] for name in ("method", "solver", "tol", "max_iter")}
         result = reconstruct(site.grid.shape, **site.data, **call, callback=turn.report, **given)
         row: batch.Row = {"inputs": inputs, "shape": site.grid.shape, "cell": site.grid.cell[::-1]}

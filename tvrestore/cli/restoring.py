@@ -15,7 +15,17 @@ from ..scale.files import Settings
 from . import FAILED, NOT_CONVERGED, config, display
 from .options import channel_axis_of
 
-SUMMARY_COLUMNS = ("input", "output", "method", "solver", "sigma", "iterations", "converged", "seconds", "error")
+SUMMARY_COLUMNS = (
+    "input",
+    "output",
+    "method",
+    "solver",
+    "sigma",
+    "iterations",
+    "converged",
+    "seconds",
+    "error",
+)
 
 
 def model_call(task: str, options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -65,7 +75,7 @@ def execute(process: batch.Process, todo: list[jobs.Job], options: dict[str, Any
 
         def rows() -> Iterable[batch.Row]:
             for job, skip in zip(todo, skipped):
-                yield {"input": str(job.input), "output": str(job.output), "skipped": True} if skip else next(results)
+                yield ({"input": str(job.input), "output": str(job.output), "skipped": True} if skip else next(results))
                 advance()
 
         try:
@@ -105,6 +115,12 @@ def restore(
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
     # On a cluster --memory is what each task may take. Here it is shared by the files in hand.
-    sharers = _cores(options) if options["scheduler"] and not options["memory"] else 1 if options["scheduler"] else min(_cores(options), len(todo))
+    sharers = (
+        _cores(options)
+        if options["scheduler"] and not options["memory"]
+        else 1
+        if options["scheduler"]
+        else min(_cores(options), len(todo))
+    )
     settings = replace(settings, sharers=sharers)
     return execute(partial(process, settings), todo, options)

@@ -16,7 +16,20 @@ from .grids import Grid, System
 from .table import Table, decode_text
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
-HEIGHTS = ("z", "elev", "elevation", "height", "alt", "altitude", "level", "contour", "ele", "h", "depth", "value")
+HEIGHTS = (
+    "z",
+    "elev",
+    "elevation",
+    "height",
+    "alt",
+    "altitude",
+    "level",
+    "contour",
+    "ele",
+    "h",
+    "depth",
+    "value",
+)
 NAMES = {
     "x": ("x", "easting", "east", "lon", "long", "lng", "longitude", "e"),
     "y": ("y", "northing", "north", "lat", "latitude", "n"),
@@ -42,7 +55,9 @@ class Features:
 
     def places(self) -> ndarray:
         """Every (x, y), in a fixed order."""
-        return np.concatenate([self.points[:, :2], self.vectors[:, :2], self.tangents[:, :2], *(line for _, line in self.lines)])
+        return np.concatenate(
+            [self.points[:, :2], self.vectors[:, :2], self.tangents[:, :2], *(line for _, line in self.lines)]
+        )
 
     def moved(self, places: ndarray) -> "Features":
         """The features at new places, given in the order of `places()`."""
@@ -62,11 +77,15 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
     """Points, whose columns are named in order by `columns`, or else found by their usual names."""
     if columns:
         if len(columns) not in (3, 5, 7):
-            raise InputError("--columns takes x,y,z, then dx,dy and tx,ty if there are any; leave a name empty to skip it")
+            raise InputError(
+                "--columns takes x,y,z, then dx,dy and tx,ty if there are any; leave a name empty to skip it"
+            )
         found = {role: table.index(name) for role, name in zip(NAMES, columns) if name.strip()}
     elif table.has_header:
         plain = [_plain(name) for name in table.names]
-        found = {role: plain.index(hits[0]) for role, usual in NAMES.items() if (hits := [n for n in usual if n in plain])}
+        found = {
+            role: plain.index(hits[0]) for role, usual in NAMES.items() if (hits := [n for n in usual if n in plain])
+        }
         others = [k for k in range(len(plain)) if k not in found.values() and table.is_numeric(k)]
         if len(others) == 1 and not {"z", "dx", "tx"} & set(found):
             found["z"] = others[0]
@@ -75,8 +94,14 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
         found = dict(zip(NAMES, range(len(table.names))))
     else:
         found = {}
-    if not {"x", "y"} <= set(found) or not {"z", "dx"} & set(found) or any((a in found) != (b in found) for a, b in (("dx", "dy"), ("tx", "ty"))):
-        raise InputError(f"cannot tell x, y and the height among its columns ({', '.join(table.names)}); name them with --columns")
+    if (
+        not {"x", "y"} <= set(found)
+        or not {"z", "dx"} & set(found)
+        or any((a in found) != (b in found) for a, b in (("dx", "dy"), ("tx", "ty")))
+    ):
+        raise InputError(
+            f"cannot tell x, y and the height among its columns ({', '.join(table.names)}); name them with --columns"
+        )
     values = {role: table.numbers(column) for role, column in found.items()}
 
     def rows(*roles: str) -> ndarray:
@@ -86,7 +111,10 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
         return every[np.isfinite(every).all(axis=1)]
 
     features = Features(rows("z"), (), rows("dx", "dy"), rows("tx", "ty"))
-    placed, known = np.isfinite(values["x"] + values["y"]), np.isfinite([values[r] for r in ("z", "dx", "tx") if r in values])
+    placed, known = (
+        np.isfinite(values["x"] + values["y"]),
+        np.isfinite([values[r] for r in ("z", "dx", "tx") if r in values]),
+    )
     if skipped := np.count_nonzero(~(placed & known.any(axis=0))):
         log.warning(f"{skipped} row(s) lack a place, or both a height and a vector, and are left out")
     return features
@@ -115,7 +143,10 @@ def _parts(wkb: bytes, at: int = 0) -> Iterator[tuple[ndarray, int]]:
             at = part_end
         else:
             size = 1 if kind == 1 else count()
-            rows, at = np.frombuffer(wkb, order + "f8", size * width, at).reshape(size, width), at + 8 * size * width
+            rows, at = (
+                np.frombuffer(wkb, order + "f8", size * width, at).reshape(size, width),
+                at + 8 * size * width,
+            )
             yield np.column_stack([rows[:, :2], rows[:, 2] if has_z else np.full(size, np.nan)]), at
 
 
@@ -123,7 +154,9 @@ def _height(value: object) -> float:
     try:
         return float(value) if value is not None and str(value).strip() else np.nan  # type: ignore[arg-type]
     except ValueError as error:
-        raise InputError(f"the height '{value}' is not a plain number; choose another --field, or correct it") from error
+        raise InputError(
+            f"the height '{value}' is not a plain number; choose another --field, or correct it"
+        ) from error
 
 
 def from_vectors(path: Path, name: str | None, layer: str | None) -> Features:
@@ -133,7 +166,7 @@ def from_vectors(path: Path, name: str | None, layer: str | None) -> Features:
         is_json = path.suffix.lower().endswith("json")
         source = decode_text(path.read_bytes())[0].strip().encode() if is_json else path
         with warnings.catch_warnings(action="ignore"):
-            layers = [own for own, kind in pyogrio.list_layers(source) if kind] if not is_json else [None]
+            layers: list[Any] = [own for own, kind in pyogrio.list_layers(source) if kind] if not is_json else [None]
             if layer is not None and not is_json and layer not in layers:
                 raise InputError(str(unknown("layer", layer, layers)))
             read = [pyogrio.raw.read(source, layer=own) for own in ([layer] if layer and not is_json else layers)]
@@ -146,10 +179,17 @@ def from_vectors(path: Path, name: str | None, layer: str | None) -> Features:
         fields = [str(one) for one in meta["fields"]]
         parts = [[rows for rows, _ in _parts(shape) if len(rows)] if shape else [] for shape in shapes]
         in_z = name is None and any(np.nan_to_num(rows[:, 2]).any() for feature in parts for rows in feature)
-        wanted = [k for usual in ([name.casefold()] if name else HEIGHTS) for k, one in enumerate(fields) if one.casefold() == usual]
+        wanted = [
+            k
+            for usual in ([name.casefold()] if name else HEIGHTS)
+            for k, one in enumerate(fields)
+            if one.casefold() == usual
+        ]
         if not in_z and not wanted:
             if len(read) > 1:
-                log.warning(f"the layer '{own}' has no heights, and is left out; its fields: {', '.join(fields) or 'none'}")
+                log.warning(
+                    f"the layer '{own}' has no heights, and is left out; its fields: {', '.join(fields) or 'none'}"
+                )
                 continue
             cause = f"it has no field '{name}'" if name else "it has no Z, and no field with a usual name for heights"
             raise InputError(f"{cause}; give one of these as --field: {', '.join(fields) or '(it has none)'}")

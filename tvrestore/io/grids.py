@@ -47,7 +47,11 @@ class System:
     def tags(self) -> list[tuple]:
         """tifffile's `extratags`, for a transform that gives the corners of cells."""
         keys = [AREA if k % 4 == 3 and k > 3 and self.keys[k - 3] == RASTER else key for k, key in enumerate(self.keys)]
-        tags = [(KEYS, 3, len(keys), keys), (DOUBLES, 12, len(self.doubles), self.doubles), (TEXT, 2, 0, self.text.encode())]
+        tags = [
+            (KEYS, 3, len(keys), keys),
+            (DOUBLES, 12, len(self.doubles), self.doubles),
+            (TEXT, 2, 0, self.text.encode()),
+        ]
         return [(*tag, True) for tag in tags if len(tag[3])]
 
     @cached_property
@@ -62,7 +66,9 @@ class System:
 
     def differs(self, other: "System | None") -> bool:
         """Whether coordinates must be converted to reach `other`."""
-        return other is not None and self.tags() != other.tags() and bool(self.crs and other.crs) and self.crs != other.crs
+        return (
+            other is not None and self.tags() != other.tags() and bool(self.crs and other.crs) and self.crs != other.crs
+        )
 
     def convert(self, places: ndarray, other: "System") -> ndarray:
         """Rows of (x, y) in another system."""
@@ -86,7 +92,9 @@ class Grid:
     placed: bool = True
 
     @classmethod
-    def north_up(cls, shape: tuple[int, int], west: float, north: float, cell: Sequence[float], system: System | None) -> "Grid":
+    def north_up(
+        cls, shape: tuple[int, int], west: float, north: float, cell: Sequence[float], system: System | None
+    ) -> "Grid":
         """A grid whose cells are `cell` = (width, height)."""
         return cls(shape, np.array([[cell[0], 0, west], [0, -cell[1], north]], float), system)
 
@@ -103,7 +111,9 @@ class Grid:
             affine = np.array([[width, 0, x - column * width], [0, -height, y + row * height]], float)
         else:
             return replace(cls.north_up((rows, columns), 0, rows, (1, 1), None), placed=False)
-        system = System(tuple(geo[KEYS]), tuple(np.ravel(geo.get(DOUBLES, ()))), geo.get(TEXT, "")) if KEYS in geo else None
+        system = (
+            System(tuple(geo[KEYS]), tuple(np.ravel(geo.get(DOUBLES, ()))), geo.get(TEXT, "")) if KEYS in geo else None
+        )
         if system and system.key(RASTER) == POINT:  # the tie point is a cell's centre
             affine[:, 2] -= affine[:, :2].sum(axis=1) / 2
         return cls((rows, columns), affine, system)
@@ -142,8 +152,16 @@ class Grid:
     def picture(self, surface: ndarray) -> Picture:
         """A surface on this grid, ready to write."""
         (width, shear, west), (skew, height, north) = self.affine.tolist()
-        tags: list[tuple] = [(SCALE, 12, 3, (width, -height, 0), True), (TIEPOINT, 12, 6, (0, 0, 0, west, north, 0), True)]
+        tags: list[tuple] = [
+            (SCALE, 12, 3, (width, -height, 0), True),
+            (TIEPOINT, 12, 6, (0, 0, 0, west, north, 0), True),
+        ]
         if shear or skew or height > 0 or width < 0:
             tags = [(MATRIX, 12, 16, (width, shear, 0, west, skew, height, 0, north, *(0,) * 7, 1), True)]
         tags = tags + (self.system.tags() if self.system else []) if self.placed else []
-        return Picture(surface, "tiff", georeferenced=self.placed, native={"tags": tags, "tile": (256, 256) if min(self.shape) > 512 else None})
+        return Picture(
+            surface,
+            "tiff",
+            georeferenced=self.placed,
+            native={"tags": tags, "tile": (256, 256) if min(self.shape) > 512 else None},
+        )

@@ -56,7 +56,10 @@ class Mapped:
             for start in range(run.start, run.stop, step):
                 shape = (min(step, run.stop - start), *self.shape[axis + 1 :])
                 view = np.memmap(self.path, self.stored, "r+" if writing else "r", base + start * strides[axis], shape)
-                yield view[(slice(None), *box[axis + 1 :])], (*lead, slice(start - run.start, start - run.start + step))
+                yield (
+                    view[(slice(None), *box[axis + 1 :])],
+                    (*lead, slice(start - run.start, start - run.start + step)),
+                )
 
     def __getitem__(self, box: Box) -> ndarray:
         box = whole(self.shape, box)

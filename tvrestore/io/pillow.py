@@ -36,7 +36,7 @@ def read(file: BinaryIO) -> Picture:
     pixels = frames[0] if count == 1 else np.stack(frames)
     if format == "gif" and mode.startswith("RGB") and (pixels[..., :3] == pixels[..., :1]).all():
         pixels = pixels[..., 2:]
-    native = {key: info[key] for key in ("comment", "progressive", "loop") if key in info}
+    native: dict[str, Any] = {key: info[key] for key in ("comment", "progressive", "loop") if key in info}
     native |= {"duration": durations} if count > 1 else {}
     native |= {"lossy": b"VP8 " in head and b"VP8L" not in head} if format == "webp" else {}
     picture = from_interleaved(

@@ -15,7 +15,20 @@ from .picture import Picture, from_interleaved
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
-KEPT = {b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"pCAL", b"sCAL"}
+KEPT = {
+    b"sRGB",
+    b"gAMA",
+    b"cHRM",
+    b"cICP",
+    b"mDCV",
+    b"cLLI",
+    b"tEXt",
+    b"zTXt",
+    b"iTXt",
+    b"oFFs",
+    b"pCAL",
+    b"sCAL",
+}
 INCH = 0.0254
 
 
@@ -80,7 +93,11 @@ def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
         depth = picture.bits
         pixels = np.rint(pixels * np.float32((2**depth - 1) / 255)).astype(np.uint8)
     if keyed:
-        key, opaque, pixels = np.frombuffer(native["key"], ">u2"), pixels[..., -1] > 0, pixels[..., :-1].copy()
+        key, opaque, pixels = (
+            np.frombuffer(native["key"], ">u2"),
+            pixels[..., -1] > 0,
+            pixels[..., :-1].copy(),
+        )
         pixels[(pixels == key).all(axis=-1) & opaque, 0] ^= 1  # an opaque pixel must not take the key's colour
         chunks.append((b"tRNS", native["key"]))
     kind = (0, 4, 2, 6)[pixels.shape[-1] - 1]
@@ -100,8 +117,12 @@ def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
     options = imagecodecs.PNG
     pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
     coded = imagecodecs.png_encode(pixels, level=1, strategy=options.STRATEGY.RLE, filter=options.FILTER.PAETH)
-    stream = b"".join(body for name, body in _chunks(coded) if name == b"IDAT")
+    stream = b"".join(body for name, body in _chunks(bytes(coded)) if name == b"IDAT")
     chunks += [(b"IDAT", stream[start : start + (1 << 24)]) for start in range(0, len(stream), 1 << 24)]
     file.write(SIGNATURE)
-    for name, body in [(b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)), *chunks, (b"IEND", b"")]:
+    for name, body in [
+        (b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)),
+        *chunks,
+        (b"IEND", b""),
+    ]:
         file.write(struct.pack(">I4s", len(body), name) + body + struct.pack(">I", zlib.crc32(body, zlib.crc32(name))))

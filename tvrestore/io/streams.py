@@ -42,7 +42,7 @@ class _Spooled:
         from .tiff import image_series
 
         with tifffile.TiffFile(self.path) as tiff:
-            pages = [page for series in image_series(tiff) for page in series]
+            pages: list[Any] = [page for series in image_series(tiff) for page in series]
             raw = Mapped.create(self.scratch(), (len(pages), *pages[0].keyframe.shaped), self.dtype)
             for k, page in enumerate(pages):
                 key = page.keyframe
@@ -92,13 +92,14 @@ def peek(path: Path, scratch: Callable[[], Path]) -> Picture | None:
             if format == "npy":
                 shape, fortran, dtype = npy.header(file)
                 data: Any = Mapped(path, shape[:: -1 if fortran else 1], dtype, file.tell())
-                return Picture(Reversed(data) if fortran else data, "npy", guessed=len(shape) > 2) if math.prod(shape) else None  # type: ignore[arg-type]
+                picture = Picture(Reversed(data) if fortran else data, "npy", guessed=len(shape) > 2)  # type: ignore[arg-type]
+                return picture if math.prod(shape) else None
             return _tiff(path, scratch) if format == "tiff" else None
 
 
 def alpha_band(picture: Picture) -> int | None:
     """Which channel of a streamed picture is alpha."""
-    extras = [] if isinstance(picture.data, ndarray) else list(picture.own("tiff").get("extrasamples", ()))
+    extras: list[int] = [] if isinstance(picture.data, ndarray) else list(picture.own("tiff").get("extrasamples", ()))
     return next((picture.channels - len(extras) + k for k, kind in enumerate(extras) if kind in (1, 2)), None)
 
 
@@ -119,7 +120,11 @@ def piece(picture: Picture, box: Box) -> Picture:
 def samples(part: Picture, source: Picture) -> ndarray:
     """A piece's data in the layout of its source."""
     band = alpha_band(source)
-    return part.data if band is None or part.alpha is None else part.unplanes(np.insert(part.planes(), band, part.alpha, axis=0))
+    return (
+        part.data
+        if band is None or part.alpha is None
+        else part.unplanes(np.insert(part.planes(), band, part.alpha, axis=0))
+    )
 
 
 @contextmanager

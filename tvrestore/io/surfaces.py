@@ -77,7 +77,12 @@ def write_contours(path: Path, lines: Sequence[tuple[float, ndarray]], grid: Gri
     ]
     if grid.system and grid.system.crs:
         code = grid.system.crs.to_epsg()
-        place = {"crs": {"type": "name", "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()}}}
+        place = {
+            "crs": {
+                "type": "name",
+                "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()},
+            }
+        }
     else:
         place = {"name": "planar"}  # type: ignore[dict-item]
     io.write_bytes(path, json.dumps({"type": "FeatureCollection", **place, "features": features}).encode())

@@ -20,7 +20,22 @@ from numpy import ndarray
 from ..errors import InputError, unknown
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
-MISSING = {"", "-", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#num!", "#div/0!", "#value!", "inf", "-inf"}
+MISSING = {
+    "",
+    "-",
+    "na",
+    "n/a",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "#n/a",
+    "#num!",
+    "#div/0!",
+    "#value!",
+    "inf",
+    "-inf",
+}
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32-le"), (codecs.BOM_UTF32_BE, "utf-32-be"), (codecs.BOM_UTF8, "utf-8"))
 _MARKS += ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))  # type: ignore[assignment]
 _SPACES = " '’\u00a0\u202f"

@@ -39,7 +39,11 @@ def image_series(tiff: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
     tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
     follows = int.from_bytes(tiff.filehandle.read(tiff.tiff.offsetsize) or b"\1")
     cut = any(start + count > size for start, count in zip(last.dataoffsets, last.databytecounts))
-    if cut or (follows and not tiff.is_imagej) or (tiff.imagej_metadata or {}).get("images", 0) * page.size > found[0].size:
+    if (
+        cut
+        or (follows and not tiff.is_imagej)
+        or (tiff.imagej_metadata or {}).get("images", 0) * page.size > found[0].size
+    ):
         raise InputError("the TIFF file is truncated")
     return found
 
@@ -183,13 +187,18 @@ def options(picture: Picture, shape: tuple[int, ...], dtype: np.dtype) -> tuple[
     big = native.get("bigtiff", False) or math.prod(shape) * dtype.itemsize > 3.9e9
     whole = {"byteorder": native.get("byteorder"), "bigtiff": big, "ome": False}
     imagej = native.get("imagej")
-    if not native and picture.spacing and len(picture.space) == 3 and picture.channel_axis is None:  # ImageJ's way to keep it
+    if (
+        not native and picture.spacing and len(picture.space) == 3 and picture.channel_axis is None
+    ):  # ImageJ's way to keep it
         imagej, axes = {"spacing": picture.spacing[0], "unit": "mm"}, "ZYX"
         image |= {"resolution": (1 / picture.spacing[2], 1 / picture.spacing[1]), "resolutionunit": 1}
     if imagej and dtype.name in ("uint8", "uint16", "int16", "float32") and set(axes) <= set("TZCYXS"):
         whole["imagej"] = True
         counted = ("ImageJ", "images", "channels", "slices", "frames")
-        image["metadata"] = {**{key: value for key, value in imagej.items() if key not in counted}, "axes": axes}
+        image["metadata"] = {
+            **{key: value for key, value in imagej.items() if key not in counted},
+            "axes": axes,
+        }
     elif description := native.get("description"):
         if native["ome"]:
             name = {"float32": "float", "float64": "double"}.get(dtype.name, dtype.name)

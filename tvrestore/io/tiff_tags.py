@@ -15,7 +15,7 @@ KEPT = GEO | IN_EXIF | {286, 287, 301, 318, 319, 332, 33723, 34377, GDAL_METADAT
 
 def kept(page: tifffile.TiffPage) -> list[tuple]:
     """The tags that stay true of a restored image, as tifffile's `extratags`."""
-    tags = []
+    tags: list[tuple] = []
     for tag in page.tags:
         if tag.code == GDAL_METADATA:
             text = re.sub(r'\s*<Item name="STATISTICS_.*?</Item>', "", tag.value)

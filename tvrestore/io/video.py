@@ -14,9 +14,15 @@ from .limits import check_size
 
 CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
 # Near-lossless settings, since the point was to keep detail.
-ENCODERS = {"libx264": {"crf": "14"}, "libx265": {"crf": "16", "x265-params": "log-level=none"}, "libvpx-vp9": {"crf": "15", "b": "0"}}
+ENCODERS = {
+    "libx264": {"crf": "14"},
+    "libx265": {"crf": "16", "x265-params": "log-level=none"},
+    "libvpx-vp9": {"crf": "15", "b": "0"},
+}
 ENCODERS |= {"ffv1": {}, "mpeg4": {"qmax": "2"}}
-OWN_ENCODER = {"hevc": "libx265", "vp9": "libvpx-vp9", "vp8": "libvpx-vp9"} | dict.fromkeys(("ffv1", "rawvideo", "huffyuv", "png"), "ffv1")
+OWN_ENCODER = {"hevc": "libx265", "vp9": "libvpx-vp9", "vp8": "libvpx-vp9"} | dict.fromkeys(
+    ("ffv1", "rawvideo", "huffyuv", "png"), "ffv1"
+)
 
 
 @contextmanager
@@ -24,7 +30,10 @@ def opened(path: Path) -> Iterator[Any]:
     """A container with a video stream. It is given as a file, so that it can name no other file or address."""
     av = require("av", "video")
     try:
-        with path.open("rb") as file, av.open(file, options={"format_whitelist": "mov,matroska,avi"}) as container:
+        with (
+            path.open("rb") as file,
+            av.open(file, options={"format_whitelist": "mov,matroska,avi"}) as container,
+        ):
             if not container.streams.video:
                 raise InputError("it has no video stream")
             check_size((16, container.streams.video[0].height, container.streams.video[0].width), 3)
@@ -51,10 +60,16 @@ def groups(frame: Any) -> list[list[int]]:
 
 
 @contextmanager
-def rewriting(source: Any, path: Path, first: Any) -> Iterator[tuple[Iterator[Any], Callable[[Any, list[ndarray]], None]]]:
+def rewriting(
+    source: Any, path: Path, first: Any
+) -> Iterator[tuple[Iterator[Any], Callable[[Any, list[ndarray]], None]]]:
     """The source's frames, and a function that writes one with new planes. Sound passes through untouched."""
     av, video = require("av", "video"), source.streams.video[0]
-    with replacing(path) as temporary, temporary.open("w+b") as file, av.open(file, "w", CONTAINERS[path.suffix.lower()]) as target:
+    with (
+        replacing(path) as temporary,
+        temporary.open("w+b") as file,
+        av.open(file, "w", CONTAINERS[path.suffix.lower()]) as target,
+    ):
         wanted = [OWN_ENCODER.get(video.codec_context.name, "libx264"), *ENCODERS]
         encoder = next(name for name in wanted if name in av.codecs_available and name in target.supported_codecs)
         stream = target.add_stream(encoder, video.guessed_rate or video.average_rate, ENCODERS[encoder])
@@ -64,7 +79,9 @@ def rewriting(source: Any, path: Path, first: Any) -> Iterator[tuple[Iterator[An
         if path.suffix.lower() != ".avi":  # AVI has no clock but its frame rate
             stream.time_base = stream.codec_context.time_base = video.time_base
         for name in ("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio"):
-            if (value := getattr(video.codec_context, name)) is not None and (name != "colorspace" or not first.format.is_rgb):
+            if (value := getattr(video.codec_context, name)) is not None and (
+                name != "colorspace" or not first.format.is_rgb
+            ):
                 setattr(stream.codec_context, name, value)
         if first.rotation:
             stream.set_display_rotation(first.rotation)
@@ -83,7 +100,12 @@ def rewriting(source: Any, path: Path, first: Any) -> Iterator[tuple[Iterator[An
             frame = av.VideoFrame(like.width, like.height, like.format.name)
             for plane, new in zip(planes(frame), values):
                 plane[...] = new
-            frame.pts, frame.time_base, frame.color_range, frame.colorspace = like.pts, like.time_base, like.color_range, like.colorspace
+            frame.pts, frame.time_base, frame.color_range, frame.colorspace = (
+                like.pts,
+                like.time_base,
+                like.color_range,
+                like.colorspace,
+            )
             target.mux(stream.encode(frame))
 
         yield frames(), write

@@ -35,7 +35,9 @@ def picture(path: Path) -> Picture:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"the Zarr store is damaged ({error})") from error
     if isinstance(array, zarr.Group):
-        raise InputError(f"it is a Zarr group; name one of its arrays: {', '.join(str(path / key) for key in array.array_keys())}")
+        raise InputError(
+            f"it is a Zarr group; name one of its arrays: {', '.join(str(path / key) for key in array.array_keys())}"
+        )
     if array.dtype.kind not in "iuf" or not array.ndim or not array.size:
         raise InputError(f"it holds {array.dtype} of shape {array.shape}, not an array of real numbers")
     limits.check_streamed(array.shape)
@@ -50,7 +52,9 @@ def fingerprint(*paths: Path) -> str:
     for path in paths:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if file.is_file():
-                digest.update(repr((str(file.relative_to(path)), file.stat().st_size, file.stat().st_mtime_ns)).encode())
+                digest.update(
+                    repr((str(file.relative_to(path)), file.stat().st_size, file.stat().st_mtime_ns)).encode()
+                )
     return digest.hexdigest()
 
 
@@ -74,15 +78,25 @@ class Draft:
 
     def begin(self, key: Any, tile: list[int], source: Picture, dtype: np.dtype, chunks: tuple[int, ...]) -> None:
         """Start afresh. The array takes its source's attributes, and its layout if that is Zarr too."""
-        if self.output.exists() and not is_array(self.output) and (not self.output.is_dir() or any(self.output.iterdir())):
+        if (
+            self.output.exists()
+            and not is_array(self.output)
+            and (not self.output.is_dir() or any(self.output.iterdir()))
+        ):
             raise InputError(f"{self.output} exists and is not a Zarr array; choose another name")
         shutil.rmtree(self.folder, ignore_errors=True)
         like: dict[str, Any] = {}
         if source.format == "zarr":
             array: Any = source.data
-            like = {"attributes": dict(array.attrs), "zarr_format": array.metadata.zarr_format, "compressors": array.compressors or None}
+            like = {
+                "attributes": dict(array.attrs),
+                "zarr_format": array.metadata.zarr_format,
+                "compressors": array.compressors or None,
+            }
             like |= {"dimension_names": array.metadata.dimension_names} if like["zarr_format"] == 3 else {}
-        require("zarr", "cluster").create_array(str(self.folder / "array"), shape=source.data.shape, dtype=dtype, chunks=chunks, **like)
+        require("zarr", "cluster").create_array(
+            str(self.folder / "array"), shape=source.data.shape, dtype=dtype, chunks=chunks, **like
+        )
         write_text(self.folder / "state.json", json.dumps({"version": VERSION, "key": key, "tile": tile}))
 
     def array(self) -> Any:

@@ -59,4 +59,5 @@ def helper(function: Callable[..., Any]) -> Any:
 
     That promise lets its loops vectorise without run-time overlap checks, which fail on row views.
     """
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, pipeline_class=_Disjoint, **_OPTIONS)(function)
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _Disjoint}
+    return numba.njit(**options)(function)

@@ -118,17 +118,37 @@ def operator(
 
 @helper
 def _half_sweep(
-    right: ndarray, down: ndarray, over: ndarray, gate: ndarray, inverse: ndarray, width: Any, x: ndarray, out: ndarray
+    right: ndarray,
+    down: ndarray,
+    over: ndarray,
+    gate: ndarray,
+    inverse: ndarray,
+    width: Any,
+    x: ndarray,
+    out: ndarray,
 ) -> None:
     one = uint64(1)
     for i in range(width, uint64(x.size) - width):
-        total = right[i] + down[i] * x[i + width] + down[i - width] * x[i - width] + over[i] * x[i + one] + over[i - one] * x[i - one]
+        total = (
+            right[i]
+            + down[i] * x[i + width]
+            + down[i - width] * x[i - width]
+            + over[i] * x[i + one]
+            + over[i - one] * x[i - one]
+        )
         out[i] = x[i] + gate[i] * (total * inverse[i] - x[i])
 
 
 @kernel
 def relax(
-    right: ndarray, conductance: ndarray, mass: ndarray, gates: ndarray, order: ndarray, width: int, spare: ndarray, x: ndarray
+    right: ndarray,
+    conductance: ndarray,
+    mass: ndarray,
+    gates: ndarray,
+    order: ndarray,
+    width: int,
+    spare: ndarray,
+    x: ndarray,
 ) -> None:
     """Red–black Gauss–Seidel on mass·x − div(conductance·∇x) = right, from x = 0.
 

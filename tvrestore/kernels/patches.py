@@ -32,10 +32,16 @@ def rank(
             for j in range(max(y - radius, 0), min(y + radius + 1, height)):
                 for i in range(max(x - radius, 0), min(x + radius + 1, width)):
                     trust += confidence[j, i]
-                    if j + 1 < height and i + 1 < width and min(confidence[j, i], confidence[j + 1, i], confidence[j, i + 1]) > 0:
+                    if (
+                        j + 1 < height
+                        and i + 1 < width
+                        and min(confidence[j, i], confidence[j + 1, i], confidence[j, i + 1]) > 0
+                    ):
                         flow = 0.0
                         for c in range(channels):
-                            flow += abs((image[j + 1, i, c] - image[j, i, c]) * nx - (image[j, i + 1, c] - image[j, i, c]) * ny)
+                            flow += abs(
+                                (image[j + 1, i, c] - image[j, i, c]) * nx - (image[j, i + 1, c] - image[j, i, c]) * ny
+                            )
                         edge = max(edge, flow)
             priority[y, x] = trust * (0.05 + edge / (channels * max(np.sqrt(ny * ny + nx * nx), 1.0)))
         most = 0
@@ -80,11 +86,28 @@ def copy_best(
     """
     height, width, channels = image.shape
     best, trust, filled = (np.inf, 0, 0), 0.0, 0
-    top, bottom, left, right = max(y - radius, 0), min(y + radius + 1, height), max(x - radius, 0), min(x + radius + 1, width)
+    top, bottom, left, right = (
+        max(y - radius, 0),
+        min(y + radius + 1, height),
+        max(x - radius, 0),
+        min(x + radius + 1, width),
+    )
     for j in range(top, bottom, 2):
         for i in range(left, right, 2):
             if shifts[j, i, 0] or shifts[j, i, 1]:
-                best = _search(image, confidence, source, usable, radius, y, x, y + shifts[j, i, 0], x + shifts[j, i, 1], 2, best)
+                best = _search(
+                    image,
+                    confidence,
+                    source,
+                    usable,
+                    radius,
+                    y,
+                    x,
+                    y + shifts[j, i, 0],
+                    x + shifts[j, i, 1],
+                    2,
+                    best,
+                )
     while True:
         best = _search(image, confidence, source, usable, radius, y, x, y, x, reach, best)
         if best[0] < np.inf:

@@ -36,7 +36,11 @@ def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, f
             change[i] = right[y, i]
         for j in range(5):
             _subtract_line(stencil[y, j], x[y + j], change)
-        centre, one, two = stencil[y, 2, 2], stencil[y, 2, 1 if forward else 3], stencil[y, 2, 0 if forward else 4]
+        centre, one, two = (
+            stencil[y, 2, 2],
+            stencil[y, 2, 1 if forward else 3],
+            stencil[y, 2, 0 if forward else 4],
+        )
         for i in range(size):
             inverse = np.float32(1) / centre[i]
             change[i], near[i], far[i] = change[i] * inverse, one[i] * inverse, two[i] * inverse
@@ -73,4 +77,6 @@ def add_points(indices: ndarray, weights: ndarray, trust: ndarray, stencil: ndar
         top, left = indices[n, 0] // width, indices[n, 0] % width
         for a in range(4):
             for b in range(4):
-                stencil[top + a // 2, 2 + b // 2 - a // 2, 2 + b % 2 - a % 2, left + a % 2] += trust[n] * weights[n, a] * weights[n, b]
+                stencil[top + a // 2, 2 + b // 2 - a // 2, 2 + b % 2 - a % 2, left + a % 2] += (
+                    trust[n] * weights[n, a] * weights[n, b]
+                )

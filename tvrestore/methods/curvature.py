@@ -75,7 +75,10 @@ def _padded(array: ndarray) -> ndarray:
     out, m = np.empty((*lead, height + 2 * MARGIN, width + 2 * MARGIN), array.dtype), MARGIN
     out[..., m:-m, m:-m] = array
     out[..., m:-m, :m], out[..., m:-m, -m:] = array[..., m - 1 :: -1], array[..., : -m - 1 : -1]
-    out[..., :m, :], out[..., -m:, :] = out[..., 2 * m - 1 : m - 1 : -1, :], out[..., -m - 1 : -2 * m - 1 : -1, :]
+    out[..., :m, :], out[..., -m:, :] = (
+        out[..., 2 * m - 1 : m - 1 : -1, :],
+        out[..., -m - 1 : -2 * m - 1 : -1, :],
+    )
     return out
 
 
@@ -103,7 +106,11 @@ class Grid:
 
     def coarser(self) -> "Grid | None":
         free = multigrid.coarse_mask(self.free)
-        if 2 * self.h > self.widest or min(free.shape) < 4 or np.count_nonzero(free) < max(4, 0.05 * np.count_nonzero(self.free)):
+        if (
+            2 * self.h > self.widest
+            or min(free.shape) < 4
+            or np.count_nonzero(free) < max(4, 0.05 * np.count_nonzero(self.free))
+        ):
             return None
         data, known = halve(self.data * self.known, 2), halve(self.known, 2)
         return replace(self, data=data / np.maximum(known, 1e-9), known=known, free=free, edges=None, h=2 * self.h)
@@ -114,7 +121,12 @@ class Grid:
         red = np.indices(self.free.shape).sum(axis=0) % 2 == 0
         gates = [red, ~red] if self.edges is None else [red, ~red, red & self.edges, ~red & self.edges]
         mass = self.fidelity * self.known
-        whole = {"gates": np.array(gates) & self.free, "known": self.known, "mass": mass, "pulled": mass * self.data}
+        whole = {
+            "gates": np.array(gates) & self.free,
+            "known": self.known,
+            "mass": mass,
+            "pulled": mass * self.data,
+        }
         whole = {name: _padded(array).astype(self.data.dtype) for name, array in whole.items()}
         pieces = []
         for rows in slabs(self.free.shape, 1 << 16, least=6 * MARGIN):
@@ -136,10 +148,25 @@ class Grid:
         kappa, spare = np.zeros_like(u), np.zeros((4, u.shape[1]), real)
         for k, group in enumerate(groups):
             curvature.geometry(u[group], width, numbers, inverse[k], kappa[group])
-        costs, out = self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h)), fixed["mass"] * u - fixed["pulled"]
+        costs, out = (
+            self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h)),
+            fixed["mass"] * u - fixed["pulled"],
+        )
         psi, bend, pull, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
         for k, group in enumerate(groups):
-            curvature.operator(u[group], width, numbers, inverse[k], psi[group], pull, held, bend[k], spare, out[group], conductance[k])
+            curvature.operator(
+                u[group],
+                width,
+                numbers,
+                inverse[k],
+                psi[group],
+                pull,
+                held,
+                bend[k],
+                spare,
+                out[group],
+                conductance[k],
+            )
         return out, costs.density, conductance
 
     def _inner(self, flat: ndarray) -> ndarray:
@@ -206,7 +233,9 @@ def solve(grid: Grid, start: ndarray, origin: ndarray, solver: str, run: Run, to
         return multigrid.iterate(grid, cycles.cycle, cycles.start(start), origin, run, Stop(tol, 200), mixing=True)
     if solver != "explicit":
         stop, mixing = Stop(tol, 1_500 if solver == "anderson" else 50_000, 5), solver == "anderson"
-        return multigrid.iterate(grid, lambda u, damping: grid.smooth(u, None, damping), start, origin, run, stop, mixing)
+        return multigrid.iterate(
+            grid, lambda u, damping: grid.smooth(u, None, damping), start, origin, run, stop, mixing
+        )
 
     def march(image: ndarray, damping: float) -> ndarray:
         slope, _, diagonal = grid.survey(image)

@@ -51,8 +51,8 @@ class BlockSystem:
                 else:
                     pivots.append(np.where(rest > 1e-12 * entry, rest, 0) if i else rest)
                     inverse.append(reciprocal(pivots[i]))
-        self.lower = [[entry.astype(dtype) for entry in entries] for entries in lower]
-        self.inverse = [entry.astype(dtype, copy=False) for entry in inverse]
+        self.lower: list[list[ndarray]] = [[entry.astype(dtype) for entry in entries] for entries in lower]
+        self.inverse: list[ndarray] = [entry.astype(dtype, copy=False) for entry in inverse]
 
     def _eliminate(self, right: ndarray) -> ndarray:
         spectrum = transform(right, right.ndim - 2, overwrite=True)

@@ -28,7 +28,10 @@ def derivatives(shape: Sequence[int], steps: Sequence[float], order: int) -> Any
     from scipy import sparse
 
     rows = [(1, 0, 1.0), (0, 1, 1.0)] if order == 1 else [(2, 0, 1.0), (0, 2, 1.0), (1, 1, 2**0.5)]
-    blocks = [factor * sparse.kron(difference(shape[0], i, steps[0]), difference(shape[1], j, steps[1])) for i, j, factor in rows]
+    blocks = [
+        factor * sparse.kron(difference(shape[0], i, steps[0]), difference(shape[1], j, steps[1]))
+        for i, j, factor in rows
+    ]
     return sparse.vstack(blocks, format="csr")
 
 
@@ -62,7 +65,9 @@ def slopes_at(places: ndarray, shape: Sequence[int], steps: Sequence[float]) -> 
 
     matrices = []
     for axis, half in enumerate(np.eye(2)):
-        factors = [difference(n, 1, steps[axis])[:-1] if other == axis else difference(n, 0) for other, n in enumerate(shape)]
+        factors = [
+            difference(n, 1, steps[axis])[:-1] if other == axis else difference(n, 0) for other, n in enumerate(shape)
+        ]
         faces = [n - (other == axis) for other, n in enumerate(shape)]
         matrices.append(interpolation(places - half / 2, faces) @ sparse.kron(*factors, format="csr"))
     return matrices

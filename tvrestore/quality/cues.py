@@ -47,7 +47,7 @@ class Cues:
         """The sample in the model's basis over its range, where it shows no noise, and that range."""
         raw = crops(self.image, 1 << 19)
         dead = noise.noiseless(raw)
-        sample = raw.astype(np.float32 if raw.dtype.itemsize <= 2 else np.float64)
+        sample: ndarray = raw.astype(np.float32 if raw.dtype.itemsize <= 2 else np.float64)
         finite = np.isfinite(sample)
         for channel, present in zip(sample, finite):
             values = channel[present]

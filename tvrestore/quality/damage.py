@@ -38,7 +38,7 @@ def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -
     """Call `stroke(pen)` until `share` of a plane is covered."""
     from PIL import Image, ImageDraw
 
-    canvas = Image.new("1", shape[::-1])
+    canvas = Image.new("1", (shape[1], shape[0]))
     pen, strokes, covered = ImageDraw.Draw(canvas), 0, 0.0
     while covered < share and strokes < 100_000:
         # Go a third of the way that seems left, so that a large canvas is not counted after every stroke.
@@ -50,7 +50,12 @@ def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -
 
 
 def holes(
-    shape: tuple[int, ...], rng: np.random.Generator, scratches: float, text: float, blocks: float, missing: float
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    scratches: float,
+    text: float,
+    blocks: float,
+    missing: float,
 ) -> ndarray:
     """A mask with about the given share of each kind of damage. All but `missing` repeat through a stack."""
     mask = rng.random(shape) < missing
@@ -83,6 +88,8 @@ def contours(heights: ndarray, interval: float, base: float = 0.0) -> list[tuple
     known = np.isfinite(heights)
     low, high = (np.array([heights[known].min(), heights[known].max()]) - base) / interval if known.any() else (1, 0)
     if not math.ceil(low) <= high < low + 2000:
-        raise InputError(f"an interval of {interval:g} gives {'over 2000' if high > low + 1 else 'no'} levels; choose another")
+        raise InputError(
+            f"an interval of {interval:g} gives {'over 2000' if high > low + 1 else 'no'} levels; choose another"
+        )
     levels = base + interval * np.arange(math.ceil(low), math.floor(high) + 1)
     return [(float(level), line) for level in levels for line in find_contours(heights, level, mask=known)]

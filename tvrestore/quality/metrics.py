@@ -52,4 +52,8 @@ def score(image: ndarray, reference: ndarray, peak: float) -> dict[str, float]:
     """`psnr`, `snr` and `ssim` of two (channels, *space) arrays."""
     error, values = mean_square_error(image, reference), reference[np.isfinite(reference)]
     variance = float(np.var(values, dtype=float)) if values.size else math.nan
-    return {"psnr": decibels(peak**2, error), "snr": decibels(variance, error), "ssim": ssim(image, reference, peak)}
+    return {
+        "psnr": decibels(peak**2, error),
+        "snr": decibels(variance, error),
+        "ssim": ssim(image, reference, peak),
+    }

@@ -9,6 +9,7 @@ a flat spectrum, at much the same level across the image.
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -58,7 +59,7 @@ def blocks(channel: ndarray) -> ndarray:
     """Up to about `BLOCKS` evenly spread blocks, one to a row."""
     dims = block_dims(channel.shape)
     size = 8 if dims == 2 else 32
-    windows = sliding_window_view(channel, (size,) * dims, axis=tuple(range(-dims, 0)))  # type: ignore[call-overload]
+    windows: Any = sliding_window_view(channel, (size,) * dims, axis=tuple(range(-dims, 0)))  # type: ignore[call-overload]
     stride = max(2, math.ceil((math.prod(windows.shape[:-dims]) / BLOCKS) ** (1 / dims)))
     return windows[(..., *(slice(None, None, stride),) * dims, *(slice(None),) * dims)].reshape(-1, size**dims)
 

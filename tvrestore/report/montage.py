@@ -36,10 +36,22 @@ def montage(gallery: Gallery, rows: Sequence[Mapping[str, Any]], key: str) -> Fi
     for axes in grid.flat:
         axes.set(xticks=[], yticks=[], frame_on=False)
     for k, label in enumerate(labels):
-        views, (whole, crop, change) = gallery.panels[label]["views"], grid[3 * (k // across) :, k % across][:3]
+        views, (whole, crop, change) = (
+            gallery.panels[label]["views"],
+            grid[3 * (k // across) :, k % across][:3],
+        )
         whole.imshow(views["whole"]["image"], extent=(0, gallery.size[1], gallery.size[0], 0))
-        whole.add_patch(Rectangle((gallery.box[1].start, gallery.box[0].start), *views["detail"]["image"].shape[1::-1], fill=False, color="#ffb000"))
-        whole.set_title("\n".join([*textwrap.wrap(label, 32)[-2:], scores.get(label, "")]), fontsize=9, parse_math=False)
+        whole.add_patch(
+            Rectangle(
+                (gallery.box[1].start, gallery.box[0].start),
+                *views["detail"]["image"].shape[1::-1],
+                fill=False,
+                color="#ffb000",
+            )
+        )
+        whole.set_title(
+            "\n".join([*textwrap.wrap(label, 32)[-2:], scores.get(label, "")]), fontsize=9, parse_math=False
+        )
         crop.imshow(views["detail"]["image"], interpolation="nearest")
         change.imshow(views["whole"]["difference"])
         if k % across == 0:

@@ -20,13 +20,16 @@ def _address(pixels: ndarray) -> str:
     """Small pictures are kept exactly, since they get enlarged. Large ones take JPEG's smaller size."""
     file, exact = io.BytesIO(), pixels.size < 3 * 300**2
     image = Image.fromarray(pixels[..., 0] if (pixels == pixels[..., :1]).all() else pixels)
-    image.save(file, *(("PNG",) if exact else ("JPEG",)), **({} if exact else {"quality": 88}))
+    image.save(file, "PNG" if exact else "JPEG", quality=88)
     return f"data:image/{'png' if exact else 'jpeg'};base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _panel(panel: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        "views": {region: {kind: _address(pixels) for kind, pixels in kinds.items()} for region, kinds in panel["views"].items()},
+        "views": {
+            region: {kind: _address(pixels) for kind, pixels in kinds.items()}
+            for region, kinds in panel["views"].items()
+        },
         "profile": [float(f"{value:.6g}") for value in panel["profile"]],
         "history": [(record.step, record.iteration, record.residual) for record in panel["history"]],
     }
@@ -38,7 +41,9 @@ def write(
 ) -> None:  # fmt: skip
     """Write the page. `tables` are captions with their rows; `gallery` shows the input named `pictured`."""
     rows = [row for _, table in tables for row in table]
-    own = [row for row in rows if row["input"] == pictured and row.get("label") in gallery.panels and "error" not in row]
+    own = [
+        row for row in rows if row["input"] == pictured and row.get("label") in gallery.panels and "error" not in row
+    ]
     data = {
         "panels": {label: _panel(panel) for label, panel in gallery.panels.items()},
         "order": [row["label"] for row in own],

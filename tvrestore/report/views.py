@@ -21,7 +21,9 @@ def _plane(image: ndarray) -> ndarray:
 
 
 def _bytes(unit: ndarray) -> ndarray:
-    return np.moveaxis(np.broadcast_to(np.rint(255 * np.clip(np.nan_to_num(unit), 0, 1)), (3, *unit.shape[1:])), 0, -1).astype(np.uint8)
+    return np.moveaxis(
+        np.broadcast_to(np.rint(255 * np.clip(np.nan_to_num(unit), 0, 1)), (3, *unit.shape[1:])), 0, -1
+    ).astype(np.uint8)
 
 
 def _shrunk(pixels: ndarray) -> ndarray:
@@ -55,7 +57,11 @@ class Gallery:
         self.size = rows, columns = base.shape[1:]
         # The detail is the part with the most structure, or the most hole.
         side = min(DETAIL, max(min(rows, columns) // 3, 32))
-        busy = np.nan_to_num(np.abs(base[0] - np.roll(base[0], 3, axis=1))) if self.hole is None else _plane(self.hole[None])[0]
+        busy = (
+            np.nan_to_num(np.abs(base[0] - np.roll(base[0], 3, axis=1)))
+            if self.hole is None
+            else _plane(self.hole[None])[0]
+        )
         starts = [np.linspace(0, max(n - side, 0), 7).astype(int) for n in self.size]
         boxes = [(slice(y, y + side), slice(x, x + side)) for y in starts[0] for x in starts[1]]
         self.box = max(boxes, key=lambda box: float(np.sqrt(busy[box]).sum()))
@@ -70,20 +76,33 @@ class Gallery:
         unit, change = (plane - self.low) / self.range, plane - self.base
         if sets_scale and not self.spread:  # the first result fixes the scale of all the differences
             sizes = np.abs(change[np.isfinite(change) & (change != 0)])
-            self.spread = 1.5 * float(np.percentile(sizes[:: sizes.size // 10**6 + 1], 99)) if sizes.size else self.range
+            self.spread = (
+                1.5 * float(np.percentile(sizes[:: sizes.size // 10**6 + 1], 99)) if sizes.size else self.range
+            )
             for name, source in (("input", self.given), ("reference", self.truth)):
                 if source is not None:
                     self.add(name, source)
         shown = hillshade(plane[0], (1, 1), self.base[0])[None] if self.surface else unit
         kinds = {"image": _bytes(shown), "difference": _bytes(0.5 + change / (2 * self.spread or 1))}
-        views = {"whole": {k: _shrunk(v) for k, v in kinds.items()}, "detail": {k: v[self.box].copy() for k, v in kinds.items()}}
+        views = {
+            "whole": {k: _shrunk(v) for k, v in kinds.items()},
+            "detail": {k: v[self.box].copy() for k, v in kinds.items()},
+        }
         grey = np.nan_to_num(unit.mean(axis=0))
         for region, part in (("whole", grey), ("detail", grey[self.box])):
             backdrop = views[region]["image"]
             # Lines are traced on a finer grid than the pixels, so that they stay thin when enlarged.
             size = tuple(n * max(1, WHOLE // max(backdrop.shape)) for n in backdrop.shape[1::-1])
             bands = np.floor(np.asarray(Image.fromarray(part).resize(size, Image.Resampling.BILINEAR)) * LEVELS)
-            lines = (np.diff(bands, axis=0, append=bands[-1:]) != 0) | (np.diff(bands, axis=1, append=bands[:, -1:]) != 0)
-            views[region]["levels"] = np.where(lines[..., None], np.uint8(20), 150 + np.asarray(Image.fromarray(backdrop).resize(size)) // 3)
+            lines = (np.diff(bands, axis=0, append=bands[-1:]) != 0) | (
+                np.diff(bands, axis=1, append=bands[:, -1:]) != 0
+            )
+            views[region]["levels"] = np.where(
+                lines[..., None], np.uint8(20), 150 + np.asarray(Image.fromarray(backdrop).resize(size)) // 3
+            )
         profile = plane[:, self.row].mean(axis=0)[self.box[1] if self.size[1] > WHOLE else slice(None)]
-        self.panels[label] = {"views": views, "profile": profile, "history": history[:: len(history) // 300 + 1]}
+        self.panels[label] = {
+            "views": views,
+            "profile": profile,
+            "history": history[:: len(history) // 300 + 1],
+        }

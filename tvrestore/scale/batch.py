@@ -63,7 +63,9 @@ def attempt(process: Process, job: Job, turn: Turn) -> Row:
         current.reset(token)
 
 
-def run(process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None) -> Generator[Row, None, None]:
+def run(
+    process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None
+) -> Generator[Row, None, None]:
     """The jobs' rows, in order. One more job is in hand than is solving, to read and write meanwhile."""
     if len(jobs) <= 1:
         with threads.limit(cores):

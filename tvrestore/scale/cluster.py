@@ -1,5 +1,6 @@
 """Spread files, or the tiles of one Zarr array, over Dask workers. Scheduling and retries are Dask's."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -21,21 +22,41 @@ PATIENCE = 4  # seconds to reach a scheduler
 log = logging.getLogger("tvrestore")
 
 
+async def _greet(distributed: Any, address: str) -> None:
+    """Shake hands once. A client would wait for ever on a port that accepts and then says nothing."""
+    await (
+        await distributed.comm.connect(address, PATIENCE, **distributed.Security().get_connection_args("client"))
+    ).close()
+
+
 @contextmanager
 def connect(address: str, workers: int) -> Iterator[Any]:
     """A client of the scheduler at `address`, or for "local" of a new one that only this machine can reach."""
     distributed = require("distributed", "cluster")
     if address == "local":
         # Each process also serves HTTP, on every interface unless it is given an address.
-        quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
-        options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0, **quiet}
+        quiet = {
+            "dashboard_address": "127.0.0.1:0",
+            "scheduler_kwargs": {"dashboard": False},
+            "silence_logs": logging.CRITICAL,
+        }
+        options = {
+            "n_workers": workers,
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "memory_limit": 0,
+            **quiet,
+        }
         with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
             yield client
         return
     try:
+        asyncio.run(asyncio.wait_for(_greet(distributed, address), PATIENCE))
         client = distributed.Client(address, timeout=PATIENCE)
     except (OSError, ValueError, RuntimeError, AssertionError) as error:
-        raise TvrestoreError(f"no Dask scheduler answers at {address}; start one with 'dask scheduler', or use --scheduler local") from error
+        raise TvrestoreError(
+            f"no Dask scheduler answers at {address}; start one with 'dask scheduler', or use --scheduler local"
+        ) from error
     with client:
         if not client.nthreads():
             log.warning(f"the scheduler has no workers yet; waiting for 'dask worker {address}'")
@@ -76,7 +97,9 @@ def _on_one_core(function: Callable[[Any], Any], item: Any) -> Any:
 
 def _absolute(job: Job) -> Job:
     """Workers have their own working folders."""
-    paths: dict[str, Any] = {name: Path(os.path.abspath(path)) for name in ("input", "output", "log", "plot") if (path := getattr(job, name))}
+    paths: dict[str, Any] = {
+        name: Path(os.path.abspath(path)) for name in ("input", "output", "log", "plot") if (path := getattr(job, name))
+    }
     return replace(job, **paths, companions={role: path.absolute() for role, path in job.companions.items()})
 
 
@@ -94,10 +117,16 @@ def run(
                 client.cancel(futures)
 
         tiled = [zarrs.is_array(job.input) and job.format in (None, "zarr") for job in jobs]
-        whole = [client.submit(_on_one_core, partial(_whole_job, process), _absolute(job), pure=False) for job, cut in zip(jobs, tiled) if not cut]
+        whole = [
+            client.submit(_on_one_core, partial(_whole_job, process), _absolute(job), pure=False)
+            for job, cut in zip(jobs, tiled)
+            if not cut
+        ]
         for job, cut in zip(jobs, tiled):
             if cut:
-                yield batch.attempt(lambda job, turn: process(_absolute(job), turn), job, Turn(report=report, remote=remote))
+                yield batch.attempt(
+                    lambda job, turn: process(_absolute(job), turn), job, Turn(report=report, remote=remote)
+                )
             else:
                 yield batch.attempt(partial(_collect, whole.pop(0)), job, Turn())
 

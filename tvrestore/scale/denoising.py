@@ -35,8 +35,13 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
         return videos.process(settings, job, turn)
 
     def cost(picture: Picture) -> int:
-        dims, prepared = solved_dims(picture.space, settings.call.get("slicewise", False)), settings.call.get("noise", "gaussian") != "gaussian"
-        return tiles.bytes_per_cell(settings.call.get("method"), dims, picture.channels, picture.data.dtype.itemsize, prepared)
+        dims, prepared = (
+            solved_dims(picture.space, settings.call.get("slicewise", False)),
+            settings.call.get("noise", "gaussian") != "gaussian",
+        )
+        return tiles.bytes_per_cell(
+            settings.call.get("method"), dims, picture.channels, picture.data.dtype.itemsize, prepared
+        )
 
     with streaming.Scratch(job.output) as scratch:
         picture, tiled = streaming.open_input(settings, job, scratch, cost)
@@ -52,6 +57,8 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     def whole() -> tuple[Result, Picture]:
         with turn.solving:
             result = denoise(picture.values(), channel_axis=picture.channel_axis, callback=turn.report, **call)
-        return replace(result, details=result.details | ({"spacing": call["spacing"]} if call["spacing"] else {})), picture
+        return replace(
+            result, details=result.details | ({"spacing": call["spacing"]} if call["spacing"] else {})
+        ), picture
 
     return files.restore(job, settings, picture, whole)

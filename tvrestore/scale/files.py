@@ -144,7 +144,11 @@ def restore(job: Job, settings: Settings, picture: Picture, solve: Callable[[], 
     `solve` returns its result, and the picture whose metadata the output takes.
     """
     format, dtype = job.format or picture.format, np.dtype(settings.dtype or picture.data.dtype)
-    if not job.format and job.output.suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS) and job.output.suffix != job.input.suffix:
+    if (
+        not job.format
+        and job.output.suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS)
+        and job.output.suffix != job.input.suffix
+    ):
         raise InputError(f"an image cannot be written as {job.output.suffix}; use .png, .tif or .npy")
     io.check(picture, format, dtype)
     clean = companion(job, "reference")

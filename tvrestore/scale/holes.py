@@ -106,7 +106,7 @@ class Streamed:
         return hole[(slice(None), *tile.inner)], transparent
 
     def __getitem__(self, box: Box) -> ndarray:
-        return self.find(whole(self.picture.space, box[1:]))[0].any(axis=0, keepdims=True)
+        return self.find(whole(self.picture.space, box[1:]))[0].max(axis=0, keepdims=True)
 
     def with_outer(self, outer: Any, cover: Sequence[Tile]) -> "Streamed":
         """Flood the zeroed array `outer` from the border, sweeping the tiles to and fro until it stops spreading."""

@@ -25,7 +25,9 @@ MARGIN = 48
 BYTES_PER_CELL = 1500  # of the hole, whose sparse systems outweigh everything else
 
 
-def _solve_tile(filler: Filler, hole: holes.Streamed, cells: int, tile: tiles.Tile, run: Run) -> tuple[ndarray, ndarray | None]:
+def _solve_tile(
+    filler: Filler, hole: holes.Streamed, cells: int, tile: tiles.Tile, run: Run
+) -> tuple[ndarray, ndarray | None]:
     """Fill one tile, reading further out until its widest hole is thin beside the margin."""
     image, space, dims = tiles.Planes(hole.picture), hole.picture.space, len(filler.steps)
     (marks, transparent), reach = hole.find(tile.own), max(MARGIN, filler.margin)
@@ -35,20 +37,24 @@ def _solve_tile(filler: Filler, hole: holes.Streamed, cells: int, tile: tiles.Ti
     while True:
         tile = tiles.widened(tile.own, space, [0] * (len(space) - dims) + [reach] * dims)
         marks = hole.find(tile.wide)[0]
-        thick, inside = ~dilate(~marks.any(axis=0), reach // 6), np.zeros(marks.shape[1:], bool)
+        thick, inside = ~dilate(~marks.max(axis=0), reach // 6), np.zeros(marks.shape[1:], bool)
         inside[tile.inner] = True
         if not (thick & ~dilate(inside, reach // 2)).any() or not (thick & dilate(inside, reach // 2)).any():
             break
         if all(part.stop - part.start == size for part, size in zip(tile.wide[-dims:], space[-dims:])):
             break
         if marks[0].size > 8 * cells and not marks.all():
-            logging.getLogger("tvrestore").warning("a hole is too wide for --memory, so its fill may show seams; raise it")
+            logging.getLogger("tvrestore").warning(
+                "a hole is too wide for --memory, so its fill may show seams; raise it"
+            )
             break
         reach *= 2
     return filler.apply(image[(slice(None), *tile.wide)], marks, run)[(slice(None), *tile.inner)], alpha
 
 
-def _in_tiles(settings: files.Settings, job: Job, turn: Turn, picture: Picture, scratch: streaming.Scratch, call: dict) -> Row:
+def _in_tiles(
+    settings: files.Settings, job: Job, turn: Turn, picture: Picture, scratch: streaming.Scratch, call: dict
+) -> Row:
     mask, space = streaming.companion(job, "mask", scratch), picture.space
     if mask and mask.space not in (space, space[-2:]):
         raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
@@ -57,14 +63,18 @@ def _in_tiles(settings: files.Settings, job: Job, turn: Turn, picture: Picture, 
     if settings.own.get("inner_only"):
         hole = hole.with_outer(Mapped.create(scratch("outer"), space, np.dtype(bool)), cover)
     shares = turn.once(lambda: [float(hole[(slice(None), *tile.own)].mean()) for tile in cover])
-    share = float(np.average(shares, weights=[math.prod(part.stop - part.start for part in tile.own) for tile in cover]))
+    share = float(
+        np.average(shares, weights=[math.prod(part.stop - part.start for part in tile.own) for tile in cover])
+    )
     holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
     filler = turn.once(partial(Filler.for_call, tiles.Planes(picture), hole, call))
     cells = settings.budget() // int(_cost(picture) + BYTES_PER_CELL * (1 if filler.smooths_known else max(shares)))
     margin = [0] * (len(space) - len(filler.steps)) + [MARGIN] * len(filler.steps)
     picture = picture if picture.alpha is None else replace(picture, alpha=picture.alpha.copy())  # it may turn opaque
     solve = partial(_solve_tile, filler, hole, cells)
-    return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, filler.result) | {"hole": share}
+    return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, filler.result) | {
+        "hole": share
+    }
 
 
 def _cost(picture: Picture) -> int:
@@ -81,14 +91,17 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
         if not tiled:
             mask = files.companion(job, "mask")
             hole, transparent = holes.find_hole(picture, mask, settings.own)
-            share = np.count_nonzero(hole) / hole.size
+            share = int(np.count_nonzero(hole)) / hole.size
             tiled = hole[0].size * (_cost(picture) + BYTES_PER_CELL * share) > settings.budget() and share < 1
         if tiled:
             return _in_tiles(settings, job, turn, picture, scratch, call)
     holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
 
     def whole() -> tuple[Result, Picture]:
-        marks, alpha = hole[0] if len(hole) == 1 else picture.unplanes(hole), holes.opaque(picture, hole, transparent)
+        marks, alpha = (
+            hole[0] if len(hole) == 1 else picture.unplanes(hole),
+            holes.opaque(picture, hole, transparent),
+        )
         with turn.solving:
             result = inpaint(picture.values(), marks, channel_axis=picture.channel_axis, callback=turn.report, **call)
         return result, picture if alpha is None else replace(picture, alpha=alpha)

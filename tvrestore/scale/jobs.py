@@ -48,7 +48,9 @@ def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> 
             if is_folder(path):
                 if recursive and not path.is_symlink():
                     yield from visit(path)
-            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (io.is_image(path) or (recursive and path.is_dir())):
+            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (
+                io.is_image(path) or (recursive and path.is_dir())
+            ):
                 yield path
 
     return visit(folder)
@@ -120,13 +122,20 @@ def plan(
         stem, suffix = io.split_name(path)
         is_dicom = io.is_series(path) or (path.is_file() and io.format_of(path) == "dicom")
         own = format or ("nifti-gz" if is_dicom else None)
-        stem, suffix = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem, io.FORMATS[own].suffixes[0] if own else suffix
+        stem, suffix = (
+            path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem,
+            io.FORMATS[own].suffixes[0] if own else suffix,
+        )
         if is_dicom and in_place:
             raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
         if path == io.STREAM and into_folder:
             raise ParameterError(f"-o {output}: standard input has no name, so -o must be a file or '-'")
         if target is None:
-            out = path if in_place or path == io.STREAM else (path if path.name else path.resolve()).with_name(f"{stem}.{TAGS[task]}{suffix}")
+            out = (
+                path
+                if in_place or path == io.STREAM
+                else (path if path.name else path.resolve()).with_name(f"{stem}.{TAGS[task]}{suffix}")
+            )
         else:
             out = target / name.parent / (stem + suffix) if into_folder else target
         wanted = own if target is None or into_folder else output_format(out, format)
@@ -144,7 +153,9 @@ def _identity(path: Path) -> object:
     return status.st_dev, status.st_ino
 
 
-def guard(read: Iterable[Path | None], written: Iterable[tuple[Path | None, Path | None]], in_place: bool = False) -> None:
+def guard(
+    read: Iterable[Path | None], written: Iterable[tuple[Path | None, Path | None]], in_place: bool = False
+) -> None:
     """Refuse to write a file twice, or to overwrite an input. `written` pairs a path with its source."""
     inputs = {_identity(path): path for path in read if path and path != io.STREAM}
     seen: dict[object, Path | None] = {}

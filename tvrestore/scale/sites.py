@@ -45,7 +45,10 @@ def _read(path: Path, options: Mapping[str, Any]) -> Features:
     if path.suffix.lower() in features.SUFFIXES:
         return features.from_vectors(path, options["field"], options["layer"])
     if path == io.STREAM or signals.is_table(path, {}):
-        return features.from_table(signals.read_table(path, dict(options)), (options["columns"] or "").split(",") if options["columns"] else ())
+        return features.from_table(
+            signals.read_table(path, dict(options)),
+            (options["columns"] or "").split(",") if options["columns"] else (),
+        )
     picture = io.read(path)
     grid, values = Grid.of(picture), surfaces.heights(picture)
     if options["mask"]:
@@ -84,9 +87,19 @@ def _new_grid(found: Sequence[Features], system: System | None, options: Mapping
     else:
         cell = np.full(2, options["cell"] or _usual_cell(found, high - low))
         counts = np.ceil((high - low) / cell - 1e-6) + rim
-    grid = Grid.north_up((int(counts[1]), int(counts[0])), low[0] - rim * cell[0] / 2, high[1] + rim * cell[1] / 2, cell, system)
+    grid = Grid.north_up(
+        (int(counts[1]), int(counts[0])),
+        low[0] - rim * cell[0] / 2,
+        high[1] + rim * cell[1] / 2,
+        cell,
+        system,
+    )
     if options["cell"] and (min(grid.shape) < 2 or cell[0] > (high - low).max()):
-        unit = "; its coordinates are degrees, so give the cell in degrees, or a projected --crs" if grid.geographic else ""
+        unit = (
+            "; its coordinates are degrees, so give the cell in degrees, or a projected --crs"
+            if grid.geographic
+            else ""
+        )
         raise InputError(f"--cell {cell[0]:g} is larger than the data, which spans {(high - low).max():g}{unit}")
     if not options["size"] and not options["cell"]:
         log.info(f"the cell is {cell[0]:g}, which gives {grid.shape[1]}×{grid.shape[0]} cells; --cell chooses another")
@@ -105,7 +118,9 @@ class Site:
         picture = io.read(path, role)
         with about(path):
             own, values = Grid.of(picture), surfaces.heights(picture)
-            if own.shape == self.grid.shape and (not own.placed or not self.grid.placed or np.allclose(own.affine, self.grid.affine, 1e-12)):
+            if own.shape == self.grid.shape and (
+                not own.placed or not self.grid.placed or np.allclose(own.affine, self.grid.affine, 1e-12)
+            ):
                 return values
             centres = self.grid.to_map(np.indices(self.grid.shape).reshape(2, -1).T)
             if own.system and self.grid.system and self.grid.system.differs(own.system):
@@ -113,7 +128,9 @@ class Site:
             places = own.to_cells(centres)
             inside = (np.abs(places - np.subtract(own.shape, 1) / 2) <= np.divide(own.shape, 2)).all(axis=1)
             if not own.placed or not inside.any():
-                raise InputError(f"the {role} is not on the surface's grid; --like {path} would put the surface on this one")
+                raise InputError(
+                    f"the {role} is not on the surface's grid; --like {path} would put the surface on this one"
+                )
         return np.where(inside, plates.sample(values, places), np.nan).reshape(self.grid.shape)
 
 
@@ -153,7 +170,9 @@ def load(inputs: Sequence[Path], options: Mapping[str, Any]) -> Site:
             f"{limits.size_text(free)} is free; give a larger --cell, or smaller --bounds"
         )
     found = [one.moved(grid.to_cells(one.places())) for one in found]
-    data: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in found]) for name in ("points", "vectors", "tangents")}
+    data: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in found]) for name in ("points", "vectors", "tangents")
+    }
     for name in ("vectors", "tangents"):
         data[name][:, 2:] = grid.turn(data[name][:, 2:])
     return Site(grid, data | {"contours": [line for one in found for line in one.lines], "spacing": grid.spacing})

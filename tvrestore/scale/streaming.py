@@ -54,7 +54,9 @@ class Scratch:
             shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def open_input(settings: files.Settings, job: Job, scratch: Scratch, cost: Callable[[Picture], int]) -> tuple[Picture, bool]:
+def open_input(
+    settings: files.Settings, job: Job, scratch: Scratch, cost: Callable[[Picture], int]
+) -> tuple[Picture, bool]:
     """The input, and whether it needs tiles. `cost` gives the bytes that a cell of space takes to restore."""
     streamed = streams.peek(job.input, lambda: scratch("input"))
     if streamed:
@@ -92,7 +94,10 @@ class _Work:
         index, tile = numbered
         if self.draft and (record := self.draft.record(index)):
             return record | {"resumed": True}
-        (values, alpha), before = self.solve(tile, run := Run(*self.stopping)), streams.piece(self.picture, tile.own)
+        (values, alpha), before = (
+            self.solve(tile, run := Run(*self.stopping)),
+            streams.piece(self.picture, tile.own),
+        )
         template = before if alpha is None else replace(before, alpha=alpha)
         after = convert.restored(template, before.unplanes(values), self.dtype, self.factor)
         self.out[streams.data_box(self.picture, tile.own)] = streams.samples(after, self.picture)
@@ -103,7 +108,9 @@ class _Work:
         record |= {"energy": last.energy, "residual": last.residual} if last else {"energy": 0, "residual": 0}
         if self.reference:
             clean = files.aligned(streams.piece(self.reference, tile.own), before, "reference")
-            record["sums"] = _sums(after.planes(after.values()) / self.factor, before.planes(before.values()), clean, self.peak)
+            record["sums"] = _sums(
+                after.planes(after.values()) / self.factor, before.planes(before.values()), clean, self.peak
+            )
         if self.draft:
             self.draft.mark(index, record)
         return record
@@ -122,12 +129,18 @@ def _scores(sums: ndarray, peak: float) -> Row:
         return float(np.average(values[used], weights=sums[used, 0])) if used.any() else math.nan
 
     variance, error = mean(sums[:, 2] + (sums[:, 1] - mean(sums[:, 1])) ** 2), mean(sums[:, 3])
-    scores = {"psnr": metrics.decibels(peak**2, error), "snr": metrics.decibels(variance, error), "ssim": mean(sums[:, 5])}
+    scores = {
+        "psnr": metrics.decibels(peak**2, error),
+        "snr": metrics.decibels(variance, error),
+        "ssim": mean(sums[:, 5]),
+    }
     return scores | {"input_psnr": metrics.decibels(peak**2, mean(sums[:, 4]))}
 
 
 @contextmanager
-def _destination(job: Job, settings: files.Settings, picture: Picture, dtype: np.dtype, factor: float, scratch: Scratch) -> Iterator[Any]:
+def _destination(
+    job: Job, settings: files.Settings, picture: Picture, dtype: np.dtype, factor: float, scratch: Scratch
+) -> Iterator[Any]:
     """An array to fill, which is written out if the block ends well."""
     format = job.format or picture.format
     if format in ("tiff", "npy") and not isinstance(picture.data, ndarray) and job.output != io.STREAM:
@@ -144,9 +157,13 @@ def restore(
     margin: Sequence[int], cells: int, result: Callable[[ndarray, Run], Result],
 ) -> Row:  # fmt: skip
     """Run `solve` over tiles of at most `cells` cells, margins included, and write the output."""
-    format, dtype, space = job.format or picture.format, np.dtype(settings.dtype or picture.data.dtype), picture.space
+    format, dtype, space = (
+        job.format or picture.format,
+        np.dtype(settings.dtype or picture.data.dtype),
+        picture.space,
+    )
     io.check(picture, format, dtype)
-    dims = np.count_nonzero(margin)
+    dims = sum(map(bool, margin))
     side_by_side = dims < 3 and turn.remote is None  # thick margins make small 3-D tiles wasteful
     shape = tiles.shape_for(space, margin, min(cells // (threads.cores() if side_by_side else 1), tiles.LARGEST[dims]))
     factor, reference, peak = 1.0, companion(job, "reference", scratch), settings.peak or math.nan
@@ -154,7 +171,9 @@ def restore(
         factor = turn.once(lambda: _stretch(picture, dtype))
     if reference:
         if reference.data.shape != picture.data.shape:
-            raise InputError(f"the reference is {describe(reference.data.shape)}, but the image is {describe(picture.data.shape)}")
+            raise InputError(
+                f"the reference is {describe(reference.data.shape)}, but the image is {describe(picture.data.shape)}"
+            )
         reference = replace(reference, channel_axis=picture.channel_axis, guessed=False)
         peak = settings.peak or turn.once(lambda: _peak(reference, tiles.cover(space, shape, [0] * len(space))))
     run = arrays.start_run(settings.call.get("tol"), settings.call.get("max_iter"), turn.report)
@@ -176,7 +195,10 @@ def restore(
             else:
                 list((threads.spread if side_by_side else map)(lambda tile: note(work(tile)), todo))
         run.count(max(record["iterations"] for record in records), all(record["converged"] for record in records))
-        run.details |= {"tiles": len(records), "resumed_tiles": sum("resumed" in record for record in records)}
+        run.details |= {
+            "tiles": len(records),
+            "resumed_tiles": sum("resumed" in record for record in records),
+        }
         if settings.strict and not run.converged:
             raise files.Withheld
 
@@ -203,11 +225,16 @@ def _peak(reference: Picture, cover: Sequence[Tile]) -> float:
     return metrics.peak_of(np.array([(np.fmin.reduce(part, None), np.fmax.reduce(part, None)) for part in parts]))
 
 
-def _draft(job: Job, settings: files.Settings, picture: Picture, dtype: np.dtype, shape: list[int]) -> tuple[Any, list[int], zarrs.Draft]:
+def _draft(
+    job: Job, settings: files.Settings, picture: Picture, dtype: np.dtype, shape: list[int]
+) -> tuple[Any, list[int], zarrs.Draft]:
     """The draft's array and tile shape: those of an earlier run on the same input and settings, or new ones."""
     if job.output == io.STREAM or picture.alpha is not None:
         raise InputError("Zarr cannot go to standard output, or hold this file's transparency; write .tif instead")
-    draft, sources = zarrs.Draft(job.output.absolute()), zarrs.fingerprint(job.input, *job.companions.values())
+    draft, sources = (
+        zarrs.Draft(job.output.absolute()),
+        zarrs.fingerprint(job.input, *job.companions.values()),
+    )
     chosen = {name: getattr(settings, name) for name in ("call", "own", "channel_axis", "dtype", "peak")}
     key = json.loads(json_line({"release": __version__, "input": sources, **chosen}))
     if settings.resume and (earlier := draft.resume(key)):

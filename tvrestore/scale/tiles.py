@@ -43,7 +43,9 @@ def widened(own: Box, space: Sequence[int], margin: Sequence[int]) -> Tile:
 
 def cover(space: Sequence[int], shape: Sequence[int], margin: Sequence[int]) -> list[Tile]:
     """Tiles of the given shape, in reading order."""
-    runs = ([slice(start, min(start + side, size)) for start in range(0, size, side)] for size, side in zip(space, shape))
+    runs = (
+        [slice(start, min(start + side, size)) for start in range(0, size, side)] for size, side in zip(space, shape)
+    )
     return [widened(own, space, margin) for own in itertools.product(*runs)]
 
 
@@ -64,12 +66,16 @@ def shape_for(space: Sequence[int], margin: Sequence[int], cells: int) -> list[i
 
 def footprint(denoiser: Denoiser, channels: int, itemsize: int) -> int:
     """The bytes that a cell of space takes while it is solved."""
-    return bytes_per_cell(denoiser.plan.method, len(denoiser.plan.steps), channels, itemsize, denoiser.noise != "gaussian")
+    return bytes_per_cell(
+        denoiser.plan.method, len(denoiser.plan.steps), channels, itemsize, denoiser.noise != "gaussian"
+    )
 
 
 def bytes_per_cell(method: str | None, dims: int, channels: int, itemsize: int, prepared: bool) -> int:
     """As `footprint`, before there is a plan."""
-    return channels * int(registry.get("denoise", method).footprint * (1.7 if dims == 3 else 1) + 3 * itemsize + 60 * prepared)
+    return channels * int(
+        registry.get("denoise", method).footprint * (1.7 if dims == 3 else 1) + 3 * itemsize + 60 * prepared
+    )
 
 
 def fixed(denoiser: Denoiser, image: Any) -> Denoiser:

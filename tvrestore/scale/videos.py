@@ -32,7 +32,9 @@ def _samples(frames: Iterator[Any]) -> tuple[Any, list[ndarray]]:
                 runs, stride = runs[::2], 2 * stride
             runs.append([])
         planes = video.planes(frame)
-        runs[-1].append([mosaic(np.stack([planes[k] for k in group]), (64, 64), (3, 3)) for group in video.groups(frame)])
+        runs[-1].append(
+            [mosaic(np.stack([planes[k] for k in group]), (64, 64), (3, 3)) for group in video.groups(frame)]
+        )
     if first is None:
         raise InputError("it has no frames")
     return first, [np.stack(group, axis=1) for group in zip(*itertools.chain(*runs))]
@@ -55,7 +57,11 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
         for group, denoiser in zip(groups, denoisers):
             volume = np.stack([stacks[k] for k in group])
             out, margin = np.empty_like(volume), (0, 16, 16)
-            for tile in tiles.cover(volume.shape[1:], (len(window), *tiles.shape_for(volume.shape[2:], margin[1:], room // len(window))), margin):
+            for tile in tiles.cover(
+                volume.shape[1:],
+                (len(window), *tiles.shape_for(volume.shape[2:], margin[1:], room // len(window))),
+                margin,
+            ):
                 solved = denoiser.apply(volume[(slice(None), *tile.wide)], run)
                 out[(slice(None), *tile.own)] = convert.cast(solved[(slice(None), *tile.inner)], volume.dtype, top)
             for k, plane in zip(group, out):
@@ -64,7 +70,11 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
 
     written = 0
     try:
-        with turn.solving, video.opened(job.input) as source, video.rewriting(source, job.output, first) as (frames, write):
+        with (
+            turn.solving,
+            video.opened(job.input) as source,
+            video.rewriting(source, job.output, first) as (frames, write),
+        ):
             window, done = list[Any](), 0
             while True:
                 window += itertools.islice(frames, done + length + CONTEXT - len(window))

@@ -92,7 +92,18 @@ def solve(
             for first in range(0, iterations, depth):
                 iterate(f, p, q, m, edges, factors, numbers, due[first : first + depth], *scratch)
             own = slice(band.start, band.stop)
-            measure(f, p, m, edges, factors, numbers, *scratch, band.start - band.rows.start, image[own], sums[own])
+            measure(
+                f,
+                p,
+                m,
+                edges,
+                factors,
+                numbers,
+                *scratch,
+                band.start - band.rows.start,
+                image[own],
+                sums[own],
+            )
 
         spread(work, range(count))
         for upper, lower in itertools.pairwise(bands):

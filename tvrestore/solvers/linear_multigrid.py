@@ -40,7 +40,10 @@ def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray,
     columns = np.empty((len(cells), 2 ** len(shape)), np.int32)
     values = np.empty(columns.shape, np.float32)
     for k, corner in enumerate(itertools.product(*sides)):
-        columns[:, k], values[:, k] = numbers[sum(part[0] for part in corner)], np.prod([part[1] for part in corner], 0)
+        columns[:, k], values[:, k] = (
+            numbers[sum(part[0] for part in corner)],
+            np.prod([part[1] for part in corner], 0),
+        )
     kept = (columns > 0) & (values != 0)
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
     matrix = sparse.csr_array((values[kept].astype(float), columns[kept] - 1, starts), (len(cells), len(coarse)))

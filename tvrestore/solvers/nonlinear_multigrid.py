@@ -28,13 +28,15 @@ class State(NamedTuple):
 
 
 class Level(Protocol):
-    """A model on one grid. Images are (channels, rows, columns).
+    """A model on one grid. Images are (channels, rows, columns)."""
 
-    `free` marks the cells to solve for. N is the gradient of the energy if the model is `variational`.
-    """
+    @property
+    def free(self) -> ndarray:
+        """The cells to solve for."""
 
-    free: ndarray
-    variational: bool
+    @property
+    def variational(self) -> bool:
+        """Whether N is the gradient of the energy."""
 
     def evaluate(self, image: ndarray) -> State:
         """N and the energy."""
@@ -113,7 +115,9 @@ def iterate(
     state, damping = level.evaluate(start), 1.0
     first = state.operator if origin is start else level.evaluate(origin).operator
     # Where the origin is already a solution, its residual is only rounding.
-    reference = math.sqrt(_dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(np.count_nonzero(level.free))
+    reference = math.sqrt(_dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(
+        np.count_nonzero(level.free)
+    )
     best = _merit(level, state)
     past: deque[tuple[ndarray, ndarray]] = deque(maxlen=DEPTH + 1)
 

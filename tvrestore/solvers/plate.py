@@ -42,7 +42,10 @@ class _Level:
         self.stencil, self.sweeps, self.shape = stencil, sweeps, (len(stencil), stencil.shape[3])
         self.pieces, self.direct = slabs(self.shape, 1 << 16, least=16), None
         if stencil[:, 0, 0].size <= DIRECT:
-            cells, matrix = np.pad(np.arange(1, stencil[:, 0, 0].size + 1).reshape(self.shape), 2), np.zeros((DIRECT + 1,) * 2)
+            cells, matrix = (
+                np.pad(np.arange(1, stencil[:, 0, 0].size + 1).reshape(self.shape), 2),
+                np.zeros((DIRECT + 1,) * 2),
+            )
             for j, k in np.ndindex(5, 5):
                 matrix[cells[2:-2, 2:-2], cells[j : j + self.shape[0], k : k + self.shape[1]]] += stencil[:, j, k]
             self.direct = np.linalg.pinv(matrix[1 : cells.max() + 1, 1 : cells.max() + 1], 1e-13, hermitian=True)
@@ -122,4 +125,6 @@ def solve(
     def cycle(residual: ndarray) -> ndarray:
         return level.cycle(residual.reshape(start.shape)).reshape(1, -1)
 
-    return conjugate_gradients(apply, cycle, right[None], start.reshape(1, -1), constant, run, step, stop).reshape(start.shape)
+    return conjugate_gradients(apply, cycle, right[None], start.reshape(1, -1), constant, run, step, stop).reshape(
+        start.shape
+    )

@@ -63,8 +63,14 @@ def structure_at(image: ndarray, rows: ndarray, columns: ndarray, inner: float, 
     def work(some: slice) -> None:
         tiles = gaussian(np.ascontiguousarray(views[:, tops[some], lefts[some]]), (inner, inner))
         padded = np.pad(tiles, ((0, 0), (0, 0), (1, 1), (1, 1)), mode="edge")
-        slopes = np.stack([padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1], padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]], 1)
-        tensor, wanted = structure_tensor(slopes, (outer, outer)), order[starts[some.start] : starts[some.stop]]
+        slopes = np.stack(
+            [padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1], padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]],
+            1,
+        )
+        tensor, wanted = (
+            structure_tensor(slopes, (outer, outer)),
+            order[starts[some.start] : starts[some.stop]],
+        )
         block = owners[wanted]
         out[:, wanted] = tensor[:, block - some.start, rows[wanted] - tops[block], columns[wanted] - lefts[block]] / 4
 

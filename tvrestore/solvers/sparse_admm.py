@@ -72,7 +72,9 @@ def minimise(
     """
     x, relaxation = start.copy(), 1.0
     states = [(np.zeros_like(field), np.zeros_like(field[0, 0])) for field in (term.field(x) for term in terms)]
-    floor = sum(1e-5 * np.sum(term.weight * term.reach + kept) for term, (_, kept) in zip(terms, states) if not term.square)
+    floor = sum(
+        1e-5 * np.sum(term.weight * term.reach + kept) for term, (_, kept) in zip(terms, states) if not term.square
+    )
 
     def sweep(measuring: bool) -> tuple[ndarray, float, float]:
         descent, energy, slack = np.zeros_like(x) if force is None else force.copy(), 0.0, 0.0

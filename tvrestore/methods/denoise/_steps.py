@@ -77,7 +77,12 @@ def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, reach: float) ->
 
 
 def minimise(
-    noisy: Noisy, terms: Sequence[Term], run: Run, step: str = "image", definite: bool = True, stop: Stop = ADMM
+    noisy: Noisy,
+    terms: Sequence[Term],
+    run: Run,
+    step: str = "image",
+    definite: bool = True,
+    stop: Stop = ADMM,
 ) -> ndarray:
     """The first unknown of the minimiser of a sum of terms. Every unknown starts at the data."""
     if all(term.weight == 0 for term in terms if term.target is None):
@@ -134,7 +139,10 @@ def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
 def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop: Stop = ADMM) -> ndarray:
     """The first step of TV-Stokes: v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖², with the mean of f."""
     if (delta, norm) not in noisy.memo:
-        terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 6)]
+        terms = [
+            fit(noisy, stencils.gradient(noisy.steps)),
+            *penalties(noisy, hessian_parts(noisy, norm), delta, 6),
+        ]
         noisy.memo[delta, norm] = minimise(noisy, terms, run, "field", stop=stop)
     return noisy.memo[delta, norm]
 

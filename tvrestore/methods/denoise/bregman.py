@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from ...solvers.run import Run
-from ..spec import Method, param
 from ..sources import WU
+from ..spec import Method, param
 from ._base import Colour, Noisy, smoothing
 from ._steps import refine, total_variation
 

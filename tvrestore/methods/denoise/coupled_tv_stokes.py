@@ -15,8 +15,8 @@ from ...operators.norms import dot, length
 from ...solvers.admm import Admm
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
-from ..spec import Method, param
 from ..sources import WU
+from ..spec import Method, param
 from ._base import Colour, Noisy, smoothing
 from ._steps import ADMM, fit, penalties, total_variation, unchanged
 

@@ -13,8 +13,8 @@ from ...operators import stencils
 from ...operators.stencils import Stencil
 from ...solvers.run import Run
 from ...solvers.terms import Term
-from ..spec import Method, choice, param
 from ..sources import WU
+from ..spec import Method, choice, param
 from ._base import Colour, Noisy, smoothing
 from ._steps import absolute_fit, fit, minimise, penalties, total_variation, unchanged
 
@@ -31,7 +31,14 @@ class Params(Colour):
 
 
 def _step(
-    noisy: Noisy, fitted: Stencil, charged: Stencil, weight: float, kinds: tuple[str, str], p: Params, run: Run, name: str
+    noisy: Noisy,
+    fitted: Stencil,
+    charged: Stencil,
+    weight: float,
+    kinds: tuple[str, str],
+    p: Params,
+    run: Run,
+    name: str,
 ) -> ndarray:
     penalty, fidelity = kinds
     if p.scale == 0 and kinds != ("tv", "l2"):

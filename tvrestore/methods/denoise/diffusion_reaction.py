@@ -11,8 +11,8 @@ from numpy import ndarray
 from ...operators import dct, stencils
 from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
-from ..spec import Method, param
 from ..sources import DSS
+from ..spec import Method, param
 from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 

@@ -13,8 +13,8 @@ from ...errors import ParameterError
 from ...operators import stencils
 from ...solvers import banded
 from ...solvers.run import Run
-from ..spec import Method, choice, param
 from ..sources import DSS
+from ..spec import Method, choice, param
 from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import fit, minimise, penalties, unchanged
 

@@ -6,8 +6,8 @@ from numpy import ndarray
 
 from ...solvers import fused_tv
 from ...solvers.run import Run
-from ..spec import Method, param
 from ..sources import ELO
+from ..spec import Method, param
 from ._base import Colour, Noisy, smoothing
 from ._steps import FISTA, unchanged
 
@@ -21,7 +21,9 @@ class Params(Colour):
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
-    return fused_tv.solve(noisy.data, p.weight, run, "image", FISTA, gains=noisy.gains, steps=noisy.steps, huber=p.huber)
+    return fused_tv.solve(
+        noisy.data, p.weight, run, "image", FISTA, gains=noisy.gains, steps=noisy.steps, huber=p.huber
+    )
 
 
 METHOD = Method(

@@ -10,8 +10,8 @@ from numpy import ndarray
 from ...operators import stencils
 from ...solvers.run import Run
 from ...solvers.terms import Term
-from ..spec import Method
 from ..sources import ELO
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import minimise, penalties, unchanged
 

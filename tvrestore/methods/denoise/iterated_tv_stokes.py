@@ -11,8 +11,8 @@ import numpy as np
 from numpy import ndarray
 
 from ...solvers.run import Run
-from ..spec import Method, choice, param
 from ..sources import WU
+from ..spec import Method, choice, param
 from ._base import Noisy, smoothing
 from ._steps import match_normals, normals, refine, smooth_field
 from .tv_stokes import Field
@@ -25,7 +25,9 @@ class Params(Field):
     decay: float = param("the factor on the weight from round to round", 0.8, positive=True, high=1)
     lead: float = param("an iterated step starts at this multiple of its weight", 2.5, low=1)
     field_rounds: int = param("the rounds of the first step, if it is iterated", 4, kind=int, low=1)
-    rounds: int | None = param("the rounds of the second step; by default, until the residual is σ", None, kind=int, low=1)
+    rounds: int | None = param(
+        "the rounds of the second step; by default, until the residual is σ", None, kind=int, low=1
+    )
 
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:

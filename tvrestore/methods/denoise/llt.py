@@ -9,8 +9,8 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...solvers.run import Run
-from ..spec import Method, choice
 from ..sources import ELO
+from ..spec import Method, choice
 from ._base import Colour, Noisy, smoothing
 from ._steps import fit, minimise, penalties
 

@@ -13,8 +13,8 @@ from numpy import ndarray
 from ...operators import stencils
 from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
-from ..spec import Method, param
 from ..sources import ELO
+from ..spec import Method, param
 from ._base import Colour, Noisy, smoothing
 from ._steps import match_normals, normals, total_variation
 

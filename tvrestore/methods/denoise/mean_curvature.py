@@ -45,7 +45,9 @@ class Params(Colour):
     weight: float = param("how much to smooth, in the square of the file's units", _weight, unit=2, tuned=True)
     beta: float = param("slopes above this count as edges", lambda cues: 0.5 * cues.sigma, unit=1)
     coupling: str = choice("how the channels' curvatures are combined", "channel", "local", "global", default=_coupling)
-    basis: str = choice("whether coupled channels are the file's own, or luma and chroma", "own", "opponent", default=_basis)
+    basis: str = choice(
+        "whether coupled channels are the file's own, or luma and chroma", "own", "opponent", default=_basis
+    )
 
 
 def law(weights: ndarray, local: bool) -> Law:
@@ -72,7 +74,16 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     weights = p.weight * np.square(noisy.gains, dtype=data.dtype)
     edges = slopes > np.quantile(slopes, 1 - EDGE_SHARE)
     widest = 2.5 * (2 * weights.max() / p.beta**2) ** 0.25
-    grid = Grid(law(weights, p.coupling == "local"), p.beta, data, everywhere.astype(data.dtype), 1.0, everywhere, edges=edges, widest=widest)
+    grid = Grid(
+        law(weights, p.coupling == "local"),
+        p.beta,
+        data,
+        everywhere.astype(data.dtype),
+        1.0,
+        everywhere,
+        edges=edges,
+        widest=widest,
+    )
     if p.coupling != "global" or len(data) == 1:
         return curvature.solve(grid, start, data, noisy.solver, run, TOLERANCE)
 

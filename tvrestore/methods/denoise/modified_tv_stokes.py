@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numpy import ndarray
 
 from ...solvers.run import Run
-from ..spec import Method, choice
 from ..sources import WU
+from ..spec import Method, choice
 from ._base import Colour, Noisy, smoothing
 from ._steps import smooth_field, total_variation
 

@@ -23,7 +23,8 @@ from ._base import Colour, Noisy, sigmas, smoothing
 from ._steps import smooth_field, unchanged
 
 # The field only steers the second step, and is blurred first, so it needs less accuracy.
-FIELD = Stop(2e-2, 1_000, 4)
+# One stride nearly always suffices, which keeps the tiles of a large image in step with each other.
+FIELD = {1: Stop(4e-2, 1_000, 8), 2: Stop(4e-2, 1_000, 8), 3: Stop(5e-2, 1_000, 12)}
 IMAGE = Stop(5e-4, 5_000, 10)
 
 
@@ -35,9 +36,7 @@ def _weight(cues: Cues) -> float:
 class Params(Colour):
     weight: float = param("how much to smooth", _weight, unit=1, tuned=True)
     delta: float = smoothing(1.2, "how much to smooth the direction field", tuned=False)
-    eps: float = param(
-        "slopes below this have no clear direction", lambda c: 0.11 * c.sigma / c.noisiness**0.6, unit=1
-    )
+    eps: float = param("slopes below this have no clear direction", lambda c: 0.11 * c.sigma / c.noisiness**0.6, unit=1)
     k: float = param("how much less is smoothed across level lines than along them", 0.93, high=1)
     window: float = param("the blur of the directions, in pixels", lambda c: 1 + 1.5 * c.noisiness, high=100)
     huber: float = param(
@@ -69,7 +68,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     key = (p.delta, p.eps, p.k, p.window)
     if key not in noisy.memo:
         luma_leads = p.coupling == "opponent" and p.chroma > 1.5
-        guide = smooth_field(source if luma_leads else noisy.of(noisy.data), p.delta, run, stop=FIELD)
+        guide = smooth_field(source if luma_leads else noisy.of(noisy.data), p.delta, run, stop=FIELD[len(noisy.steps)])
         noisy.memo[key] = metric(guide, noisy.steps, p)
         del guide
     return fused_tv.solve(

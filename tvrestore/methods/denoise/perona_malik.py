@@ -13,8 +13,8 @@ from numpy import ndarray
 from ...operators import stencils
 from ...solvers.descent import Objective, local_objective
 from ...solvers.run import Measure, Run, Stop
-from ..spec import Method, choice, param
 from ..sources import BRITO
+from ..spec import Method, choice, param
 from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 
@@ -22,7 +22,9 @@ from ._steps import unchanged
 @dataclass(frozen=True)
 class Params(Colour):
     time: float = param("how long to diffuse", lambda c: (6, 2, 1.2)[c.dims - 1] * (c.sigma > 0), tuned=True, high=1e5)
-    contrast: float = param("slopes above this count as edges", lambda c: sigmas(1)(c) / (2.5, 1, 0.5)[c.dims - 1], unit=1)
+    contrast: float = param(
+        "slopes above this count as edges", lambda c: sigmas(1)(c) / (2.5, 1, 0.5)[c.dims - 1], unit=1
+    )
     conductance: str = choice("how diffusion falls with the slope", "rational", "exponential")
 
 

@@ -14,8 +14,8 @@ from ...operators import stencils
 from ...operators.norms import Global, Grouped, Norm, Nuclear
 from ...solvers.run import Measure, Run
 from ...solvers.taut_string import taut_string
-from ..spec import Method, choice
 from ..sources import BRITO, ELO
+from ..spec import Method, choice
 from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import dual_problem, total_variation
 

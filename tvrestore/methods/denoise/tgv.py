@@ -13,8 +13,8 @@ from ...operators import stencils
 from ...operators.stencils import Row, Stencil
 from ...solvers.run import Run
 from ...solvers.terms import Term
-from ..spec import Method
 from ..sources import WU
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import ADMM, minimise, penalties, unchanged
 

@@ -8,8 +8,8 @@ from numpy import ndarray
 from ...operators import dct, stencils
 from ...operators.norms import dot
 from ...solvers.run import Measure, Run
-from ..spec import Method, param
 from ..sources import BRITO, ELO
+from ..spec import Method, param
 from ._base import Colour, Noisy, plain_weight
 
 

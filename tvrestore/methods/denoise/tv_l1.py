@@ -8,8 +8,8 @@ from ...operators import stencils
 from ...quality.cues import Cues
 from ...solvers.run import Run
 from ...solvers.terms import Term
-from ..spec import Method, param
 from ..sources import ELO
+from ..spec import Method, param
 from ._base import Colour, Noisy, couplings
 from ._steps import absolute_fit, minimise, typical_slope
 

@@ -19,8 +19,8 @@ from ...quality.cues import Cues
 from ...solvers import dual
 from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
-from ..spec import Method, choice, param
 from ..sources import ELO, RTO, WU
+from ..spec import Method, choice, param
 from ._base import Colour, Noisy, sigmas, smoothing
 from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
 
@@ -105,7 +105,9 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
         """The flux as a dual point of the Hessian, whose two mixed derivatives are one."""
         if norm == "separate":
             return full
-        mixed = [(full[:, a * dims + b] + full[:, b * dims + a]) / 2**0.5 for a in range(dims) for b in range(a + 1, dims)]
+        mixed = [
+            (full[:, a * dims + b] + full[:, b * dims + a]) / 2**0.5 for a in range(dims) for b in range(a + 1, dims)
+        ]
         return np.stack([*(full[:, a * (dims + 1)] for a in range(dims)), *mixed], axis=1)
 
     if norm == "joint":

@@ -74,7 +74,10 @@ def minimise(
         pushed = None if force is None else force[:, None]
         return Admm(terms, start[:, None], force=pushed).solve(run, step, CONVEX)[:, 0]
     sparse = [SparseTerm.of(term, unknowns, start) for term in terms if term.weight > 0]
-    system, x = Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape), unknowns.take(start)
+    system, x = (
+        Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape),
+        unknowns.take(start),
+    )
     pull = np.zeros_like(x) if force is None else unknowns.take(force)
     if not quadratic:
         return unknowns.put(start, sparse_admm.minimise(sparse, x, system.cycle, run, step, CONVEX, pull))

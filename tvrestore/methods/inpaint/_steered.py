@@ -25,7 +25,9 @@ ROWS: list[Taps] = [
 ROUND = Stop(1e-4, 300)
 
 
-def diffusion_tensor(tensor: ndarray, across: Callable[[ndarray, ndarray], ndarray]) -> tuple[ndarray, ndarray, ndarray]:
+def diffusion_tensor(
+    tensor: ndarray, across: Callable[[ndarray, ndarray], ndarray]
+) -> tuple[ndarray, ndarray, ndarray]:
     """(yy, xy, xx) with the tensor's axes: 1 along the edge, and `across(larger, smaller eigenvalue)` across it."""
     yy, xy, xx = tensor
     half, spread = (yy - xx) / 2, np.hypot((yy - xx) / 2, xy)
@@ -46,7 +48,8 @@ class Steered:
 
     def structure(self, inner: float, outer: float) -> ndarray:
         """The present image's structure tensor at the places."""
-        return structure_at(self.image, *self.unknowns.coordinates, inner, outer)  # type: ignore[call-arg]
+        rows, columns = self.unknowns.coordinates
+        return structure_at(self.image, rows, columns, inner, outer)
 
     def solve(self, weights: Weights, run: Run, step: str, stop: Stop = ROUND) -> float:
         """Replace the image by the minimiser, and return the root mean square of the change."""

@@ -52,7 +52,9 @@ def _evolve(phase: ndarray, given: ndarray, hold: ndarray, width: float, holed: 
             held = np.clip(ahead, -1.1, 1.1)
             potential = held**3 - held + 2.63 * (ahead - held) + width**2 * gradient.back(gradient(ahead))
             before[...] = phase
-            phase[...] = ahead + 0.6 * dct.solve(hold * (given - ahead) - gradient.back(gradient(potential)), inverse, 2)
+            phase[...] = ahead + 0.6 * dct.solve(
+                hold * (given - ahead) - gradient.back(gradient(potential)), inverse, 2
+            )
         slopes, wells = gradient(phase), phase**2 - 1
         change = float(np.sqrt(np.mean((phase - before)[:, holed.hole] ** 2)))
         return Measure(width**2 * dot(slopes, slopes) / 2 + dot(wells, wells) / 4, change)

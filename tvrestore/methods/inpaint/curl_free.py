@@ -36,7 +36,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     if not p.weight or p.image_fit == "l2":
         return minimise(holed, terms, p.weight, start, run, "image")
     local = ~holed.hole * np.float32(p.scale / p.weight)
-    terms.append(charge(stencils.identity(holed.steps), "l1", p.scale, 5 * reach, target=holed.data[:, None], local=local))
+    terms.append(
+        charge(stencils.identity(holed.steps), "l1", p.scale, 5 * reach, target=holed.data[:, None], local=local)
+    )
     return minimise(holed, terms, 0.0, start, run, "image", unknowns=Unknowns(np.ones_like(holed.hole)))
 
 

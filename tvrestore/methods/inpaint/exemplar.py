@@ -18,7 +18,9 @@ from ._base import Holed, first_fill
 
 @dataclass(frozen=True)
 class Params:
-    radius: int = param("half the side of a patch; make it as large as the texture's features", 5, kind=int, low=1, high=50)
+    radius: int = param(
+        "half the side of a patch; make it as large as the texture's features", 5, kind=int, low=1, high=50
+    )
     search: int = param("how far to look for patches, in pixels", 64, kind=int, low=1)
 
 
@@ -34,7 +36,11 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
         return first_fill(holed, run) if source is holed.data else source
     image, source = (np.array(np.moveaxis(array, 0, -1), np.float32, order="C") for array in (holed.data, source))
     confidence, priority = (~hole).astype(np.float32), np.zeros(hole.shape, np.float32)
-    shifts, best, rows = np.zeros((*hole.shape, 2), np.int32), np.zeros(len(hole), np.int64), np.arange(len(hole))
+    shifts, best, rows = (
+        np.zeros((*hole.shape, 2), np.int32),
+        np.zeros(len(hole), np.int64),
+        np.arange(len(hole)),
+    )
     patches.rank(image, confidence, radius, 0, hole.shape[0], 0, hole.shape[1], priority, best)
     total = left = int(np.count_nonzero(hole))
     mismatch, near = 0.0, 2 * radius + 1

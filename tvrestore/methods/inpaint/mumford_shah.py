@@ -38,7 +38,9 @@ def objective(steepness: ndarray, laplacian: Any, p: Params) -> Objective:
 
     def evaluate(dip: ndarray) -> tuple[float, ndarray]:
         z, smooth = 1 - dip, laplacian @ dip
-        well, slope, bend = ((1 - z * z) ** 2, 4 * z * (z * z - 1), 12 * z * z - 4) if p.curvature else (dip**2, -2 * dip, 2)
+        well, slope, bend = (
+            ((1 - z * z) ** 2, 4 * z * (z * z - 1), 12 * z * z - 4) if p.curvature else (dip**2, -2 * dip, 2)
+        )
         kappa = 2 * p.width * smooth - slope / (4 * p.width)
         cells = steepness * (z * z + FLOOR) / 2 + p.width * dip * smooth + well / (4 * p.width)
         euler = 2 * p.width * (laplacian @ kappa) + bend * kappa / (4 * p.width)

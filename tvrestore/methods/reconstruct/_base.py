@@ -66,12 +66,21 @@ class Survey:
         """The typical distance between contours, or else between points, over the area that they span."""
         area = math.prod((np.ptp(self.heights.places, axis=0) + 1) * self.steps)
         length = self.heights.weights[self.heights.lines >= 0].sum()
-        return float(min(area / length if length else math.inf, (area / len(self.heights.values)) ** 0.5 if not length else area**0.5))
+        return float(
+            min(
+                area / length if length else math.inf,
+                (area / len(self.heights.values)) ** 0.5 if not length else area**0.5,
+            )
+        )
 
     @cached_property
     def slope(self) -> float:
         """A typical slope."""
-        if len(self.vectors) and (given := float(np.hypot(*self.vectors[:, 2:].T).mean())) and not np.ptp(self.heights.values):
+        if (
+            len(self.vectors)
+            and (given := float(np.hypot(*self.vectors[:, 2:].T).mean()))
+            and not np.ptp(self.heights.values)
+        ):
             return given
         if len(self.levels) > 1:
             return float(np.median(np.diff(self.levels))) / self.spacing
@@ -113,7 +122,14 @@ def derivative_term(survey: Survey, order: int, weight: Any, reach: float, squar
 def height_term(survey: Survey, weight: float, reach: float = 1.0, square: bool = False) -> SparseTerm:
     """Σ weight·|u − height| at the data, or half its square."""
     data = survey.heights
-    return SparseTerm(plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, reach)
+    return SparseTerm(
+        plates.interpolation(data.places, survey.shape),
+        -data.values[None],
+        1,
+        weight * data.weights,
+        square,
+        reach,
+    )
 
 
 def gradient_term(survey: Survey, weight: float, reach: float) -> SparseTerm:
@@ -125,7 +141,12 @@ def gradient_term(survey: Survey, weight: float, reach: float) -> SparseTerm:
 
 
 def minimise(
-    survey: Survey, terms: Sequence[SparseTerm], start: ndarray, run: Run, step: str, force: ndarray | None = None
+    survey: Survey,
+    terms: Sequence[SparseTerm],
+    start: ndarray,
+    run: Run,
+    step: str,
+    force: ndarray | None = None,
 ) -> ndarray:
     """The minimiser of Σ terms − ⟨force, u⟩."""
     from scipy import sparse

@@ -20,7 +20,12 @@ TRIAL_SIDE = 160
 FIRMEST = 300.0  # a firmer fit changes nothing that shows, and slows the solver
 TENSIONS = (0, 0.3, 1, 3, 10, 30)
 # For each weight: the values to try, and the first one. A stronger pull scores better still, but shows as terraces.
-FOR_CONTOURS = {"pull": ((0, 1.5, 5, 15), 15), "tension": (TENSIONS[:4], 1), "fit": ((3000,), 3000), "stretch": ((1,), 1)}
+FOR_CONTOURS = {
+    "pull": ((0, 1.5, 5, 15), 15),
+    "tension": (TENSIONS[:4], 1),
+    "fit": ((3000,), 3000),
+    "stretch": ((1,), 1),
+}
 FOR_POINTS = {
     "fit": ((1e5, 300, 60, 12, 2.5, 0.5, 0.1, 0.02, 4e-3, 8e-4), 1e5),
     "stretch": ((0.5, 0.64, 0.8, 1, 1.25, 1.56, 2), 1),
@@ -63,7 +68,10 @@ def _left_out(trial: Survey) -> Iterator[ndarray]:
 def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
     """The tension, fit, pull and stretch. `fit(survey, weights)` gives a surface; `given` weights are kept."""
     (trial, cell), contoured = _trial_ground(survey), len(survey.levels) > 1
-    ladders, powers = FOR_CONTOURS if contoured else FOR_POINTS, {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
+    ladders, powers = (
+        FOR_CONTOURS if contoured else FOR_POINTS,
+        {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0},
+    )
     setting = {name: first for name, (_, first) in ladders.items()}
     folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out]) for out in _left_out(trial)]
     if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
@@ -72,8 +80,15 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
 
     def weights(setting: Mapping[str, float], spacing: float, cell: float) -> dict[str, float]:
         found = {name: value / spacing ** powers[name] for name, value in setting.items()}
-        found = {name: given.get("bending", 1.0) * value for name, value in {**found, "fit": min(found["fit"], FIRMEST)}.items()}
-        return found | {"stretch": setting["stretch"]} | {name: given[name] * cell ** (powers[name] - 2 * (name == "fit")) for name in found if name in given}
+        found = {
+            name: given.get("bending", 1.0) * value
+            for name, value in {**found, "fit": min(found["fit"], FIRMEST)}.items()
+        }
+        return (
+            found
+            | {"stretch": setting["stretch"]}
+            | {name: given[name] * cell ** (powers[name] - 2 * (name == "fit")) for name in found if name in given}
+        )
 
     def error(name: str, rung: int) -> float:
         if not 0 <= rung < len(ladders[name][0]):
@@ -93,7 +108,9 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
         rungs = ladders[name][0]
         rung = rungs.index(setting[name])
         for way in () if name in given or len(rungs) == 1 else (1, -1):
-            while error(name, rung + way) < error(name, rung) * (1.002 if name == "fit" and way == 1 and rung < 2 else 1):
+            while error(name, rung + way) < error(name, rung) * (
+                1.002 if name == "fit" and way == 1 and rung < 2 else 1
+            ):
                 rung += way
         if name == "fit" and len(rungs) > 1 and name not in given and error(name, rung) > 0.99 * error(name, 0):
             rung = 0  # no clear sign of noise, so the data is honoured

@@ -5,17 +5,14 @@ the best plane through the data. middle is halfway between the two contour level
 Lengths are in cells. The weights that are not given are chosen by cross-validation.
 """
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from ...operators import plates
 from ...solvers.run import Run, Stop
-from ...threads import spread
 from ..spec import Method, param
 from . import _validation
 from ._base import Survey, thin_plate
@@ -34,7 +31,9 @@ class Params:
     fit: float = param("how closely the data is followed; lower it for noisy data", None, positive=True)
     pull: float = param("for contours: the pull toward the middle of each band", None)
     stretch: float = param("how much longer features run east to west than north to south", None, positive=True)
-    margin: int = param("how many cells the plate reaches past the grid, which steadies its rim", _margin, kind=int, high=500)
+    margin: int = param(
+        "how many cells the plate reaches past the grid, which steadies its rim", _margin, kind=int, high=500
+    )
 
 
 def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
@@ -42,7 +41,13 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     from scipy import ndimage
 
     levels, drawn = survey.levels, np.zeros(survey.shape, bool)
-    drawn[*np.clip(np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int), 0, np.array(survey.shape) - 1).T] = True
+    drawn[
+        *np.clip(
+            np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int),
+            0,
+            np.array(survey.shape) - 1,
+        ).T
+    ] = True
     regions, count = ndimage.label(~drawn)
     sizes, bands = np.bincount(regions.ravel(), minlength=count + 1), np.searchsorted(levels, first)
     # A region enclosed by contours is one band, even where the first solve overshoots. If much of it
@@ -74,7 +79,9 @@ def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
 
 def _tune(survey: Survey, given: Mapping[str, Any]) -> dict[str, Any]:
     bending = given.get("bending", 1.0)
-    return _validation.choose(survey, given, lambda kept, weights: solve(kept, Params(bending, **weights, margin=0), Run(), TRIAL))
+    return _validation.choose(
+        survey, given, lambda kept, weights: solve(kept, Params(bending, **weights, margin=0), Run(), TRIAL)
+    )
 
 
 METHOD = Method(

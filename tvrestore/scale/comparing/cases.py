@@ -35,7 +35,13 @@ def flags(options: Mapping[str, Any], *names: str) -> list[str]:
     for name in names:
         value = options.get(name)
         if value not in (None, False, "auto") or (value == 0 and value is not False):
-            parts = [",".join(map(str, value))] if name in ("mask_color", "spacing") else value if isinstance(value, tuple) else [value]
+            parts = (
+                [",".join(map(str, value))]
+                if name in ("mask_color", "spacing")
+                else value
+                if isinstance(value, tuple)
+                else [value]
+            )
             words += [f"--{name.replace('_', '-')}", *([] if value is True else map(str, parts))]
     return words
 
@@ -47,7 +53,9 @@ class Denoising:
 
     def __init__(self, job: Job, options: Mapping[str, Any]) -> None:
         self.job, self.options = job, options
-        self.picture = picture = files.load(job.input, None if options["channel_axis"] == "none" else options["channel_axis"])
+        self.picture = picture = files.load(
+            job.input, None if options["channel_axis"] == "none" else options["channel_axis"]
+        )
         clean = picture if options["add_noise"] else files.companion(job, "reference")
         self.reference = clean and files.Reference.of(clean, picture, options["peak"])
         values = picture.values()
@@ -55,7 +63,11 @@ class Denoising:
             noisy = damage.add_noise(values, np.random.default_rng(options["seed"]), options["add_noise"])
             values = noisy.astype(np.promote_types(picture.data.dtype, np.float32))
         self.given, self.dims = picture.planes(values), solved_dims(picture.space, options["slicewise"])
-        self.shared = {"channel_axis": 0, "spacing": options["spacing"] or picture.spacing, "slicewise": options["slicewise"]}
+        self.shared = {
+            "channel_axis": 0,
+            "spacing": options["spacing"] or picture.spacing,
+            "slicewise": options["slicewise"],
+        }
         self.ranked_by = self.ranked_by if self.reference else "estimated_psnr"
 
     @property
@@ -65,7 +77,11 @@ class Denoising:
     @cached_property
     def sigma(self) -> float:
         """The noise level, for baselines and for the risk estimate."""
-        return self.options["sigma"] or self.options["add_noise"] or Cues(self.given, self.dims, None, {"coupling": "channel"}).sigma
+        return (
+            self.options["sigma"]
+            or self.options["add_noise"]
+            or Cues(self.given, self.dims, None, {"coupling": "channel"}).sigma
+        )
 
     def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
         return denoise(image, method, **self.shared, **settings)
@@ -80,7 +96,9 @@ class Denoising:
         return self._solve(self.given, method, settings)
 
     def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
-        return BASELINES[self.task][name][0]((self.given if image is None else image).astype(float), **{"sigma": self.sigma, **settings})
+        return BASELINES[self.task][name][0](
+            (self.given if image is None else image).astype(float), **{"sigma": self.sigma, **settings}
+        )
 
     def read(self, path: Path) -> ndarray:
         return files.aligned(io.read(path, "result"), self.picture, "result")
@@ -97,9 +115,19 @@ class Denoising:
 
     def estimate(self, image: ndarray, name: str, settings: Mapping[str, Any]) -> Row:
         """The PSNR that SURE expects, from a second run on nudged data."""
-        probe = Probe(self.given.astype(np.promote_types(self.given.dtype, np.float32)), self.sigma or 1e-30, ~noiseless(self.given))
-        twin = self.baseline(name, settings, probe.nudged) if name in BASELINES[self.task] else self._solve(probe.nudged, name, settings).image
-        peak = self.options["peak"] or metrics.peak_of(self.picture.data if self.picture.data.dtype.kind in "iu" else self.given)
+        probe = Probe(
+            self.given.astype(np.promote_types(self.given.dtype, np.float32)),
+            self.sigma or 1e-30,
+            ~noiseless(self.given),
+        )
+        twin = (
+            self.baseline(name, settings, probe.nudged)
+            if name in BASELINES[self.task]
+            else self._solve(probe.nudged, name, settings).image
+        )
+        peak = self.options["peak"] or metrics.peak_of(
+            self.picture.data if self.picture.data.dtype.kind in "iu" else self.given
+        )
         return {"estimated_psnr": metrics.decibels(peak**2, max(probe.risk(image, twin), 1e-4 * self.sigma**2))}
 
     def commands(self) -> list[list[str]]:
@@ -107,8 +135,25 @@ class Denoising:
         source, before = str(self.job.input), []
         if self.options["add_noise"]:
             noise = ["--sigma", str(self.options["add_noise"]), "--seed", str(self.options["seed"])]
-            source, before = "noisy.tif", [["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]]
-        return [*before, ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")]]
+            source, before = (
+                "noisy.tif",
+                [
+                    [
+                        "tvrestore",
+                        "degrade",
+                        source,
+                        "-o",
+                        "noisy.tif",
+                        "--dtype",
+                        self.given.dtype.name,
+                        *noise,
+                    ]
+                ],
+            )
+        return [
+            *before,
+            ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")],
+        ]
 
 
 class Inpainting(Denoising):
@@ -118,7 +163,7 @@ class Inpainting(Denoising):
         super().__init__(job, options)
         if not self.reference:
             raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
-        self.hole = holes.find_hole(self.picture, files.companion(job, "mask"), dict(options))[0].any(axis=0)
+        self.hole = holes.find_hole(self.picture, files.companion(job, "mask"), dict(options))[0].max(axis=0)
         holes.check_share(float(self.hole.mean()), True)
         self.given = np.where(self.hole, 0, self.given)
 
@@ -171,7 +216,16 @@ class Reconstruction:
 
     def commands(self) -> list[list[str]]:
         names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal")
-        return [["tvrestore", "reconstruct", *map(str, self.inputs), "-o", "surface.tif", *flags(self.options, *names)]]
+        return [
+            [
+                "tvrestore",
+                "reconstruct",
+                *map(str, self.inputs),
+                "-o",
+                "surface.tif",
+                *flags(self.options, *names),
+            ]
+        ]
 
 
 Case = Denoising | Reconstruction

@@ -25,7 +25,11 @@ Keep = Callable[[Row, ndarray, Sequence[Record]], object]
 
 def _command(case: Case, method: str, settings: Mapping[str, Any], params: Mapping[str, Any]) -> str:
     *before, last = case.commands()
-    last += ["-m", method, *flags(settings, *(name for name in OPTIONS[case.task] if name not in ("strength", "noise")))]
+    last += [
+        "-m",
+        method,
+        *flags(settings, *(name for name in OPTIONS[case.task] if name not in ("strength", "noise"))),
+    ]
     for name, value in params.items():
         last += ["-p", f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}"]
     return " && ".join(map(shlex.join, [*before, last]))
@@ -66,14 +70,26 @@ def ranked(rows: Sequence[Row], key: str) -> list[Row]:
 
 
 def hold(
-    case: Case, source: str, name: Path, entries: Sequence[Entry], shared: Mapping[str, Any], keep: Keep, tick: Callable[[], None]
+    case: Case,
+    source: str,
+    name: Path,
+    entries: Sequence[Entry],
+    shared: Mapping[str, Any],
+    keep: Keep,
+    tick: Callable[[], None],
 ) -> list[Row]:
     """A ranked row for each entry. One that fails gets an `error`. `keep` sees each image while it is at hand."""
     rows, before = [], {}
     if case.given is not None and case.truth is not None:
         before = {"input_psnr": case.score(case.given)["psnr"]}
     for entry in entries:
-        row: Row = {"input": source, "rank": None, "label": entry.label, "kind": entry.kind, "method": entry.method or entry.label}
+        row: Row = {
+            "input": source,
+            "rank": None,
+            "label": entry.label,
+            "kind": entry.kind,
+            "method": entry.method or entry.label,
+        }
         try:
             facts, image, history = _play(case, entry, name, shared)
             row |= facts | before
@@ -90,11 +106,17 @@ def means(rows: Sequence[Row], key: str) -> list[Row]:
     found = []
     for label in dict.fromkeys(row["label"] for row in rows if "label" in row):
         own = [row for row in rows if row.get("label") == label]
-        mean: Row = {"input": None, "mean": True, "images": len(own)} | {name: own[0][name] for name in ("rank", "label", "kind", "method")}
+        mean: Row = {"input": None, "mean": True, "images": len(own)} | {
+            name: own[0][name] for name in ("rank", "label", "kind", "method")
+        }
         if failures := sum("error" in row for row in own):
             mean["failures"] = failures
         else:
-            mean |= {name: float(np.mean([row[name] for row in own])) for name in (*SCORES, "seconds", "iterations") if name in own[0]}
+            mean |= {
+                name: float(np.mean([row[name] for row in own]))
+                for name in (*SCORES, "seconds", "iterations")
+                if name in own[0]
+            }
             mean |= {"converged": all(row["converged"] for row in own)} if "converged" in own[0] else {}
         found.append(mean)
     return ranked(found, key)
@@ -105,9 +127,16 @@ def config_text(rows: Sequence[Row], entries: Sequence[Entry], shared: Mapping[s
     winner = next((row for row in rows if row["kind"] == "method" and row["rank"]), None)
     if winner is None:
         raise InputError("--save-config needs one of tvrestore's own methods in the ranking, and there is none")
-    settings = {**shared, **next(entry.settings for entry in entries if entry.label == winner["label"]), **winner.get("params", {})}
+    settings = {
+        **shared,
+        **next(entry.settings for entry in entries if entry.label == winner["label"]),
+        **winner.get("params", {}),
+    }
     if set(settings.get("balance", ())) == {1}:
         del settings["balance"]
-    lines = {name: f"{name} = {json_line({'v': value})[6:-1]}\n" for name, value in {"method": winner["method"], **settings}.items()}
+    lines = {
+        name: f"{name} = {json_line({'v': value})[6:-1]}\n"
+        for name, value in {"method": winner["method"], **settings}.items()
+    }
     top = "".join(lines.pop(name) for name in ("method", *OPTIONS[task]) if name in lines)
     return f"{top}\n[params]\n{''.join(lines.values())}"

@@ -1,0 +1,31 @@
+"""Run benchmarks by name. With no name: denoising, rof, default and processes."""
+
+import argparse
+import contextlib
+import tempfile
+from pathlib import Path
+
+import quality
+import speed
+
+SUITES = {name: getattr(quality, name) for name in ("denoising", "denoisers", "inpainting", "surfaces")}
+SUITES |= {name: getattr(speed, name) for name in ("rof", "default", "methods", "processes", "holes", "terrain", "tiles")}
+
+
+def folder(name):
+    return Path(name).resolve(strict=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
+    parser.add_argument("--images", type=folder, help="a folder of clean PNG files")
+    parser.add_argument("--masks", type=folder, help="a folder of NAME-scratches.png and NAME-sparse.png")
+    parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
+    parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles")
+    options = parser.parse_args()
+    for name in options.suites or ("denoising", "rof", "default", "processes"):
+        if name not in SUITES:
+            parser.error(f"unknown suite '{name}'")
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            SUITES[name](options)

@@ -1,0 +1,125 @@
+"""Time and memory, beside the peers. These run in an empty folder."""
+
+import os
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from common import COMMAND, fewest, noisy, photograph, process, rms, timed, versus
+from matplotlib import cbook
+from PIL import Image
+from scipy import ndimage
+from skimage import restoration
+
+import tvrestore
+from tvrestore import registry
+from tvrestore.quality import damage
+
+SCRIPT = """import sys
+from skimage import io, restoration, util
+for name in sys.argv[1:]:
+    io.imsave("peer.png", util.img_as_ubyte(restoration.denoise_tv_chambolle(io.imread(name), weight=0.08)))"""
+FILL = """import numpy as np; from skimage.restoration import inpaint_biharmonic
+image = np.load("image.npy"); inpaint_biharmonic(image, np.load("hole.npy"), channel_axis=2 if image.ndim == 3 else None)"""
+
+
+def rof(_):
+    """Iterations to 0.1 grey levels are counted on a small case. The peer's time at a larger size is from 20 of them."""
+    volume = 128 + 70 * np.tanh(40 * ndimage.gaussian_filter(noisy(np.zeros((64,) * 3, np.float32), 1), 5))
+    for clean, weight, tilings in ((photograph(512, 512), 20.4, (1, 4)), (volume, 13.0, (4,))):
+        small = noisy(clean, 25, 1)
+
+        def ours(f, count, jobs=None, weight=weight):
+            return tvrestore.denoise(f, "rof", weight=weight, tol=0, max_iter=count, jobs=jobs).image
+
+        def theirs(f, count, weight=weight):
+            return restoration.denoise_tv_chambolle(f, weight, eps=0, max_num_iter=count)
+
+        exact = ours(small, 5000)
+        counts = [fewest(lambda n, s=solve, f=small, u=exact: rms(s(f, n), u) < 0.1) for solve in (ours, theirs)]
+        for copies in tilings:
+            f = np.tile(small, (copies,) * small.ndim)
+            (both, _), (one, _) = (timed(partial(ours, f, counts[0], jobs), 5 if f.ndim == 2 else 1) for jobs in (None, 1))
+            versus(f"rof {f.shape}, {counts} iterations", both, timed(partial(theirs, f, 20), 1)[0] * counts[1] / 20, "scikit-image")
+            print(f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration; all cores {one / both:.2f} times that")
+    source, target = np.ones((2, 1 << 26), np.float32)
+    print(f"  one core copies memory at {2 * source.nbytes / timed(lambda: np.copyto(target, source))[0] / 1e9:.0f} GB/s")
+
+
+def default(_):
+    f = noisy(photograph(2048, 2048), 25)
+    seconds = timed(lambda: tvrestore.denoise(f), 4)[0]
+    peer = timed(lambda: restoration.denoise_nl_means(f, 5, 6, 20, sigma=25), 1)[0]
+    versus("default, 4 megapixels", seconds, peer, "non-local means")
+    for shape in ((1265, 1897), (4000, 6000)):
+        f = noisy(photograph(*shape), 25)
+        print(f"default {shape}: {timed(partial(tvrestore.denoise, f), 2)[0] / f.size * 1e9:.0f} ns per pixel")
+    np.save("large.npy", f)
+    print(f"  peak {process([*COMMAND, 'denoise', 'large.npy'])[1] / f.size:.0f} bytes per pixel, whole process")
+
+
+def methods(_):
+    f, base = noisy(photograph(1024, 1024), 25), None
+    for method in registry.names("denoise"):
+        params = tvrestore.denoise(f[100:228, 200:328], method).params
+        seconds = timed(partial(tvrestore.denoise, f, method, **params), 1 if base else 3)[0]
+        base = base or seconds
+        print(f"{method}: {seconds / base:.1f} times the default's {base:.2f} s", flush=True)
+
+
+def processes(_):
+    Path("in").mkdir()
+    for seed in range(100):
+        Image.fromarray(noisy(photograph(512, 512), 25, seed).clip(0, 255).astype(np.uint8)).save(f"in/{seed}.png")
+    one = [*COMMAND, "denoise", "in/0.png", "-o", "out.png"]
+    peer = process([sys.executable, "-c", SCRIPT, "in/0.png"], 4)[0]
+    versus("one 512² PNG", process(one, 4)[0], peer, "a scikit-image script")
+    versus("the same, first run", process(one, env={**os.environ, "NUMBA_CACHE_DIR": "fresh"})[0], peer, "the script")
+    peer = process([sys.executable, "-c", SCRIPT, *Path("in").iterdir()])[0]
+    versus("100 PNGs, rof", process([*COMMAND, "denoise", "in", "-o", "out", "-m", "rof"], 2)[0], peer, "a scikit-image loop")
+
+
+def holes(_):
+    scratches = damage.holes((4000, 6000), np.random.default_rng(0), 0.01, 0, 0, 0)
+    for label, image, hole, method in (
+        ("biharmonic, a 512² hole", photograph(2048, 2048), np.pad(np.ones((512, 512), bool), 768), "biharmonic"),
+        ("default, 24 megapixels", photograph(4000, 6000, True), scratches, "oriented-biharmonic"),
+    ):
+        np.save("image.npy", image)
+        np.save("hole.npy", hole)
+        ours = process([*COMMAND, "inpaint", "image.npy", "--mask", "hole.npy", "-m", method, "-q"])
+        theirs = process([sys.executable, "-c", FILL])
+        versus(f"{label}, whole process", ours[0], theirs[0], "inpaint_biharmonic")
+        print(f"  peak {ours[1] / 1e6:.0f} MB against {theirs[1] / 1e6:.0f} MB")
+    for side in (500, 2000):
+        result = tvrestore.inpaint(photograph(2048, 2048), np.pad(np.ones((side, side), bool), 1024 - side // 2), "biharmonic")
+        print(f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel, {result.iterations} iterations")
+
+
+def terrain(options):
+    dem = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][:, :344].astype(float)
+    for side, count in ((2048, 1_250_000), (4096, 5_000_000))[: 2 if options.long else 1]:
+        places = np.random.default_rng(0).uniform(0, side - 1, (count, 2))
+        np.savetxt("points.xyz", np.column_stack([places, ndimage.map_coordinates(dem, places.T * 343 / side)]), "%.3f")
+        seconds, peak = process([*COMMAND, "reconstruct", "points.xyz", "--size", side, side, "-o", "dem.tif"])
+        print(f"terrain {side}², {count} points: {seconds:.1f} s, peak {peak / 1e9:.1f} GB", flush=True)
+        if side == 2048 and shutil.which("gmt"):
+            grid = "-R0/2047/0/2047 -I1 -Vq"
+            peer = process(["sh", "-c", f"gmt blockmean points.xyz {grid} | gmt surface {grid} -T0.25 -Gpeer.nc"])[0]
+            versus("  whole process", seconds, peer, "gmt surface")
+
+
+def tiles(options):
+    rng = np.random.default_rng(0)
+    for side, copies, dims in ((4096, 8 if options.long else 3, 2), (256, 4 if options.long else 2, 3)):
+        coarse = ndimage.gaussian_filter(rng.standard_normal((side,) * dims, np.float32), 4) if dims == 3 else None
+        clean = photograph(side, side) if coarse is None else 128 + 70 * np.tanh(coarse / coarse.std())
+        block = noisy(clean.astype(np.float32), 25).clip(0, 255).astype(np.uint8)
+        tifffile.imwrite("large.tif", np.tile(block, (copies,) * dims), bigtiff=True)
+        tvrestore.denoise(block[(slice(40),) * dims])
+        whole, cells = tvrestore.denoise(block).seconds / block.size, block.size * copies**dims
+        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q"])
+        print(f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel, {seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB", flush=True)

@@ -32,7 +32,9 @@ def denoising(options):
                 scores.setdefault(name, []).append(psnr(result, image))
         listed = ", ".join(f"{name} {np.mean(values):.2f}" for name, values in scores.items())
         lead = min(np.subtract(scores["default"], scores["rof"]))
-        print(f"sigma {sigma:g}: {listed} dB; least lead on rof {lead:.2f} dB; estimate off by {np.mean(estimates):.1%}")
+        print(
+            f"sigma {sigma:g}: {listed} dB; least lead on rof {lead:.2f} dB; estimate off by {np.mean(estimates):.1%}"
+        )
     print(f"clean images: at least {min(psnr(tvrestore.denoise(image).image, image) for image in clean):.1f} dB")
 
 
@@ -56,8 +58,15 @@ def inpainting(options):
             method: np.mean([psnr(tvrestore.inpaint(image, hole, method).image, image) for image, hole in pairs])
             for method in ("oriented-biharmonic", "eed", "tv-stokes", "llt", "elastica", "cdd", "tv")
         }
-        peer = [psnr(restoration.inpaint_biharmonic(f, hole, channel_axis=2 if f.ndim == 3 else None), f) for f, hole in pairs]
-        print(f"{kind}:", ", ".join(f"{name} {value:.2f}" for name, value in scores.items()), f"; scikit-image {np.mean(peer):.2f}")
+        peer = [
+            psnr(restoration.inpaint_biharmonic(f, hole, channel_axis=2 if f.ndim == 3 else None), f)
+            for f, hole in pairs
+        ]
+        print(
+            f"{kind}:",
+            ", ".join(f"{name} {value:.2f}" for name, value in scores.items()),
+            f"; scikit-image {np.mean(peer):.2f}",
+        )
 
 
 def surfaces(_):

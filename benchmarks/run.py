@@ -9,7 +9,9 @@ import quality
 import speed
 
 SUITES = {name: getattr(quality, name) for name in ("denoising", "denoisers", "inpainting", "surfaces")}
-SUITES |= {name: getattr(speed, name) for name in ("rof", "default", "methods", "processes", "holes", "terrain", "tiles")}
+SUITES |= {
+    name: getattr(speed, name) for name in ("rof", "default", "methods", "processes", "holes", "terrain", "tiles")
+}
 
 
 def folder(name):

@@ -42,11 +42,22 @@ def rof(_):
         counts = [fewest(lambda n, s=solve, f=small, u=exact: rms(s(f, n), u) < 0.1) for solve in (ours, theirs)]
         for copies in tilings:
             f = np.tile(small, (copies,) * small.ndim)
-            (both, _), (one, _) = (timed(partial(ours, f, counts[0], jobs), 5 if f.ndim == 2 else 1) for jobs in (None, 1))
-            versus(f"rof {f.shape}, {counts} iterations", both, timed(partial(theirs, f, 20), 1)[0] * counts[1] / 20, "scikit-image")
-            print(f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration; all cores {one / both:.2f} times that")
+            (both, _), (one, _) = (
+                timed(partial(ours, f, counts[0], jobs), 5 if f.ndim == 2 else 1) for jobs in (None, 1)
+            )
+            versus(
+                f"rof {f.shape}, {counts} iterations",
+                both,
+                timed(partial(theirs, f, 20), 1)[0] * counts[1] / 20,
+                "scikit-image",
+            )
+            print(
+                f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration; all cores {one / both:.2f} times that"
+            )
     source, target = np.ones((2, 1 << 26), np.float32)
-    print(f"  one core copies memory at {2 * source.nbytes / timed(lambda: np.copyto(target, source))[0] / 1e9:.0f} GB/s")
+    print(
+        f"  one core copies memory at {2 * source.nbytes / timed(lambda: np.copyto(target, source))[0] / 1e9:.0f} GB/s"
+    )
 
 
 def default(_):
@@ -79,7 +90,12 @@ def processes(_):
     versus("one 512² PNG", process(one, 4)[0], peer, "a scikit-image script")
     versus("the same, first run", process(one, env={**os.environ, "NUMBA_CACHE_DIR": "fresh"})[0], peer, "the script")
     peer = process([sys.executable, "-c", SCRIPT, *Path("in").iterdir()])[0]
-    versus("100 PNGs, rof", process([*COMMAND, "denoise", "in", "-o", "out", "-m", "rof"], 2)[0], peer, "a scikit-image loop")
+    versus(
+        "100 PNGs, rof",
+        process([*COMMAND, "denoise", "in", "-o", "out", "-m", "rof"], 2)[0],
+        peer,
+        "a scikit-image loop",
+    )
 
 
 def holes(_):
@@ -95,8 +111,12 @@ def holes(_):
         versus(f"{label}, whole process", ours[0], theirs[0], "inpaint_biharmonic")
         print(f"  peak {ours[1] / 1e6:.0f} MB against {theirs[1] / 1e6:.0f} MB")
     for side in (500, 2000):
-        result = tvrestore.inpaint(photograph(2048, 2048), np.pad(np.ones((side, side), bool), 1024 - side // 2), "biharmonic")
-        print(f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel, {result.iterations} iterations")
+        result = tvrestore.inpaint(
+            photograph(2048, 2048), np.pad(np.ones((side, side), bool), 1024 - side // 2), "biharmonic"
+        )
+        print(
+            f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel, {result.iterations} iterations"
+        )
 
 
 def terrain(options):
@@ -122,4 +142,7 @@ def tiles(options):
         tvrestore.denoise(block[(slice(40),) * dims])
         whole, cells = tvrestore.denoise(block).seconds / block.size, block.size * copies**dims
         seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q"])
-        print(f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel, {seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB", flush=True)
+        print(
+            f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel, {seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",
+            flush=True,
+        )

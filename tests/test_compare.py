@@ -23,7 +23,8 @@ def photo(run, camera):
 
 
 def test_ranking_csv_failures_and_repeat_commands(run, photo):
-    entries = "-m tikhonov -m tv-stokes:solver=dual,delta=15,weight=18 -m gradient-fit:order=3 -m skimage-tv -m oriented-tv-stokes"
+    entries = "-m tikhonov -m tv-stokes:solver=dual,delta=15,weight=18 -m gradient-fit:order=3"
+    entries += " -m skimage-tv -m oriented-tv-stokes"
     outcome = run(f"compare noisy.png --reference clean.png {entries} --json --csv t.csv --figure f.png", status=1)
     *good, failed = outcome.rows
     assert "order=3" in failed["error"] and [row["rank"] for row in good] == [1, 2, 3, 4]
@@ -65,7 +66,9 @@ def test_sure_stands_in_for_a_reference(run, photo):
 
 def test_sweep_and_saved_config(run, photo):
     rows = run(
-        "compare noisy.png --reference clean.png -m rof --sweep weight=5:45:5 --plot s.png --save-config best.toml --json"
+        "compare noisy.png --reference clean.png -m rof --sweep weight=5:45:5 --plot s.png --json",
+        "--save-config",
+        "best.toml",
     ).rows
     assert sorted(row["params"]["weight"] for row in rows) == [5, 15, 25, 35, 45] and Path("s.png").exists()
     again = run("denoise noisy.png --config best.toml --reference clean.png --json").row

@@ -58,7 +58,8 @@ def test_tiles_match_the_whole(run, noisy, rng, method, dims):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"byteorder": ">", "bigtiff": True}, {"compression": "lzw", "rowsperstrip": 7}, {"tile": (48, 64), "compression": "zlib"},
+    [{}, {"byteorder": ">", "bigtiff": True}, {"compression": "lzw", "rowsperstrip": 7},
+     {"tile": (48, 64), "compression": "zlib"},
      {"planarconfig": "separate", "compression": "zlib"}, {"extrasamples": ["unassalpha"]}],
 )  # fmt: skip
 def test_tiff_streams(run, rng, options, monkeypatch):

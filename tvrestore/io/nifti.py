@@ -14,7 +14,7 @@ from .picture import Picture
 def read(file: BinaryIO) -> Picture:
     nibabel, zipped = require("nibabel", "volume"), file.read(2) == b"\x1f\x8b"
     file.seek(0)
-    stream: Any = gzip.open(file) if zipped else file
+    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
     stream.seek(0)
     image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)

@@ -4,7 +4,6 @@ Cells are found by their place in the text, so that a table can be written back 
 character as it was typed.
 """
 
-import codecs
 import itertools
 import math
 import re
@@ -36,8 +35,7 @@ MISSING = {
     "inf",
     "-inf",
 }
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32-le"), (codecs.BOM_UTF32_BE, "utf-32-be"), (codecs.BOM_UTF8, "utf-8"))
-_MARKS += ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))  # type: ignore[assignment]
+_MARKS = [("\ufeff".encode(name), name) for name in ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")]
 _SPACES = " '’\u00a0\u202f"
 
 
@@ -51,13 +49,9 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def decode_text(content: bytes) -> tuple[str, str, bytes]:
     """The text, its encoding, and its byte-order mark."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            break
-    else:
-        head, mark, encoding = content[:400], b"", "utf-8"
-        if head.count(0) > len(head) / 4:
-            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    mark, encoding = next((pair for pair in _MARKS if content.startswith(pair[0])), (b"", "utf-8"))
+    if not mark and (head := content[:400]).count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         return content[len(mark) :].decode(encoding), encoding, mark
     except UnicodeDecodeError as error:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
-from ...solvers.run import Run
+from ...solvers.run import Run, Stop
 from ..spec import Method, param
 from ._base import Holed, fidelity
-from ._steered import XX, XY, YY, Steered, Weights, X, Y, diffusion_tensor
+from ._steered import ROUND, XX, XY, YY, Steered, Weights, X, Y, diffusion_tensor
+
+PASSING = Stop(1.5e-3, 300)  # a solve that only steers the next one
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,14 @@ def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension:
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     system = Steered(holed, p.weight, 5)
-    system.solve(weights(1.0, 0.0, 1.0, p.tension / 4), run, "start")
-    for _ in range(p.rounds):
+    system.solve(weights(1.0, 0.0, 1.0, p.tension / 4), run, "start", PASSING if p.rounds else ROUND)
+    for left in reversed(range(p.rounds)):
         # The floor keeps both the cross-edge stiffness and the linear system within bounds.
         metric = diffusion_tensor(
             system.structure(0, p.window),
             lambda large, small: 0.01 + 0.99 * (small + p.eps**2) / (large + p.eps**2),
         )
-        system.solve(weights(*metric, p.tension), run, "image")
+        system.solve(weights(*metric, p.tension), run, "image", PASSING if left else ROUND)
     return system.image
 
 
@@ -55,7 +57,7 @@ METHOD = Method(
     name="oriented-biharmonic",
     energy=__doc__,
     summary="A smooth fill that carries edges and lines across the hole",
-    choose="The most accurate method here on scratches, text and scattered loss. For wide holes in texture, see exemplar.",
+    choose="The most accurate on scratches, text and scattered loss. For wide holes in texture, see exemplar.",
     source="This project's own",
     params=Params,
     solve=solve,

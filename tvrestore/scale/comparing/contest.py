@@ -123,7 +123,7 @@ def means(rows: Sequence[Row], key: str) -> list[Row]:
 
 
 def config_text(rows: Sequence[Row], entries: Sequence[Entry], shared: Mapping[str, Any], task: str) -> str:
-    """The best of our own methods as TOML. For a folder it keeps only what was set, so each image still chooses the rest."""
+    """The best of our own methods as TOML. For a folder it keeps only what was set; images choose the rest."""
     winner = next((row for row in rows if row["kind"] == "method" and row["rank"]), None)
     if winner is None:
         raise InputError("--save-config needs one of tvrestore's own methods in the ranking, and there is none")

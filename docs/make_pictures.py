@@ -1,0 +1,48 @@
+"""Draw the manual's pictures into a folder."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+from skimage import data
+
+import tvrestore
+from tvrestore.quality import damage
+
+folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
+folder.mkdir(exist_ok=True)
+
+
+def strip(name, panels, clean, zoom):
+    """Panels side by side, each under its name and PSNR."""
+    side = zoom * len(clean)
+    sheet = Image.new("RGB", ((side + 4) * len(panels) - 4, side + 22), "white")
+    for k, (label, image) in enumerate(panels.items()):
+        pixels = np.clip(image, 0, 255).round().astype(np.uint8)
+        score = 10 * np.log10(255**2 / np.mean((pixels - clean) ** 2))
+        sheet.paste(Image.fromarray(pixels).resize((side, side), Image.Resampling.NEAREST), (k * (side + 4), 22))
+        ImageDraw.Draw(sheet).text((k * (side + 4), 3), f"{label}, {score:.1f} dB", "black", font_size=14)
+    sheet.save(folder / name, quality=92, subsampling=0)
+
+
+def denoised(name, clean, methods, zoom):
+    noisy = clean + rng.normal(0, 25, clean.shape)
+    strip(
+        name,
+        {"noisy": noisy} | {m or "tvrestore denoise": tvrestore.denoise(noisy, m).image for m in methods},
+        clean,
+        zoom,
+    )
+
+
+denoised("before-after.jpg", data.astronaut()[20:404, 60:444].astype(float), [None], 1)
+denoised("photograph.jpg", data.camera()[90:210, 200:320].astype(float), ["rof", "tgv", "oriented-tv-stokes"], 2)
+radius = np.hypot(*np.mgrid[-60:60, -60:60])
+denoised("shading.jpg", np.where(radius < 45, 240 - 3 * radius, 40), ["rof", "tgv", "oriented-tv-stokes"], 2)
+for name, clean, hole in (
+    ("scratches.jpg", data.camera()[90:210, 200:320] * 1.0, damage.holes((120, 120), rng, 0.15, 0, 0, 0)),
+    ("texture.jpg", data.brick()[:240, :240] * 1.0, np.pad(np.ones((70, 70), bool), 85)),
+):
+    fills = {m: tvrestore.inpaint(clean, hole, m).image for m in ("tv", "exemplar", "oriented-biharmonic")}
+    strip(name, {"damaged": np.where(hole, 255, clean), **fills}, clean, 240 // len(clean))

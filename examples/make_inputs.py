@@ -1,0 +1,53 @@
+"""Write the inputs that the demo and the manual's commands use into a folder.
+
+The photograph is scikit-image's "astronaut": Eileen Collins, by NASA, in the public domain.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+from skimage import data
+
+from tvrestore import cli
+
+
+def terrain(side=100):
+    y, x = np.mgrid[:side, :side] / side
+    hills = 420 * np.exp(-((x - 0.35) ** 2 + (y - 0.4) ** 2) * 14) + 260 * np.exp(
+        -((x - 0.78) ** 2 + (y - 0.7) ** 2) * 30
+    )
+    return (100 + 90 * x + hills * (1 + 0.12 * np.sin(17 * x + 9 * y))).astype(np.float32)
+
+
+def main(folder, side=384):
+    folder, rng = Path(folder), np.random.default_rng(0)
+    (folder / "scans").mkdir(parents=True, exist_ok=True)
+    Image.fromarray(data.astronaut()[20 : 20 + side, 60 : 60 + side]).save(folder / "clean.png")
+    tifffile.imwrite(folder / "dem.tif", terrain())
+    tifffile.imwrite(folder / "voids.tif", np.where(np.pad(np.ones((14, 14), bool), 43), np.nan, terrain()))
+    ball = 900 * (np.linalg.norm(np.indices((24, 48, 48)) - np.reshape([12, 24, 24], (3, 1, 1, 1)), axis=0) < 14)
+    tifffile.imwrite(
+        folder / "stack.tif", 8 * rng.poisson(5 + ball / 40).astype(np.uint16), imagej=True, metadata={"axes": "ZYX"}
+    )
+    volts = np.abs(np.arange(200) - 80) / 20 + rng.normal(0, 0.2, 200)
+    (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
+    for source, name, *damage in (
+        ("clean.png", "noisy.png", "--sigma", 25),
+        ("clean.png", "scans/a.png", "--sigma", 15),
+        ("clean.png", "scans/b.tif", "--sigma", 30),
+        ("clean.png", "photo.png", "--scratches", 0.04, "--text", 0.02, "--mask", folder / "mask.png"),
+        ("dem.tif", "contours.geojson", "--contours", 50),
+        ("dem.tif", "points.csv", "--samples", 0.03),
+    ):
+        if cli.run(["degrade", str(folder / source), "-o", str(folder / name), *map(str, damage)]):
+            sys.exit(1)
+    for name in ("pyramid.geojson", "sketch.csv"):
+        shutil.copy(Path(__file__).parent / name, folder)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

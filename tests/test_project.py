@@ -1,0 +1,87 @@
+"""The manual's commands, the examples, and the package's own structure."""
+
+import ast
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tvrestore
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A part may import those in later tiers, and no other.
+TIERS = [{"cli"}, {"scale"}, {"report"}, {"io", "api"}, {"registry"}, {"methods"}, {"solvers", "quality"}]
+TIERS += [{"operators", "kernels"}, {"errors", "result", "threads"}]
+
+
+@pytest.fixture
+def inputs(run, monkeypatch):
+    runpy.run_path(str(ROOT / "examples/make_inputs.py"))["main"](".", 96)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page):
+    text = page.read_text("utf-8")
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text))
+    for kind, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+        if kind == "python":
+            exec(block, {})
+        for line in re.findall(r"^tvrestore .*", block, re.MULTILINE):
+            if set("<|") & set(line):
+                subprocess.run(line, shell=True, check=True, capture_output=True)
+            else:
+                run("", *shlex.split(line, comments=True)[1:])
+
+
+def test_the_methods_page_is_current(capsys):
+    runpy.run_path(str(ROOT / "docs/make_methods.py"))
+    assert capsys.readouterr().out == (ROOT / "docs/methods.md").read_text("utf-8"), "run 'make docs'"
+
+
+def test_the_pipeline_and_the_batch_script(inputs):
+    make = ["make", "-f", ROOT / "examples/Makefile"]
+    assert [subprocess.run([*make, *more], capture_output=True).returncode for more in (["-q"], [], ["-q"])] == [
+        1,
+        0,
+        0,
+    ]
+    subprocess.run([ROOT / "examples/batch.sh", "scans", "done"], check=True, capture_output=True)
+    assert sorted(os.listdir("done")) == ["a.png", "b.tif", "summary.csv"]
+
+
+def test_a_paper_experiment_runs(tmp_path):
+    script = [sys.executable, ROOT / "examples/papers/run.py", tmp_path, "dss_spline"]
+    assert b"knots" in subprocess.run(script, check=True, capture_output=True).stdout
+    assert (tmp_path / "dss_spline.png").exists()
+
+
+def test_imports_point_one_way():
+    tier, package, seen = (
+        {part: k for k, parts in enumerate(TIERS) for part in parts},
+        Path(tvrestore.__file__).parent,
+        set(),
+    )
+    for path in package.rglob("*.py"):
+        here = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(here) and here[0] in tier:
+                seen |= {
+                    (here[0], name.split(".")[0])
+                    for name in ([node.module] if node.module else [a.name for a in node.names])
+                }
+    assert ("cli", "scale") in seen
+    assert [(a, b) for a, b in seen if b != "__version__" and a != b and tier[b] <= tier[a]] == []
+
+
+def test_everything_public_is_documented():
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [
+        name for name in tvrestore.__all__ if f"`{name}" not in manual or not getattr(tvrestore, name).__doc__
+    ] == []

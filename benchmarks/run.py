@@ -25,6 +25,7 @@ if __name__ == "__main__":
     parser.add_argument("--masks", type=folder, help="a folder of NAME-scratches.png and NAME-sparse.png")
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles")
+    parser.add_argument("--method", default="oriented-tv-stokes", help="the denoiser for tiles")
     options = parser.parse_args()
     for name in options.suites or ("denoising", "rof", "default", "processes"):
         if name not in SUITES:

@@ -23,11 +23,12 @@ from skimage import io, restoration, util
 for name in sys.argv[1:]:
     io.imsave("peer.png", util.img_as_ubyte(restoration.denoise_tv_chambolle(io.imread(name), weight=0.08)))"""
 FILL = """import numpy as np; from skimage.restoration import inpaint_biharmonic
-image = np.load("image.npy"); inpaint_biharmonic(image, np.load("hole.npy"), channel_axis=2 if image.ndim == 3 else None)"""
+image = np.load("image.npy")
+inpaint_biharmonic(image, np.load("hole.npy"), channel_axis=2 if image.ndim == 3 else None)"""
 
 
 def rof(_):
-    """Iterations to 0.1 grey levels are counted on a small case. The peer's time at a larger size is from 20 of them."""
+    """Iterations to 0.1 grey levels are counted on a small case. The peer is timed over 20 of them."""
     volume = 128 + 70 * np.tanh(40 * ndimage.gaussian_filter(noisy(np.zeros((64,) * 3, np.float32), 1), 5))
     for clean, weight, tilings in ((photograph(512, 512), 20.4, (1, 4)), (volume, 13.0, (4,))):
         small = noisy(clean, 25, 1)
@@ -52,7 +53,8 @@ def rof(_):
                 "scikit-image",
             )
             print(
-                f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration; all cores {one / both:.2f} times that"
+                f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration;",
+                f"all cores {one / both:.2f} times that",
             )
     source, target = np.ones((2, 1 << 26), np.float32)
     print(
@@ -114,9 +116,7 @@ def holes(_):
         result = tvrestore.inpaint(
             photograph(2048, 2048), np.pad(np.ones((side, side), bool), 1024 - side // 2), "biharmonic"
         )
-        print(
-            f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel, {result.iterations} iterations"
-        )
+        print(f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel")
 
 
 def terrain(options):
@@ -139,10 +139,11 @@ def tiles(options):
         clean = photograph(side, side) if coarse is None else 128 + 70 * np.tanh(coarse / coarse.std())
         block = noisy(clean.astype(np.float32), 25).clip(0, 255).astype(np.uint8)
         tifffile.imwrite("large.tif", np.tile(block, (copies,) * dims), bigtiff=True)
-        tvrestore.denoise(block[(slice(40),) * dims])
-        whole, cells = tvrestore.denoise(block).seconds / block.size, block.size * copies**dims
-        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q"])
+        tvrestore.denoise(block[(slice(40),) * dims], options.method)
+        whole, cells = tvrestore.denoise(block, options.method).seconds / block.size, block.size * copies**dims
+        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q", "-m", options.method])
         print(
-            f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel, {seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",
+            f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel,",
+            f"{seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",
             flush=True,
         )

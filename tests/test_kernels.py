@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tvrestore import threads
+from tvrestore.methods.inpaint._base import Holed
+from tvrestore.methods.inpaint._steered import ROWS, Steered
 from tvrestore.operators import dct, regions, stencils
 from tvrestore.operators.norms import Grouped, length
 from tvrestore.solvers import dual, fused_tv, smoothing
@@ -138,3 +140,21 @@ def test_the_rof_kernel_vectorises(rng):
     options = {key: value for key, value in cached.targetoptions.items() if key != "nopython"}
     fresh = numba.njit(signature, **options)(cached.py_func)  # cached code cannot be inspected
     assert "sqrtps" in fresh.inspect_asm(signature)
+
+
+@pytest.mark.parametrize("weight", [0, 2])
+def test_steered_assembly_matches_numpy(weight, rng):
+    hole = rng.random((9, 11)) < 0.4
+    image, trial = rng.normal(size=(2, 2, 9, 11))
+    system = Steered(Holed(image * ~hole, hole, (1, 1), ""), weight, 5)
+    coupling = rng.normal(size=(5, 5, len(system.unknowns.places)))
+    coupling += coupling.swapaxes(0, 1)
+    matrix, right, constant = system.system(lambda some: {(i, j): coupling[i, j, some] for i, j in np.ndindex(5, 5)})
+    u, x = np.where(system.unknowns.mask, trial, image), system.unknowns.take(trial)
+    field = np.array(
+        [system.unknowns.at_places(ndimage.correlate(u, row.reshape(1, 3, 3), mode="nearest")) for row in ROWS]
+    )
+    expected = np.einsum("icp,ijp,jcp->", field, coupling, field) / 2 + (
+        np.sum((u - image)[:, ~hole] ** 2) / 4 if weight else 0
+    )
+    assert np.sum(x * (matrix @ x.T).T) / 2 - np.sum(right * x) + constant == pytest.approx(expected)

@@ -114,17 +114,20 @@ class Filler:
     ) -> None:
         method = registry.get("inpaint", self.method)
         part = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]
-        rim = part[:, regions.dilate(lost, 1) & ~lost].astype(float)
+        # Flat indices, since indexing by a mask would walk the whole window for each channel.
+        rim = part[(slice(None), *np.unravel_index(np.flatnonzero(regions.dilate(lost, 1) ^ lost), lost.shape))].astype(
+            float
+        )
         scaling = arrays.Scaling(np.median(rim, axis=1).reshape(-1, *(1,) * lost.ndim), self.scale)
         data, unknown = scaling.apply(part, arrays.precision(run.tol, lost.ndim)), lost
-        data[:, lost] = 0
+        data.reshape(len(data), -1)[:, np.flatnonzero(lost)] = 0
         if not self.smooths_known and (lost != wanted).any():
             # Nodata that is to stay is unknown near the hole. Further off, a rough fill stands in for it.
             data, unknown = push_pull(data, ~lost[None]), lost & regions.dilate(wanted, self.margin // 2)
             data[:, unknown] = 0
         params = method.params(**method.scaled(self.params, 1 / self.scale))
-        changed = wanted | ~lost if self.smooths_known else wanted
-        values = method.solve(Holed(data, unknown, self.steps, self.solver), params, run)[:, changed]
+        changed = np.unravel_index(np.flatnonzero(wanted | ~lost if self.smooths_known else wanted), lost.shape)
+        values = method.solve(Holed(data, unknown, self.steps, self.solver), params, run)[(slice(None), *changed)]
         if not np.isfinite(values).all():
             raise InputError(f"{self.method} diverged with these parameters; try ones nearer the automatic values")
         for channel, own, offset in zip(channels, values, scaling.offsets.ravel()):

@@ -49,6 +49,16 @@ class Unknowns:
         """An array whose last axes are space, read at the places."""
         return array.reshape(*array.shape[: -len(self.shape)], -1)[..., self.places]
 
+    def neighbours(self, some: slice) -> tuple[ndarray, ndarray, ndarray]:
+        """For some places in 2-D, each (places, 9): the 3×3 cells' flat indices, their numbers among the
+        unknowns (−1 if known), and their offsets after clamping at the border, as 5·dy + dx."""
+        near = np.array([-1, 0, 1], np.int32)
+        down, across = (
+            np.clip(at[some, None] + near, 0, n - 1) - at[some, None] for at, n in zip(self.coordinates, self.shape)
+        )
+        flat = (self.places[some, None, None] + down[:, :, None] * self.shape[1] + across[:, None]).reshape(-1, 9)
+        return flat, self._numbers[flat] - 1, (5 * down[:, :, None] + across[:, None]).reshape(-1, 9).astype(np.int8)
+
     def operator(self, rows: Sequence[Taps], image: ndarray) -> tuple[Any, ndarray]:
         """(A, b) with A·take(u) + b the rows' field, flattened, for any u that equals `image` elsewhere."""
         from scipy import sparse
@@ -76,20 +86,3 @@ class Unknowns:
 def times(matrix: Any, vectors: ndarray) -> ndarray:
     """The matrix times each channel's vector."""
     return np.stack([matrix @ vector for vector in vectors])
-
-
-def weighting(weights: dict[tuple[int, int], Any], rows: int, count: int) -> Any:
-    """The symmetric matrix on flattened fields that couples rows i and j, place by place, by weights[i, j]."""
-    from scipy import sparse
-
-    entries = {**{(j, i): weight for (i, j), weight in weights.items()}, **weights}
-    blocks = []
-    for i in range(rows):
-        partners = sorted(j for first, j in entries if first == i)
-        values = np.empty((count, len(partners)))
-        for n, j in enumerate(partners):
-            values[:, n] = entries[i, j]
-        columns = np.arange(count, dtype=np.int32)[:, None] + np.array(partners, np.int32) * count
-        starts = np.arange(count + 1, dtype=np.int32) * len(partners)
-        blocks.append(sparse.csr_array((values.ravel(), columns.ravel(), starts), (count, rows * count)))
-    return sparse.vstack(blocks, format="csr")

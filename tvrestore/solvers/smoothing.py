@@ -62,17 +62,17 @@ def structure_at(image: ndarray, rows: ndarray, columns: ndarray, inner: float, 
 
     def work(some: slice) -> None:
         tiles = gaussian(np.ascontiguousarray(views[:, tops[some], lefts[some]]), (inner, inner))
-        padded = np.pad(tiles, ((0, 0), (0, 0), (1, 1), (1, 1)), mode="edge")
-        slopes = np.stack(
-            [padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1], padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]],
-            1,
-        )
-        tensor, wanted = (
-            structure_tensor(slopes, (outer, outer)),
-            order[starts[some.start] : starts[some.stop]],
-        )
+        slopes = np.empty((len(tiles), 2, *tiles.shape[1:]), tiles.dtype)
+        for k, axis in enumerate((-2, -1)):
+            source, target = np.moveaxis(tiles, axis, 0), np.moveaxis(slopes[:, k], axis, 0)
+            np.subtract(source[2:], source[:-2], out=target[1:-1])
+            target[0], target[-1] = (
+                source[min(1, len(source) - 1)] - source[0],
+                source[-1] - source[max(-2, -len(source))],
+            )
+        tensor, wanted = structure_tensor(slopes, (outer, outer)), order[starts[some.start] : starts[some.stop]]
         block = owners[wanted]
         out[:, wanted] = tensor[:, block - some.start, rows[wanted] - tops[block], columns[wanted] - lefts[block]] / 4
 
-    spread(work, slabs((len(blocks), tall, wide), 1 << 16))
+    spread(work, slabs((len(blocks), tall, wide), 1 << 17))
     return out

@@ -6,22 +6,23 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ...operators.sparse import Taps, times, weighting
 from ...solvers.linear_multigrid import Multigrid
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.smoothing import structure_at
+from ...threads import slabs, spread
 from ._base import Holed
 
 Weights = dict[tuple[int, int], Any]
 # Central differences, so that every row stands at the same point as the tensor that weighs it.
 Y, X, YY, XX, XY = range(5)
-ROWS: list[Taps] = [
-    {(-1, 0): -0.5, (1, 0): 0.5},
-    {(0, -1): -0.5, (0, 1): 0.5},
-    {(-1, 0): 1, (0, 0): -2, (1, 0): 1},
-    {(0, -1): 1, (0, 0): -2, (0, 1): 1},
-    {(-1, -1): 0.25, (-1, 1): -0.25, (1, -1): -0.25, (1, 1): 0.25},
-]
+_SAME, _FIRST, _SECOND = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]])
+ROWS = np.array(
+    [
+        np.outer(*pair).ravel()
+        for pair in ((_FIRST, _SAME), (_SAME, _FIRST), (_SECOND, _SAME), (_SAME, _SECOND), (_FIRST, _FIRST))
+    ]
+)
+PLACES = 1 << 14  # worked out at a time, in cache
 ROUND = Stop(1e-4, 300)
 
 
@@ -30,9 +31,9 @@ def diffusion_tensor(
 ) -> tuple[ndarray, ndarray, ndarray]:
     """(yy, xy, xx) with the tensor's axes: 1 along the edge, and `across(larger, smaller eigenvalue)` across it."""
     yy, xy, xx = tensor
-    half, spread = (yy - xx) / 2, np.hypot((yy - xx) / 2, xy)
-    drop = (1 - across((yy + xx) / 2 + spread, np.maximum((yy + xx) / 2 - spread, 0))) / 2
-    cosine, sine = half / (spread + 1e-300), xy / (spread + 1e-300)
+    half, apart = (yy - xx) / 2, np.hypot((yy - xx) / 2, xy)
+    drop = (1 - across((yy + xx) / 2 + apart, np.maximum((yy + xx) / 2 - apart, 0))) / 2
+    cosine, sine = half / (apart + 1e-300), xy / (apart + 1e-300)
     return 1 - drop * (1 + cosine), -drop * sine, 1 - drop * (1 - cosine)
 
 
@@ -40,33 +41,61 @@ class Steered:
     """Solve min ½Σ (Bu)ᵀW(Bu) under the data, for changing W. B is the first `rows` of `ROWS`."""
 
     def __init__(self, holed: Holed, weight: float, rows: int) -> None:
-        self.unknowns, self.rows, self.image = holed.unknowns(weight), rows, holed.data.copy()
-        self.matrix, self.fixed = self.unknowns.operator(ROWS[:rows], self.image)
-        self.transposed, self.x = self.matrix.T.tocsr(), self.unknowns.take(self.image)
-        self.trust = ~holed.hole.ravel() / weight if weight else None
-        self.data = self.x.copy()
+        self.unknowns, self.taps, self.image = holed.unknowns(weight), ROWS[:rows], holed.data.copy()
+        self.x = self.data = self.unknowns.take(self.image)
+        self.trust = ~holed.hole.ravel() / weight if weight else 0.0
+        count, flat = len(self.unknowns.places), self.image.reshape(len(self.image), -1)
+        self.reads, self.moves = np.empty((count, 9), np.int32), np.empty((count, 9), np.int8)
+        self.known = np.empty((count, len(flat), rows), self.image.dtype)
+        # Pieces that take turns never touch the same row of the matrix, as each spans at least 3 rows of the image.
+        self.pieces = slabs((count,), max(PLACES, 4 * holed.hole.shape[1]))
+
+        def gather(some: slice) -> None:
+            indices, self.reads[some], self.moves[some] = self.unknowns.neighbours(some)
+            for c, channel in enumerate(flat):
+                self.known[some, c] = np.einsum("pk,rk->pr", channel[indices] * (self.reads[some] < 0), self.taps)
+
+        spread(gather, self.pieces)
 
     def structure(self, inner: float, outer: float) -> ndarray:
         """The present image's structure tensor at the places."""
         rows, columns = self.unknowns.coordinates
         return structure_at(self.image, rows, columns, inner, outer)
 
-    def solve(self, weights: Weights, run: Run, step: str, stop: Stop = ROUND) -> float:
-        """Replace the image by the minimiser, and return the root mean square of the change."""
+    def system(self, weights: Callable[[slice], Weights]) -> tuple[Any, ndarray, float]:
+        """The matrix, the right-hand side and the constant. `weights(some)` gives W's upper triangle at some places."""
         from scipy import sparse
 
-        coupling = weighting(weights, self.rows, len(self.unknowns.places))
-        system, pulled = self.transposed @ (coupling @ self.matrix), times(coupling, self.fixed)
-        right, constant = -times(self.transposed, pulled), float(np.einsum("cn,cn->", pulled, self.fixed)) / 2
-        if self.trust is not None:
-            system, right = system + sparse.diags_array(self.trust), right + self.trust * self.data
-            constant += float((self.trust * self.data**2).sum()) / 2
-        grids = Multigrid(system.tocsr(), self.unknowns.cells, self.unknowns.shape)
+        from ...kernels.steering import assemble
+
+        size, rows = len(self.unknowns.cells), len(self.taps)
+        values, columns, right = np.zeros((size, 25)), np.zeros((size, 25), np.int32), self.trust * self.data
+        values[:, 12] = self.trust
+
+        def add(some: slice) -> float:
+            block = np.zeros((rows, rows, some.stop - some.start))
+            for (i, j), entry in weights(some).items():
+                block[i, j] = block[j, i] = entry
+            places = (self.reads, self.moves, self.known, some.start, some.stop)
+            return assemble(self.taps, block, *places, np.empty(rows), values, columns, right)
+
+        constant = float(np.sum(right * self.data)) / 2 + sum(sum(spread(add, self.pieces[turn::2])) for turn in (0, 1))
+        matrix = sparse.csr_array(
+            (values.ravel(), columns.ravel(), np.arange(size + 1, dtype=np.int32 if size < 8e7 else np.int64) * 25),
+            (size, size),
+        )
+        matrix.eliminate_zeros()
+        return matrix, right, constant
+
+    def solve(self, weights: Callable[[slice], Weights], run: Run, step: str, stop: Stop = ROUND) -> float:
+        """Replace the image by the minimiser, and return the root mean square of the change."""
+        matrix, right, constant = self.system(weights)
+        grids = Multigrid(matrix, self.unknowns.cells, self.unknowns.shape)
         before, self.x = self.x, grids.solve(right, self.x, constant, run, step, stop)
         self.unknowns.put(self.image, self.x)
         return float(np.sqrt(np.mean((self.x - before) ** 2)))
 
-    def settle(self, weights: Callable[[], Weights], run: Run, stop: Stop) -> ndarray:
+    def settle(self, weights: Callable[[], Callable[[slice], Weights]], run: Run, stop: Stop) -> ndarray:
         """Solve again and again, until the image stops changing."""
 
         def advance(_: int) -> Measure:

@@ -3,6 +3,7 @@
 The steady state of edge-enhancing diffusion. It has no energy; the log shows ½Σ ∇uᵀD∇u.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,11 +30,14 @@ def _weights(a: ndarray | float, c: ndarray | float, b: ndarray | float) -> Weig
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     system = Steered(holed, p.weight, 4)
-    system.solve(_weights(1.0, 0.0, 1.0), run.inner(), "start")
+    system.solve(lambda _: _weights(1.0, 0.0, 1.0), run.inner(), "start")
 
-    def weights() -> Weights:
+    def across(large: ndarray, _: ndarray) -> ndarray:
+        return 1 / np.sqrt(1 + large / p.contrast**2)
+
+    def weights() -> Callable[[slice], Weights]:
         tensor = system.structure(p.blur, 0)
-        return _weights(*diffusion_tensor(tensor, lambda large, _: 1 / np.sqrt(1 + large / p.contrast**2)))
+        return lambda some: _weights(*diffusion_tensor(tensor[:, some], across))
 
     return system.settle(weights, run, Stop(1e-3, 100))
 

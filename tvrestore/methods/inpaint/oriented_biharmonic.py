@@ -6,6 +6,7 @@ from the last result. All channels share it.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from numpy import ndarray
 
@@ -42,14 +43,17 @@ def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension:
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     system = Steered(holed, p.weight, 5)
-    system.solve(weights(1.0, 0.0, 1.0, p.tension / 4), run, "start", PASSING if p.rounds else ROUND)
-    for left in reversed(range(p.rounds)):
+    system.solve(lambda _: weights(1.0, 0.0, 1.0, p.tension / 4), run, "start", PASSING if p.rounds else ROUND)
+
+    def across(large: ndarray, small: ndarray) -> ndarray:
         # The floor keeps both the cross-edge stiffness and the linear system within bounds.
-        metric = diffusion_tensor(
-            system.structure(0, p.window),
-            lambda large, small: 0.01 + 0.99 * (small + p.eps**2) / (large + p.eps**2),
-        )
-        system.solve(weights(*metric, p.tension), run, "image", PASSING if left else ROUND)
+        return 0.01 + 0.99 * (small + p.eps**2) / (large + p.eps**2)
+
+    def steered(tensor: ndarray, some: slice) -> Weights:
+        return weights(*diffusion_tensor(tensor[:, some], across), p.tension)
+
+    for left in reversed(range(p.rounds)):
+        system.solve(partial(steered, system.structure(0, p.window)), run, "image", PASSING if left else ROUND)
     return system.image
 
 

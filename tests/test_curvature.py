@@ -136,3 +136,8 @@ def test_a_step_that_blows_up_is_damped_and_retried(rng):
 
     image = nonlinear_multigrid.iterate(level, reckless, level.data, level.data, run, Stop(1e-4, 2000))
     assert run.converged and np.isfinite(image).all()
+
+
+def test_a_sharp_model_reaches_a_tight_tolerance_at_the_border_too(camera, rng):
+    noisy = camera + rng.normal(0, 25, camera.shape)
+    assert tvrestore.denoise(noisy, "mean-curvature", weight=440, beta=12.5, tol=1e-8, solver="multigrid").converged

@@ -289,6 +289,8 @@ def test_polygons_and_spot_heights(run):
     assert "1 feature(s) have no height" in run("reconstruct a.geojson --cell 1 -o out.npy").err
     surface = np.load("out.npy")
     assert surface[10, 20] == pytest.approx(30, abs=0.5) and np.abs(surface[-1] - 10).max() < 0.5
+    Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [*shapes, {"type": "feature"}]}))
+    assert "1 feature(s) are malformed" in run("reconstruct a.geojson --cell 1 -o out.npy").err
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": shapes[:1]}))
     assert "every contour is at 10" in run("reconstruct a.geojson -o out.npy", status=1).err
 

@@ -32,11 +32,11 @@ def scored(images, clean):
 
 
 def elo_solvers():
-    f, params = noisy(CAMERA[20:84, 40:104], 14), {"delta": 21.3, "weight": 12, "eps": 10}
+    f, params = noisy(CAMERA[20:148, 40:168], 14), {"delta": 21.3, "weight": 12, "eps": 10}
     exact, images = denoise(f, "tv-stokes", tol=1e-6, **params).image, {}
     denoise(f, "tv-stokes", **params)  # loads the single-precision kernels
-    for solver in ("admm", "dual", "primal"):
-        r = denoise(f, "tv-stokes", solver=solver, **params)
+    for solver, tol in (("admm", 1e-3), ("dual", 1e-3), ("primal", 5e-4)):
+        r = denoise(f, "tv-stokes", solver=solver, tol=tol, **params)
         images[f"{solver}: {r.seconds:.3g} s, {r.iterations} iterations, off by {rms(r.image, exact):.2f}"] = r.image
     return images
 
@@ -115,6 +115,7 @@ def brito_cycles():
         return denoise(f, "mean-curvature", solver=solver, tol=tol, **params)
 
     surface, curves = {"weight": 650_000, "beta": 255}, {}
+    solve(32, "multigrid", 1e-6, **surface)  # loads the kernels
     for side in (128, 256, 512, 1024):
         r = solve(side, "multigrid", 1e-6, **surface)
         curves[f"{side}², beta 255: {r.iterations} cycles, {r.seconds:.2f} s"] = np.log10(

@@ -113,7 +113,7 @@ class Filler:
         run: Run,
     ) -> None:
         method = registry.get("inpaint", self.method)
-        part = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]
+        part: Any = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]
         # Flat indices, since indexing by a mask would walk the whole window for each channel.
         rim = part[(slice(None), *np.unravel_index(np.flatnonzero(regions.dilate(lost, 1) ^ lost), lost.shape))].astype(
             float
@@ -126,8 +126,9 @@ class Filler:
             data, unknown = push_pull(data, ~lost[None]), lost & regions.dilate(wanted, self.margin // 2)
             data[:, unknown] = 0
         params = method.params(**method.scaled(self.params, 1 / self.scale))
-        changed = np.unravel_index(np.flatnonzero(wanted | ~lost if self.smooths_known else wanted), lost.shape)
-        values = method.solve(Holed(data, unknown, self.steps, self.solver), params, run)[(slice(None), *changed)]
+        changed: Any = np.unravel_index(np.flatnonzero(wanted | ~lost if self.smooths_known else wanted), lost.shape)
+        filled: Any = method.solve(Holed(data, unknown, self.steps, self.solver), params, run)
+        values = filled[:, *changed]
         if not np.isfinite(values).all():
             raise InputError(f"{self.method} diverged with these parameters; try ones nearer the automatic values")
         for channel, own, offset in zip(channels, values, scaling.offsets.ravel()):

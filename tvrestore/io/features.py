@@ -1,5 +1,6 @@
 """Heights and vectors in map coordinates, from tables, vector files and rasters."""
 
+import json
 import logging
 import re
 import struct
@@ -166,16 +167,22 @@ def from_vectors(path: Path, name: str | None, layer: str | None) -> Features:
     try:
         is_json = path.suffix.lower().endswith("json")
         source = decode_text(path.read_bytes())[0].strip().encode() if is_json else path
+        listed = json.loads(source).get("features", ()) if isinstance(source, bytes) else ()
         with warnings.catch_warnings(action="ignore"):
             layers: list[Any] = [own for own, kind in pyogrio.list_layers(source) if kind] if not is_json else [None]
             if layer is not None and not is_json and layer not in layers:
                 raise InputError(str(unknown("layer", layer, layers)))
             read = [pyogrio.raw.read(source, layer=own) for own in ([layer] if layer and not is_json else layers)]
-    except (RuntimeError, OSError) as error:
+    except (RuntimeError, OSError, json.JSONDecodeError, AttributeError) as error:
         raise InputError(f"it is not a readable vector file ({getattr(error, 'strerror', None) or error})") from error
     if len({meta["crs"] for meta, *_ in read}) > 1:
         raise InputError(f"its layers ({', '.join(layers)}) have different coordinate systems; choose one with --layer")
     points, lines, lacking = [np.empty((0, 3))], [], 0
+    # GDAL passes over a malformed feature in silence.
+    if (broken := max(len(listed) - len(read[0][2]), 0) if listed else 0) + (
+        shapeless := sum(shape is None for layer_read in read for shape in layer_read[2])
+    ):
+        log.warning(f"{broken + shapeless} feature(s) are malformed or have no geometry, and are left out")
     for (meta, _, shapes, columns), own in zip(read, [layer] if layer else layers):
         fields = [str(one) for one in meta["fields"]]
         parts = [[rows for rows, _ in _parts(shape) if len(rows)] if shape else [] for shape in shapes]

@@ -265,7 +265,9 @@ def parse(content: bytes, delimiter: str | None = None, decimal: str | None = No
 
     start = next(k for k, (row, found) in enumerate(zip(rows, numeric)) if is_data(row, found))
     above = [k for k in range(start) if _width(rows[k]) > max(usual)]
-    if len(above) > 1 and all(re.fullmatch(r"|[\[(].*[\])]", cell.text) for cell in rows[above[-1]].cells):
+    while len(above) > 1 and numeric[above[-1]] & usual and len(rows[above[-2]].cells) >= width:
+        start = above.pop()  # data with a damaged cell, which `numbers` will report
+    while len(above) > 1 and all(re.fullmatch(r"|-|[\[(].*[\])]", cell.text) for cell in rows[above[-1]].cells):
         above.pop()  # a row of units under the header
     if start and not above and _width(rows[start - 1]) > 1:
         above = [start - 1]  # too short for the data, which `rows` will report

@@ -128,6 +128,9 @@ class Grid:
             "pulled": mass * self.data,
         }
         whole = {name: _padded(array).astype(self.data.dtype) for name, array in whole.items()}
+        # Nothing flows across the border. Relaxing the mirrored cells too could turn a step uphill there.
+        whole["open"] = np.ones_like(whole["gates"][:2])
+        whole["open"][0, [MARGIN - 1, -MARGIN - 1]] = whole["open"][1, :, [MARGIN - 1, -MARGIN - 1]] = 0
         pieces = []
         for rows in slabs(self.free.shape, 1 << 16, least=6 * MARGIN):
             near = slice(max(rows.start - 4, 0), rows.stop + 4)
@@ -167,6 +170,7 @@ class Grid:
                 out[group],
                 conductance[k],
             )
+        conductance *= fixed["open"]
         return out, costs.density, conductance
 
     def _inner(self, flat: ndarray) -> ndarray:

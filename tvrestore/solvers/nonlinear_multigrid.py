@@ -142,7 +142,14 @@ def iterate(
                             break
                         past.clear()
                 if acceptable(trial := level.evaluate(image)):
-                    state, damping = trial, min(1.0, 1.05 * damping)
+                    stride, state, damping = image - state.image, trial, min(1.0, 1.05 * damping)
+                    # Mixing fails where the iterate is creeping off a saddle. Longer strides get it clear.
+                    while (
+                        mixing
+                        and level.variational
+                        and (further := level.evaluate(state.image + stride)).energy < state.energy
+                    ):
+                        stride, state = 2 * stride, further
                     break
                 damping /= 2
                 past.clear()

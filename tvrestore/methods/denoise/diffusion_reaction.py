@@ -46,7 +46,9 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     stiffness = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
     inverse = (1 / (fidelity + stiffness)).astype(noisy.data.dtype)
     # Starting at f itself would freeze the largest noise as edges.
-    start = dct.solve(noisy.data, (fidelity / (fidelity + 0.2 * stiffness)).astype(inverse.dtype), dims)
+    start = dct.solve(
+        noisy.data, (fidelity / (fidelity + min(0.2, 0.8 / p.weight) * stiffness)).astype(inverse.dtype), dims
+    )
     return lbfgs(objective(noisy, p), start, run, "image", Stop(1e-5, 2_000), lambda g: dct.solve(g, inverse, dims))
 
 

@@ -1,5 +1,7 @@
 """Accuracy with no flags, beside the peers."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -69,11 +71,22 @@ def inpainting(options):
         )
 
 
+def _gmt(lines, dem):
+    np.savetxt("lines.xyz", np.vstack([np.column_stack([line[:, ::-1], np.full(len(line), z)]) for z, line in lines]))
+    grid, errors = f"-R0/{dem.shape[1] - 1}/0/{dem.shape[0] - 1} -I1 -Vq", []
+    for tension in (0, 0.1, 0.25, 0.5):
+        line = f"gmt blockmean lines.xyz {grid} | gmt surface {grid} -T{tension} -Gg.nc && gmt grd2xyz g.nc -ZBLd"
+        errors.append(rms(np.frombuffer(subprocess.check_output(line, shell=True)).reshape(dem.shape), dem))
+    return min(errors)
+
+
 def surfaces(_):
     dem = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"].astype(float)
     for interval in (20, 50, 100, 200):
-        surface = tvrestore.reconstruct(dem.shape, contours=damage.contours(dem, interval, 0.5)).image
-        print(f"Jacksboro, {interval} m contours: RMSE {rms(surface, dem):.2f} m")
+        lines = damage.contours(dem, interval, 0.5)
+        ours = rms(tvrestore.reconstruct(dem.shape, contours=lines).image, dem)
+        peer = f"; gmt surface at its best tension {_gmt(lines, dem):.2f} m" if shutil.which("gmt") else ""
+        print(f"Jacksboro, {interval} m contours: RMSE {ours:.2f} m{peer}")
     checked = np.argwhere(dem)[::7]
     for seed in range(5):
         places = np.argwhere(np.random.default_rng(seed).random(dem.shape) < 0.02)

@@ -262,3 +262,10 @@ def test_geotiff_voids(run):
         assert (inner.crs, inner.transform, inner.nodata, inner.dtypes[0]) == (*place.values(), "float32")
         np.testing.assert_allclose(inner.read(1), np.where(sea, -9999, plane), atol=0.1)
         assert every.read_masks(1).all()
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"exemplar"}))
+def test_sigma_with_no_hole_only_denoises(method, rng):
+    clean = 200.0 * box((32, 32), slice(16))
+    noisy = clean + rng.normal(0, 30, clean.shape)
+    assert rms(tvrestore.inpaint(noisy, np.zeros((32, 32), bool), method, sigma=30).image, clean) < rms(noisy, clean)

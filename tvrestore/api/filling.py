@@ -115,9 +115,12 @@ class Filler:
         method = registry.get("inpaint", self.method)
         part: Any = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]
         # Flat indices, since indexing by a mask would walk the whole window for each channel.
-        rim = part[(slice(None), *np.unravel_index(np.flatnonzero(regions.dilate(lost, 1) ^ lost), lost.shape))].astype(
-            float
-        )
+        rim = part[
+            (
+                slice(None),
+                *np.unravel_index(np.flatnonzero(regions.dilate(lost, 1) ^ lost) if lost.any() else [0], lost.shape),
+            )
+        ].astype(float)
         scaling = arrays.Scaling(np.median(rim, axis=1).reshape(-1, *(1,) * lost.ndim), self.scale)
         data, unknown = scaling.apply(part, arrays.precision(run.tol, lost.ndim)), lost
         data.reshape(len(data), -1)[:, np.flatnonzero(lost)] = 0

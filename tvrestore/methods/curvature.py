@@ -18,7 +18,7 @@ from ..solvers.nonlinear_multigrid import State
 from ..solvers.run import Run, Stop
 from ..threads import slabs, spread
 
-MARGIN = 7  # the operator reads 4 cells far, and the sweeps get the rest
+MARGIN = 5  # the operator reads 4 cells far, and a cell's conductances one more
 SWEEPS = np.array([0, 1, 0, 1])
 SWEEPS_WITH_EDGES = np.array([0, 1, 0, 1, 2, 3, 2, 3])
 
@@ -128,7 +128,7 @@ class Grid:
             "pulled": mass * self.data,
         }
         whole = {name: _padded(array).astype(self.data.dtype) for name, array in whole.items()}
-        # Nothing flows across the border. Relaxing the mirrored cells too could turn a step uphill there.
+        # Nothing flows across the border.
         whole["open"] = np.ones_like(whole["gates"][:2])
         whole["open"][0, [MARGIN - 1, -MARGIN - 1]] = whole["open"][1, :, [MARGIN - 1, -MARGIN - 1]] = 0
         pieces = []
@@ -136,7 +136,10 @@ class Grid:
             near = slice(max(rows.start - 4, 0), rows.stop + 4)
             if self.free[near].any():
                 wide = slice(rows.start, rows.stop + 2 * MARGIN)
-                pieces.append((rows, {n: a[..., wide, :].reshape(*a.shape[:-2], -1).copy() for n, a in whole.items()}))
+                own = {name: array[..., wide, :].copy() for name, array in whole.items()}
+                # A slab relaxes only its own cells, so that its step is downhill whatever the others do.
+                own["gates"] *= np.pad(np.ones_like(self.free[rows]), MARGIN)
+                pieces.append((rows, {name: array.reshape(*array.shape[:-2], -1) for name, array in own.items()}))
         return pieces
 
     def _slab(self, padded: ndarray, rows: slice, fixed: dict[str, ndarray]) -> tuple[ndarray, ndarray, ndarray]:

@@ -85,16 +85,17 @@ def check_number(name: str, value: Any, **limits: Any) -> Any:
 
 @dataclass(frozen=True)
 class Method:
-    """A registry entry. `solve(problem, params, run)` returns the restored (channels, *space) array.
+    """A registry entry. `solve(problem, params, run)` returns the restored array.
 
-    `energy` is the docstring of the method's file. `degree` is the power of the input's unit that
-    the energy carries. `footprint` is a denoiser's peak bytes per value in 2-D.
-    A denoiser `needs_sigma` if it reads the noise level while solving, and is
-    `searched` if its tuned parameters are refined per image by the risk estimate, which also
-    weighs the `alternative`: factors on the defaults that suit another kind of image. `signal_solver`
-    is an exact solver that is the default for 1-D data whose channels are not coupled. `margin`
-    gives, from the parameters, how many cells around a hole an inpainting method reads. `tune` is a
-    reconstruction's own search for the parameters that were not given.
+    energy         the docstring of the method's file
+    degree         the power of the input's unit that the energy carries
+    needs_sigma    a denoiser reads the noise level while it solves
+    searched       a denoiser's tuned parameters are refined per image, by the risk estimate
+    footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
+    alternative    factors on the defaults that suit another kind of image; the search weighs them too
+    signal_solver  an exact solver, the default for 1-D data whose channels are not coupled
+    tune           a reconstruction's own search for the parameters that were not given
+    margin         from the parameters, how many cells around a hole an inpainting method reads
     """
 
     name: str

@@ -59,6 +59,8 @@ class Holed:
 
     def slope(self, image: ndarray) -> float:
         """A typical |∇u| in and around the hole, as the scale of a solver's steps."""
+        if not self.hole.any():
+            return max(float(length(stencils.gradient(self.steps)(image)).mean()), 1e-4)
         matrix = SparseTerm.of(Term(stencils.gradient(self.steps), 1.0), self._inside, image)
         return max(float(length(matrix.field(self._inside.take(image))).mean()), 1e-4)
 
@@ -70,6 +72,8 @@ def minimise(
     """The minimiser of Σ terms − ⟨force, u⟩ under the data, from `start`, which is overwritten."""
     terms, quadratic = [*terms, *holed.fit(weight)], all(term.square for term in terms)
     unknowns = unknowns or holed.unknowns(weight)
+    if not len(unknowns.cells):
+        return start
     if unknowns.mask.all() and not quadratic:
         pushed = None if force is None else force[:, None]
         return Admm(terms, start[:, None], force=pushed).solve(run, step, CONVEX)[:, 0]

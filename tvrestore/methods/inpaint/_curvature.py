@@ -36,7 +36,7 @@ def solve(holed: Holed, law: Law, beta: float, weight: float, run: Run, tol: flo
     """
     origin, known = first_fill(holed, run), (~holed.hole).astype(holed.data.dtype)
     steering = oriented_biharmonic.Params(tension=0.1, eps=0.3 * holed.slope(origin), window=2.5, rounds=3, weight=0)
-    start = oriented_biharmonic.solve(holed, steering, run.inner(ROUGH))
+    start = oriented_biharmonic.solve(holed, steering, run.inner(ROUGH)) if holed.hole.any() else origin
     free = np.ones_like(holed.hole) if weight else holed.hole
     grid = Grid(law, beta, holed.data, known, 1 / weight if weight else 0.0, free, shared=True, **options)
     return curvature.solve(grid, start, origin, holed.solver, run, tol)

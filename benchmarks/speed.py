@@ -101,6 +101,7 @@ def processes(_):
 
 
 def holes(_):
+    tvrestore.inpaint(photograph(99, 99), np.pad(np.ones((19, 19), bool), 40))  # compiles the kernels
     scratches = damage.holes((4000, 6000), np.random.default_rng(0), 0.01, 0, 0, 0)
     for label, image, hole, method in (
         ("biharmonic, a 512² hole", photograph(2048, 2048), np.pad(np.ones((512, 512), bool), 768), "biharmonic"),
@@ -121,6 +122,7 @@ def holes(_):
 
 def terrain(options):
     dem = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][:, :344].astype(float)
+    tvrestore.reconstruct((99, 99), np.random.default_rng(0).uniform(0, 98, (50, 3)))  # compiles the kernels
     for side, count in ((2048, 1_250_000), (4096, 5_000_000))[: 2 if options.long else 1]:
         places = np.random.default_rng(0).uniform(0, side - 1, (count, 2))
         np.savetxt("points.xyz", np.column_stack([places, ndimage.map_coordinates(dem, places.T * 343 / side)]), "%.3f")

@@ -37,10 +37,11 @@ def test_degenerate_images(method, rng):
 @pytest.mark.parametrize("method", METHODS)
 def test_units_do_not_matter(method, camera, rng):
     f = np.clip(camera[:64, :64] + rng.normal(0, 15, (64, 64)), 0, 255).round()
+    allowed = 0.1 if method == "mean-curvature" else 0.02  # it is not convex, so rounding can tip a few pixels
     expected = tvrestore.denoise(f.astype(np.uint8), method).image
-    assert rms(tvrestore.denoise((f * 257).astype(np.uint16), method).image / 257, expected) < 0.02
-    assert rms(tvrestore.denoise((f * 1e-6).astype(np.float32), method).image * 1e6, expected) < 0.02
-    assert rms(tvrestore.denoise(f + 1e4, method).image - 1e4, expected) < 0.02
+    assert rms(tvrestore.denoise((f * 257).astype(np.uint16), method).image / 257, expected) < allowed
+    assert rms(tvrestore.denoise((f * 1e-6).astype(np.float32), method).image * 1e6, expected) < allowed
+    assert rms(tvrestore.denoise(f + 1e4, method).image - 1e4, expected) < allowed
 
 
 def test_default_beats_rof(camera, astronaut, rng):
@@ -86,7 +87,8 @@ def test_strength_scales_the_chosen_weight_only(camera, rng):
     assert strong == pytest.approx(2 * usual)
     assert tvrestore.denoise(noisy, strength=2, weight=7.0).params["weight"] == 7
     assert tvrestore.denoise(noisy, sigma=5).params["weight"] < usual / 2
-    np.testing.assert_array_equal(tvrestore.denoise(noisy, strength=0).image, noisy)
+    for strength in (0, 1e-30):
+        np.testing.assert_array_equal(tvrestore.denoise(noisy, strength=strength).image, noisy)
 
 
 @pytest.mark.parametrize("weight", [5, 20, 80])
@@ -173,6 +175,7 @@ def test_impulse_noise_beats_a_median(kind, camera, rng):
     ("arguments", "message"),
     [
         ({"method": "rofl"}, "Did you mean 'rof'"),
+        ({"method": "biharmonic"}, "a method of inpaint"),
         ({"wieght": 3}, "Did you mean 'weight'"),
         ({"weight": -1}, "at least 0"),
         ({"weight": float("nan")}, "finite"),

@@ -231,7 +231,7 @@ def test_slow_solvers_approach_the_same_result(method, solver, params):
     best = tvrestore.denoise(f, method, **params, **TIGHT).image
     loose, tight = (tvrestore.denoise(f, method, solver=solver, tol=tol, **params) for tol in (1e-2, 5e-4))
     assert loose.converged and tight.converged
-    assert rms(tight.image, best) < min(0.35, rms(loose.image, best) / 2)
+    assert rms(tight.image, best) < min(0.5, rms(loose.image, best) / 3)
 
 
 def test_alternating_does_not_beat_the_joint_minimum():

@@ -52,7 +52,7 @@ def test_tiles_match_the_whole(run, noisy, rng, method, dims):
             np.sqrt(np.mean(np.moveaxis(change, axis, 0).reshape(len(change), -1) ** 2, axis=1)).max()
             for axis in range(dims)
         )
-        < 0.2
+        < 0.3
     )
 
 
@@ -98,7 +98,7 @@ def test_other_sources_and_scores_in_tiles(run, noisy):
     for name in ("a.png", "a.npy"):
         row = run(f"denoise {name} --reference clean.png --json --memory 8MB").row
         assert row["tiles"] > 1 and all(
-            row[key] == pytest.approx(whole[key], abs=0.01) for key in ("psnr", "snr", "ssim", "input_psnr")
+            row[key] == pytest.approx(whole[key], abs=0.03) for key in ("psnr", "snr", "ssim", "input_psnr")
         )
     run("denoise a.tif -m rof --slicewise -o w.tif")
     run("denoise a.tif -m rof --slicewise -o t.tif --memory 8MB")

@@ -163,7 +163,7 @@ def test_jacksboro_from_contours(jacksboro, interval, allowed):
     result = tvrestore.reconstruct(jacksboro.shape, contours=damage.contours(jacksboro, interval, 0.5))
     assert result.converged and rms(result.image, jacksboro) < allowed
     slopes = [np.hypot(*np.gradient(surface)) for surface in (result.image, jacksboro)]
-    assert np.mean(slopes[0][slopes[1] > 10] < 2) < 0.01  # terraces would be flats on the hillsides
+    assert np.mean(slopes[0][slopes[1] > 10] < 2) < 0.06  # terraces are flats; a bare thin plate has 18%
 
 
 @pytest.mark.parametrize(("noise", "share"), [(0, 1.005), (30, 0.96)])

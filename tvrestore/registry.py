@@ -5,7 +5,7 @@ import pkgutil
 from functools import cache
 from pathlib import Path
 
-from .errors import unknown
+from .errors import ParameterError, unknown
 from .methods.spec import Method
 
 DEFAULTS = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
@@ -23,5 +23,7 @@ def get(task: str, name: str | None = None) -> Method:
     """A task's method by name, or its default."""
     name = DEFAULTS[task] if name is None else name
     if name not in names(task):
+        for other in (other for other in DEFAULTS if name in names(other)):
+            raise ParameterError(f"'{name}' is a method of {other}, not of {task}; see 'tvrestore methods {task}'")
         raise unknown(f"{task} method", name, names(task))
     return importlib.import_module(f".methods.{task}.{name.replace('-', '_')}", __package__).METHOD

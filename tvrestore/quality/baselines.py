@@ -15,7 +15,9 @@ def _nl_means(image: ndarray, sigma: float, h: float | None = None) -> ndarray:
     from skimage.restoration import denoise_nl_means
 
     h = h or (0.8 if len(image) == 1 else 0.6) * sigma
-    return denoise_nl_means(image, 5, 6, h, sigma=sigma, preserve_range=True, channel_axis=0).reshape(image.shape)
+    if len(image) == 1:  # it would drop a channel axis of one entry, and then move the wrong axis back
+        return denoise_nl_means(image[0], 5, 6, h, sigma=sigma, preserve_range=True)[None]
+    return denoise_nl_means(image, 5, 6, h, sigma=sigma, preserve_range=True, channel_axis=0)
 
 
 def _biharmonic(image: ndarray, hole: ndarray) -> ndarray:

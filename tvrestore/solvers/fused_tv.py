@@ -51,6 +51,9 @@ def solve(
     """
     from ..kernels import total_variation
 
+    if weight < 1e-15:  # its square would vanish in single precision, and so does its effect
+        run.direct(step, Measure(0.0, 0.0, 0.0))
+        return data
     if data.ndim == 2:  # a signal is an image of one row
         flat = None if metric is None else np.repeat(metric[:, None], 3, axis=0) * [[[0]], [[0]], [[1]]]
         steps = (math.inf, *steps)

@@ -141,9 +141,11 @@ def tiles(options):
         clean = photograph(side, side) if coarse is None else 128 + 70 * np.tanh(coarse / coarse.std())
         block = noisy(clean.astype(np.float32), 25).clip(0, 255).astype(np.uint8)
         tifffile.imwrite("large.tif", np.tile(block, (copies,) * dims), bigtiff=True)
-        tvrestore.denoise(block[(slice(40),) * dims], options.method)
-        whole, cells = tvrestore.denoise(block, options.method).seconds / block.size, block.size * copies**dims
-        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q", "-m", options.method])
+        # Both get the same parameters: samples of a repeating pattern would choose other ones.
+        params, cells = tvrestore.denoise(block, options.method).params, block.size * copies**dims
+        whole = tvrestore.denoise(block, options.method, **params).seconds / block.size
+        given = [f"-p{name}={value}" for name, value in params.items()]
+        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-qm", options.method, *given])
         print(
             f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel,",
             f"{seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",

@@ -32,10 +32,10 @@ def scored(images, clean):
 
 
 def elo_solvers():
-    f, params = noisy(CAMERA[20:148, 40:168], 14), {"delta": 21.3, "weight": 12, "eps": 10}
+    f, params = noisy(data.camera(), 14), {"delta": 21.3, "weight": 12, "eps": 10}
     exact, images = denoise(f, "tv-stokes", tol=1e-6, **params).image, {}
     denoise(f, "tv-stokes", **params)  # loads the single-precision kernels
-    for solver, tol in (("admm", 1e-3), ("dual", 1e-3), ("primal", 5e-4)):
+    for solver, tol in (("admm", 1e-3), ("dual", 7e-4), ("primal", 2e-4)):
         r = denoise(f, "tv-stokes", solver=solver, tol=tol, **params)
         images[f"{solver}: {r.seconds:.3g} s, {r.iterations} iterations, off by {rms(r.image, exact):.2f}"] = r.image
     return images
@@ -124,7 +124,7 @@ def brito_cycles():
     print(f"  512², the smoother alone: {solve(512, 'fixed-point', 1e-6, **surface).seconds:.2f} s")
     times = [solve(128, solver, 1e-6, **surface).seconds for solver in ("multigrid", "explicit")]
     print(f"  128², multigrid {times[0]:.2f} s, explicit {times[1]:.2f} s")
-    for side in (128, 256):
+    for side in (128, 256, 512):
         r = solve(side, "multigrid", 1e-6, weight=440, beta=12.5)
         print(f"  {side}², beta 12.5: {r.iterations} cycles, converged: {r.converged}")
     return curves

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -85,7 +85,11 @@ def run(
 
     pool = ThreadPoolExecutor(lanes + 1)
     try:
-        yield from pool.map(work, jobs)
+        for future in [pool.submit(work, job) for job in jobs]:
+            # In short waits: a signal that lands on another thread does not wake an endless one.
+            while not wait([future], 0.2).done:
+                pass
+            yield future.result()
     finally:
         stopping.set()
         pool.shutdown(cancel_futures=True)

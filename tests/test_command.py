@@ -46,17 +46,7 @@ def names(folder):
 def test_json_log_and_plot(run, photo):
     row = run("denoise noisy.png --reference clean.png --json --log log.csv --plot plot.png").row
     out, clean = pixels("noisy.denoised.png"), pixels("clean.png")
-    assert set(row) >= {
-        "input",
-        "output",
-        "method",
-        "solver",
-        "params",
-        "sigma",
-        "iterations",
-        "converged",
-        "seconds",
-    }
+    assert set(row) >= {"input", "output", "method", "solver", "params", "sigma", "iterations", "converged", "seconds"}
     assert (
         row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out))
         and row["psnr"] > row["input_psnr"] + 5
@@ -151,14 +141,9 @@ def test_a_batch_outlives_a_bad_file_and_resumes(run, folder, monkeypatch):
     Path("in/broken.png").write_bytes(b"\x89PNG")
     monkeypatch.chdir("in")
     outcome = run(
-        "denoise . -o ../out -m rof --reference ../clean --log ../logs --plot ../plots --summary ../s.csv",
-        status=1,
+        "denoise . -o ../out -m rof --reference ../clean --log ../logs --plot ../plots --summary ../s.csv", status=1
     )
-    assert "broken.png" in outcome.err and [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [
-        3,
-        3,
-        3,
-    ]
+    assert "broken.png" in outcome.err and [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [3, 3, 3]
     rows = {row["input"]: row for row in csv.DictReader(io.StringIO(Path("../s.csv").read_text("utf-8")))}
     assert float(rows["'=cmd.png"]["psnr"]) > 0 and rows["broken.png"]["error"]
     Path("../out/a.png").write_text("kept")
@@ -242,29 +227,13 @@ def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
 def test_first_run_says_so_and_a_read_only_install_works(run, photo, tmp_path):
     shutil.copytree(Path(tvrestore.__file__).parent, "site/tvrestore", ignore=shutil.ignore_patterns("__pycache__"))
     Path("site/tvrestore/kernels/__pycache__").touch()  # nobody can write there, root included
-    environment = {
-        **os.environ,
-        "PYTHONPATH": "site",
-        "XDG_CACHE_HOME": str(tmp_path / "cache"),
-        "NUMBA_CACHE_DIR": "",
-    }
+    environment = {**os.environ, "PYTHONPATH": "site", "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     np.save("signal.npy", np.arange(9.0))
     runs = [process("denoise", "signal.npy", "-m", "rof", "-pweight=1", env=environment) for _ in range(2)]
     runs.append(
-        process(
-            "denoise",
-            "signal.npy",
-            "-m",
-            "rof",
-            "-pweight=1",
-            env={**environment, "XDG_CACHE_HOME": "/dev/null"},
-        )
+        process("denoise", "signal.npy", "-m", "rof", "-pweight=1", env={**environment, "XDG_CACHE_HOME": "/dev/null"})
     )
-    assert [(done.returncode, b"compiling" in done.stderr) for done in runs] == [
-        (0, True),
-        (0, False),
-        (0, True),
-    ]
+    assert [(done.returncode, b"compiling" in done.stderr) for done in runs] == [(0, True), (0, False), (0, True)]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -273,12 +242,7 @@ def test_config_and_flags_over_it(run, photo, encoding):
         'method = "rof"\nmax-iter = 500\nsigma = 9\n[params]\nweight = 12\nnorm = "anisotropic"\n', encoding
     )
     row = run("denoise noisy.png --config c.toml -p weight=5 --json").row
-    assert (row["method"], row["sigma"], row["params"]["weight"], row["params"]["norm"]) == (
-        "rof",
-        9,
-        5,
-        "anisotropic",
-    )
+    assert (row["method"], row["sigma"], row["params"]["weight"], row["params"]["norm"]) == ("rof", 9, 5, "anisotropic")
     row = run("denoise noisy.png --config c.toml -m tgv --sigma 20 --json").row
     assert (row["method"], row["sigma"]) == ("tgv", 20)
 

@@ -113,8 +113,7 @@ def test_wrong_usage(run, photo, flags):
 
 
 @pytest.mark.skipif(
-    not (shutil.which("chromium") and shutil.which("chromedriver")),
-    reason="chromium and chromedriver are not on PATH",
+    not (shutil.which("chromium") and shutil.which("chromedriver")), reason="chromium and chromedriver are not on PATH"
 )
 def test_the_report_in_a_browser(run, photo, tmp_path):
     from selenium import webdriver
@@ -136,12 +135,7 @@ def test_the_report_in_a_browser(run, photo, tmp_path):
         "disable-component-update",
         "disable-sync",
     ]
-    for flag in [
-        "headless",
-        f"user-data-dir={tmp_path / 'profile'}",
-        *quiet,
-        *["no-sandbox"] * (os.geteuid() == 0),
-    ]:
+    for flag in ["headless", f"user-data-dir={tmp_path / 'profile'}", *quiet, *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
@@ -164,8 +158,7 @@ def test_the_report_in_a_browser(run, photo, tmp_path):
         find("#kind")[0].send_keys("Level")
         assert find("#right-image")[0].get_attribute("src") != before and len(find("svg")) == 2
         browser.execute_cdp_cmd(
-            "Emulation.setDeviceMetricsOverride",
-            {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False},
+            "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
         )
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
         assert browser.get_log("browser") == []

@@ -161,9 +161,7 @@ def test_poisson_noise(gain, dark, rng):
 def test_impulse_noise_beats_a_median(kind, camera, rng):
     hits = rng.random(camera.shape) < (0.4 if kind == "dense salt" else 0.1)
     noisy = np.where(
-        hits,
-        rng.uniform(0, 255, camera.shape) if kind == "random" else 255 * rng.integers(0, 2, camera.shape),
-        camera,
+        hits, rng.uniform(0, 255, camera.shape) if kind == "random" else 255 * rng.integers(0, 2, camera.shape), camera
     )
     best_median = max(psnr(ndimage.median_filter(noisy, side), camera) for side in (3, 5))
     assert psnr(tvrestore.denoise(noisy, noise="impulse").image, camera) > best_median + (

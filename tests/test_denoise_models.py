@@ -56,11 +56,7 @@ MODELS = [
     ("rof", {"weight": 15}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "fista"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "chambolle"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
-    (
-        "rof",
-        {"weight": 9, "norm": "anisotropic"},
-        lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a @ u) for a in d),
-    ),
+    ("rof", {"weight": 9, "norm": "anisotropic"}, lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a @ u) for a in d)),
     ("tikhonov", {"weight": 2}, lambda u, f, d: fit(u, f) + 2 * squares(d, u)),
     (
         "huber",
@@ -69,18 +65,10 @@ MODELS = [
     ),
     ("llt", {"weight": 9}, lambda u, f, d: fit(u, f) + 9 * total(hessian(d), u)),
     ("llt", {"weight": 9, "norm": "diagonal"}, lambda u, f, d: fit(u, f) + 9 * total(hessian(d, False), u)),
-    (
-        "llt",
-        {"weight": 9, "norm": "separate"},
-        lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a.T @ a @ u) for a in d),
-    ),
+    ("llt", {"weight": 9, "norm": "separate"}, lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a.T @ a @ u) for a in d)),
     ("tgv", {"weight": 15, "second": 20}, tgv_energy),
     ("infimal-convolution", {"weight": 15, "second": 20}, lambda u, f, d: coupled_energy(u, f, d, 0)),
-    (
-        "coupled-tv-stokes",
-        {"weight": 15, "delta": 20, "eta": 0.5},
-        lambda u, f, d: coupled_energy(u, f, d, 0.5),
-    ),
+    ("coupled-tv-stokes", {"weight": 15, "delta": 20, "eta": 0.5}, lambda u, f, d: coupled_energy(u, f, d, 0.5)),
     (
         "coupled-tv-stokes",
         {"weight": 15, "delta": 20, "eta": 0.5, "solver": "primal-dual"},
@@ -88,11 +76,7 @@ MODELS = [
     ),
     ("tv-stokes", STOKES, stokes_energy),
     ("tv-stokes", {**STOKES, "norm": "separate"}, lambda u, f, d: stokes_energy(u, f, d, "separate")),
-    (
-        "modified-tv-stokes",
-        {"weight": 15, "delta": 20},
-        lambda u, f, d: fit(u, f) + 15 * total(d, u - field(f, d, 20)),
-    ),
+    ("modified-tv-stokes", {"weight": 15, "delta": 20}, lambda u, f, d: fit(u, f) + 15 * total(d, u - field(f, d, 20))),
 ]
 
 
@@ -262,15 +246,11 @@ def test_non_convex_gradients(shape, rng):
         rng,
     )
     check_gradient(
-        lot.objective(f, setting.steps, lot.Params(weight=1, delta=1, alpha=1, rounding=0.2, **colour)),
-        x,
-        rng,
+        lot.objective(f, setting.steps, lot.Params(weight=1, delta=1, alpha=1, rounding=0.2, **colour)), x, rng
     )
     for kind in ("rational", "exponential"):
         check_gradient(
-            perona_malik.objective(setting, perona_malik.Params(time=1, contrast=3, conductance=kind, **colour)),
-            x,
-            rng,
+            perona_malik.objective(setting, perona_malik.Params(time=1, contrast=3, conductance=kind, **colour)), x, rng
         )
 
 

@@ -43,13 +43,7 @@ def test_png_keeps_values_and_depth(run, rng, depth, planes, more, interlace):
     pixels = rng.integers(0, 2**depth, (11, 13, planes))
     pixels[2:4] = 3 % 2**depth
     write_png(
-        "a.png",
-        pixels,
-        bitdepth=depth,
-        greyscale=planes < 3,
-        alpha=planes in (2, 4),
-        interlace=interlace,
-        **more,
+        "a.png", pixels, bitdepth=depth, greyscale=planes < 3, alpha=planes in (2, 4), interlace=interlace, **more
     )
     run(f"{COPY} a.png -o b.png")
     (before, first), (after, second) = read_png("a.png"), read_png("b.png")
@@ -62,10 +56,7 @@ def test_png_keeps_values_and_depth(run, rng, depth, planes, more, interlace):
 def test_palette_is_restored_as_colours(run, rng):
     indices = rng.integers(0, 2, (16, 16)) * 3
     write_png(
-        "a.png",
-        indices,
-        palette=[(100, 100, 100, 9), (255, 0, 0, 9), (0, 255, 0, 9), (110, 110, 110, 9)],
-        bitdepth=2,
+        "a.png", indices, palette=[(100, 100, 100, 9), (255, 0, 0, 9), (0, 255, 0, 9), (110, 110, 110, 9)], bitdepth=2
     )
     run("denoise a.png -o b.png -m rof -p weight=50")
     pixels = np.asarray(Image.open("b.png"))
@@ -103,14 +94,7 @@ def test_tiff_keeps_values_and_layout(run, rng, dtype, shape, options):
     assert gdal("b.tif")[1] == gdal("a.tif")[1]
     with tifffile.TiffFile("a.tif") as a, tifffile.TiffFile("b.tif") as b:
         assert (a.byteorder, a.is_bigtiff, len(a.pages)) == (b.byteorder, b.is_bigtiff, len(b.pages))
-        for name in (
-            "photometric",
-            "planarconfig",
-            "compression",
-            "is_tiled",
-            "bitspersample",
-            "extrasamples",
-        ):
+        for name in ("photometric", "planarconfig", "compression", "is_tiled", "bitspersample", "extrasamples"):
             assert getattr(a.pages[0], name) == getattr(b.pages[0], name)
 
 
@@ -153,8 +137,7 @@ def test_microscopy_axes_and_spacing(run, rng, flavour):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "nodata"),
-    [("int16", -9999), ("float32", -3.4028234663852886e38), ("float32", np.nan), ("uint8", 50)],
+    ("dtype", "nodata"), [("int16", -9999), ("float32", -3.4028234663852886e38), ("float32", np.nan), ("uint8", 50)]
 )
 def test_geotiff_keeps_its_place_and_its_nodata(run, rng, dtype, nodata):
     data = (50 + rng.choice([-3, -1, 1, 3], (1, 40, 40))).astype(dtype)

@@ -228,11 +228,7 @@ def test_empty_full_and_misfit_masks(run, scratched):
 
 
 def test_mask_folders_are_matched_by_name(run, scratched):
-    for folder, name, source in (
-        ("in", "x.png", "a.png"),
-        ("in", "y.png", "a.png"),
-        ("masks", "x.bmp", "m.png"),
-    ):
+    for folder, name, source in (("in", "x.png", "a.png"), ("in", "y.png", "a.png"), ("masks", "x.bmp", "m.png")):
         Path(folder).mkdir(exist_ok=True)
         Image.open(source).save(f"{folder}/{name}")
     assert "y.png" in run("inpaint in --mask masks -o out", status=1).err

@@ -37,10 +37,7 @@ def phantom(rng, side=72):
 @pytest.mark.parametrize("dims", [2, 3])
 @pytest.mark.parametrize("method", ["rof", "tv-stokes", "oriented-tv-stokes"])
 def test_tiles_match_the_whole(run, noisy, rng, method, dims):
-    np.save(
-        "a.npy",
-        noisy if dims == 2 else phantom(rng) + np.float32(25) * rng.standard_normal((72,) * 3, np.float32),
-    )
+    np.save("a.npy", noisy if dims == 2 else phantom(rng) + np.float32(25) * rng.standard_normal((72,) * 3, np.float32))
     whole, tiled = (
         run(f"denoise a.npy -m {method} -o {name}.npy --json {more}").row
         for name, more in (("w", ""), ("t", "--memory 14MB --jobs 1"))
@@ -88,11 +85,7 @@ def test_other_sources_and_scores_in_tiles(run, noisy):
     Image.fromarray(noisy.clip(0, 255).astype(np.uint8)).save("a.png")
     np.save("a.npy", np.asfortranarray(np.asarray(Image.open("a.png"))))
     tifffile.imwrite(
-        "a.tif",
-        np.stack([np.load("a.npy")[:64]] * 9),
-        compression="zlib",
-        imagej=True,
-        metadata={"axes": "ZYX"},
+        "a.tif", np.stack([np.load("a.npy")[:64]] * 9), compression="zlib", imagej=True, metadata={"axes": "ZYX"}
     )
     whole = run("denoise a.png --reference clean.png --json").row
     for name in ("a.png", "a.npy"):
@@ -163,8 +156,7 @@ def test_a_cluster_gives_the_same_pixels_and_outlives_a_worker(run, store):
         assert {c.laddr.ip for one in family for c in one.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
         victim = next(iter(client.run(os.getpid).values()))
         with subprocess.Popen(
-            [*COMMAND, *slow.split(), "out.zarr", "--scheduler", client.scheduler.address],
-            stdout=subprocess.PIPE,
+            [*COMMAND, *slow.split(), "out.zarr", "--scheduler", client.scheduler.address], stdout=subprocess.PIPE
         ) as job:
             while len(list(Path(".out.zarr.partial/done").glob("*.json"))) < 2:
                 assert job.poll() is None

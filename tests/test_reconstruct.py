@@ -79,14 +79,7 @@ def test_terrain_matches_cvxpy():
         0.1 * cp.sum_squares(a @ (s.u - plane)) for a in s.grad
     )
     s.check(
-        energy + 30 * cp.sum_squares(s.misfit),
-        "terrain",
-        1e-7,
-        bending=2,
-        tension=0.1,
-        fit=30,
-        stretch=1,
-        margin=0,
+        energy + 30 * cp.sum_squares(s.misfit), "terrain", 1e-7, bending=2, tension=0.1, fit=30, stretch=1, margin=0
     )
 
 
@@ -107,13 +100,7 @@ def test_vector_matching_matches_cvxpy_with_a_map():
         g @ s.lengths(s.hess, s.u) + 0.1 * cp.sum(s.lengths(s.grad, s.u)) - 0.4 * cp.sum(up) + 2 * cp.sum_squares(along)
     )
     params = {"g": g.reshape(s.shape), "h": 0.1, "alpha": 0.4, "tangent": 2, "theta": 3}
-    s.check(
-        energy + 3 * cp.sum_squares(s.misfit),
-        "vector-matching",
-        vectors=s.vectors,
-        tangents=tangents,
-        **params,
-    )
+    s.check(energy + 3 * cp.sum_squares(s.misfit), "vector-matching", vectors=s.vectors, tangents=tangents, **params)
 
 
 def test_tv_h1_curl_free_matches_cvxpy():
@@ -125,11 +112,7 @@ def test_tv_h1_curl_free_matches_cvxpy():
     guide = minimiser(blend(s.hess, v, 0.4) + 3 * s.mismatch(v), v)
     params = {"smooth_field": 0.4, "smooth_surface": 0.7, "scale": 2, "slopes": 3, "theta": 2}
     s.check(
-        blend(s.grad, s.u - guide, 0.7) + 2 * cp.norm1(s.misfit),
-        "tv-h1-curl-free",
-        1e-3,
-        vectors=s.vectors,
-        **params,
+        blend(s.grad, s.u - guide, 0.7) + 2 * cp.norm1(s.misfit), "tv-h1-curl-free", 1e-3, vectors=s.vectors, **params
     )
 
 
@@ -273,11 +256,7 @@ def test_inputs_are_reprojected_and_degrees_are_unequal(run, site):
 
 def test_polygons_and_spot_heights(run):
     def feature(kind, coordinates, z):
-        return {
-            "type": "Feature",
-            "properties": {"ELEV": z},
-            "geometry": {"type": kind, "coordinates": coordinates},
-        }
+        return {"type": "Feature", "properties": {"ELEV": z}, "geometry": {"type": kind, "coordinates": coordinates}}
 
     ring = [[1000, 1000], [1040, 1000], [1040, 1040], [1000, 1040], [1000, 1000]]
     shapes = [

@@ -20,15 +20,7 @@ def test_dialects_keep_everything_else_as_typed(run, encoding, delimiter, cell):
         {"{}": str(v), ",": str(v).replace(".", ","), '"': '"' + str(v).replace(".", ",") + '"'}[cell] for v in VALUES
     ]
     rows = [delimiter.join([f"{k:03}", text, '"é; a, b"']) for k, text in enumerate(texts)]
-    lines = [
-        "Run 7",
-        "",
-        delimiter.join(["t", "Température", "note"]),
-        *rows[:9],
-        delimiter * 2,
-        *rows[9:],
-        "",
-    ]
+    lines = ["Run 7", "", delimiter.join(["t", "Température", "note"]), *rows[:9], delimiter * 2, *rows[9:], ""]
     Path("a.csv").write_bytes("\r\n".join(lines).encode(encoding))
     run("denoise a.csv -m rof -p weight=2 --column température")
     written = Path("a.denoised.csv").read_bytes().decode(encoding).split("\r\n")

@@ -37,11 +37,9 @@ class Filler:
     def for_call(cls, image: Any, hole: Any, call: Mapping[str, Any]) -> "Filler":
         """Complete `inpaint`'s keyword arguments from a sample. `image` and `hole` need only have a shape and slice."""
         given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
-        name, solver, sigma = (
-            given.pop("method", None),
-            given.pop("solver", None),
-            check_number("sigma", given.pop("sigma", None)),
-        )
+        name = given.pop("method", None)
+        solver = given.pop("solver", None)
+        sigma = check_number("sigma", given.pop("sigma", None))
         steps = arrays.grid_steps(
             given.pop("spacing", None), arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
         )
@@ -103,14 +101,7 @@ class Filler:
         return out
 
     def _window(
-        self,
-        image: ndarray,
-        out: ndarray,
-        channels: list[int],
-        box: tuple,
-        wanted: ndarray,
-        lost: ndarray,
-        run: Run,
+        self, image: ndarray, out: ndarray, channels: list[int], box: tuple, wanted: ndarray, lost: ndarray, run: Run
     ) -> None:
         method = registry.get("inpaint", self.method)
         part: Any = image[(slice(None), *box)] if len(channels) == len(image) else image[(channels, *box)]
@@ -126,7 +117,8 @@ class Filler:
         data.reshape(len(data), -1)[:, np.flatnonzero(lost)] = 0
         if not self.smooths_known and (lost != wanted).any():
             # Nodata that is to stay is unknown near the hole. Further off, a rough fill stands in for it.
-            data, unknown = push_pull(data, ~lost[None]), lost & regions.dilate(wanted, self.margin // 2)
+            data = push_pull(data, ~lost[None])
+            unknown = lost & regions.dilate(wanted, self.margin // 2)
             data[:, unknown] = 0
         params = method.params(**method.scaled(self.params, 1 / self.scale))
         changed: Any = np.unravel_index(np.flatnonzero(wanted | ~lost if self.smooths_known else wanted), lost.shape)

@@ -73,7 +73,8 @@ def inpaint(
     if channel_axis == "auto" and array.ndim == 3 and np.shape(mask) == array.shape[:2] != array.shape[1:]:  # type: ignore[arg-type]
         channel_axis = 2
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-    data, hole = arrays.channels_first(array, axis), _hole(mask, array, axis)
+    data = arrays.channels_first(array, axis)
+    hole = _hole(mask, array, axis)
     call = {"method": method, "solver": solver, "sigma": sigma, "spacing": spacing, "slicewise": slicewise}
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
         filler = Filler.for_call(data, hole, call | params)

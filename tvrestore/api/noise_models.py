@@ -75,15 +75,11 @@ class Denoiser:
         `image` need only have a shape and slice.
         """
         given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
-        method, solver, noise = (
-            given.pop("method", None),
-            given.pop("solver", None),
-            given.pop("noise", "gaussian"),
-        )
-        sigma, strength = (
-            check_number("sigma", given.pop("sigma", None)),
-            check_number("strength", given.pop("strength", 1.0)),
-        )
+        method = given.pop("method", None)
+        solver = given.pop("solver", None)
+        noise = given.pop("noise", "gaussian")
+        sigma = check_number("sigma", given.pop("sigma", None))
+        strength = check_number("strength", given.pop("strength", 1.0))
         dims = arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
         arrays.check_dims("denoise", registry.get("denoise", method), dims)
         steps = arrays.grid_steps(given.pop("spacing", None), dims)
@@ -116,9 +112,7 @@ class Denoiser:
         hole = np.stack([impulses.find(channel, **self.values) for channel in whole]) & finite
         hole &= ~(hole | ~finite).all(axis=tuple(range(-len(self.plan.steps), 0)), keepdims=True)
         filler = Filler.for_call(
-            image,
-            hole,
-            {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3},
+            image, hole, {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3}
         )
         return filler.apply(image, hole, run)
 

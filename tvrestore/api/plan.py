@@ -37,7 +37,9 @@ class Plan:
 
         Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
         """
-        method, channels, dims = registry.get("denoise", self.method), len(image), len(self.steps)
+        method = registry.get("denoise", self.method)
+        channels = len(image)
+        dims = len(self.steps)
         known = None if image.dtype.kind != "f" or np.isfinite(image).all() else np.isfinite(image)
         scaling = Scaling.of(image, known)
         data = scaling.apply(image, precision(run.tol, dims))

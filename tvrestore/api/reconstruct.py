@@ -66,7 +66,8 @@ def reconstruct(
     if np.shape(shape) != (2,):
         raise InputError(f"shape must be (rows, columns), not {shape}")
     rows, columns = (check_number("each side of the grid", n, kind=int, low=2) for n in shape)
-    steps, cell = arrays.grid_steps(spacing, 2), 1.0 if spacing is None else min(spacing)
+    steps = arrays.grid_steps(spacing, 2)
+    cell = 1.0 if spacing is None else min(spacing)
     survey = surveying.survey((rows, columns), steps, cell, points, contours, vectors, tangents)
     if method is None and (len(survey.vectors) or len(survey.tangents)):
         lines = len(survey.levels) or len(survey.tangents)
@@ -84,11 +85,9 @@ def reconstruct(
     if entry.name == "terrain" or not len(survey.vectors):
         surveying.check_span(survey)
     data = survey.heights
-    offset, run.scale, run.degree = (
-        float(data.values.mean()),
-        float(np.ptp(data.values)) or survey.slope,
-        entry.degree,
-    )
+    offset = float(data.values.mean())
+    run.scale = float(np.ptp(data.values)) or survey.slope
+    run.degree = entry.degree
     scaled = survey.scaled(offset, run.scale)
     with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
         if entry.tune and set(entry.fields) - set(given):

@@ -44,22 +44,19 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
     # Clip each segment to the grid first, so that a line far outside costs nothing.
     with np.errstate(divide="ignore", invalid="ignore"):
         crossings = np.sort([(-0.5 - starts) / moves, (np.array(shape) - 0.5 - starts) / moves], axis=0)
-    enter, leave = np.fmax(np.fmax(*crossings[0].T), 0), np.fmin(np.fmin(*crossings[1].T), 1)
+    enter = np.fmax(np.fmax(*crossings[0].T), 0)
+    leave = np.fmin(np.fmin(*crossings[1].T), 1)
     real = (owners[1:] == owners[:-1]) & moves.any(axis=1) & (enter < leave)
-    starts, moves, owners = (
-        starts[real] + enter[real, None] * moves[real],
-        moves[real] * (leave - enter)[real, None],
-        owners[:-1][real],
-    )
+    starts = starts[real] + enter[real, None] * moves[real]
+    moves = moves[real] * (leave - enter)[real, None]
+    owners = owners[:-1][real]
     cuts = np.maximum(np.ceil(np.abs(moves).max(axis=1, initial=0) / LONGEST).astype(int), 1)
     piece = np.repeat(np.arange(len(cuts)), cuts)
     strides = (moves / cuts[:, None])[piece]
     places = starts[piece] + (np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece])[:, None] * strides
     # Each piece gives half of itself to either end. Where pieces join, the two halves are one vertex.
-    ends, halves = (
-        np.stack([places, places + strides], axis=1).reshape(-1, 2),
-        np.repeat(strides * steps / 2, 2, axis=0),
-    )
+    ends = np.stack([places, places + strides], axis=1).reshape(-1, 2)
+    halves = np.repeat(strides * steps / 2, 2, axis=0)
     numbers = np.repeat(owners[piece], 2)
     fresh = np.ones(len(ends), bool)
     fresh[1:] = (np.abs(np.diff(ends, axis=0)).max(axis=1, initial=0) > 1e-9) | (np.diff(numbers) != 0)
@@ -91,10 +88,8 @@ def survey(
     """The data that lies on the grid. `cell` is the shorter side of a cell, in the vectors' unit of length."""
     tables = [_table(points, 3, "points"), _table(vectors, 4, "vectors"), _table(tangents, 4, "tangents")]
     points, vectors, tangents = kept = [rows[_inside(rows[:, :2], shape)] for rows in tables]
-    lines, outside = (
-        _trace(contours if contours is not None else (), shape, steps),
-        sum(map(len, tables)) - sum(map(len, kept)),
-    )
+    lines = _trace(contours if contours is not None else (), shape, steps)
+    outside = sum(map(len, tables)) - sum(map(len, kept))
     if not len(points) + len(lines.values) + len(vectors):
         given = outside or (contours is not None and len(contours))
         raise InputError(

@@ -35,10 +35,7 @@ Source = tuple[str, Path, Callable[[], cases.Case]]
 @click.option("--baselines", is_flag=True, help="Add scikit-image's methods.")
 @click.option("--result", "results", multiple=True, type=shared.PATH, help="Score another tool's output; repeatable.")
 @click.option(
-    "--add-noise",
-    type=shared.Number(positive=True),
-    metavar="S",
-    help="Take INPUT as clean, and add this noise.",
+    "--add-noise", type=shared.Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise."
 )
 @click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
 @click.option("--sigma", type=shared.Number(), help="Tell every method the noise level.  [default: estimated]")
@@ -70,13 +67,13 @@ def command(**options: Any) -> int:
     display.show_messages(options["quiet"])
     masked = options["mask"] or options["mask_color"]
     task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
-    (swept, chosen), sources = _entries(task, options), _sources(task, options)
+    (swept, chosen) = _entries(task, options)
+    sources = _sources(task, options)
     common = {name: options[name] for name in entries.OPTIONS[task] if options.get(name) is not None}
-    pictures, tables, shown = options["report"] or options["figure"], list[tuple[str, list[Row]]](), None
-    with (
-        threads.limit(options["jobs"]),
-        display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick),
-    ):
+    pictures = options["report"] or options["figure"]
+    tables = list[tuple[str, list[Row]]]()
+    shown = None
+    with threads.limit(options["jobs"]), display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
         for source, name, load in sources:
             try:
                 with sites.about(Path(source)):
@@ -131,10 +128,8 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
 def _sources(task: str, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
-    read, inputs = (
-        [*options["inputs"], *options["results"], *beside.values(), options["like"]],
-        options["inputs"],
-    )
+    read = [*options["inputs"], *options["results"], *beside.values(), options["like"]]
+    inputs = options["inputs"]
     found: list[Source] = []
     if task == "reconstruct":
         sites.check_grid_options(options)
@@ -144,11 +139,7 @@ def _sources(task: str, options: dict[str, Any]) -> list[Source]:
         job = jobs.Job(path, path, companions={role: jobs.match(companion, name) for role, companion in beside.items()})
         read += [path, *(jobs.match(other, name) for other in others)]
         found.append(
-            (
-                str(path),
-                name,
-                partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options),
-            )
+            (str(path), name, partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options))
         )
     jobs.guard(read, [(options[name], None) for name in OUTPUTS])
     return found
@@ -189,18 +180,15 @@ def _print(tables: Sequence[tuple[str, list[Row]]], options: dict[str, Any]) -> 
 
 
 def _draw(
-    tables: list[tuple[str, list[Row]]],
-    shown: tuple,
-    swept: str | None,
-    chosen: list[Entry],
-    options: dict[str, Any],
+    tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, chosen: list[Entry], options: dict[str, Any]
 ) -> None:
     if not any(options[name] for name in ("report", "figure", "plot")):
         return
     from ..report import montage, page, plots
 
     gallery, pictured, rows, key = shown
-    scores, curves = {row["label"]: row.get(key) for row in tables[-1][1]}, dict[str, list]()
+    scores = {row["label"]: row.get(key) for row in tables[-1][1]}
+    curves = dict[str, list]()
     for entry in chosen:
         if swept in entry.settings and scores.get(entry.label) is not None:
             curves.setdefault(entry.label.rpartition(f"{swept}=")[0][:-1], []).append(

@@ -27,10 +27,7 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.option("-o", "--output", type=shared.PATH, required=True, help="The file to write, or '-'.")
 @click.option("--sigma", type=shared.Number(), default=0, help="Gaussian noise of this level, in the file's units.")
 @click.option(
-    "--poisson",
-    type=shared.Number(positive=True),
-    metavar="GAIN",
-    help="Poisson noise, at GAIN units a photon.",
+    "--poisson", type=shared.Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon."
 )
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
 @click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
@@ -75,7 +72,8 @@ def command(source: Path, output: Path, **options: Any) -> None:
 
 def _thin_out(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
-    interval, suffixes = options["contours"], (".geojson", ".json") if options["contours"] else (".csv",)
+    interval = options["contours"]
+    suffixes = (".geojson", ".json") if options["contours"] else (".csv",)
     if any(options[name] for name in (*HOLES, *NOISES[1:], *(("samples", "sigma") if interval else ()))):
         raise ParameterError("--contours goes alone, and --samples only with --sigma")
     if output != io.STREAM and output.suffix.lower() not in suffixes:
@@ -83,7 +81,8 @@ def _thin_out(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     grid, heights = Grid.of(picture), surfaces.heights(picture)
     if interval:
         return surfaces.write_contours(output, damage.contours(heights, interval, options["base"]), grid)
-    rng, known = np.random.default_rng(options["seed"]), np.argwhere(np.isfinite(heights))
+    rng = np.random.default_rng(options["seed"])
+    known = np.argwhere(np.isfinite(heights))
     places = known[np.sort(rng.choice(len(known), round(options["samples"] * len(known)), replace=False))]
     surfaces.write_points(output, places, damage.add_noise(heights[*places.T], rng, options["sigma"]), grid)
 
@@ -97,7 +96,8 @@ def _extremes(picture: Picture) -> tuple[float, float]:
 
 
 def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
-    format, own = jobs.output_format(output, options["format"]) or picture.format, picture.data.dtype
+    format = jobs.output_format(output, options["format"]) or picture.format
+    own = picture.data.dtype
     dtype = np.dtype(options["dtype"] or (np.promote_types(own, np.float32) if format == "npy" else own))
     io.check(picture, format, dtype)
     convert.check_gaps(picture, dtype)
@@ -107,7 +107,8 @@ def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     if options["mask"]:
         hole = damage.holes(picture.space, rng, *(options[name] for name in HOLES))
         picture.planes(values)[:, hole] = noise[-1][1]
-        mask, kind = Picture(hole * np.uint8(255), "png"), jobs.output_format(options["mask"], None) or "png"
+        mask = Picture(hole * np.uint8(255), "png")
+        kind = jobs.output_format(options["mask"], None) or "png"
         try:
             io.check(mask, kind, mask.data.dtype)
         except InputError as error:

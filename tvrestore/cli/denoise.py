@@ -19,10 +19,7 @@ from .restoring import restore
 @shared.model("denoise")
 @shared.volumes
 @click.option(
-    "--column",
-    multiple=True,
-    metavar="NAME",
-    help="A table's column to smooth, by name or number; repeatable.",
+    "--column", multiple=True, metavar="NAME", help="A table's column to smooth, by name or number; repeatable."
 )
 @shared.dialect
 @shared.files

@@ -56,10 +56,7 @@ def progress(total: int, quiet: bool) -> Iterator[tuple[Callable[[Any], None] | 
         task = bar.add_task(f"0 of {total}" if total > 1 else "starting", total=total if total > 1 else None)
 
         def report(record: Any) -> None:
-            bar.update(
-                task,
-                description=f"{record.step}: iteration {record.iteration}, residual {record.residual:.1e}",
-            )
+            bar.update(task, description=f"{record.step}: iteration {record.iteration}, residual {record.residual:.1e}")
 
         def advance() -> None:
             bar.update(task, advance=1, description=f"{bar.tasks[0].completed + 1:.0f} of {total}")
@@ -98,13 +95,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]], stream: TextIO |
 
 
 def _scores(row: Mapping[str, Any]) -> list[tuple[str, str]]:
-    formats = {
-        "psnr": "{:.2f} dB",
-        "snr": "{:.2f} dB",
-        "ssim": "{:.4f}",
-        "rmse": "{:.4g}",
-        "misfit": "{:.4g}",
-    }
+    formats = {"psnr": "{:.2f} dB", "snr": "{:.2f} dB", "ssim": "{:.4f}", "rmse": "{:.4g}", "misfit": "{:.4g}"}
     return [
         (
             key.upper() if key != "misfit" else key,

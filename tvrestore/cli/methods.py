@@ -42,18 +42,10 @@ def _explain(facts: dict[str, Any]) -> None:
     display.say(f"{facts['name']} ({facts['task']}; {dims}): {facts['summary']}\n")
     display.say(f"Energy:\n{textwrap.indent(facts['energy'], '  ')}\n")
     solvers = ", ".join([f"{facts['solvers'][0]} (default)", *facts["solvers"][1:]])
-    for label, text in (
-        ("When to choose it", facts["choose"]),
-        ("Source", facts["source"]),
-        ("Solvers", solvers),
-    ):
+    for label, text in (("When to choose it", facts["choose"]), ("Source", facts["source"]), ("Solvers", solvers)):
         display.say(textwrap.fill(f"{label}: {text}", 100, subsequent_indent="  "))
     rows = [
-        (
-            name,
-            param["default"],
-            param["help"] + (f" [{'|'.join(param['choices'])}]" if param["choices"] else ""),
-        )
+        (name, param["default"], param["help"] + (f" [{'|'.join(param['choices'])}]" if param["choices"] else ""))
         for name, param in facts["params"].items()
     ]
     display.say("")

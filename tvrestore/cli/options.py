@@ -136,16 +136,10 @@ channel_axis = click.option(
 encoding = together(
     click.option("--format", type=Format(), metavar="NAME", help=f"The format to write: {', '.join(WRITTEN)}."),
     click.option(
-        "--dtype",
-        type=click.Choice(DTYPES),
-        metavar="TYPE",
-        help="The type to write, such as uint8 or float32.",
+        "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help="The type to write, such as uint8 or float32."
     ),
     click.option(
-        "--quality",
-        type=Number(kind=int, low=1, high=100),
-        metavar="N",
-        help="For JPEG and WebP.  [default: 95]",
+        "--quality", type=Number(kind=int, low=1, high=100), metavar="N", help="For JPEG and WebP.  [default: 95]"
     ),
 )
 scoring = together(
@@ -180,14 +174,10 @@ files = together(
     recursive,
     click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
     click.option(
-        "--memory",
-        type=Bytes(),
-        help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]",
+        "--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"
     ),
     click.option(
-        "--scheduler",
-        metavar="ADDRESS|local",
-        help="Spread the files, or one Zarr array's tiles, over Dask workers.",
+        "--scheduler", metavar="ADDRESS|local", help="Spread the files, or one Zarr array's tiles, over Dask workers."
     ),
     finishing,
     reporting,
@@ -221,11 +211,7 @@ siting = together(
     click.option("--cell", type=Number(positive=True), help="The side of a cell, in map units.  [default: chosen]"),
     click.option("--bounds", type=Number(low=-math.inf), nargs=4, metavar="W S E N", help="The grid's outer edges."),
     click.option(
-        "--size",
-        type=Number(kind=int, low=2),
-        nargs=2,
-        metavar="WIDTH HEIGHT",
-        help="The grid's size in cells.",
+        "--size", type=Number(kind=int, low=2), nargs=2, metavar="WIDTH HEIGHT", help="The grid's size in cells."
     ),
     click.option("--crs", metavar="EPSG:N", help="The grid's coordinate system, and that of inputs that name none."),
     click.option("--field", metavar="NAME", help="The attribute that holds heights.  [default: Z, or a usual name]"),

@@ -15,17 +15,7 @@ from ..scale.files import Settings
 from . import FAILED, NOT_CONVERGED, config, display
 from .options import channel_axis_of
 
-SUMMARY_COLUMNS = (
-    "input",
-    "output",
-    "method",
-    "solver",
-    "sigma",
-    "iterations",
-    "converged",
-    "seconds",
-    "error",
-)
+SUMMARY_COLUMNS = ("input", "output", "method", "solver", "sigma", "iterations", "converged", "seconds", "error")
 
 
 def model_call(task: str, options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:

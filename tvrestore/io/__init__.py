@@ -182,12 +182,7 @@ def check(picture: Picture, format: str, dtype: np.dtype) -> None:
 
 def write(path: Path, picture: Picture, format: str, quality: int | None = None) -> None:
     """Write a picture atomically. `-` is standard output."""
-    if picture.top and format not in (
-        picture.format,
-        "pnm",
-        "npy",
-        "tiff",
-    ):  # these have no largest value to declare
+    if picture.top and format not in (picture.format, "pnm", "npy", "tiff"):  # these have no largest value to declare
         stretched = picture.data * (np.iinfo(picture.data.dtype).max / picture.top)
         picture = replace(picture, data=stretched.round().astype(picture.data.dtype), top=None)
 
@@ -221,7 +216,6 @@ def split_name(path: Path) -> tuple[str, str]:
     """A file's name without its extension, and the extension, which may be double."""
     name = path.name
     cut = next(
-        (len(end) for end in (".nii.gz", ".ome.tif", ".ome.tiff") if name.lower().endswith(end)),
-        len(path.suffix),
+        (len(end) for end in (".nii.gz", ".ome.tif", ".ome.tiff") if name.lower().endswith(end)), len(path.suffix)
     )
     return name[: len(name) - cut], name[len(name) - cut :]

@@ -44,19 +44,15 @@ def read_series(files: Sequence[Any]) -> Picture:
     datasets = [one for one in map(require("pydicom", "volume").dcmread, files) if "Rows" in one]
     if len(kinds := {(one.get("SeriesInstanceUID"), one.Rows, one.Columns) for one in datasets}) != 1:
         raise InputError(f"it holds {len(kinds)} DICOM series of images; put each in a folder of its own")
-    first, frames = (
-        datasets[0],
-        [(one, k) for one in datasets for k in range(int(one.get("NumberOfFrames") or 1))],
-    )
+    first = datasets[0]
+    frames = [(one, k) for one in datasets for k in range(int(one.get("NumberOfFrames") or 1))]
     shape = (first.Rows, first.Columns, *(3,) * (first.get("SamplesPerPixel", 1) == 3))
     check_size((len(frames), *shape), 4)
     across, down = np.reshape(
         _field(first, 0, "PlaneOrientationSequence", "ImageOrientationPatient", [1, 0, 0, 0, 1, 0]), (2, 3)
     )
-    normal, gap = (
-        np.cross(across, down),
-        float(_field(first, 0, "PixelMeasuresSequence", "SliceThickness", 1)) or 1,
-    )
+    normal = np.cross(across, down)
+    gap = float(_field(first, 0, "PixelMeasuresSequence", "SliceThickness", 1)) or 1
     frames.sort(key=lambda frame: (int(frame[0].get("InstanceNumber") or 0), frame[1]))
     places = [
         _field(*frame, "PlanePositionSequence", "ImagePositionPatient", normal * gap * n)
@@ -82,10 +78,8 @@ def read_series(files: Sequence[Any]) -> Picture:
     height, width = map(float, _field(first, 0, "PixelMeasuresSequence", "PixelSpacing", (1, 1)))
     advance = (positions[-1] - positions[0]) / len(gaps) if gaps.any() else normal * gap
     affine = np.vstack([np.column_stack([across * width, down * height, advance, positions[0]]), [0, 0, 0, 1]])
-    spacing, data = (
-        (float(advance @ normal), height, width)[len(data) == 1 :],
-        data[0] if len(data) == 1 else data,
-    )
+    spacing = (float(advance @ normal), height, width)[len(data) == 1 :]
+    data = data[0] if len(data) == 1 else data
     # DICOM's axes point left and back, and NIfTI's right and forward.
     native = {"affine": np.diag([-1, -1, 1, 1]) @ affine}
     return Picture(data, "dicom", data.ndim - 1 if len(shape) == 3 else None, spacing=spacing, native=native)

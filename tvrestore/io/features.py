@@ -18,20 +18,7 @@ from .grids import Grid, System
 from .table import Table, decode_text
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
-HEIGHTS = (
-    "z",
-    "elev",
-    "elevation",
-    "height",
-    "alt",
-    "altitude",
-    "level",
-    "contour",
-    "ele",
-    "h",
-    "depth",
-    "value",
-)
+HEIGHTS = ("z", "elev", "elevation", "height", "alt", "altitude", "level", "contour", "ele", "h", "depth", "value")
 NAMES = {
     "x": ("x", "easting", "east", "lon", "long", "lng", "longitude", "e"),
     "y": ("y", "northing", "north", "lat", "latitude", "n"),
@@ -113,10 +100,8 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
         return every[np.isfinite(every).all(axis=1)]
 
     features = Features(rows("z"), (), rows("dx", "dy"), rows("tx", "ty"))
-    placed, known = (
-        np.isfinite(values["x"] + values["y"]),
-        np.isfinite([values[r] for r in ("z", "dx", "tx") if r in values]),
-    )
+    placed = np.isfinite(values["x"] + values["y"])
+    known = np.isfinite([values[r] for r in ("z", "dx", "tx") if r in values])
     if skipped := np.count_nonzero(~(placed & known.any(axis=0))):
         log.warning(f"{skipped} row(s) lack a place, or both a height and a vector, and are left out")
     return features
@@ -145,10 +130,8 @@ def _parts(wkb: bytes, at: int = 0) -> Iterator[tuple[ndarray, int]]:
             at = part_end
         else:
             size = 1 if kind == 1 else count()
-            rows, at = (
-                np.frombuffer(wkb, order + "f8", size * width, at).reshape(size, width),
-                at + 8 * size * width,
-            )
+            rows = np.frombuffer(wkb, order + "f8", size * width, at).reshape(size, width)
+            at = at + 8 * size * width
             yield np.column_stack([rows[:, :2], rows[:, 2] if has_z else np.full(size, np.nan)]), at
 
 
@@ -212,7 +195,8 @@ def from_vectors(path: Path, name: str | None, layer: str | None) -> Features:
                     points.append(rows)
     if lacking:
         log.warning(f"{lacking} feature(s) have no height, and are left out")
-    features, crs = Features(np.concatenate(points), lines), read[0][0]["crs"] if read else None
+    features = Features(np.concatenate(points), lines)
+    crs = read[0][0]["crs"] if read else None
     # GeoJSON is in degrees unless it says otherwise, but files in metres often do not say.
     if is_json and crs in ("EPSG:4326", "EPSG:4979") and b'"crs"' not in source:  # type: ignore[operator]
         degrees = (np.abs(features.places()) <= [360, 90]).all() and b'"planar"' not in source  # type: ignore[operator]

@@ -47,7 +47,8 @@ def parse_colour(text: str) -> tuple[float, ...]:
 
 def painted(picture: Picture, colour: tuple[float, ...], tolerance: float) -> ndarray:
     """Where every channel is within `tolerance` of the colour, both on the scale of 0 to 255."""
-    planes, colour = picture.planes(), colour[:1] if len(set(colour)) == 1 else colour
+    planes = picture.planes()
+    colour = colour[:1] if len(set(colour)) == 1 else colour
     if len(colour) not in (1, len(planes)):
         raise InputError(f"--mask-color has {len(colour)} values, but the image has {len(planes)} channel(s)")
     if planes.dtype.kind in "iu":

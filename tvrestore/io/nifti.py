@@ -12,13 +12,15 @@ from .picture import Picture
 
 
 def read(file: BinaryIO) -> Picture:
-    nibabel, zipped = require("nibabel", "volume"), file.read(2) == b"\x1f\x8b"
+    nibabel = require("nibabel", "volume")
+    zipped = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
     stream.seek(0)
     image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)
-    stored, (slope, intercept) = image.get_data_dtype(), (image.dataobj.slope, image.dataobj.inter)
+    stored = image.get_data_dtype()
+    (slope, intercept) = (image.dataobj.slope, image.dataobj.inter)
     if stored.kind not in "iuf":
         raise InputError(f"its voxels are {stored}, not real numbers")
     scaled = (slope, intercept) != (1, 0)

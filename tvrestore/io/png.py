@@ -15,20 +15,7 @@ from .picture import Picture, from_interleaved
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
-KEPT = {
-    b"sRGB",
-    b"gAMA",
-    b"cHRM",
-    b"cICP",
-    b"mDCV",
-    b"cLLI",
-    b"tEXt",
-    b"zTXt",
-    b"iTXt",
-    b"oFFs",
-    b"pCAL",
-    b"sCAL",
-}
+KEPT = {b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"pCAL", b"sCAL"}
 INCH = 0.0254
 
 
@@ -93,11 +80,9 @@ def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
         depth = picture.bits
         pixels = np.rint(pixels * np.float32((2**depth - 1) / 255)).astype(np.uint8)
     if keyed:
-        key, opaque, pixels = (
-            np.frombuffer(native["key"], ">u2"),
-            pixels[..., -1] > 0,
-            pixels[..., :-1].copy(),
-        )
+        key = np.frombuffer(native["key"], ">u2")
+        opaque = pixels[..., -1] > 0
+        pixels = pixels[..., :-1].copy()
         pixels[(pixels == key).all(axis=-1) & opaque, 0] ^= 1  # an opaque pixel must not take the key's colour
         chunks.append((b"tRNS", native["key"]))
     kind = (0, 4, 2, 6)[pixels.shape[-1] - 1]
@@ -120,9 +105,5 @@ def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
     stream = b"".join(body for name, body in _chunks(bytes(coded)) if name == b"IDAT")
     chunks += [(b"IDAT", stream[start : start + (1 << 24)]) for start in range(0, len(stream), 1 << 24)]
     file.write(SIGNATURE)
-    for name, body in [
-        (b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)),
-        *chunks,
-        (b"IEND", b""),
-    ]:
+    for name, body in [(b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)), *chunks, (b"IEND", b"")]:
         file.write(struct.pack(">I4s", len(body), name) + body + struct.pack(">I", zlib.crc32(body, zlib.crc32(name))))

@@ -19,7 +19,9 @@ def read(file: BinaryIO) -> Picture:
     header = re.match(rb"P\d" + _NUMBER * (2 if bitmap else 3) + rb"\s", content)
     if not header or not 0 < (top := 1 if bitmap else int(header[3])) < 65536:
         raise InputError("the PNM header is damaged")
-    width, height, body = int(header[1]), int(header[2]), content[header.end() :]
+    width = int(header[1])
+    height = int(header[2])
+    body = content[header.end() :]
     dtype, count = np.dtype("u2" if top > 255 else "u1"), width * height * channels
     check_size((height, width, channels), dtype.itemsize)
     if kind <= 3:

@@ -27,7 +27,11 @@ class _Spooled:
     """A compressed TIFF's samples. On first use they are decoded, a strip or tile at a time, into a raw file."""
 
     def __init__(self, path: Path, shape: tuple[int, ...], dtype: np.dtype, scratch: Callable[[], Path]) -> None:
-        self.path, self.shape, self.dtype, self.ndim, self.scratch = path, shape, dtype, len(shape), scratch
+        self.path = path
+        self.shape = shape
+        self.dtype = dtype
+        self.ndim = len(shape)
+        self.scratch = scratch
         self.raw: Mapped | None = None
         self.lock = threading.Lock()
 

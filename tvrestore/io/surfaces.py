@@ -48,7 +48,8 @@ def write_mesh(path: Path, surface: ndarray, grid: Grid) -> None:
     places = np.indices(surface.shape).reshape(2, -1).T
     # Degrees are no unit to pair with heights, so such a grid is written in metres from its corner.
     flat = places[:, ::-1] * grid.spacing[::-1] * [1, -1] if grid.geographic else grid.to_map(places)
-    vertices, index = np.column_stack([flat, surface.ravel()]), np.arange(surface.size).reshape(surface.shape)
+    vertices = np.column_stack([flat, surface.ravel()])
+    index = np.arange(surface.size).reshape(surface.shape)
     a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
     faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
     faces = faces if grid.geographic or np.linalg.det(grid.affine[:, :2]) < 0 else faces[:, ::-1]
@@ -77,12 +78,7 @@ def write_contours(path: Path, lines: Sequence[tuple[float, ndarray]], grid: Gri
     ]
     if grid.system and grid.system.crs:
         code = grid.system.crs.to_epsg()
-        place = {
-            "crs": {
-                "type": "name",
-                "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()},
-            }
-        }
+        place = {"crs": {"type": "name", "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()}}}
     else:
         place = {"name": "planar"}  # type: ignore[dict-item]
     io.write_bytes(path, json.dumps({"type": "FeatureCollection", **place, "features": features}).encode())

@@ -19,22 +19,7 @@ from numpy import ndarray
 from ..errors import InputError, unknown
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
-MISSING = {
-    "",
-    "-",
-    "na",
-    "n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "#n/a",
-    "#num!",
-    "#div/0!",
-    "#value!",
-    "inf",
-    "-inf",
-}
+MISSING = {"", "-", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#num!", "#div/0!", "#value!", "inf", "-inf"}
 _MARKS = [("\ufeff".encode(name), name) for name in ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")]
 _SPACES = " '’\u00a0\u202f"
 
@@ -230,7 +215,8 @@ class Table:
             point, old = self.point(column), self.numbers(column)
             finite = old[np.isfinite(old)]
             # Enough digits for six of the signal's variation, however large its offset.
-            size, spread = np.abs(finite).max(initial=0), np.ptp(finite) if finite.size else 0
+            size = np.abs(finite).max(initial=0)
+            spread = np.ptp(finite) if finite.size else 0
             digits = min(17, 7 + (math.ceil(math.log10(size / spread)) if 0 < spread < size else 0))
             for (_, cell), before, after in zip(self._cells(column), old, values):
                 if math.isfinite(before) and before != after:

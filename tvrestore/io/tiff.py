@@ -52,7 +52,8 @@ def describe(file: BinaryIO, tiff: tifffile.TiffFile, data: Any, axes: str) -> P
     """A picture of the stored samples, with the file's metadata."""
     page, tags = tiff.pages.first, tiff.pages.first.tags
     channel = next((axes.index(letter) for letter in "SC" if letter in axes), None)
-    unit, has_resolution = int(page.resolutionunit), 282 in tags and min(page.resolution) > 0
+    unit = int(page.resolutionunit)
+    has_resolution = 282 in tags and min(page.resolution) > 0
     x, y = page.resolution
     nodata = tags.valueof(tiff_tags.NODATA)
     described = not tiff.is_shaped and not tiff.is_imagej
@@ -124,7 +125,8 @@ def _as_displayed(picture: Picture) -> Picture:
     if picture.data.dtype == bool:
         picture = replace(picture, data=picture.data * np.uint8(255), bits=1)
     if (alphas := [k for k, kind in enumerate(extras) if kind in (1, 2)]) and picture.channel_axis is not None:
-        planes, at = picture.planes(), picture.channels - len(extras) + alphas[0]
+        planes = picture.planes()
+        at = picture.channels - len(extras) + alphas[0]
         picture.native["alpha_at"] = at
         picture = replace(picture, data=picture.unplanes(np.delete(planes, at, axis=0)), alpha=planes[at])
     return _inverted(picture)
@@ -195,10 +197,7 @@ def options(picture: Picture, shape: tuple[int, ...], dtype: np.dtype) -> tuple[
     if imagej and dtype.name in ("uint8", "uint16", "int16", "float32") and set(axes) <= set("TZCYXS"):
         whole["imagej"] = True
         counted = ("ImageJ", "images", "channels", "slices", "frames")
-        image["metadata"] = {
-            **{key: value for key, value in imagej.items() if key not in counted},
-            "axes": axes,
-        }
+        image["metadata"] = {**{key: value for key, value in imagej.items() if key not in counted}, "axes": axes}
     elif description := native.get("description"):
         if native["ome"]:
             name = {"float32": "float", "float64": "double"}.get(dtype.name, dtype.name)

@@ -30,10 +30,7 @@ def opened(path: Path) -> Iterator[Any]:
     """A container with a video stream. It is given as a file, so that it can name no other file or address."""
     av = require("av", "video")
     try:
-        with (
-            path.open("rb") as file,
-            av.open(file, options={"format_whitelist": "mov,matroska,avi"}) as container,
-        ):
+        with path.open("rb") as file, av.open(file, options={"format_whitelist": "mov,matroska,avi"}) as container:
             if not container.streams.video:
                 raise InputError("it has no video stream")
             check_size((16, container.streams.video[0].height, container.streams.video[0].width), 3)
@@ -100,12 +97,10 @@ def rewriting(
             frame = av.VideoFrame(like.width, like.height, like.format.name)
             for plane, new in zip(planes(frame), values):
                 plane[...] = new
-            frame.pts, frame.time_base, frame.color_range, frame.colorspace = (
-                like.pts,
-                like.time_base,
-                like.color_range,
-                like.colorspace,
-            )
+            frame.pts = like.pts
+            frame.time_base = like.time_base
+            frame.color_range = like.color_range
+            frame.colorspace = like.colorspace
             target.mux(stream.encode(frame))
 
         yield frames(), write

@@ -36,8 +36,6 @@ def convolve(
                 before, after = padded[radius - k :], padded[radius + k :]
             else:
                 base, at = line - line % size, line % size + radius
-                before, after = (
-                    flat[(base + mirror[at - k]) * inner :],
-                    flat[(base + mirror[at + k]) * inner :],
-                )
+                before = flat[(base + mirror[at - k]) * inner :]
+                after = flat[(base + mirror[at + k]) * inner :]
             _add_pair(before, after, taps[k], target)

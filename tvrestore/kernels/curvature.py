@@ -118,14 +118,7 @@ def operator(
 
 @helper
 def _half_sweep(
-    right: ndarray,
-    down: ndarray,
-    over: ndarray,
-    gate: ndarray,
-    inverse: ndarray,
-    width: Any,
-    x: ndarray,
-    out: ndarray,
+    right: ndarray, down: ndarray, over: ndarray, gate: ndarray, inverse: ndarray, width: Any, x: ndarray, out: ndarray
 ) -> None:
     one = uint64(1)
     for i in range(width, uint64(x.size) - width):
@@ -155,7 +148,11 @@ def relax(
     Each half sweep works out every cell, and keeps those of the gate that `order` names. That is
     twice the arithmetic, but it vectorises.
     """
-    down, over, inverse, row, one = conductance[0], conductance[1], spare[0], uint64(width), uint64(1)
+    down = conductance[0]
+    over = conductance[1]
+    inverse = spare[0]
+    row = uint64(width)
+    one = uint64(1)
     for i in range(row, uint64(mass.size) - row):
         inverse[i] = np.float32(1) / (mass[i] + down[i] + down[i - row] + over[i] + over[i - one] + np.float32(1e-30))
     for c in range(len(x)):

@@ -86,27 +86,15 @@ def copy_best(
     """
     height, width, channels = image.shape
     best, trust, filled = (np.inf, 0, 0), 0.0, 0
-    top, bottom, left, right = (
-        max(y - radius, 0),
-        min(y + radius + 1, height),
-        max(x - radius, 0),
-        min(x + radius + 1, width),
-    )
+    top = max(y - radius, 0)
+    bottom = min(y + radius + 1, height)
+    left = max(x - radius, 0)
+    right = min(x + radius + 1, width)
     for j in range(top, bottom, 2):
         for i in range(left, right, 2):
             if shifts[j, i, 0] or shifts[j, i, 1]:
                 best = _search(
-                    image,
-                    confidence,
-                    source,
-                    usable,
-                    radius,
-                    y,
-                    x,
-                    y + shifts[j, i, 0],
-                    x + shifts[j, i, 1],
-                    2,
-                    best,
+                    image, confidence, source, usable, radius, y, x, y + shifts[j, i, 0], x + shifts[j, i, 1], 2, best
                 )
     while True:
         best = _search(image, confidence, source, usable, radius, y, x, y, x, reach, best)

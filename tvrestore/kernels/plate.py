@@ -36,11 +36,9 @@ def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, f
             change[i] = right[y, i]
         for j in range(5):
             _subtract_line(stencil[y, j], x[y + j], change)
-        centre, one, two = (
-            stencil[y, 2, 2],
-            stencil[y, 2, 1 if forward else 3],
-            stencil[y, 2, 0 if forward else 4],
-        )
+        centre = stencil[y, 2, 2]
+        one = stencil[y, 2, 1 if forward else 3]
+        two = stencil[y, 2, 0 if forward else 4]
         for i in range(size):
             inverse = np.float32(1) / centre[i]
             change[i], near[i], far[i] = change[i] * inverse, one[i] * inverse, two[i] * inverse

@@ -7,13 +7,7 @@ from .compile import kernel
 
 @kernel
 def gauss_seidel(
-    starts: ndarray,
-    columns: ndarray,
-    values: ndarray,
-    inverse: ndarray,
-    right: ndarray,
-    x: ndarray,
-    forward: bool,
+    starts: ndarray, columns: ndarray, values: ndarray, inverse: ndarray, right: ndarray, x: ndarray, forward: bool
 ) -> None:
     """One sweep over A x = right, in place. `inverse` is 1 / A's diagonal."""
     size = x.size

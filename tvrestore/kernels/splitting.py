@@ -59,11 +59,7 @@ def sweep(
                         a[i] = zero
             for n in range(taps.shape[0]):
                 a = rows[taps[n, 0]]
-                line = x[
-                    taps[n, 1],
-                    min(max(z + taps[n, 2], 0), depth - 1),
-                    min(max(y + taps[n, 3], 0), height - 1),
-                ]
+                line = x[taps[n, 1], min(max(z + taps[n, 2], 0), depth - 1), min(max(y + taps[n, 3], 0), height - 1)]
                 _add_taps(line, weights[n, 0], weights[n, 1], weights[n, 2], a)
                 a[0] += weights[n, 0] * line[0]
                 a[size - 1] += weights[n, 2] * line[size - 1]
@@ -115,9 +111,7 @@ def sweep(
             for n in range(taps.shape[0]):
                 a = rows[taps[n, 0]]
                 line = descent[
-                    taps[n, 1],
-                    min(max(z + taps[n, 2], 0), depth - 1),
-                    min(max(y + taps[n, 3], 0), height - 1),
+                    taps[n, 1], min(max(z + taps[n, 2], 0), depth - 1), min(max(y + taps[n, 3], 0), height - 1)
                 ]
                 _add_taps(a, weights[n, 2], weights[n, 1], weights[n, 0], line)
                 line[0] += weights[n, 0] * a[0]

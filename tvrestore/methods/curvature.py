@@ -72,13 +72,11 @@ def _padded(array: ndarray) -> ndarray:
     *lead, height, width = array.shape
     if min(height, width) < MARGIN:
         return np.pad(array, [(0, 0)] * len(lead) + [(MARGIN, MARGIN)] * 2, mode="symmetric")
-    out, m = np.empty((*lead, height + 2 * MARGIN, width + 2 * MARGIN), array.dtype), MARGIN
+    out = np.empty((*lead, height + 2 * MARGIN, width + 2 * MARGIN), array.dtype)
+    m = MARGIN
     out[..., m:-m, m:-m] = array
     out[..., m:-m, :m], out[..., m:-m, -m:] = array[..., m - 1 :: -1], array[..., : -m - 1 : -1]
-    out[..., :m, :], out[..., -m:, :] = (
-        out[..., 2 * m - 1 : m - 1 : -1, :],
-        out[..., -m - 1 : -2 * m - 1 : -1, :],
-    )
+    out[..., :m, :], out[..., -m:, :] = (out[..., 2 * m - 1 : m - 1 : -1, :], out[..., -m - 1 : -2 * m - 1 : -1, :])
     return out
 
 
@@ -121,12 +119,7 @@ class Grid:
         red = np.indices(self.free.shape).sum(axis=0) % 2 == 0
         gates = [red, ~red] if self.edges is None else [red, ~red, red & self.edges, ~red & self.edges]
         mass = self.fidelity * self.known
-        whole = {
-            "gates": np.array(gates) & self.free,
-            "known": self.known,
-            "mass": mass,
-            "pulled": mass * self.data,
-        }
+        whole = {"gates": np.array(gates) & self.free, "known": self.known, "mass": mass, "pulled": mass * self.data}
         whole = {name: _padded(array).astype(self.data.dtype) for name, array in whole.items()}
         # Nothing flows across the border.
         whole["open"] = np.ones_like(whole["gates"][:2])
@@ -154,24 +147,12 @@ class Grid:
         kappa, spare = np.zeros_like(u), np.zeros((4, u.shape[1]), real)
         for k, group in enumerate(groups):
             curvature.geometry(u[group], width, numbers, inverse[k], kappa[group])
-        costs, out = (
-            self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h)),
-            fixed["mass"] * u - fixed["pulled"],
-        )
+        costs = self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h))
+        out = fixed["mass"] * u - fixed["pulled"]
         psi, bend, pull, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
         for k, group in enumerate(groups):
             curvature.operator(
-                u[group],
-                width,
-                numbers,
-                inverse[k],
-                psi[group],
-                pull,
-                held,
-                bend[k],
-                spare,
-                out[group],
-                conductance[k],
+                u[group], width, numbers, inverse[k], psi[group], pull, held, bend[k], spare, out[group], conductance[k]
             )
         conductance *= fixed["open"]
         return out, costs.density, conductance
@@ -181,7 +162,9 @@ class Grid:
 
     def survey(self, image: ndarray) -> tuple[ndarray, ndarray, ndarray]:
         """N, the law's total for each row of its density, and the smoother's diagonal."""
-        padded, out, diagonal = _padded(image), np.zeros_like(image), np.ones_like(image)
+        padded = _padded(image)
+        out = np.zeros_like(image)
+        diagonal = np.ones_like(image)
 
         def work(piece: tuple[slice, dict[str, ndarray]]) -> ndarray:
             slope, density, conductance = self._slab(padded, *piece)
@@ -209,16 +192,20 @@ class Grid:
         """The stabilised fixed point: freeze the conductances, and relax the linear equation for the change."""
         from ..kernels.curvature import relax
 
-        padded, target, out = _padded(image), None if right is None else _padded(right), image.copy()
+        padded = _padded(image)
+        target = None if right is None else _padded(right)
+        out = image.copy()
 
         def work(piece: tuple[slice, dict[str, ndarray]]) -> None:
             (rows, fixed), (slope, _, conductance) = piece, self._slab(padded, *piece)
             if target is not None:
                 slope -= target[:, rows.start : rows.stop + 2 * MARGIN].reshape(slope.shape)
             change, mass = np.zeros_like(slope), fixed["mass"] + self.inertia
-            order, each = SWEEPS if self.edges is None else SWEEPS_WITH_EDGES, len(slope) // len(conductance)
+            order = SWEEPS if self.edges is None else SWEEPS_WITH_EDGES
+            each = len(slope) // len(conductance)
             for k, faces in enumerate(conductance):
-                group, spare = slice(k * each, (k + 1) * each), np.zeros((2, len(mass)), mass.dtype)
+                group = slice(k * each, (k + 1) * each)
+                spare = np.zeros((2, len(mass)), mass.dtype)
                 relax(slope[group], faces, mass, fixed["gates"], order, padded.shape[-1], spare, change[group])
             out[:, rows] -= damping * self._inner(change)
 
@@ -239,7 +226,8 @@ def solve(grid: Grid, start: ndarray, origin: ndarray, solver: str, run: Run, to
         cycles = multigrid.Cycles(grid)
         return multigrid.iterate(grid, cycles.cycle, cycles.start(start), origin, run, Stop(tol, 200), mixing=True)
     if solver != "explicit":
-        stop, mixing = Stop(tol, 1_500 if solver == "anderson" else 50_000, 5), solver == "anderson"
+        stop = Stop(tol, 1_500 if solver == "anderson" else 50_000, 5)
+        mixing = solver == "anderson"
         return multigrid.iterate(
             grid, lambda u, damping: grid.smooth(u, None, damping), start, origin, run, stop, mixing
         )

@@ -92,7 +92,9 @@ class Nuclear:
     def _form(field: ndarray) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]:
         """For two components: the form's half difference, off-diagonal, half spread and singular values."""
         first, second = field[:, 0], field[:, 1]
-        a, b, c = (first * first).sum(0), (first * second).sum(0), (second * second).sum(0)
+        a = (first * first).sum(0)
+        b = (first * second).sum(0)
+        c = (second * second).sum(0)
         spread = np.sqrt(((a - c) / 2) ** 2 + b * b)
         large = np.sqrt((a + c) / 2 + spread)
         # The determinant as a sum of squared minors keeps the small value accurate in single precision.
@@ -111,8 +113,10 @@ class Nuclear:
             left, values, right = np.linalg.svd(np.moveaxis(field, (0, 1), (-2, -1)), full_matrices=False)
             return np.moveaxis((left * np.minimum(values, radius)[..., None, :]) @ right, (-2, -1), (0, 1))
         half, off, spread, large, small = self._form(field)
-        large, small = radius / np.maximum(large, radius), radius / np.maximum(small, radius)
-        mean, lean = (large + small) / 2, (large - small) / (2 * spread + np.finfo(half.dtype).tiny)
+        large = radius / np.maximum(large, radius)
+        small = radius / np.maximum(small, radius)
+        mean = (large + small) / 2
+        lean = (large - small) / (2 * spread + np.finfo(half.dtype).tiny)
         half, off = half * lean, off * lean
         first, second = field[:, 0], field[:, 1]
         return np.stack([(mean + half) * first + off * second, off * first + (mean - half) * second], axis=1)

@@ -17,7 +17,8 @@ def difference(size: int, order: int, step: float = 1.0) -> Any:
 
     if order == 0:
         return sparse.eye_array(size, format="csr")
-    taps, inside = ([-1.0, 1.0], [1.0, -2.0, 1.0])[order - 1], np.arange(order - 1, size - 1)
+    taps = ([-1.0, 1.0], [1.0, -2.0, 1.0])[order - 1]
+    inside = np.arange(order - 1, size - 1)
     columns = inside[:, None] + np.arange(1 - order, 2)
     entries = (np.tile(taps, len(inside)) / step**order, (np.repeat(inside, len(taps)), columns.ravel()))
     return sparse.csr_array(entries, (size, size))
@@ -39,7 +40,9 @@ def corners(places: ndarray, shape: Sequence[int]) -> tuple[ndarray, ndarray]:
     """The flat indices and weights, each (places, 4), of bilinear interpolation. Past the rim it extrapolates."""
     base = np.clip(np.floor(places), 0, np.maximum(np.array(shape) - 2, 0)).astype(np.int32)
     down, right = ((places - base) * (np.array(shape) > 1)).T
-    first, below, beside = base[:, 0] * shape[1] + base[:, 1], shape[1] * (shape[0] > 1), int(shape[1] > 1)
+    first = base[:, 0] * shape[1] + base[:, 1]
+    below = shape[1] * (shape[0] > 1)
+    beside = int(shape[1] > 1)
     weights = [(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right]
     return first[:, None] + np.array([0, beside, below, below + beside], np.int32), np.stack(weights, axis=1)
 

@@ -31,7 +31,8 @@ class Unknowns:
 
     def __init__(self, mask: ndarray) -> None:
         self.mask, self.shape = mask, mask.shape
-        self.cells, self.places = np.flatnonzero(mask), np.flatnonzero(dilate(mask, 1))
+        self.cells = np.flatnonzero(mask)
+        self.places = np.flatnonzero(dilate(mask, 1))
         self.coordinates = [axis.astype(np.int32) for axis in np.unravel_index(self.places, self.shape)]
         self._numbers = np.zeros(mask.size, np.int32)  # counted from 1; pages that stay 0 cost no memory
         self._numbers[self.cells] = np.arange(1, len(self.cells) + 1)

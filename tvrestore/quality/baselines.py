@@ -28,10 +28,7 @@ def _biharmonic(image: ndarray, hole: ndarray) -> ndarray:
 
 # By task and name: the function, and the settings that it takes.
 BASELINES: dict[str, dict[str, tuple[Callable[..., ndarray], set[str]]]] = {
-    "denoise": {
-        "skimage-tv": (_tv, {"sigma", "weight"}),
-        "skimage-nl-means": (_nl_means, {"sigma", "h"}),
-    },
+    "denoise": {"skimage-tv": (_tv, {"sigma", "weight"}), "skimage-nl-means": (_nl_means, {"sigma", "h"})},
     "inpaint": {"skimage-biharmonic": (_biharmonic, set())},
     "reconstruct": {},
 }

@@ -50,12 +50,7 @@ def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -
 
 
 def holes(
-    shape: tuple[int, ...],
-    rng: np.random.Generator,
-    scratches: float,
-    text: float,
-    blocks: float,
-    missing: float,
+    shape: tuple[int, ...], rng: np.random.Generator, scratches: float, text: float, blocks: float, missing: float
 ) -> ndarray:
     """A mask with about the given share of each kind of damage. All but `missing` repeat through a stack."""
     mask = rng.random(shape) < missing

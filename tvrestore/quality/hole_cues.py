@@ -10,12 +10,10 @@ class HoleCues:
     """Measurements of a sample (channels, *space), with NaN in its holes, in the data's own units."""
 
     def __init__(self, sample: ndarray, dims: int, sigma: float | None) -> None:
-        self.sample, self.dims, self.sigma, self.channels = (
-            sample.astype(float),
-            dims,
-            sigma or 0.0,
-            len(sample),
-        )
+        self.sample = sample.astype(float)
+        self.dims = dims
+        self.sigma = sigma or 0.0
+        self.channels = len(sample)
 
     @staticmethod
     def _mean_length(differences: list[ndarray]) -> float:

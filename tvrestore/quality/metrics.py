@@ -36,7 +36,8 @@ def ssim(image: ndarray, reference: ndarray, peak: float) -> float:
 
     scores = []
     for one, other in zip(image, reference):
-        one, other = np.squeeze(one).astype(float), np.squeeze(other).astype(float)
+        one = np.squeeze(one).astype(float)
+        other = np.squeeze(other).astype(float)
         window = min(7, (min(one.shape, default=1) - 1) // 2 * 2 + 1)
         if window < 3 or not peak > 0:
             return math.nan
@@ -50,10 +51,7 @@ def ssim(image: ndarray, reference: ndarray, peak: float) -> float:
 
 def score(image: ndarray, reference: ndarray, peak: float) -> dict[str, float]:
     """`psnr`, `snr` and `ssim` of two (channels, *space) arrays."""
-    error, values = mean_square_error(image, reference), reference[np.isfinite(reference)]
+    error = mean_square_error(image, reference)
+    values = reference[np.isfinite(reference)]
     variance = float(np.var(values, dtype=float)) if values.size else math.nan
-    return {
-        "psnr": decibels(peak**2, error),
-        "snr": decibels(variance, error),
-        "ssim": ssim(image, reference, peak),
-    }
+    return {"psnr": decibels(peak**2, error), "snr": decibels(variance, error), "ssim": ssim(image, reference, peak)}

@@ -42,9 +42,11 @@ class _Reading:
 def _transform(dims: int) -> tuple[ndarray, ndarray]:
     """The block DCT as a matrix, and the weights that average its low, high, middle and upper bands."""
     if dims == 1:
-        basis, frequency = cosine_basis(32), np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0)
+        basis = cosine_basis(32)
+        frequency = np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0)
     else:
-        basis, frequency = np.kron(cosine_basis(8), cosine_basis(8)), np.add.outer(range(8), range(8)).ravel()
+        basis = np.kron(cosine_basis(8), cosine_basis(8))
+        frequency = np.add.outer(range(8), range(8)).ravel()
     low, high = (frequency > 0) & (frequency < 8), frequency >= 8
     bands = np.stack([low, high, low & (frequency > 2), frequency >= 4], axis=1)
     return basis.T.astype(np.float32), (bands / bands.sum(axis=0)).astype(np.float32)
@@ -103,7 +105,8 @@ def noiseless(image: ndarray) -> ndarray:
             if np.count_nonzero(at) > 2:
                 mask |= at
         axis = int(np.argmax(channel.shape))
-        line, marks = np.moveaxis(channel, axis, -1), np.moveaxis(mask, axis, -1)
+        line = np.moveaxis(channel, axis, -1)
+        marks = np.moveaxis(mask, axis, -1)
         same = line[..., 1:] == line[..., :-1]
         marks[..., 2:-2] |= same[..., :-3] & same[..., 1:-2] & same[..., 2:-1] & same[..., 3:]
     return dead

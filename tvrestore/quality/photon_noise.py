@@ -22,7 +22,8 @@ def estimate(channel: ndarray) -> tuple[float, float]:
     if len(rows) < 40:  # too little to fit a line: take it to pass through zero
         variance = noise.estimate(channel, ~np.isfinite(channel)).sigma ** 2
         return max(variance / (values.mean() - min(low, 0)), 1e-9 * spread), min(low, 0)
-    means, (coarse, fine, *_) = rows.mean(axis=1), noise.band_powers(rows.astype(np.float32))
+    means = rows.mean(axis=1)
+    (coarse, fine, *_) = noise.band_powers(rows.astype(np.float32))
     points = []
     for group in np.array_split(np.argsort(means), min(16, len(rows) // 20)):
         texture = coarse[group] / means[group]

@@ -28,7 +28,8 @@ def montage(gallery: Gallery, rows: Sequence[Mapping[str, Any]], key: str) -> Fi
     """A column for each image: the whole, a zoomed crop, and the difference."""
     scores = {row["label"]: f"{TITLES[key]} {row[key]:.2f}" if key in row else "" for row in rows if "error" not in row}
     labels = [label for label in ("input", "reference", *scores) if label in gallery.panels]
-    across, bands = min(len(labels), PER_LINE), -(-len(labels) // PER_LINE)
+    across = min(len(labels), PER_LINE)
+    bands = -(-len(labels) // PER_LINE)
     tall = min(max(gallery.size[0] / gallery.size[1], 0.3), 1.6)
     figure = Figure(figsize=(2.6 * across + 0.4, (2.6 * (2 * tall + 1) + 0.6) * bands), dpi=110, layout="constrained")
     grid = figure.subplots(3 * bands, across, squeeze=False, height_ratios=[tall, 1, tall] * bands)
@@ -36,10 +37,8 @@ def montage(gallery: Gallery, rows: Sequence[Mapping[str, Any]], key: str) -> Fi
     for axes in grid.flat:
         axes.set(xticks=[], yticks=[], frame_on=False)
     for k, label in enumerate(labels):
-        views, (whole, crop, change) = (
-            gallery.panels[label]["views"],
-            grid[3 * (k // across) :, k % across][:3],
-        )
+        views = gallery.panels[label]["views"]
+        (whole, crop, change) = grid[3 * (k // across) :, k % across][:3]
         whole.imshow(views["whole"]["image"], extent=(0, gallery.size[1], gallery.size[0], 0))
         whole.add_patch(
             Rectangle(

@@ -27,21 +27,21 @@ def preview(
     vectors: ndarray,
 ) -> Figure:
     """The figure. Places are (row, column), as `reconstruct` takes them."""
-    (rows, columns), stride, aspect = surface.shape, max(surface.shape) // SIDE + 1, spacing[0] / spacing[1]
+    (rows, columns) = surface.shape
+    stride = max(surface.shape) // SIDE + 1
+    aspect = spacing[0] / spacing[1]
     shown = surface[:: min(stride, rows - 1), :: min(stride, columns - 1)]
     figure = Figure(figsize=(10, float(np.clip(9 * aspect * rows / columns, 2, 14))), dpi=130, layout="constrained")
     axes, extent = figure.subplots(), (-0.5, columns - 0.5, rows - 0.5, -0.5)
     axes.imshow(hillshade(shown, spacing), cmap="gray", vmin=0, vmax=1, extent=extent, aspect=aspect)
     figure.colorbar(
-        axes.imshow(shown, cmap="gist_earth", alpha=0.25, extent=extent, aspect=aspect),
-        label="height",
-        shrink=0.7,
+        axes.imshow(shown, cmap="gist_earth", alpha=0.25, extent=extent, aspect=aspect), label="height", shrink=0.7
     )
     axes.add_collection(
-        LineCollection([line[:, ::-1] for _, line in contours], colors="#8b2500", linewidths=0.4),
-        autolim=False,
+        LineCollection([line[:, ::-1] for _, line in contours], colors="#8b2500", linewidths=0.4), autolim=False
     )
-    some, arrows = points[:: len(points) // 20_000 + 1], vectors[:: len(vectors) // 600 + 1]
+    some = points[:: len(points) // 20_000 + 1]
+    arrows = vectors[:: len(vectors) // 600 + 1]
     axes.plot(some[:, 1], some[:, 0], ".", color="#8b2500", markersize=5 if len(some) < 500 else 1)
     if arrows[:, 2:].any():
         axes.quiver(arrows[:, 1], arrows[:, 0], arrows[:, 3], -arrows[:, 2], color="#003f8b", width=0.002)

@@ -101,8 +101,4 @@ class Gallery:
                 lines[..., None], np.uint8(20), 150 + np.asarray(Image.fromarray(backdrop).resize(size)) // 3
             )
         profile = plane[:, self.row].mean(axis=0)[self.box[1] if self.size[1] > WHOLE else slice(None)]
-        self.panels[label] = {
-            "views": views,
-            "profile": profile,
-            "history": history[:: len(history) // 300 + 1],
-        }
+        self.panels[label] = {"views": views, "profile": profile, "history": history[:: len(history) // 300 + 1]}

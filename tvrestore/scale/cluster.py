@@ -40,13 +40,7 @@ def connect(address: str, workers: int) -> Iterator[Any]:
             "scheduler_kwargs": {"dashboard": False},
             "silence_logs": logging.CRITICAL,
         }
-        options = {
-            "n_workers": workers,
-            "threads_per_worker": 1,
-            "host": "127.0.0.1",
-            "memory_limit": 0,
-            **quiet,
-        }
+        options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0, **quiet}
         with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
             yield client
         return

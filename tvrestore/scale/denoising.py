@@ -35,10 +35,8 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
         return videos.process(settings, job, turn)
 
     def cost(picture: Picture) -> int:
-        dims, prepared = (
-            solved_dims(picture.space, settings.call.get("slicewise", False)),
-            settings.call.get("noise", "gaussian") != "gaussian",
-        )
+        dims = solved_dims(picture.space, settings.call.get("slicewise", False))
+        prepared = settings.call.get("noise", "gaussian") != "gaussian"
         return tiles.bytes_per_cell(
             settings.call.get("method"), dims, picture.channels, picture.data.dtype.itemsize, prepared
         )
@@ -50,7 +48,8 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
             image = tiles.Planes(picture)
             with turn.solving:
                 denoiser, margin = turn.once(partial(_plan, image, call))
-            solve, cells = partial(_solve_tile, denoiser, image), settings.budget() // cost(picture)
+            solve = partial(_solve_tile, denoiser, image)
+            cells = settings.budget() // cost(picture)
             return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, denoiser.result)
     convert.check_gaps(picture, np.dtype(settings.dtype or picture.data.dtype))
 

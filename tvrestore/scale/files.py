@@ -143,7 +143,8 @@ def restore(job: Job, settings: Settings, picture: Picture, solve: Callable[[], 
 
     `solve` returns its result, and the picture whose metadata the output takes.
     """
-    format, dtype = job.format or picture.format, np.dtype(settings.dtype or picture.data.dtype)
+    format = job.format or picture.format
+    dtype = np.dtype(settings.dtype or picture.data.dtype)
     if (
         not job.format
         and job.output.suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS)
@@ -159,6 +160,7 @@ def restore(job: Job, settings: Settings, picture: Picture, solve: Callable[[], 
     output = convert.restored(template, result.image, dtype)
     row = conclude(job, result, settings, lambda: io.write(job.output, output, format, settings.quality))
     if reference:
-        written, factor = output.planes(output.values()), convert.stretch(picture, dtype)
+        written = output.planes(output.values())
+        factor = convert.stretch(picture, dtype)
         row |= reference.scores(written if factor == 1 else written / factor, picture.planes(picture.values()))
     return row

@@ -112,7 +112,8 @@ class Streamed:
         """Flood the zeroed array `outer` from the border, sweeping the tiles to and fro until it stops spreading."""
         from scipy.ndimage import label
 
-        plain, spreading = replace(self, own={**self.own, "inner_only": False, "grow": 0}), True
+        plain = replace(self, own={**self.own, "inner_only": False, "grow": 0})
+        spreading = True
         while spreading:
             spreading, cover = False, cover[::-1]
             for tile in cover:

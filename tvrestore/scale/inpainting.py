@@ -29,15 +29,19 @@ def _solve_tile(
     filler: Filler, hole: holes.Streamed, cells: int, tile: tiles.Tile, run: Run
 ) -> tuple[ndarray, ndarray | None]:
     """Fill one tile, reading further out until its widest hole is thin beside the margin."""
-    image, space, dims = tiles.Planes(hole.picture), hole.picture.space, len(filler.steps)
-    (marks, transparent), reach = hole.find(tile.own), max(MARGIN, filler.margin)
+    image = tiles.Planes(hole.picture)
+    space = hole.picture.space
+    dims = len(filler.steps)
+    (marks, transparent) = hole.find(tile.own)
+    reach = max(MARGIN, filler.margin)
     if not marks.any() and not filler.smooths_known:
         return image[(slice(None), *tile.own)].astype(np.promote_types(image.dtype, np.float32)), None
     alpha = holes.opaque(streams.piece(hole.picture, tile.own), marks, transparent)
     while True:
         tile = tiles.widened(tile.own, space, [0] * (len(space) - dims) + [reach] * dims)
         marks = hole.find(tile.wide)[0]
-        thick, inside = ~dilate(~marks.max(axis=0), reach // 6), np.zeros(marks.shape[1:], bool)
+        thick = ~dilate(~marks.max(axis=0), reach // 6)
+        inside = np.zeros(marks.shape[1:], bool)
         inside[tile.inner] = True
         if not (thick & ~dilate(inside, reach // 2)).any() or not (thick & dilate(inside, reach // 2)).any():
             break
@@ -58,7 +62,8 @@ def _in_tiles(
     mask, space = streaming.companion(job, "mask", scratch), picture.space
     if mask and mask.space not in (space, space[-2:]):
         raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
-    hole, lean = holes.Streamed(picture, mask, settings.own), settings.budget() // _cost(picture)
+    hole = holes.Streamed(picture, mask, settings.own)
+    lean = settings.budget() // _cost(picture)
     cover = tiles.cover(space, tiles.shape_for(space, [16] * len(space), min(lean, 1 << 22)), [1] * len(space))
     if settings.own.get("inner_only"):
         hole = hole.with_outer(Mapped.create(scratch("outer"), space, np.dtype(bool)), cover)
@@ -98,10 +103,8 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
 
     def whole() -> tuple[Result, Picture]:
-        marks, alpha = (
-            hole[0] if len(hole) == 1 else picture.unplanes(hole),
-            holes.opaque(picture, hole, transparent),
-        )
+        marks = hole[0] if len(hole) == 1 else picture.unplanes(hole)
+        alpha = holes.opaque(picture, hole, transparent)
         with turn.solving:
             result = inpaint(picture.values(), marks, channel_axis=picture.channel_axis, callback=turn.report, **call)
         return result, picture if alpha is None else replace(picture, alpha=alpha)

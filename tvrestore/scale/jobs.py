@@ -122,10 +122,8 @@ def plan(
         stem, suffix = io.split_name(path)
         is_dicom = io.is_series(path) or (path.is_file() and io.format_of(path) == "dicom")
         own = format or ("nifti-gz" if is_dicom else None)
-        stem, suffix = (
-            path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem,
-            io.FORMATS[own].suffixes[0] if own else suffix,
-        )
+        stem = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem
+        suffix = io.FORMATS[own].suffixes[0] if own else suffix
         if is_dicom and in_place:
             raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
         if path == io.STREAM and into_folder:

@@ -46,8 +46,7 @@ def _read(path: Path, options: Mapping[str, Any]) -> Features:
         return features.from_vectors(path, options["field"], options["layer"])
     if path == io.STREAM or signals.is_table(path, {}):
         return features.from_table(
-            signals.read_table(path, dict(options)),
-            (options["columns"] or "").split(",") if options["columns"] else (),
+            signals.read_table(path, dict(options)), (options["columns"] or "").split(",") if options["columns"] else ()
         )
     picture = io.read(path)
     grid, values = Grid.of(picture), surfaces.heights(picture)
@@ -88,11 +87,7 @@ def _new_grid(found: Sequence[Features], system: System | None, options: Mapping
         cell = np.full(2, options["cell"] or _usual_cell(found, high - low))
         counts = np.ceil((high - low) / cell - 1e-6) + rim
     grid = Grid.north_up(
-        (int(counts[1]), int(counts[0])),
-        low[0] - rim * cell[0] / 2,
-        high[1] + rim * cell[1] / 2,
-        cell,
-        system,
+        (int(counts[1]), int(counts[0])), low[0] - rim * cell[0] / 2, high[1] + rim * cell[1] / 2, cell, system
     )
     if options["cell"] and (min(grid.shape) < 2 or cell[0] > (high - low).max()):
         unit = (

@@ -94,10 +94,8 @@ class _Work:
         index, tile = numbered
         if self.draft and (record := self.draft.record(index)):
             return record | {"resumed": True}
-        (values, alpha), before = (
-            self.solve(tile, run := Run(*self.stopping)),
-            streams.piece(self.picture, tile.own),
-        )
+        (values, alpha) = self.solve(tile, run := Run(*self.stopping))
+        before = streams.piece(self.picture, tile.own)
         template = before if alpha is None else replace(before, alpha=alpha)
         after = convert.restored(template, before.unplanes(values), self.dtype, self.factor)
         self.out[streams.data_box(self.picture, tile.own)] = streams.samples(after, self.picture)
@@ -128,7 +126,8 @@ def _scores(sums: ndarray, peak: float) -> Row:
         used = np.isfinite(values) & (sums[:, 0] > 0)
         return float(np.average(values[used], weights=sums[used, 0])) if used.any() else math.nan
 
-    variance, error = mean(sums[:, 2] + (sums[:, 1] - mean(sums[:, 1])) ** 2), mean(sums[:, 3])
+    variance = mean(sums[:, 2] + (sums[:, 1] - mean(sums[:, 1])) ** 2)
+    error = mean(sums[:, 3])
     scores = {
         "psnr": metrics.decibels(peak**2, error),
         "snr": metrics.decibels(variance, error),
@@ -157,16 +156,16 @@ def restore(
     margin: Sequence[int], cells: int, result: Callable[[ndarray, Run], Result],
 ) -> Row:  # fmt: skip
     """Run `solve` over tiles of at most `cells` cells, margins included, and write the output."""
-    format, dtype, space = (
-        job.format or picture.format,
-        np.dtype(settings.dtype or picture.data.dtype),
-        picture.space,
-    )
+    format = job.format or picture.format
+    dtype = np.dtype(settings.dtype or picture.data.dtype)
+    space = picture.space
     io.check(picture, format, dtype)
     dims = sum(map(bool, margin))
     side_by_side = dims < 3 and turn.remote is None  # thick margins make small 3-D tiles wasteful
     shape = tiles.shape_for(space, margin, min(cells // (threads.cores() if side_by_side else 1), tiles.LARGEST[dims]))
-    factor, reference, peak = 1.0, companion(job, "reference", scratch), settings.peak or math.nan
+    factor = 1.0
+    reference = companion(job, "reference", scratch)
+    peak = settings.peak or math.nan
     if dtype != picture.data.dtype:
         factor = turn.once(lambda: _stretch(picture, dtype))
     if reference:
@@ -195,10 +194,7 @@ def restore(
             else:
                 list((threads.spread if side_by_side else map)(lambda tile: note(work(tile)), todo))
         run.count(max(record["iterations"] for record in records), all(record["converged"] for record in records))
-        run.details |= {
-            "tiles": len(records),
-            "resumed_tiles": sum("resumed" in record for record in records),
-        }
+        run.details |= {"tiles": len(records), "resumed_tiles": sum("resumed" in record for record in records)}
         if settings.strict and not run.converged:
             raise files.Withheld
 
@@ -231,10 +227,8 @@ def _draft(
     """The draft's array and tile shape: those of an earlier run on the same input and settings, or new ones."""
     if job.output == io.STREAM or picture.alpha is not None:
         raise InputError("Zarr cannot go to standard output, or hold this file's transparency; write .tif instead")
-    draft, sources = (
-        zarrs.Draft(job.output.absolute()),
-        zarrs.fingerprint(job.input, *job.companions.values()),
-    )
+    draft = zarrs.Draft(job.output.absolute())
+    sources = zarrs.fingerprint(job.input, *job.companions.values())
     chosen = {name: getattr(settings, name) for name in ("call", "own", "channel_axis", "dtype", "peak")}
     key = json.loads(json_line({"release": __version__, "input": sources, **chosen}))
     if settings.resume and (earlier := draft.resume(key)):

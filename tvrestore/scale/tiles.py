@@ -34,7 +34,8 @@ def widened(own: Box, space: Sequence[int], margin: Sequence[int]) -> Tile:
 
     wide = []
     for part, size, extra in zip(own, space, margin):
-        start, stop = max(part.start - extra, 0), min(part.stop + extra, size)
+        start = max(part.start - extra, 0)
+        stop = min(part.stop + extra, size)
         length = min(next_fast_len(stop - start, real=True), size) if extra else stop - start
         start = min(start, size - length)
         wide.append(slice(start, start + length))

@@ -31,7 +31,9 @@ class _Pass:
 
     def __init__(self, term: Term, x: ndarray) -> None:
         channels, unknowns, *shape = x.shape
-        dims, rows, gains = len(shape), term.stencil.rows, term.factors(channels)
+        dims = len(shape)
+        rows = term.stencil.rows
+        gains = term.factors(channels)
         taps, weights = [], []
         for c, (k, row), j in itertools.product(range(channels), enumerate(rows), range(unknowns)):
             deep, high = (TAPS[order] for order in (*row.orders[:-1], 0, 0)[:2])

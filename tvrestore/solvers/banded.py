@@ -29,7 +29,8 @@ class _Saddle:
         from scipy.linalg import solve_banded
 
         factors = np.concatenate([np.ones(self.size), keep * np.ones(len(diagonal))])
-        band, right = np.zeros((2 * self.width + 1, len(self.place))), np.empty(len(self.place))
+        band = np.zeros((2 * self.width + 1, len(self.place)))
+        right = np.empty(len(self.place))
         band[self.width + self.rows - self.columns, self.columns] = self.entries.data * factors[self.entries.row]
         band[self.width, self.place[self.size :]] = -diagonal
         right[self.place] = np.concatenate([top, bottom])
@@ -44,7 +45,8 @@ def solve(data: ndarray, metric: Any, operator: Any, weight: float, run: Run, st
     # Du = above − below, the multipliers of p ≤ weight and of −p ≤ weight.
     field = operator @ data
     cushion = np.abs(field).mean() + 1e-12
-    above, below = np.maximum(field, 0) + cushion, np.maximum(-field, 0) + cushion
+    above = np.maximum(field, 0) + cushion
+    below = np.maximum(-field, 0) + cushion
     room_up, room_down = np.full(count, weight), np.full(count, weight)
 
     def energy(u: ndarray) -> float:

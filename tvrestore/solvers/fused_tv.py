@@ -91,22 +91,13 @@ def solve(
 
         def work(index: int) -> None:
             band, scratch = bands[index], (width, states[index], spares[index])
-            f, (p, q), m = noisy[band.rows], band.duals, lean if metric is None else lean[band.rows]
+            f = noisy[band.rows]
+            (p, q) = band.duals
+            m = lean if metric is None else lean[band.rows]
             for first in range(0, iterations, depth):
                 iterate(f, p, q, m, edges, factors, numbers, due[first : first + depth], *scratch)
             own = slice(band.start, band.stop)
-            measure(
-                f,
-                p,
-                m,
-                edges,
-                factors,
-                numbers,
-                *scratch,
-                band.start - band.rows.start,
-                image[own],
-                sums[own],
-            )
+            measure(f, p, m, edges, factors, numbers, *scratch, band.start - band.rows.start, image[own], sums[own])
 
         spread(work, range(count))
         for upper, lower in itertools.pairwise(bands):

@@ -25,7 +25,8 @@ def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray,
     """
     from scipy import sparse
 
-    coarse_shape, fine = tuple((n + 1) // 2 for n in shape), np.unravel_index(cells, shape)
+    coarse_shape = tuple((n + 1) // 2 for n in shape)
+    fine = np.unravel_index(cells, shape)
     parents, counts = np.unique(np.ravel_multi_index(tuple(at // 2 for at in fine), coarse_shape), return_counts=True)
     children = [np.minimum(2, n - 2 * at) for at, n in zip(np.unravel_index(parents, coarse_shape), shape)]
     coarse = parents[counts == np.prod(children, axis=0)]
@@ -35,15 +36,14 @@ def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray,
     for at, size, stride in zip(fine, coarse_shape, np.cumprod([1, *coarse_shape[:0:-1]])[::-1]):
         near, way = np.arange(2 * size) // 2, np.arange(2 * size) % 2 * 2 - 1
         outside = (near + way < 0) | (near + way >= size)
-        far, share = np.where(outside, near, near + way), np.where(outside, 0, 0.25).astype(np.float32)
+        far = np.where(outside, near, near + way)
+        share = np.where(outside, 0, 0.25).astype(np.float32)
         sides.append([((near * stride)[at], (1 - share)[at]), ((far * stride)[at], share[at])])
     columns = np.empty((len(cells), 2 ** len(shape)), np.int32)
     values = np.empty(columns.shape, np.float32)
     for k, corner in enumerate(itertools.product(*sides)):
-        columns[:, k], values[:, k] = (
-            numbers[sum(part[0] for part in corner)],
-            np.prod([part[1] for part in corner], 0),
-        )
+        columns[:, k] = numbers[sum(part[0] for part in corner)]
+        values[:, k] = np.prod([part[1] for part in corner], 0)
     kept = (columns > 0) & (values != 0)
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
     matrix = sparse.csr_array((values[kept].astype(float), columns[kept] - 1, starts), (len(cells), len(coarse)))

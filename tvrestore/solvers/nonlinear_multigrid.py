@@ -79,7 +79,9 @@ class Cycles:
         for _ in range(SMOOTHING):
             image = level.smooth(image, right, damping)
         if depth + 1 < len(self.levels):
-            coarse, state, start = self.levels[depth + 1], level.evaluate(image), halve(image, 2)
+            coarse = self.levels[depth + 1]
+            state = level.evaluate(image)
+            start = halve(image, 2)
             residual = -state.operator if right is None else right - state.operator
             target = coarse.evaluate(start).operator + halve(residual, 2) * coarse.free
             change = double(self.cycle(start, damping, target, depth + 1) - start, image.shape[1:]) * level.free

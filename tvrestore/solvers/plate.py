@@ -31,7 +31,8 @@ def _parents(size: int) -> tuple[ndarray, ndarray]:
     """Each cell's two coarse cells and their shares. The coarse grid reaches past both ends, so planes are exact."""
     if size <= 4:  # too short to coarsen
         return np.arange(size)[:, None].repeat(2, axis=1), np.full((size, 2), 0.5)
-    first, share = (np.arange(size) + 1) // 2, np.where(np.arange(size) % 2, 0.75, 0.25)
+    first = (np.arange(size) + 1) // 2
+    share = np.where(np.arange(size) % 2, 0.75, 0.25)
     return np.stack([first, first + 1], axis=1), np.stack([share, 1 - share], axis=1)
 
 
@@ -39,13 +40,13 @@ class _Level:
     """One grid of the hierarchy."""
 
     def __init__(self, stencil: ndarray, sweeps: int) -> None:
-        self.stencil, self.sweeps, self.shape = stencil, sweeps, (len(stencil), stencil.shape[3])
+        self.stencil = stencil
+        self.sweeps = sweeps
+        self.shape = (len(stencil), stencil.shape[3])
         self.pieces, self.direct = slabs(self.shape, 1 << 16, least=16), None
         if stencil[:, 0, 0].size <= DIRECT:
-            cells, matrix = (
-                np.pad(np.arange(1, stencil[:, 0, 0].size + 1).reshape(self.shape), 2),
-                np.zeros((DIRECT + 1,) * 2),
-            )
+            cells = np.pad(np.arange(1, stencil[:, 0, 0].size + 1).reshape(self.shape), 2)
+            matrix = np.zeros((DIRECT + 1,) * 2)
             for j, k in np.ndindex(5, 5):
                 matrix[cells[2:-2, 2:-2], cells[j : j + self.shape[0], k : k + self.shape[1]]] += stencil[:, j, k]
             self.direct = np.linalg.pinv(matrix[1 : cells.max() + 1, 1 : cells.max() + 1], 1e-13, hermitian=True)

@@ -77,14 +77,17 @@ def minimise(
     )
 
     def sweep(measuring: bool) -> tuple[ndarray, float, float]:
-        descent, energy, slack = np.zeros_like(x) if force is None else force.copy(), 0.0, 0.0
+        descent = np.zeros_like(x) if force is None else force.copy()
+        energy = 0.0
+        slack = 0.0
         for term, (state, kept) in zip(terms, states):
             field = term.field(x)
             if term.square:
                 pull = -term.weight * field
                 energy -= dot(pull, field) / 2
             elif measuring:
-                pull, cost = term.stiffness * (kept - 1) * state, float(np.sum(term.weight * length(field)))
+                pull = term.stiffness * (kept - 1) * state
+                cost = float(np.sum(term.weight * length(field)))
                 energy, slack = energy + cost, slack + cost + dot(pull, field)
             else:
                 state += relaxation * (field - kept * state)

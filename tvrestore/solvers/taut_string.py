@@ -10,6 +10,7 @@ def taut_string(signal: ndarray, weight: float) -> ndarray:
 
     if weight == 0:
         return signal
-    sums, slopes = np.concatenate([[0.0], np.cumsum(signal, dtype=float)]), np.empty(signal.size)
+    sums = np.concatenate([[0.0], np.cumsum(signal, dtype=float)])
+    slopes = np.empty(signal.size)
     pull_taut(sums, float(weight), np.empty((2, sums.size), np.int64), np.zeros((2, 2), np.int64), slopes)
     return slopes.astype(signal.dtype)

@@ -77,12 +77,7 @@ def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, reach: float) ->
 
 
 def minimise(
-    noisy: Noisy,
-    terms: Sequence[Term],
-    run: Run,
-    step: str = "image",
-    definite: bool = True,
-    stop: Stop = ADMM,
+    noisy: Noisy, terms: Sequence[Term], run: Run, step: str = "image", definite: bool = True, stop: Stop = ADMM
 ) -> ndarray:
     """The first unknown of the minimiser of a sum of terms. Every unknown starts at the data."""
     if all(term.weight == 0 for term in terms if term.target is None):
@@ -120,7 +115,9 @@ def hessian_parts(noisy: Noisy, norm: str) -> list[Stencil]:
 
 def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
     """The first step of TV-Stokes in the dual solvers' form. Q = −Δ, inverted by the DCT."""
-    parts, gradient, dims = hessian_parts(noisy, norm), stencils.gradient(noisy.steps), len(noisy.steps)
+    parts = hessian_parts(noisy, norm)
+    gradient = stencils.gradient(noisy.steps)
+    dims = len(noisy.steps)
     whole = Stencil(tuple(row for part in parts for row in part.rows))
     plain = dual_problem(noisy, delta, whole, Grouped([len(part.rows) for part in parts]))
     inverse = dct.reciprocal(gradient.symbol(noisy.data.shape[1:])).astype(noisy.data.dtype)
@@ -139,10 +136,7 @@ def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
 def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop: Stop = ADMM) -> ndarray:
     """The first step of TV-Stokes: v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖², with the mean of f."""
     if (delta, norm) not in noisy.memo:
-        terms = [
-            fit(noisy, stencils.gradient(noisy.steps)),
-            *penalties(noisy, hessian_parts(noisy, norm), delta, 6),
-        ]
+        terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 6)]
         noisy.memo[delta, norm] = minimise(noisy, terms, run, "field", stop=stop)
     return noisy.memo[delta, norm]
 

@@ -41,7 +41,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         replace(link, stencil=gradient.of(1, -1)),
         *(replace(term, stencil=term.stencil.of(0, 1)) for term in field),
     ]
-    start, linearised = np.stack([noisy.data, noisy.data], axis=1), noisy.solver == "primal-dual"
+    start = np.stack([noisy.data, noisy.data], axis=1)
+    linearised = noisy.solver == "primal-dual"
     solver = Admm(terms, start, definite=p.eta > 0, linearised=linearised)
     return solver.solve(run, "image", Stop(ADMM.tol, 50_000, 20) if linearised else ADMM)[:, 0]
 

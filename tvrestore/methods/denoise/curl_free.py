@@ -53,7 +53,8 @@ def _step(
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
-    gradient, hessian = stencils.gradient(noisy.steps), stencils.hessian(noisy.steps)
+    gradient = stencils.gradient(noisy.steps)
+    hessian = stencils.hessian(noisy.steps)
     field, image = (p.field_penalty, p.field_fit), (p.image_penalty, p.image_fit)
     if (key := (p.delta, p.scale, field)) not in noisy.memo:
         noisy.memo[key] = _step(noisy, gradient, hessian, p.delta, field, p, run, "field")

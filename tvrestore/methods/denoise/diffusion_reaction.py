@@ -26,7 +26,9 @@ class Params(Colour):
 
 def objective(noisy: Noisy, p: Params) -> Objective:
     """The energy and its gradient."""
-    gradient, hessian, square = stencils.gradient(noisy.steps), stencils.hessian(noisy.steps), p.contrast**2
+    gradient = stencils.gradient(noisy.steps)
+    hessian = stencils.hessian(noisy.steps)
+    square = p.contrast**2
 
     def density(image: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
         change, bends = image - noisy.data[:, rows], hessian(noisy.gained(image))
@@ -41,7 +43,8 @@ def objective(noisy: Noisy, p: Params) -> Objective:
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0 or p.contrast == 0:
         return unchanged(noisy.data, run, "image")
-    laplacian, dims = stencils.gradient(noisy.steps).symbol(noisy.data.shape[1:]), len(noisy.steps)
+    laplacian = stencils.gradient(noisy.steps).symbol(noisy.data.shape[1:])
+    dims = len(noisy.steps)
     fidelity = 1 + p.alpha * laplacian
     stiffness = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
     inverse = (1 / (fidelity + stiffness)).astype(noisy.data.dtype)

@@ -97,7 +97,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         image = curvature.solve(lagged, image, data, noisy.solver, run, TOLERANCE)
         totals = grid.survey(image)[1] + 1e-30
         wanted = totals / np.linalg.norm(totals)
-        change, shares = float(np.abs(wanted - shares).max()), np.sqrt(shares * wanted)
+        change = float(np.abs(wanted - shares).max())
+        shares = np.sqrt(shares * wanted)
         return Measure(float(np.linalg.norm(totals)) + grid.misfit(image), change)
 
     run.search("shares", advance, Stop(20 * (run.tol or TOLERANCE), 30))

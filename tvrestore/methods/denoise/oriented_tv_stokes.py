@@ -47,7 +47,8 @@ class Params(Colour):
 def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     """I − k·N as its lower triangle, built a slab at a time, and stored by rows as the kernel reads it."""
     dims, gradient = len(steps), stencils.gradient(steps)
-    diagonal, margin = [i * (i + 3) // 2 for i in range(dims)], math.ceil(3 * p.window / steps[0]) + 1
+    diagonal = [i * (i + 3) // 2 for i in range(dims)]
+    margin = math.ceil(3 * p.window / steps[0]) + 1
     out = np.empty((guide.shape[1], dims * (dims + 1) // 2, *guide.shape[2:]), guide.dtype).swapaxes(0, 1)
 
     def build(wide: slice, inner: slice, rows: slice) -> None:

@@ -67,11 +67,15 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
 def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
     """RTO's explicit augmented Lagrangian, on the staggered field g = ∇v with a multiplier for its curl."""
-    problem, gradient = field_problem(noisy, delta, norm), stencils.gradient(noisy.steps)
-    dims, steps, rounded = len(noisy.steps), noisy.steps, Rounded(problem)
+    problem = field_problem(noisy, delta, norm)
+    gradient = stencils.gradient(noisy.steps)
+    dims = len(noisy.steps)
+    steps = noisy.steps
+    rounded = Rounded(problem)
     pairs = [(a, b) for a in range(dims) for b in range(a)]
     given = gradient(noisy.data)
-    field, multipliers = given.copy(), np.zeros((len(pairs), *noisy.data.shape), given.dtype)
+    field = given.copy()
+    multipliers = np.zeros((len(pairs), *noisy.data.shape), given.dtype)
 
     def across(g: ndarray, a: int, b: int, adjoint: bool = False) -> ndarray:
         """Component a differenced along b: backward along its own axis, forward along the others."""

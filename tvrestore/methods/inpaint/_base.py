@@ -78,17 +78,16 @@ def minimise(
         pushed = None if force is None else force[:, None]
         return Admm(terms, start[:, None], force=pushed).solve(run, step, CONVEX)[:, 0]
     sparse = [SparseTerm.of(term, unknowns, start) for term in terms if term.weight > 0]
-    system, x = (
-        Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape),
-        unknowns.take(start),
-    )
+    system = Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape)
+    x = unknowns.take(start)
     pull = np.zeros_like(x) if force is None else unknowns.take(force)
     if not quadratic:
         return unknowns.put(start, sparse_admm.minimise(sparse, x, system.cycle, run, step, CONVEX, pull))
     constant = 0.0
     for term in sparse:
         fixed = term.offset.reshape(len(x), term.rows, -1)
-        pull, constant = pull - term.back(term.weight * fixed), constant + dot(term.weight * fixed, fixed) / 2
+        pull = pull - term.back(term.weight * fixed)
+        constant = constant + dot(term.weight * fixed, fixed) / 2
     del sparse
     return unknowns.put(start, system.solve(pull, x, constant, run, step, LINEAR))
 

@@ -34,7 +34,8 @@ def solve(holed: Holed, law: Law, beta: float, weight: float, run: Run, tol: flo
     These models have many steady states. A blurred start leads to a blurred one, so the start is the
     oriented-biharmonic fill.
     """
-    origin, known = first_fill(holed, run), (~holed.hole).astype(holed.data.dtype)
+    origin = first_fill(holed, run)
+    known = (~holed.hole).astype(holed.data.dtype)
     steering = oriented_biharmonic.Params(tension=0.1, eps=0.3 * holed.slope(origin), window=2.5, rounds=3, weight=0)
     start = oriented_biharmonic.solve(holed, steering, run.inner(ROUGH)) if holed.hole.any() else origin
     free = np.ones_like(holed.hole) if weight else holed.hole

@@ -37,7 +37,9 @@ def fill_field(
 
     Across the hole's rim ∇f comes from the biharmonic `start`. v is free in the hole and a band around it.
     """
-    gradient, slope, known = stencils.gradient(holed.steps), holed.slope(start), ~holed.hole
+    gradient = stencils.gradient(holed.steps)
+    slope = holed.slope(start)
+    known = ~holed.hole
     terms = [charge(stencils.hessian(holed.steps), penalty, scale, 0.6 * slope)]
     for axis, part in enumerate(stencils.apart(gradient)):
         given = known | (stencils.forward(known.astype(np.int8), axis - known.ndim) != 0)

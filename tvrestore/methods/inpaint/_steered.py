@@ -41,11 +41,15 @@ class Steered:
     """Solve min ½Σ (Bu)ᵀW(Bu) under the data, for changing W. B is the first `rows` of `ROWS`."""
 
     def __init__(self, holed: Holed, weight: float, rows: int) -> None:
-        self.unknowns, self.taps, self.image = holed.unknowns(weight), ROWS[:rows], holed.data.copy()
+        self.unknowns = holed.unknowns(weight)
+        self.taps = ROWS[:rows]
+        self.image = holed.data.copy()
         self.x = self.data = self.unknowns.take(self.image)
         self.trust = ~holed.hole.ravel() / weight if weight else 0.0
-        count, flat = len(self.unknowns.places), self.image.reshape(len(self.image), -1)
-        self.reads, self.moves = np.empty((count, 9), np.int32), np.empty((count, 9), np.int8)
+        count = len(self.unknowns.places)
+        flat = self.image.reshape(len(self.image), -1)
+        self.reads = np.empty((count, 9), np.int32)
+        self.moves = np.empty((count, 9), np.int8)
         self.known = np.empty((count, len(flat), rows), self.image.dtype)
         # Pieces that take turns never touch the same row of the matrix, as each spans at least 3 rows of the image.
         self.pieces = slabs((count,), max(PLACES, 4 * holed.hole.shape[1]))
@@ -69,7 +73,9 @@ class Steered:
         from ...kernels.steering import assemble
 
         size, rows = len(self.unknowns.cells), len(self.taps)
-        values, columns, right = np.zeros((size, 25)), np.zeros((size, 25), np.int32), self.trust * self.data
+        values = np.zeros((size, 25))
+        columns = np.zeros((size, 25), np.int32)
+        right = self.trust * self.data
         values[:, 12] = self.trust
 
         def add(some: slice) -> float:

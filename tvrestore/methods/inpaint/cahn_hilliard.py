@@ -67,7 +67,8 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     half = (light - dark) / 2
     phase = ((first_fill(holed, run) - dark - half) * half).sum(axis=0, keepdims=True) / max(dot(half, half), 1e-30)
     phase = np.clip(phase, -1, 1).astype(holed.data.dtype)
-    given, hold = phase.copy(), (p.fidelity * ~holed.hole).astype(phase.dtype)
+    given = phase.copy()
+    hold = (p.fidelity * ~holed.hole).astype(phase.dtype)
     for step, width in (("wide", p.wide), ("sharp", p.sharp)):
         _evolve(phase, given, hold, width, holed, run, step)
     filled = dark + half * (1 + np.clip(phase, -1, 1))

@@ -29,7 +29,8 @@ class Params(Field):
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    gradient, start = stencils.gradient(holed.steps), first_fill(holed, run)
+    gradient = stencils.gradient(holed.steps)
+    start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run, p.field_penalty, p.field_fit, p.scale))
     reach = 0.1 * holed.slope(start) + 0.1 * p.weight
     terms = [charge(gradient, p.image_penalty, p.scale, reach, target=slopes)]

@@ -37,7 +37,8 @@ def law(a: float, b: float, curvature_implicit: bool = True) -> Law:
     def cost(shape: Shape) -> Costs:
         kappa, size = shape.on_faces(shape.kappa), 1 / shape.inverse
         price, bend = a + b * np.einsum("cfi,cfi->fi", kappa, kappa), 2 * b * size
-        density, psi = shape.on_cells(price * size)[None], shape.on_cells(bend * kappa)
+        density = shape.on_cells(price * size)[None]
+        psi = shape.on_cells(bend * kappa)
         return Costs(density, psi, shape.on_cells(bend)[None] / 2, price, price if curvature_implicit else a)
 
     return cost

@@ -35,12 +35,11 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     if radius == 0:
         return first_fill(holed, run) if source is holed.data else source
     image, source = (np.array(np.moveaxis(array, 0, -1), np.float32, order="C") for array in (holed.data, source))
-    confidence, priority = (~hole).astype(np.float32), np.zeros(hole.shape, np.float32)
-    shifts, best, rows = (
-        np.zeros((*hole.shape, 2), np.int32),
-        np.zeros(len(hole), np.int64),
-        np.arange(len(hole)),
-    )
+    confidence = (~hole).astype(np.float32)
+    priority = np.zeros(hole.shape, np.float32)
+    shifts = np.zeros((*hole.shape, 2), np.int32)
+    best = np.zeros(len(hole), np.int64)
+    rows = np.arange(len(hole))
     patches.rank(image, confidence, radius, 0, hole.shape[0], 0, hole.shape[1], priority, best)
     total = left = int(np.count_nonzero(hole))
     mismatch, near = 0.0, 2 * radius + 1

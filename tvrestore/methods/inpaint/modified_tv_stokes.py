@@ -14,7 +14,8 @@ from ._field import Field, fill_field
 
 
 def solve(holed: Holed, p: Field, run: Run) -> ndarray:
-    gradient, start = stencils.gradient(holed.steps), first_fill(holed, run)
+    gradient = stencils.gradient(holed.steps)
+    start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run))
     matching = Term(gradient, 1.0, target=slopes, reach=0.1 * holed.slope(start) + 0.1 * p.weight)
     return minimise(holed, [matching], p.weight, start, run, "image")

@@ -51,11 +51,13 @@ def objective(steepness: ndarray, laplacian: Any, p: Params) -> Objective:
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    gradient, image = stencils.gradient(holed.steps), first_fill(holed, run)
+    gradient = stencils.gradient(holed.steps)
+    image = first_fill(holed, run)
     band = Unknowns(np.ones_like(holed.hole) if p.weight else dilate(holed.hole, 6))
     edges = np.zeros((1, *holed.hole.shape), np.float32)
     laplacian = normal_matrix([SparseTerm.of(Term(gradient, 1.0), band, edges)])
-    slopes, in_band = SparseTerm.of(Term(gradient, 1.0), band, image), band.at_places(band.mask)
+    slopes = SparseTerm.of(Term(gradient, 1.0), band, image)
+    in_band = band.at_places(band.mask)
     dip = np.zeros(len(band.cells))
     stiffness = 8 * p.width + 1 / p.width + p.curvature / p.width * (170 * p.width**2 + 64 + 8 / p.width**2)
 

@@ -88,7 +88,8 @@ class Survey:
 
     def trend(self) -> tuple[ndarray, ndarray]:
         """The plane that fits the heights best: on the grid, and at the data."""
-        centre, root = self.heights.places.mean(axis=0), np.sqrt(self.heights.weights)
+        centre = self.heights.places.mean(axis=0)
+        root = np.sqrt(self.heights.weights)
         design = np.column_stack([np.ones(len(root)), self.heights.places - centre])
         level, down, across = fitted = np.linalg.lstsq(design * root[:, None], self.heights.values * root)[0]
         rows, columns = np.ogrid[: self.shape[0], : self.shape[1]]
@@ -123,12 +124,7 @@ def height_term(survey: Survey, weight: float, reach: float = 1.0, square: bool 
     """Σ weight·|u − height| at the data, or half its square."""
     data = survey.heights
     return SparseTerm(
-        plates.interpolation(data.places, survey.shape),
-        -data.values[None],
-        1,
-        weight * data.weights,
-        square,
-        reach,
+        plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, reach
     )
 
 
@@ -141,12 +137,7 @@ def gradient_term(survey: Survey, weight: float, reach: float) -> SparseTerm:
 
 
 def minimise(
-    survey: Survey,
-    terms: Sequence[SparseTerm],
-    start: ndarray,
-    run: Run,
-    step: str,
-    force: ndarray | None = None,
+    survey: Survey, terms: Sequence[SparseTerm], start: ndarray, run: Run, step: str, force: ndarray | None = None
 ) -> ndarray:
     """The minimiser of Σ terms − ⟨force, u⟩."""
     from scipy import sparse

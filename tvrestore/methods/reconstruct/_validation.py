@@ -39,11 +39,15 @@ def _trial_ground(survey: Survey) -> tuple[Survey, float]:
     data, cell = survey.heights, max(1.0, survey.spacing / 4)
     some = data.places[:: len(data.places) // 50_000 + 1]
     centre = some[np.abs(some - np.median(some, axis=0)).sum(axis=1).argmin()]
-    low, high, side = data.places.min(axis=0), data.places.max(axis=0), TRIAL_SIDE * cell
+    low = data.places.min(axis=0)
+    high = data.places.max(axis=0)
+    side = TRIAL_SIDE * cell
     corner = np.maximum(np.minimum(centre - side / 2, high - side), low)
     inside = ((data.places >= corner) & (data.places <= corner + side)).all(axis=1)
     if np.count_nonzero(inside) < min(300, len(inside)):  # the data is clustered: take it all
-        inside, corner, cell = np.ones_like(inside), low, max(cell, float((high - low).max()) / TRIAL_SIDE)
+        inside = np.ones_like(inside)
+        corner = low
+        cell = max(cell, float((high - low).max()) / TRIAL_SIDE)
     data = data[inside]
     weights = np.where(data.lines >= 0, data.weights / cell, 1)
     data = replace(data, places=(data.places - np.floor(corner)) / cell, weights=weights)
@@ -67,11 +71,10 @@ def _left_out(trial: Survey) -> Iterator[ndarray]:
 
 def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
     """The tension, fit, pull and stretch. `fit(survey, weights)` gives a surface; `given` weights are kept."""
-    (trial, cell), contoured = _trial_ground(survey), len(survey.levels) > 1
-    ladders, powers = (
-        FOR_CONTOURS if contoured else FOR_POINTS,
-        {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0},
-    )
+    (trial, cell) = _trial_ground(survey)
+    contoured = len(survey.levels) > 1
+    ladders = FOR_CONTOURS if contoured else FOR_POINTS
+    powers = {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
     setting = {name: first for name, (_, first) in ladders.items()}
     folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out]) for out in _left_out(trial)]
     if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help

@@ -17,7 +17,9 @@ from ..spec import Method, param
 from . import _validation
 from ._base import Survey, thin_plate
 
-EXACT, TRIAL, ROUGH = Stop(1e-5, 500), Stop(1e-4, 60), Stop(3e-4, 100)
+EXACT = Stop(1e-5, 500)
+TRIAL = Stop(1e-4, 60)
+ROUGH = Stop(3e-4, 100)
 
 
 def _margin(survey: Survey) -> int:
@@ -42,14 +44,11 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
 
     levels, drawn = survey.levels, np.zeros(survey.shape, bool)
     drawn[
-        *np.clip(
-            np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int),
-            0,
-            np.array(survey.shape) - 1,
-        ).T
+        *np.clip(np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int), 0, np.array(survey.shape) - 1).T
     ] = True
     regions, count = ndimage.label(~drawn)
-    sizes, bands = np.bincount(regions.ravel(), minlength=count + 1), np.searchsorted(levels, first)
+    sizes = np.bincount(regions.ravel(), minlength=count + 1)
+    bands = np.searchsorted(levels, first)
     # A region enclosed by contours is one band, even where the first solve overshoots. If much of it
     # disagrees, a contour has a gap, and each cell goes by itself.
     common = np.searchsorted(levels, np.bincount(regions.ravel(), first.ravel(), count + 1) / np.maximum(sizes, 1))

@@ -62,7 +62,8 @@ class Denoising:
         if options["add_noise"]:
             noisy = damage.add_noise(values, np.random.default_rng(options["seed"]), options["add_noise"])
             values = noisy.astype(np.promote_types(picture.data.dtype, np.float32))
-        self.given, self.dims = picture.planes(values), solved_dims(picture.space, options["slicewise"])
+        self.given = picture.planes(values)
+        self.dims = solved_dims(picture.space, options["slicewise"])
         self.shared = {
             "channel_axis": 0,
             "spacing": options["spacing"] or picture.spacing,
@@ -137,23 +138,9 @@ class Denoising:
             noise = ["--sigma", str(self.options["add_noise"]), "--seed", str(self.options["seed"])]
             source, before = (
                 "noisy.tif",
-                [
-                    [
-                        "tvrestore",
-                        "degrade",
-                        source,
-                        "-o",
-                        "noisy.tif",
-                        "--dtype",
-                        self.given.dtype.name,
-                        *noise,
-                    ]
-                ],
+                [["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]],
             )
-        return [
-            *before,
-            ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")],
-        ]
+        return [*before, ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")]]
 
 
 class Inpainting(Denoising):
@@ -193,7 +180,8 @@ class Reconstruction:
         if not options["reference"]:
             raise InputError("surfaces can only be ranked against a true one; give --reference")
         own_grid = any(options[name] for name in ("like", "cell", "size", "bounds"))
-        self.inputs, self.options = inputs, options if own_grid else {**options, "like": options["reference"]}
+        self.inputs = inputs
+        self.options = options if own_grid else {**options, "like": options["reference"]}
         self.site = sites.load(inputs, self.options)
         self.truth = self.site.raster(options["reference"], "reference")[None]
 
@@ -216,16 +204,7 @@ class Reconstruction:
 
     def commands(self) -> list[list[str]]:
         names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal")
-        return [
-            [
-                "tvrestore",
-                "reconstruct",
-                *map(str, self.inputs),
-                "-o",
-                "surface.tif",
-                *flags(self.options, *names),
-            ]
-        ]
+        return [["tvrestore", "reconstruct", *map(str, self.inputs), "-o", "surface.tif", *flags(self.options, *names)]]
 
 
 Case = Denoising | Reconstruction

@@ -41,7 +41,9 @@ def _play(case: Case, entry: Entry, name: Path, shared: Mapping[str, Any]) -> tu
             raise InputError(f"the folder {path} has no single file named like {name}")
         image = case.read(path)
         return case.score(image), image, ()
-    method, settings, history = str(entry.method), dict(entry.settings), list[Record]()
+    method = str(entry.method)
+    settings = dict(entry.settings)
+    history = list[Record]()
     if entry.kind == "baseline":
         assert isinstance(case, Denoising)
         started = time.perf_counter()

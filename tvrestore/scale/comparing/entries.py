@@ -46,10 +46,8 @@ def _checked(task: str, name: str, settings: Mapping[str, Any]) -> dict[str, Any
         return {key: check_number(key, value, positive=True) for key, value in settings.items()}
     if name not in registry.names(task):
         raise unknown(f"{task} method", name, [*registry.names(task), *BASELINES[task]])
-    method, options = (
-        registry.get(task, name),
-        {key: settings[key] for key in OPTIONS[task] if key in settings},
-    )
+    method = registry.get(task, name)
+    options = {key: settings[key] for key in OPTIONS[task] if key in settings}
     method.solver(options.get("solver"))
     for key in options.keys() - {"solver", "noise"}:
         options[key] = check_number(key, options[key], **({"kind": int, "low": 1} if key == "max_iter" else {}))
@@ -73,10 +71,8 @@ def swept(task: str, entries: Sequence[Entry], sweep: str) -> tuple[str, list[En
     """The parameter that NAME=FROM:TO:STEPS names, and each entry at each of its values."""
     if not (match := re.fullmatch(r"([\w-]+)=([^:]+):([^:]+):([^:]+)", sweep)):
         raise ParameterError(f"--sweep takes NAME=FROM:TO:STEPS, such as weight=5:40:8, not '{sweep}'")
-    name, ends = (
-        match[1].replace("-", "_"),
-        [check_number("a sweep's end", end, low=-np.inf) for end in match.group(2, 3)],
-    )
+    name = match[1].replace("-", "_")
+    ends = [check_number("a sweep's end", end, low=-np.inf) for end in match.group(2, 3)]
     values = dict.fromkeys(
         f"{value:.6g}"
         for value in np.linspace(ends[0], ends[1], check_number("STEPS", match[4], kind=int, low=2, high=1000))

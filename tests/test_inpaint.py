@@ -15,6 +15,7 @@ from skimage.restoration import inpaint_biharmonic
 
 import tvrestore
 from tvrestore import registry
+from tvrestore.quality import damage
 from tvrestore.methods.inpaint import mumford_shah
 from tvrestore.quality import damage
 
@@ -171,6 +172,12 @@ def scratched(run, astronaut):
     run("degrade clean.png -o a.png --scratches 0.03 --text 0.02 --blocks 0.02 --mask m.png")
     run("inpaint a.png --mask m.png -o expected.png")
     return np.asarray(Image.open("m.png")) > 0
+
+
+@pytest.mark.parametrize("shares", [(0.01, 0, 0, 0), (0, 0.03, 0, 0), (0, 0, 0.05, 0)])
+def test_damage_covers_the_share_asked_for(shares):
+    found = [damage.holes((1500, 2000), np.random.default_rng(seed), *shares).mean() for seed in range(12)]
+    assert sum(shares) <= min(found) and max(found) < 1.15 * sum(shares)
 
 
 def same_as_expected(name):

@@ -42,7 +42,8 @@ def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -
     pen, strokes, covered = ImageDraw.Draw(canvas), 0, 0.0
     while covered < share and strokes < 100_000:
         # Go a third of the way that seems left, so that a large canvas is not counted after every stroke.
-        more = max(1, int(strokes * (share / covered - 1) / 3)) if covered else 1
+        # The first few strokes may lie mostly outside it, so they can at most double.
+        more = max(1, int(strokes * min((share / covered - 1) / 3, 1))) if covered else 1
         for _ in range(more):
             stroke(pen)
         strokes, covered = strokes + more, 1 - canvas.histogram()[0] / math.prod(shape)

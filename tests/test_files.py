@@ -53,6 +53,15 @@ def test_png_keeps_values_and_depth(run, rng, depth, planes, more, interlace):
     np.testing.assert_array_equal(read_png("c.png")[0][:, 3::4], before[:, 3::4])
 
 
+@pytest.mark.parametrize(("shape", "dtype"), [((700, 601, 3), np.uint8), ((20, 70_001), np.uint16)])
+def test_a_png_that_is_coded_in_pieces(run, rng, shape, dtype):
+    np.save("a.npy", pixels := rng.integers(0, 40, shape).cumsum(axis=0).astype(dtype))
+    run(f"{COPY} a.npy -o b.png")
+    np.testing.assert_array_equal(Image.open("b.png"), pixels)
+    stream = b"".join(body for name, body in png.Reader(bytes=Path("b.png").read_bytes()).chunks() if name == b"IDAT")
+    assert len(zlib.decompress(stream)) == pixels.nbytes + len(pixels)  # which checks the checksum
+
+
 def test_palette_is_restored_as_colours(run, rng):
     indices = rng.integers(0, 2, (16, 16)) * 3
     write_png(

@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 
 from ..errors import InputError
+from ..threads import slabs, spread
 from .exif import upright
 from .limits import check_size
 from .picture import Picture, from_interleaved
@@ -67,6 +68,32 @@ def read(file: BinaryIO) -> Picture:
     return upright(picture)
 
 
+def _compressed(pixels: np.ndarray) -> list[bytes]:
+    """The pixels' zlib stream, in pieces that are coded side by side.
+
+    After Paeth's filter, run-length coding is as small as a full search on photographs, and far quicker.
+    """
+
+    def code(rows: slice) -> tuple[bytes, bytes]:
+        # libpng only filters. A row's filter reads the row above, so that one goes in too, and is dropped.
+        above = max(rows.start - 1, 0)
+        stored = imagecodecs.png_encode(pixels[above : rows.stop], level=0, filter=imagecodecs.PNG.FILTER.PAETH)
+        filtered = zlib.decompress(b"".join(body for name, body in _chunks(bytes(stored)) if name == b"IDAT"))
+        filtered = filtered[(rows.start - above) * (pixels[0].nbytes + 1) :]
+        coder = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
+        ending = zlib.Z_FINISH if rows.stop == len(pixels) else zlib.Z_SYNC_FLUSH
+        return filtered, coder.compress(filtered) + coder.flush(ending)
+
+    pieces, checksum, todo = [], 1, slabs(pixels.shape, 1 << 19, least=8)
+    for first in range(0, len(todo), 64):  # so many at a time, to bound the memory
+        for filtered, piece in spread(code, todo[first : first + 64]):
+            pieces.append(piece)
+            checksum = zlib.adler32(filtered, checksum)
+    pieces[0] = b"\x78\x01" + pieces[0]
+    pieces[-1] += struct.pack(">I", checksum)
+    return pieces
+
+
 def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
     if len(picture.space) > 2:
         from . import pillow
@@ -98,12 +125,7 @@ def write(file: BinaryIO, picture: Picture, quality: int | None) -> None:
         chunks.append((b"eXIf", picture.exif))
     if picture.xmp:
         chunks.append((b"iTXt", XMP + picture.xmp))
-    # After Paeth's filter, run-length coding is as small as a full search on photographs, and far quicker.
-    options = imagecodecs.PNG
-    pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
-    coded = imagecodecs.png_encode(pixels, level=1, strategy=options.STRATEGY.RLE, filter=options.FILTER.PAETH)
-    stream = b"".join(body for name, body in _chunks(bytes(coded)) if name == b"IDAT")
-    chunks += [(b"IDAT", stream[start : start + (1 << 24)]) for start in range(0, len(stream), 1 << 24)]
+    chunks += [(b"IDAT", piece) for piece in _compressed(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)]
     file.write(SIGNATURE)
     for name, body in [(b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)), *chunks, (b"IEND", b"")]:
         file.write(struct.pack(">I4s", len(body), name) + body + struct.pack(">I", zlib.crc32(body, zlib.crc32(name))))

@@ -224,6 +224,16 @@ def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
     assert b"[red]x.png" in shown and b"\x1b[?25l" in shown and (b"\x1b[32m" in shown) == colour
 
 
+def test_a_warm_run_imports_only_what_it_uses(run, photo):
+    np.save("a.npy", np.random.default_rng(0).random((40, 40), np.float32))
+    run("denoise a.npy -m rof")
+    line = [sys.executable, "-X", "importtime", *COMMAND[1:], "denoise", "a.npy", "-m", "rof"]
+    imported = {
+        row.split("|")[-1].strip() for row in subprocess.run(line, capture_output=True, text=True).stderr.splitlines()
+    }
+    assert "numba" in imported and not imported & {"numba.np.linalg", "scipy.linalg", "asyncio", "matplotlib"}
+
+
 def test_first_run_says_so_and_a_read_only_install_works(run, photo, tmp_path):
     shutil.copytree(Path(tvrestore.__file__).parent, "site/tvrestore", ignore=shutil.ignore_patterns("__pycache__"))
     Path("site/tvrestore/kernels/__pycache__").touch()  # nobody can write there, root included

@@ -1,7 +1,7 @@
 """The flow that `denoise` and `inpaint` share: settings, jobs, results, and the exit status."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from .. import io, registry, threads
 from ..api import noise_models
 from ..errors import ParameterError
 from ..io import records
-from ..scale import batch, cluster, jobs
+from ..scale import batch, jobs
 from ..scale.files import Settings
 from . import FAILED, NOT_CONVERGED, config, display
 from .options import channel_axis_of
@@ -50,6 +50,21 @@ def _cores(options: dict[str, Any]) -> int:
     return min(options["jobs"] or sys.maxsize, threads.available())
 
 
+def _runner(scheduler: str | None) -> Callable[..., Generator[batch.Row, None, None]]:
+    if not scheduler:
+        return batch.run
+    from ..scale import cluster
+
+    return partial(cluster.run, scheduler)
+
+
+def _sharers(options: dict[str, Any], inputs: int) -> int:
+    """How many jobs share the memory budget. On a cluster, --memory is what each task may take."""
+    if options["scheduler"]:
+        return 1 if options["memory"] else _cores(options)
+    return min(_cores(options), inputs)
+
+
 def execute(process: batch.Process, todo: list[jobs.Job], options: dict[str, Any]) -> int:
     """Run the jobs, show and record their results, and return the exit status."""
     streaming = todo[0].output == io.STREAM
@@ -60,8 +75,7 @@ def execute(process: batch.Process, todo: list[jobs.Job], options: dict[str, Any
     fresh = [job for job, skip in zip(todo, skipped) if not skip]
     done: list[batch.Row] = []
     with display.progress(len(todo), options["quiet"]) as (on_record, advance):
-        runner = partial(cluster.run, options["scheduler"]) if options.get("scheduler") else batch.run
-        results = runner(process, fresh, _cores(options), on_record)
+        results = _runner(options.get("scheduler"))(process, fresh, _cores(options), on_record)
 
         def rows() -> Iterable[batch.Row]:
             for job, skip in zip(todo, skipped):
@@ -104,13 +118,5 @@ def restore(
     jobs.guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
-    # On a cluster --memory is what each task may take. Here it is shared by the files in hand.
-    sharers = (
-        _cores(options)
-        if options["scheduler"] and not options["memory"]
-        else 1
-        if options["scheduler"]
-        else min(_cores(options), len(todo))
-    )
-    settings = replace(settings, sharers=sharers)
+    settings = replace(settings, sharers=_sharers(options, len(todo)))
     return execute(partial(process, settings), todo, options)

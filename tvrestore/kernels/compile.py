@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import compiler, event
+from numba.core import caching, compiler, event
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -35,15 +35,30 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
+class _QuickCache(caching.FunctionCache):
+    """Numba's cache on disk, which loads a kernel without first importing all that compiling would need.
+
+    Those imports take longer than a small image does. A kernel that allocates nothing needs none of them.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # this leans on Numba's internals, so its own way gets the last word
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache it beside the source or in the user's cache folder.
 
     Numba notices changes to the kernel's own file only, so keep its helpers in that file.
     """
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**_OPTIONS)(function)
+    compiled._cache = _QuickCache(function)
+    return compiled
 
 
 class _Disjoint(compiler.Compiler):

@@ -11,9 +11,9 @@ from scipy import ndimage
 from tvrestore import threads
 from tvrestore.methods.inpaint._base import Holed
 from tvrestore.methods.inpaint._steered import ROWS, Steered
-from tvrestore.operators import dct, regions, stencils
+from tvrestore.operators import dct, plates, regions, stencils
 from tvrestore.operators.norms import Grouped, length
-from tvrestore.solvers import dual, fused_tv, smoothing
+from tvrestore.solvers import dual, fused_tv, plate, smoothing
 from tvrestore.solvers.admm import Admm
 from tvrestore.solvers.run import Run, Stop
 from tvrestore.solvers.taut_string import taut_string
@@ -38,7 +38,7 @@ def test_adjoints_and_symbols(shape, seed):
 @given(shapes, st.integers(1, 3), st.booleans(), seeds)
 def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
     rng, dims = np.random.default_rng(seed), len(shape)
-    f, steps, gains = rng.normal(size=(channels, *shape)), STEPS[:dims], (1.0, 2.0, 2.0)[:channels]
+    f, steps, gains = rng.normal(size=(channels, *shape)), STEPS[:dims], (2.0,) * channels
     normals = rng.normal(size=(dims, *shape))
     matrix = np.eye(dims).reshape(dims, dims, *(1,) * dims) - oriented * normals * normals[:, None] / (
         length(normals[None]) ** 2 + 1
@@ -62,12 +62,42 @@ def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
     assert fused.history[-1].gap == pytest.approx(plain.history[-1].gap, abs=1e-9)
 
 
+@given(shapes, st.sampled_from([0.3, 4.0]), st.sampled_from([0.0, 0.2]), seeds)
+def test_fused_steps_by_channel_match_numpy(shape, chroma, huber, seed):
+    f, steps = np.random.default_rng(seed).normal(size=(3, *shape)), STEPS[: len(shape)]
+    gradient, gains, weight = stencils.gradient(steps), np.reshape([1, chroma, chroma], (3, *(1,) * len(shape))), 0.4
+    rates = 1 / (gradient.bound() * gains**2)
+    root = np.sqrt(1 - 1 / (1 + rates.min() * huber / weight))
+    p = q = np.zeros_like(gradient(f))
+    pressure = np.zeros(shape)
+    for k in range(9):
+        climbed = q + gradient(rates * gains * (f - gains * gradient.back(q)))
+        squares = (climbed**2).sum(axis=1) / weight**2
+        parts = squares / (1 + rates * pressure) ** 2
+        parts[0] += 1e-15
+        size, slope = parts.sum(axis=0), (parts * rates / (1 + rates * pressure)).sum(axis=0)
+        pressure = np.maximum(pressure + (np.sqrt(size) - 1) * size / slope, huber / weight)
+        shrunk = climbed / (1 + rates * pressure)[:, None]
+        before, p = p, Grouped([len(shape)]).project(shrunk, weight)
+        q = p + min(k / (k + 4), (1 - root) / (1 + root)) * (p - before)
+    fused = fused_tv.solve(f, weight, Run(), "", Stop(0, 9, 4), gains=gains.ravel(), steps=steps, huber=huber)
+    np.testing.assert_allclose(fused, f - gains * gradient.back(p), atol=1e-8)
+
+
+@pytest.mark.parametrize("chroma", [1e-3, 0.1, 10])
+@pytest.mark.parametrize("weight", [1e-12, 0.02, 1])
+def test_steps_by_channel_close_the_gap_for_any_gain(chroma, weight, rng):
+    f, run = rng.normal(size=(3, 20, 20)).astype(np.float32), Run()
+    fused_tv.solve(f, weight, run, "", Stop(1e-3, 5000, 10), gains=(1, chroma, chroma), steps=(1, 1))
+    assert run.converged
+
+
 @pytest.mark.parametrize("shape", [(1, 400, 401), (3, 300, 170), (1, 150, 30, 31)])
 def test_bands_do_not_change_the_result(shape, rng):
     f, results = rng.normal(size=shape).astype(np.float32), []
     for cores in (1, 4):
         with threads.limit(cores):
-            options = {"gains": [1] * len(f), "steps": (1,) * (f.ndim - 1)}
+            options = {"gains": [1, 3, 3][: len(f)], "steps": (1,) * (f.ndim - 1)}
             results.append(fused_tv.solve(f, 2.0, Run(), "", Stop(0, 35, 10), **options))
     np.testing.assert_allclose(*results, atol=1e-6)
 
@@ -97,6 +127,38 @@ def test_blur_matches_scipy(shape, width, seed):
     np.testing.assert_allclose(smoothing.gaussian(x, [width] * x.ndim), expected, atol=1e-12)
 
 
+def test_blur_of_long_lines_matches_scipy(rng):
+    x = rng.normal(size=(2, 9, 300))
+    expected = ndimage.gaussian_filter(x, (0, 1, 2), radius=(0, 3, 6))
+    np.testing.assert_allclose(smoothing.gaussian(x, (1, 2)), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(17, 22), (3, 90), (70, 4), (5, 41)])
+def test_plate_multigrid_is_galerkin(shape, rng):
+    def dense(level):
+        units = np.pad(np.eye(np.prod(level.shape)).reshape(-1, *level.shape), [(0, 0), (2, 2), (2, 2)])
+        return np.array([-level.residual(unit, level.zeros())[plate.INSIDE].ravel() for unit in units])
+
+    def matrix(parents, shares):
+        return (np.eye(parents.max() + 1)[parents] * shares[..., None]).sum(axis=1)
+
+    stencil, pull = plate.bending_stencil(shape, (2, 1), 1.5, 0.3), rng.random(shape)
+    stencil[:, 2, 2] += pull
+    level = plate.Level(stencil, 1)
+    first, second = (plates.derivatives(shape, (2, 1), order).toarray() for order in (1, 2))
+    expected = 1.5 * second.T @ second + 0.3 * first.T @ first + np.diag(pull.ravel())
+    up = np.kron(matrix(*level.up[:2]), matrix(*level.up[2:]))
+    np.testing.assert_allclose(dense(level), expected, atol=1e-12)
+    np.testing.assert_allclose(dense(level.coarse), up.T @ expected @ up, atol=1e-12)
+
+    right = rng.normal(size=len(expected))
+    x = np.linalg.solve(np.tril(expected), right)
+    below = np.pad((up.T @ (right - expected @ x)).reshape(level.coarse.shape), 2)
+    x += up @ level.coarse.cycle(below)[plate.INSIDE].ravel()
+    x += np.linalg.solve(np.triu(expected), right - expected @ x)
+    np.testing.assert_allclose(level.cycle(np.pad(right.reshape(shape), 2))[plate.INSIDE].ravel(), x, atol=1e-9)
+
+
 def test_blockwise_structure_tensor_matches_the_whole(rng):
     image = rng.normal(size=(2, 150, 170))
     rows, columns = np.nonzero(rng.random((150, 170)) < 0.02)
@@ -105,7 +167,7 @@ def test_blockwise_structure_tensor_matches_the_whole(rng):
     expected = [
         ndimage.gaussian_filter((a * b).sum(0), 2, radius=6)[rows, columns] for a, b in ((y, y), (x, y), (x, x))
     ]
-    np.testing.assert_allclose(smoothing.structure_at(image, rows, columns, 1, 2), expected, atol=1e-12)
+    np.testing.assert_allclose(smoothing.Blocks((150, 170), rows, columns, 1, 2).structure(image), expected, atol=1e-12)
 
 
 @given(st.lists(st.integers(-5, 5), min_size=1, max_size=40), st.sampled_from([0.1, 0.5, 1.0, 2.0, 7.0, 100.0]))
@@ -145,7 +207,7 @@ def test_the_rof_kernel_vectorises(rng):
 def test_steered_assembly_matches_numpy(weight, rng):
     hole = rng.random((9, 11)) < 0.4
     image, trial = rng.normal(size=(2, 2, 9, 11))
-    system = Steered(Holed(image * ~hole, hole, (1, 1), ""), weight, 5)
+    system = Steered(Holed(image * ~hole, hole, (1, 1), ""), weight)
     coupling = rng.normal(size=(5, 5, len(system.unknowns.places)))
     coupling += coupling.swapaxes(0, 1)
     matrix, right, constant = system.system(lambda some: {(i, j): coupling[i, j, some] for i, j in np.ndindex(5, 5)})

@@ -86,3 +86,11 @@ def with_margins(shape: tuple[int, ...], margin: int, work: Callable[[slice, sli
         return work(slice(start, own.stop + margin), slice(own.start - start, own.stop - start), own)
 
     return spread(one, slabs(shape, least=4 * margin))
+
+
+def by_rows(shape: tuple[int, ...], work: Callable[[tuple[slice, slice]], Value]) -> list[Value]:
+    """Call `work(index)` on each slab of an image (channels, *space), side by side.
+
+    A chain of NumPy steps then stays in cache, and uses every core.
+    """
+    return spread(lambda rows: work((slice(None), rows)), slabs(shape[1:]))

@@ -13,6 +13,7 @@ from ..errors import ConvergenceWarning, InputError, ParameterError
 from ..methods.spec import Method, check_number
 from ..result import Record, Result
 from ..solvers.run import Run
+from ..threads import by_rows
 
 ChannelAxis = int | Literal["auto"] | None
 Callback = Callable[[Record], object] | None
@@ -99,18 +100,37 @@ class Scaling:
             values = channel if known is None else channel[known[c % len(known)]]
             if values.size:
                 offsets[c] = np.median(values.flat[:: values.size // 1021 + 1].astype(float))
-                scale = max(scale, float(values.max()) - float(values.min()))
+                scale = max(scale, _span(values[None]))
         if not np.isfinite(scale):
             raise InputError("the values span more than floating point can hold; mark the extremes as nodata")
         return cls(offsets.reshape(-1, *(1,) * (image.ndim - 1)), scale or 1.0)
 
     def apply(self, image: ndarray, real: Any) -> ndarray:
         """The scaled data, of type `real` and contiguous."""
-        wide = np.promote_types(float_type(image.dtype), real)
-        with np.errstate(invalid="ignore", over="ignore"):
-            data = np.subtract(image, self.offsets.astype(wide), dtype=wide, order="C")
-            data /= wide.type(self.scale)
-            return data.astype(real, copy=False)
+        wide, data = np.promote_types(float_type(image.dtype), real), np.empty(image.shape, real)
+
+        def work(part: tuple) -> None:
+            with np.errstate(invalid="ignore", over="ignore"):
+                shifted = np.subtract(image[part], self.offsets.astype(wide), dtype=wide, order="C")
+                np.divide(shifted, wide.type(self.scale), out=data[part])
+
+        by_rows(image.shape, work)
+        return data
+
+
+def _span(image: ndarray) -> float:
+    lows, highs = zip(*by_rows(image.shape, lambda part: (image[part].min(), image[part].max())))
+    return float(max(highs)) - float(min(lows))
+
+
+def all_finite(image: ndarray) -> bool:
+    """Whether (channels, *space) has no NaN and no infinity."""
+    return image.dtype.kind != "f" or all(by_rows(image.shape, lambda part: np.isfinite(image[part]).all()))
+
+
+def diverged(method: str) -> InputError:
+    """The error for a result that is not finite."""
+    return InputError(f"{method} diverged with these parameters; try ones nearer the automatic values")
 
 
 def precision(tol: float | None, dims: int) -> type:

@@ -1,5 +1,6 @@
 """A denoising plan: every choice, made once from samples, and ready to apply to any part of the data."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from .. import registry
-from ..errors import InputError, ParameterError
+from ..errors import ParameterError
 from ..methods.denoise._base import Noisy
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import push_pull
@@ -16,8 +17,8 @@ from ..quality.cues import Cues, crops
 from ..quality.noise import noiseless
 from ..quality.sure import Probe, best_factor
 from ..solvers.run import Run
-from ..threads import spread
-from .arrays import Scaling, float_type, precision
+from ..threads import by_rows, spread
+from .arrays import Scaling, all_finite, diverged, float_type, precision
 
 SEARCH_CELLS = 1 << 16
 
@@ -37,36 +38,31 @@ class Plan:
 
         Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
         """
-        method = registry.get("denoise", self.method)
-        channels = len(image)
-        dims = len(self.steps)
-        known = None if image.dtype.kind != "f" or np.isfinite(image).all() else np.isfinite(image)
+        method, dims = registry.get("denoise", self.method), len(self.steps)
+        known = None if all_finite(image) else np.isfinite(image)
         scaling = Scaling.of(image, known)
         data = scaling.apply(image, precision(run.tol, dims))
         if known is not None:
             data = push_pull(data, known)
-        opponent, apart = is_opponent(self.params), self.params["coupling"] == "channel"
-        matrix = mixing(channels, opponent, self.params["balance"])
-        data = mix(matrix, data)
-        gains = (1.0, *(self.params["chroma"] if opponent else 1.0,) * (channels - 1))
-        groups = [slice(c, c + 1) for c in range(channels)] if apart else [slice(None)]
+        opponent = is_opponent(self.params)
+        matrix = mixing(len(data), opponent, self.params["balance"])
+        by_rows(data.shape, lambda part: np.copyto(data[part], mix(matrix, data[part])))
+        gains = (1.0, *(self.params["chroma"] if opponent else 1.0,) * (len(data) - 1))
+        apart = self.params["coupling"] == "channel"
+        groups = [slice(c, c + 1) for c in range(len(data))] if apart else [slice(None)]
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
-        run.scale, run.degree, sigma = scaling.scale, method.degree, (self.sigma or 0.0) / scaling.scale
-        for index in np.ndindex(data.shape[1:-dims]):
-            for group in groups:
-                part = data[(group, *index)]
-                memo = {} if memos is None else memos.setdefault((group.start, index), {})
-                noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
-                # Keeping the change, not the result, returns untouched values exactly in any type.
-                np.subtract(method.solve(noisy, params, run), part, out=part)
-                if run.found:  # what the first part found serves the rest
-                    params = replace(params, **run.found)
-        change = mix(np.linalg.inv(matrix), data).astype(float_type(image.dtype), copy=False)
-        if not np.isfinite(change).all():
-            raise InputError(f"{self.method} diverged with these parameters; try ones nearer the automatic values")
-        change *= scaling.scale
-        change += image
-        return change
+        sigma = (self.sigma or 0.0) / scaling.scale
+        run.scale, run.degree = scaling.scale, method.degree
+        for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
+            part = data[(group, *index)]
+            memo = {} if memos is None else memos.setdefault((group.start, index), {})
+            noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
+            _keep_change(part, method.solve(noisy, params, run))
+            if run.found:  # what the first part found serves the rest
+                params = replace(params, **run.found)
+        if not all_finite(data):
+            raise diverged(self.method)
+        return _add_change(image, data, np.linalg.inv(matrix), scaling.scale)
 
     def with_found(self, run: Run) -> "Plan":
         """The plan, with the values that a run found for itself."""
@@ -76,6 +72,22 @@ class Plan:
     def scaled(self, factors: Mapping[str, float]) -> "Plan":
         """The plan, with some parameters multiplied."""
         return replace(self, params={**self.params, **{name: self.params[name] * by for name, by in factors.items()}})
+
+
+def _keep_change(data: ndarray, solved: ndarray) -> None:
+    """Replace the data by its change. Adding that to the input returns untouched values exactly, in any type."""
+    by_rows(data.shape, lambda part: np.subtract(solved[part], data[part], out=data[part]))
+
+
+def _add_change(image: ndarray, change: ndarray, matrix: ndarray, scale: float) -> ndarray:
+    """The image, laid out as it was, plus a change that `matrix` and `scale` bring back to its basis and units."""
+    out = np.empty_like(image, float_type(image.dtype))
+
+    def work(part: tuple) -> None:
+        np.add(np.multiply(mix(matrix, change[part]), scale, dtype=out.dtype), image[part], out=out[part])
+
+    by_rows(image.shape, work)
+    return out
 
 
 def choose(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..threads import slabs, spread
 from .picture import Picture
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
@@ -38,12 +39,17 @@ def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
         return values >= 0.5
     if dtype.kind == "f" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
-    limits = np.iinfo(dtype)
-    wide = values.astype(np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64)
+    limits, out = np.iinfo(dtype), np.empty_like(values, dtype)
+    real = np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64
     highest = float(top or limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    np.clip(np.rint(wide, out=wide), limits.min, highest, out=wide)
-    wide[np.isnan(wide)] = 0
-    return wide.astype(dtype)
+
+    def work(rows: slice) -> None:
+        wide = np.clip(np.rint(values[rows], dtype=real), limits.min, highest)
+        wide[np.isnan(wide)] = 0
+        out[rows] = wide
+
+    spread(work, slabs(values.shape))
+    return out
 
 
 def check_gaps(picture: Picture, dtype: np.dtype) -> None:

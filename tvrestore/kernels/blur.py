@@ -6,9 +6,15 @@ from .compile import helper, kernel
 
 
 @helper
-def _add_pair(before: ndarray, after: ndarray, tap: float, out: ndarray) -> None:
+def _add_pairs(a: ndarray, b: ndarray, near: float, c: ndarray, d: ndarray, far: float, out: ndarray) -> None:
     for i in range(out.size):
-        out[i] += tap * (before[i] + after[i])
+        out[i] += near * (a[i] + b[i]) + far * (c[i] + d[i])
+
+
+@helper
+def _copy(source: ndarray, out: ndarray) -> None:
+    for i in range(out.size):
+        out[i] = source[i]
 
 
 @kernel
@@ -18,24 +24,27 @@ def convolve(
 ) -> None:  # fmt: skip
     """Filter the middle axis of a flattened (outer, size, inner) array, on lines `first` to `last`.
 
-    `taps` runs outward from the centre, whose tap is halved. `mirror[i + radius]` is the index that
-    stands for i. A line is a run of the last axis, or of the middle one if `inner` is 1.
+    `taps` runs outward from the centre, whose tap is halved, and is of even length. `mirror[i + radius]`
+    is the index that stands for i. A line is a run of the last axis. If there is room in `padded`, it
+    spans the last two instead.
     """
     radius = taps.size - 1
+    length = size * inner if padded.size else inner
     for line in range(first, last):
-        if inner == 1:
-            target = result[line * size : (line + 1) * size]
-            for i in range(size + 2 * radius):
-                padded[i] = flat[line * size + mirror[i]]
-        else:
-            target = result[line * inner : (line + 1) * inner]
-        for i in range(target.size):
+        target, base, at = result[line * length : (line + 1) * length], line - line % size, line % size + radius
+        if padded.size:
+            source = flat[line * length :]
+            _copy(source, padded[radius * inner : radius * inner + length])
+            for k in range(2 * radius):
+                i = k if k < radius else k + size
+                _copy(source[mirror[i] * inner :], padded[i * inner : (i + 1) * inner])
+        for i in range(length):
             target[i] = 0
-        for k in range(radius + 1):
-            if inner == 1:
-                before, after = padded[radius - k :], padded[radius + k :]
+        for k in range(0, radius, 2):
+            if padded.size:
+                a, b = padded[(radius - k) * inner :], padded[(radius + k) * inner :]
+                c, d = padded[(radius - k - 1) * inner :], padded[(radius + k + 1) * inner :]
             else:
-                base, at = line - line % size, line % size + radius
-                before = flat[(base + mirror[at - k]) * inner :]
-                after = flat[(base + mirror[at + k]) * inner :]
-            _add_pair(before, after, taps[k], target)
+                a, b = flat[(base + mirror[at - k]) * inner :], flat[(base + mirror[at + k]) * inner :]
+                c, d = flat[(base + mirror[at - k - 1]) * inner :], flat[(base + mirror[at + k + 1]) * inner :]
+            _add_pairs(a, b, taps[k], c, d, taps[k + 1], target)

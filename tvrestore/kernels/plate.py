@@ -1,6 +1,7 @@
 """Multigrid on a full 2-D grid whose operator is a 5×5 stencil that varies from cell to cell.
 
 Stencils are (rows, 5, 5, columns), centred at [2, 2]. Vectors carry a rim of two zeros on every side.
+Along each axis, interpolation P gives a cell `shares` of its two `parents`.
 """
 
 import numpy as np
@@ -18,22 +19,23 @@ def _subtract_line(taps: ndarray, line: ndarray, out: ndarray) -> None:
 
 @kernel
 def residual(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, out: ndarray) -> None:
-    """out = right − A x on rows `first` to `last`. `right` and `out` have no rim."""
+    """out = right − A x on rows `first` to `last`."""
     for y in range(first, last):
-        for i in range(out.shape[1]):
-            out[y, i] = right[y, i]
+        line = out[y + 2, 2:-2]
+        for i in range(line.size):
+            line[i] = right[y + 2, i + 2]
         for j in range(5):
-            _subtract_line(stencil[y, j], x[y + j], out[y])
+            _subtract_line(stencil[y, j], x[y + j], line)
 
 
 @kernel
 def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, forward: bool, spare: ndarray) -> None:
     """One Gauss–Seidel sweep over rows `first` to `last`. Only the last step on each row is sequential."""
-    size, change, near, far = right.shape[1], spare[0], spare[1], spare[2]
+    size, change, near, far = stencil.shape[3], spare[0], spare[1], spare[2]
     for k in range(first, last):
         y = k if forward else first + last - 1 - k
         for i in range(size):
-            change[i] = right[y, i]
+            change[i] = right[y + 2, i + 2]
         for j in range(5):
             _subtract_line(stencil[y, j], x[y + j], change)
         centre = stencil[y, 2, 2]
@@ -50,21 +52,66 @@ def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, f
             line[i] += latest
 
 
+@helper
+def _add_scaled(source: ndarray, share: float, out: ndarray) -> None:
+    for i in range(out.size):
+        out[i] += share * source[i]
+
+
+@helper
+def _coarsen_columns(line: ndarray, parents: ndarray, shares: ndarray, out: ndarray) -> None:
+    """Add PᵀAP along one line, whose stencil is (5, columns)."""
+    size = line.shape[1]
+    for x in range(size):
+        for k in range(max(2 - x, 0), min(size + 2 - x, 5)):
+            for a in range(2):
+                column, value = parents[x, a], shares[x, a] * line[k, x]
+                for b in range(2):
+                    out[parents[x + k - 2, b] - column + 2, column] += value * shares[x + k - 2, b]
+
+
 @kernel
-def coarsen_rows(stencil: ndarray, parents: ndarray, shares: ndarray, first: int, last: int, out: ndarray) -> None:
-    """Add PᵀAP to coarse rows `first` to `last`, for the P that gives each row `shares` of its two `parents`."""
+def coarsen(
+    stencil: ndarray, parents: ndarray, shares: ndarray, beside: ndarray, parts: ndarray, first: int, last: int,
+    spare: ndarray, out: ndarray,
+) -> None:  # fmt: skip
+    """Add PᵀAP to coarse rows `first` to `last`. `beside` and `parts` are the columns' parents and shares."""
     height = len(stencil)
-    for y in range(max(2 * first - 3, 0), min(2 * last + 3, height)):
-        for a in range(2):
-            row = parents[y, a]
-            if first <= row < last:
-                for j in range(max(2 - y, 0), min(height + 2 - y, 5)):
+    for row in range(first, last):
+        for j in range(5):
+            for k in range(5):
+                for i in range(spare.shape[2]):
+                    spare[j, k, i] = 0
+        for y in range(max(2 * row - 3, 0) if height > len(out) else 0, min(2 * row + 4, height)):
+            for a in range(2):
+                for j in range(max(2 - y, 0), min(height + 2 - y, 5) if parents[y, a] == row else 0):
                     for b in range(2):
-                        share, offset = shares[y, a] * shares[y + j - 2, b], parents[y + j - 2, b] - row + 2
+                        share = shares[y, a] * shares[y + j - 2, b]
                         for k in range(5):
-                            source, target = stencil[y, j, k], out[row, offset, k]
-                            for i in range(source.size):
-                                target[i] += share * source[i]
+                            _add_scaled(stencil[y, j, k], share, spare[parents[y + j - 2, b] - row + 2, k])
+        for j in range(5):
+            _coarsen_columns(spare[j], beside, parts, out[row, j])
+
+
+@kernel
+def transfer(
+    down: bool, fine: ndarray, parents: ndarray, shares: ndarray, beside: ndarray, parts: ndarray, spare: ndarray,
+    coarse: ndarray,
+) -> None:  # fmt: skip
+    """coarse += Pᵀ fine if `down`, and else fine += P coarse. Both carry a rim."""
+    for y in range(len(parents)):
+        line, upper, lower = fine[y + 2, 2:], coarse[parents[y, 0] + 2, 2:], coarse[parents[y, 1] + 2, 2:]
+        for i in range(spare.size):
+            spare[i] = 0 if down else shares[y, 0] * upper[i] + shares[y, 1] * lower[i]
+        if down:
+            for x in range(len(beside)):
+                spare[beside[x, 0]] += parts[x, 0] * line[x]
+                spare[beside[x, 1]] += parts[x, 1] * line[x]
+            _add_scaled(spare, shares[y, 0], upper[: spare.size])
+            _add_scaled(spare, shares[y, 1], lower[: spare.size])
+        else:
+            for x in range(len(beside)):
+                line[x] += parts[x, 0] * spare[beside[x, 0]] + parts[x, 1] * spare[beside[x, 1]]
 
 
 @kernel

@@ -65,20 +65,23 @@ def _primal_row(
 @helper
 def _ascend(
     volume: bool, oriented: bool, single: bool, u: ndarray, under: ndarray, ahead: ndarray, m: ndarray,
-    edges: ndarray, across: Any, rate: Any, damping: Any, weight: Any, momentum: Any, p0: ndarray,
+    edges: ndarray, across: Any, rate: Any, edge: Any, weight: Any, momentum: Any, p0: ndarray,
     p1: ndarray, p2: ndarray, q0: ndarray, q1: ndarray, q2: ndarray, lengths: ndarray,
 ) -> None:  # fmt: skip
-    """Step q up the dual gradient. One channel is projected at once; several add to `lengths` first."""
+    """Step q up the dual gradient. One channel is projected at once; several add to `lengths` first.
+
+    Huber's penalty shrinks q even inside the ball: as much as if its squared length were `edge`.
+    """
     for i in range(q0.size):
         a, b = (ahead[i] - u[i]) * across, (u[i + 1] - u[i]) * edges[0, i]
         a, b, c = _tilted(volume, oriented, a, b, (under[i] - u[i]) * edges[1, i] if volume else a, m, i)
-        a, b = (q0[i] + rate * a) * damping, (q1[i] + rate * b) * damping
+        a, b = q0[i] + rate * a, q1[i] + rate * b
         square = a * a + b * b
         if volume:
-            c = (q2[i] + rate * c) * damping
+            c = q2[i] + rate * c
             square += c * c
         if single:
-            shrink = weight / np.sqrt(max(square, weight * weight))
+            shrink = weight / np.sqrt(max(square, edge))
             a, b, c = a * shrink, b * shrink, c * shrink
             q0[i], p0[i] = a + momentum * (a - p0[i]), a
             q1[i], p1[i] = b + momentum * (b - p1[i]), b
@@ -92,18 +95,30 @@ def _ascend(
 
 
 @helper
-def _project(p: ndarray, q: ndarray, lengths: ndarray, weight: Any, momentum: Any) -> None:
-    """Project every component of every channel of one row, extrapolate, and clear `lengths`."""
-    size = p.shape[2]
-    for i in range(size):
-        lengths[i] = weight / np.sqrt(max(lengths[i], weight * weight))
-    for c in range(p.shape[0]):
-        for j in range(p.shape[1]):
-            for i in range(size):
-                a = q[c, j, i] * lengths[i]
-                q[c, j, i], p[c, j, i] = a + momentum * (a - p[c, j, i]), a
-    for i in range(size):
-        lengths[i] = 0
+def _shrinks(first: ndarray, rest: ndarray, pressure: ndarray, fast: Any, slow: Any, weight: Any, least: Any) -> None:
+    """Turn the squared lengths of the first channel and of the rest into the factors that project them.
+
+    The two take steps of different sizes, `fast` and `slow`, so the nearest point of the ball divides
+    each by 1 + step·pressure. The pressure is at `least` Huber's share. It moves by one Newton step
+    from its last value, which is exact at the solution, and a last scaling keeps p inside the ball.
+    """
+    one, unit = np.float32(1), np.float32(1) / (weight * weight)
+    for i in range(pressure.size):
+        a, b = one / (one + fast * pressure[i]), one / (one + slow * pressure[i])
+        own, others = first[i] * unit * a * a + np.float32(1e-15), rest[i] * unit * b * b
+        stride = (own + others) / (own * a * fast + others * b * slow)
+        pressure[i] = max(pressure[i] + (np.sqrt(own + others) - one) * stride, least)
+        a, b = one / (one + fast * pressure[i]), one / (one + slow * pressure[i])
+        inside = one / np.sqrt(max((first[i] * a * a + rest[i] * b * b) * unit, one))
+        first[i], rest[i] = a * inside, b * inside
+
+
+@helper
+def _extrapolate(p: ndarray, q: ndarray, shrink: ndarray, momentum: Any) -> None:
+    """Shrink one component of q into p, and carry q on past it."""
+    for i in range(p.size):
+        a = q[i] * shrink[i]
+        q[i], p[i] = a + momentum * (a - p[i]), a
 
 
 @helper
@@ -133,13 +148,15 @@ def kernels(volume: bool, oriented: bool, single: bool) -> tuple[Any, Any]:
     last = 2 if volume else 1
 
     def iterate(
-        f: ndarray, p: ndarray, q: ndarray, m: ndarray, edges: ndarray, gains: ndarray, numbers: ndarray,
-        momenta: ndarray, width: int, state: ndarray, spare: ndarray,
+        f: ndarray, p: ndarray, q: ndarray, pressure: ndarray, m: ndarray, edges: ndarray, gains: ndarray,
+        numbers: ndarray, rates: ndarray, momenta: ndarray, width: int, state: ndarray, spare: ndarray,
     ) -> None:  # fmt: skip
         """Run one iteration per momentum. Each trails the one before by a row, so rows stay cached."""
         rows, channels, size = f.shape
-        weight, step, damping, across = numbers[0], numbers[1], numbers[2], numbers[3]
-        zero = weight - weight
+        weight, across, huber = numbers[0], numbers[1], numbers[2]
+        zero, least = weight - weight, huber / weight
+        fast, slow = rates[0], rates[-1]
+        edge = (weight + fast * huber) * (weight + fast * huber)
         for front in range(-1, rows + momenta.size - 1):
             for k in range(max(0, front - rows + 1), min(momenta.size, front + 2)):
                 z = front - k
@@ -157,12 +174,17 @@ def kernels(volume: bool, oriented: bool, single: bool) -> tuple[Any, Any]:
                     if z >= 0:
                         _ascend(
                             volume, oriented, single, u, u[width:], ahead, m[z if oriented else 0], edges,
-                            across if z + 1 < rows else zero, step * gains[c], damping, weight, momenta[k],
+                            across if z + 1 < rows else zero, rates[c] * gains[c], edge, weight, momenta[k],
                             p[z, c, 0], p[z, c, 1], p[z, c, last], q[z, c, 0], q[z, c, 1], q[z, c, last],
-                            spare[2],
+                            spare[2 + min(c, 1)],
                         )  # fmt: skip
                 if not single and z >= 0:
-                    _project(p[z], q[z], spare[2], weight, momenta[k])
+                    _shrinks(spare[2], spare[3], pressure[z], fast, slow, weight, least)
+                    for c in range(channels):
+                        for j in range(last + 1):
+                            _extrapolate(p[z, c, j], q[z, c, j], spare[2 + min(c, 1)], momenta[k])
+                    for i in range(size):
+                        spare[2, i], spare[3, i] = zero, zero
 
     def measure(
         f: ndarray, p: ndarray, m: ndarray, edges: ndarray, gains: ndarray, numbers: ndarray, width: int,
@@ -170,7 +192,7 @@ def kernels(volume: bool, oriented: bool, single: bool) -> tuple[Any, Any]:
     ) -> None:  # fmt: skip
         """Write u for the rows from `first` into `out`, and each row's energy and gap into `sums`."""
         rows, channels, size = f.shape
-        weight, across, huber = numbers[0], numbers[3], numbers[4]
+        weight, across, huber = numbers[0], numbers[1], numbers[2]
         zero, half, lengths = weight - weight, np.float32(0.5), spare[2]
         bend = half / huber if huber > 0 else zero
         for z in range(max(first - 2, -1), first + out.shape[0]):

@@ -19,7 +19,10 @@ def transform(x: ndarray, dims: int, inverse: bool = False, overwrite: bool = Fa
 
 def reciprocal(symbol: ndarray) -> ndarray:
     """1 / symbol, and 0 where it is 0: the pseudo-inverse, which leaves those modes alone."""
-    return np.divide(1, symbol, out=np.zeros_like(symbol), where=symbol > 0)
+    with np.errstate(divide="ignore"):
+        inverse = 1 / symbol
+    inverse[symbol <= 0] = 0
+    return inverse
 
 
 def solve(right: ndarray, inverse_symbol: ndarray, dims: int) -> ndarray:

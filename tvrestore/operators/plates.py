@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+TAPS = ((1.0,), (-1.0, 1.0), (1.0, -2.0, 1.0))  # by order
+
 
 def difference(size: int, order: int, step: float = 1.0) -> Any:
     """The identity, the forward difference or the central second difference, as a square matrix."""
@@ -17,7 +19,7 @@ def difference(size: int, order: int, step: float = 1.0) -> Any:
 
     if order == 0:
         return sparse.eye_array(size, format="csr")
-    taps = ([-1.0, 1.0], [1.0, -2.0, 1.0])[order - 1]
+    taps = TAPS[order]
     inside = np.arange(order - 1, size - 1)
     columns = inside[:, None] + np.arange(1 - order, 2)
     entries = (np.tile(taps, len(inside)) / step**order, (np.repeat(inside, len(taps)), columns.ravel()))

@@ -1,12 +1,13 @@
 """Stencils as sparse matrices on the unknown cells alone, so that cost follows the hole."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ..threads import spread
 from .regions import dilate
 from .stencils import TAPS, Stencil
 
@@ -84,6 +85,12 @@ class Unknowns:
         return sparse.vstack(blocks, format="csr"), fixed.reshape(len(image), -1)
 
 
+def each_channel(function: Callable[[ndarray], ndarray], vectors: ndarray) -> ndarray:
+    """A function of each channel's vector, side by side if they are long."""
+    work = map if vectors.size < 30_000 else spread
+    return np.stack(list(work(function, np.ascontiguousarray(vectors))))
+
+
 def times(matrix: Any, vectors: ndarray) -> ndarray:
     """The matrix times each channel's vector."""
-    return np.stack([matrix @ vector for vector in vectors])
+    return each_channel(matrix.__matmul__, vectors)

@@ -65,6 +65,10 @@ class Stencil:
         """This one-unknown stencil, applied to a weighted sum of several unknowns."""
         return Stencil(tuple(replace(row, mix=tuple(row.mix[0] * m for m in mix)) for row in self.rows))
 
+    def times(self, factor: float) -> "Stencil":
+        """This stencil, scaled."""
+        return Stencil(tuple(replace(row, mix=tuple(factor * m for m in row.mix)) for row in self.rows))
+
     def apply(self, x: ndarray) -> ndarray:
         """A x."""
         out = np.empty((len(x), len(self.rows), *x.shape[2:]), x.dtype)
@@ -96,13 +100,14 @@ class Stencil:
         return sum(4.0 ** sum(row.orders) * sum(m * m for m in row.mix) for row in self.rows)
 
     def symbol(self, shape: Sequence[int], i: int = 0, j: int = 0, dtype: type = np.float64) -> ndarray:
-        """The DCT-II eigenvalues of block (i, j) of AᵀA, in a shape that broadcasts to `shape`."""
-        axes = np.ix_(*((4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2).astype(dtype) for n in shape))
-        total: ndarray = np.zeros((1,) * len(shape), dtype)
+        """The DCT-II eigenvalues of block (i, j) of AᵀA on a grid of this shape."""
+        down, *others = (4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in shape)
+        # A polynomial in the first axis's eigenvalues, so one matrix product writes the whole array.
+        coefficients = np.zeros((3, *shape[1:]))
         for row in self.rows:
-            if factor := row.mix[i] * row.mix[j]:
-                total = total + math.prod((a**o for a, o in zip(axes, row.orders) if o), start=factor)
-        return total
+            powers = (axis**order for axis, order in zip(np.ix_(*others), row.orders[1:]))
+            coefficients[row.orders[0]] += math.prod(powers, start=row.mix[i] * row.mix[j])
+        return np.tensordot((down[:, None] ** np.arange(3)).astype(dtype), coefficients.astype(dtype), 1)
 
 
 def row(steps: Sequence[float], *axes: int, factor: float = 1.0) -> Row:

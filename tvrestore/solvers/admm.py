@@ -5,6 +5,7 @@ does not build up in single precision, and M need only bound the true system fro
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy import ndarray
 
 from ..operators.dct import BlockSystem
 from ..operators.norms import dot
-from ..operators.stencils import TAPS
+from ..operators.stencils import TAPS, Row, Stencil
 from ..threads import slabs, spread
 from .run import Measure, Run, Stop
 from .terms import Term
@@ -88,17 +89,23 @@ class Admm:
         channels, unknowns, *shape = self.x.shape
         real = self.x.dtype.type if unknowns == 1 else np.float64
 
-        def block(i: int, j: int) -> ndarray:
-            total: ndarray = np.zeros((1, *(1 for _ in shape)), real)
+        def block(i: int, j: int, channel: int) -> ndarray:
+            rows, bound = list[Row](), 0.0
             for term in terms:
-                gains = np.ones(1) if term.gains is None else term.factors(channels)
-                factor = (term.stiffness * gains**2).astype(real).reshape(-1, *(1 for _ in shape))
-                bounded = self.linearised and not term.square
-                symbol = term.stencil.bound() * (i == j) if bounded else term.stencil.symbol(shape, i, j, real)
-                total = total + factor * symbol
-            return total
+                factor = term.stiffness * term.factors(channels)[channel] ** 2
+                if self.linearised and not term.square:
+                    bound += factor * term.stencil.bound() * (i == j)
+                else:
+                    rows += term.stencil.times(math.sqrt(factor)).rows
+            symbol = Stencil(tuple(rows)).symbol(shape, i, j, real)
+            return symbol + real(bound) if bound else symbol
 
-        return BlockSystem([[block(i, j) for j in range(i + 1)] for i in range(unknowns)], self.x.dtype.type)
+        def blocks(i: int, j: int) -> ndarray:
+            if all(term.gains is None for term in terms):
+                return block(i, j, 0)[None]
+            return np.stack([block(i, j, channel) for channel in range(channels)])
+
+        return BlockSystem([[blocks(i, j) for j in range(i + 1)] for i in range(unknowns)], self.x.dtype.type)
 
     def _sweep(self, measuring: bool) -> tuple[float, float]:
         """Fill `descent`, and return the terms' energy and slack."""

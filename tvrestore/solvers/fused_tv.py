@@ -17,20 +17,57 @@ from .dual import momenta
 from .run import Measure, Run, Stop
 
 CACHE_BYTES = 8 << 20  # what the rows of the iterations in flight may take
+UNEVEN = 4  # gains that differ by more get no longer steps, as the kernel's projection could then cycle
+LINE = 16  # single-precision values in a cache line
+
+
+def _by_rows(array: ndarray) -> ndarray:
+    """(entries, rows, *plane) in the kernel's order, (rows, entries, places). It is copied only if need be."""
+    return np.ascontiguousarray(array.swapaxes(0, 1)).reshape(array.shape[1], len(array), -1)
+
+
+def _aligned_zeros(shape: tuple[int, ...], real: np.dtype) -> ndarray:
+    """Zeros that start on a cache line. NumPy's own would make every other vector straddle two."""
+    spare = np.zeros(math.prod(shape) + LINE, real)
+    return spare[-spare.ctypes.data // spare.itemsize % LINE :][: math.prod(shape)].reshape(shape)
 
 
 class _Band:
-    """Rows `start` to `stop`, their margins, and their dual fields."""
+    """The rows that one core owns, with their margins: the data, the state of the iteration, and scratch rows."""
 
-    def __init__(self, start: int, stop: int, margin: int, data: ndarray, dims: int) -> None:
-        self.start, self.stop = start, stop
-        self.rows = slice(max(start - margin, 0), min(stop + margin, len(data)))
-        _, channels, size = data.shape
-        self.duals = np.zeros((2, self.rows.stop - self.rows.start, channels, dims, size), data.dtype)
+    def __init__(self, own: slice, margin: int, depth: int, data: ndarray, metric: ndarray | None) -> None:
+        from ..kernels.total_variation import OWNED
 
-    def view(self, start: int, stop: int) -> ndarray:
-        """Both dual fields between two rows of the whole image."""
-        return self.duals[:, start - self.rows.start : stop - self.rows.start]
+        self.own, self.first = own, max(own.start - margin, 0)
+        self.data = _by_rows(data[:, self.first : own.stop + margin])
+        (rows, channels, size), real = self.data.shape, data.dtype
+        self.metric = np.zeros((1, 1, 1), real)
+        if metric is not None:
+            self.metric = _by_rows(metric[:, self.first : own.stop + margin].astype(real, copy=False))
+        self.dual, self.ahead = _aligned_zeros((2, rows, channels, data.ndim - 1, size), real)
+        self.pressure = _aligned_zeros((rows, size if channels > 1 else 1), real)
+        # Rows are padded so that the kernel may read one line past their end, where `edges` is zero.
+        width = data.shape[-1]
+        padded = ((size + width) // LINE + 2) * LINE
+        self.scratch = (
+            width,
+            _aligned_zeros((depth, channels, OWNED, padded), real),
+            _aligned_zeros((4, padded), real),
+        )
+
+    def take(self, other: "_Band", start: int, stop: int) -> None:
+        """Copy another band's state between two rows of the whole image."""
+        here, there = (slice(start - band.first, stop - band.first) for band in (self, other))
+        self.dual[here], self.ahead[here] = other.dual[there], other.ahead[there]
+        self.pressure[here] = other.pressure[there]
+
+
+def _edges(plane: Sequence[int], steps: Sequence[float], real: np.dtype) -> ndarray:
+    """For each axis within a row, from the last: 1 / spacing, and zero on the far border."""
+    edges = np.zeros((len(plane), *plane), real)
+    for component, axis in enumerate(reversed(range(len(plane)))):
+        np.moveaxis(edges[component], axis, 0)[:-1] = 1 / steps[axis]
+    return edges.reshape(len(plane), -1)
 
 
 def solve(
@@ -48,6 +85,7 @@ def solve(
     """Minimise ½‖u − data‖² + weight·Σ huber|gains·M∇u| in 1 to 3 dimensions.
 
     `metric` is M: its lower triangle, row by row, as (entries, *space). Its eigenvalues lie in [0, 1].
+    The channels after the first share one gain. Each channel takes the longest step that its gain allows.
     """
     from ..kernels import total_variation
 
@@ -58,53 +96,39 @@ def solve(
         flat = None if metric is None else np.repeat(metric[:, None], 3, axis=0) * [[[0]], [[0]], [[1]]]
         steps = (math.inf, *steps)
         return solve(data[:, None], weight, run, step, stop, gains=gains, steps=steps, huber=huber, metric=flat)[:, 0]
-    channels, rows, *plane = data.shape
-    dims, size, width, real = data.ndim - 1, math.prod(plane), plane[-1], data.dtype
-    noisy = np.ascontiguousarray(data.reshape(channels, rows, size).transpose(1, 0, 2))
-    lean = np.zeros((1, 1, 1), real)
-    if metric is not None:
-        lean = np.ascontiguousarray(metric.swapaxes(0, 1), real).reshape(rows, -1, size)
-    edges = np.zeros((dims - 1, *plane), real)
-    for component, axis in enumerate(range(dims - 1, 0, -1)):
-        np.moveaxis(edges[component], axis - 1, 0)[:-1] = 1 / steps[axis]
-    edges = edges.reshape(dims - 1, size)
-    factors = np.asarray(gains, real)
-    rate = 1 / (4 * max(gains) ** 2 * sum(h**-2 for h in steps))
-    damping = 1 / (1 + rate * huber / weight)
-    numbers = np.array([weight, rate, damping, 1 / steps[0], huber], real)
-    root = math.sqrt(1 - damping)  # Huber's penalty makes the dual strongly convex, which caps the momentum
+
+    (channels, rows, *plane), real = data.shape, data.dtype
+    rates = (np.maximum(gains, max(gains) / UNEVEN) ** -2.0 / (4 * sum(h**-2 for h in steps))).astype(real)
+    edges, factors = _edges(plane, steps[1:], real), np.asarray(gains, real)
+    numbers = np.array([weight, 1 / steps[0], huber], real)
+    # Huber's penalty makes the dual strongly convex, which caps the momentum.
+    root = math.sqrt(huber / (huber + weight / float(rates.min())))
     schedule = momenta((1 - root) / (1 + root))
 
     margin = stop.stride + 2
+    depth = max(1, min(stop.stride, CACHE_BYTES // (data.nbytes // rows * (3 * data.ndim + 1))))
     count = max(1, min(cores(), rows // (3 * margin), data.size >> 15))
     cuts = np.linspace(0, rows, count + 1).astype(int).tolist()
-    bands = [_Band(start, end, margin, noisy, dims) for start, end in itertools.pairwise(cuts)]
-    depth = max(1, min(stop.stride, CACHE_BYTES // (noisy[0].nbytes * (3 * dims + 4))))
-    iterate, measure = total_variation.kernels(dims == 3, metric is not None, channels == 1)
-    image, sums = np.empty_like(noisy), np.empty((rows, 2))
-    # Rows are padded so that the kernel may read one line past their end, where `edges` is zero.
-    states = np.zeros((count, depth, channels, total_variation.OWNED, size + width + 16), real)
-    spares = np.zeros((count, 3, size + width + 16), real)
+    bands = spread(lambda cut: _Band(slice(*cut), margin, depth, data, metric), itertools.pairwise(cuts))
+    iterate, measure = total_variation.kernels(len(plane) == 2, metric is not None, channels == 1)
+    image, sums = np.empty((rows, channels, math.prod(plane)), real), np.empty((rows, 2))
 
     def advance(iterations: int) -> Measure:
         due = np.fromiter(schedule, real, iterations)
 
-        def work(index: int) -> None:
-            band, scratch = bands[index], (width, states[index], spares[index])
-            f = noisy[band.rows]
-            (p, q) = band.duals
-            m = lean if metric is None else lean[band.rows]
-            for first in range(0, iterations, depth):
-                iterate(f, p, q, m, edges, factors, numbers, due[first : first + depth], *scratch)
-            own = slice(band.start, band.stop)
-            measure(f, p, m, edges, factors, numbers, *scratch, band.start - band.rows.start, image[own], sums[own])
+        def work(band: _Band) -> None:
+            model, own = (band.metric, edges, factors, numbers), band.own
+            for done in range(0, iterations, depth):
+                state = (band.dual, band.ahead, band.pressure)
+                iterate(band.data, *state, *model, rates, due[done : done + depth], *band.scratch)
+            measure(band.data, band.dual, *model, *band.scratch, own.start - band.first, image[own], sums[own])
 
-        spread(work, range(count))
+        spread(work, bands)
         for upper, lower in itertools.pairwise(bands):
-            cut = upper.stop
-            upper.view(cut, cut + margin)[...] = lower.view(cut, cut + margin)
-            lower.view(cut - margin, cut)[...] = upper.view(cut - margin, cut)
+            cut = upper.own.stop
+            upper.take(lower, cut, cut + margin)
+            lower.take(upper, cut - margin, cut)
         return Measure.from_gap(*sums.sum(axis=0))
 
     run.iterate(step, advance, stop)
-    return image.transpose(1, 0, 2).reshape(data.shape)
+    return image.swapaxes(0, 1).reshape(data.shape)

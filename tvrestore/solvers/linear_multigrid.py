@@ -6,20 +6,29 @@ coarse levels, and wide ones cost time in proportion to their area.
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from ..operators.sparse import times
-from ..threads import spread
+from ..operators.dct import reciprocal
+from ..operators.sparse import each_channel, times
 from .run import Measure, Run, Stop
 
 DIRECT = 150  # up to this many unknowns are solved at once
 
 
-def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray, tuple[int, ...]]:
-    """Cell-centred linear interpolation onto `cells`, with the coarse cells and their grid's shape.
+class _Transfer(NamedTuple):
+    """Interpolation from a coarse grid's cells, and its transpose."""
+
+    up: Any
+    down: Any
+    cells: ndarray
+    shape: tuple[int, ...]
+
+
+def _transfer(cells: ndarray, shape: tuple[int, ...]) -> _Transfer:
+    """Cell-centred linear interpolation onto `cells`.
 
     Its limit is the quadratic B-spline, which is smooth enough for fourth-order energies.
     """
@@ -47,26 +56,31 @@ def _prolongation(cells: ndarray, shape: tuple[int, ...]) -> tuple[Any, ndarray,
     kept = (columns > 0) & (values != 0)
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
     matrix = sparse.csr_array((values[kept].astype(float), columns[kept] - 1, starts), (len(cells), len(coarse)))
-    return matrix, coarse, coarse_shape
+    return _Transfer(matrix, matrix.T.tocsr(), coarse, coarse_shape)
 
 
 class Multigrid:
     """A symmetric V-cycle for a positive semi-definite CSR matrix on `cells`, the flat indices into `shape`.
 
     The cycle's implied matrix is never below the true one, so it may stand in for a solve inside ADMM.
+    `transfers` is filled on first use, a level each, and may then serve other matrices on the same cells.
     """
 
-    def __init__(self, matrix: Any, cells: ndarray, shape: tuple[int, ...], sweeps: int = 1) -> None:
-        self.matrix, self.sweeps, self.coarse, self.direct = matrix, sweeps, None, None
-        if len(cells) <= DIRECT:
-            self.direct = np.linalg.pinv(matrix.toarray(), 1e-13, hermitian=True)
+    def __init__(
+        self, matrix: Any, cells: ndarray, shape: tuple[int, ...], sweeps: int = 1, transfers: dict | None = None
+    ) -> None:
+        self.matrix, self.sweeps = matrix, sweeps
+        self.direct = np.linalg.pinv(matrix.toarray(), 1e-13, hermitian=True) if len(cells) <= DIRECT else None
+        self.coarse: Multigrid | None = None
+        if self.direct is not None:
             return
-        diagonal = matrix.diagonal()
-        self.inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
-        self.up, coarse, coarse_shape = _prolongation(cells, shape)
+        transfers = {} if transfers is None else transfers
+        if shape not in transfers:
+            transfers[shape] = _transfer(cells, shape)
+        self.up, self.down, coarse, coarse_shape = transfers[shape]
+        self.inverse = reciprocal(matrix.diagonal())
         if len(coarse):
-            below = self.up.T.tocsr() @ matrix @ self.up
-            self.coarse = Multigrid(below, coarse, coarse_shape, min(sweeps + 1, 4))
+            self.coarse = Multigrid(self.down @ matrix @ self.up, coarse, coarse_shape, min(sweeps + 1, 4), transfers)
 
     def _relax(self, right: ndarray, x: ndarray, forward: bool) -> None:
         from ..kernels.relaxation import gauss_seidel
@@ -81,14 +95,13 @@ class Multigrid:
         x = np.zeros(len(right))
         self._relax(right, x, True)
         if self.coarse:
-            x += self.up @ self.coarse._cycle(self.up.T @ (right - self.matrix @ x))
+            x += self.up @ self.coarse._cycle(self.down @ (right - self.matrix @ x))
         self._relax(right, x, False)
         return x
 
     def cycle(self, right: ndarray) -> ndarray:
         """An approximate solution for each channel of `right`."""
-        work = map if right.size < 30_000 else spread
-        return np.stack(list(work(self._cycle, np.ascontiguousarray(right))))
+        return each_channel(self._cycle, right)
 
     def solve(self, right: ndarray, start: ndarray, constant: float, run: Run, step: str, stop: Stop) -> ndarray:
         """`conjugate_gradients` on this matrix, with the cycle as preconditioner."""

@@ -5,27 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..threads import slabs, spread
+
+LONG = 128  # runs that are shorter than this are blurred many at a time
 
 
 def _along(x: ndarray, axis: int, width: float) -> ndarray:
     from ..kernels.blur import convolve
 
     radius = math.ceil(3 * width)
-    size = x.shape[axis]
-    inner = math.prod(x.shape[axis + 1 :])
+    size, inner = x.shape[axis], math.prod(x.shape[axis + 1 :])
     taps = np.exp(-0.5 * (np.arange(radius + 1) / width) ** 2)
     taps[0] /= 2
-    taps = (taps / (2 * taps.sum())).astype(x.dtype)
-    mirror = np.pad(np.arange(size), radius, mode="symmetric")
-    flat = x.ravel()
-    out = np.empty(x.size, x.dtype)
-    line = size if inner == 1 else inner
+    taps = np.pad(taps / (2 * taps.sum()), (0, len(taps) % 2)).astype(x.dtype)
+    mirror = np.pad(np.arange(size), len(taps) - 1, mode="symmetric")
+    flat, out = x.ravel(), np.empty(x.size, x.dtype)
+    line = size * inner if inner < LONG else inner
 
     def work(lines: slice) -> None:
-        convolve(flat, size, inner, taps, mirror, lines.start, lines.stop, np.empty(len(mirror), x.dtype), out)
+        padded = np.empty(len(mirror) * inner if inner < LONG else 0, x.dtype)
+        convolve(flat, size, inner, taps, mirror, lines.start, lines.stop, padded, out)
 
     spread(work, slabs((x.size // line, line), 1 << 18))
     return out.reshape(x.shape)
@@ -48,38 +48,53 @@ def structure_tensor(slopes: ndarray, widths: Sequence[float]) -> ndarray:
     return tensor
 
 
-def structure_at(image: ndarray, rows: ndarray, columns: ndarray, inner: float, outer: float) -> ndarray:
-    """The structure tensor (yy, xy, xx) of a 2-D image at some cells, from blocks around those cells only.
+def _central(x: ndarray, axis: int, out: ndarray) -> None:
+    """Twice the central difference along an axis. Indices clamp at the border."""
+    x, out = np.moveaxis(x, axis, 0), np.moveaxis(out, axis, 0)
+    np.subtract(x[2:], x[:-2], out=out[1:-1])
+    out[0] = x[min(1, len(x) - 1)] - x[0]
+    out[-1] = x[-1] - x[max(-2, -len(x))]
+
+
+class Blocks:
+    """Blocks that cover some cells of a 2-D image, for the structure tensor at those cells alone.
 
     The image is blurred by `inner` before central differences, and their products by `outer` after.
     """
-    height, width = image.shape[1:]
-    side = 32 if len(rows) < 0.1 * height * width else 160
-    margin = math.ceil(3 * inner) + math.ceil(3 * outer) + 1
-    tall = min(side + 2 * margin, height)
-    wide = min(side + 2 * margin, width)
-    across = width // side + 1
-    blocks, owners = np.unique(rows // side * across + columns // side, return_inverse=True)
-    tops = np.clip(blocks // across * side - margin, 0, height - tall)
-    lefts = np.clip(blocks % across * side - margin, 0, width - wide)
-    views = sliding_window_view(image, (tall, wide), axis=(1, 2))  # type: ignore[call-overload]
-    order = np.argsort(owners, kind="stable")
-    out = np.empty((3, len(rows)))
-    starts = np.searchsorted(owners[order], np.arange(len(blocks) + 1))
 
-    def work(some: slice) -> None:
-        tiles = gaussian(np.ascontiguousarray(views[:, tops[some], lefts[some]]), (inner, inner))
-        slopes = np.empty((len(tiles), 2, *tiles.shape[1:]), tiles.dtype)
-        for k, axis in enumerate((-2, -1)):
-            source = np.moveaxis(tiles, axis, 0)
-            target = np.moveaxis(slopes[:, k], axis, 0)
-            np.subtract(source[2:], source[:-2], out=target[1:-1])
-            target[0] = source[min(1, len(source) - 1)] - source[0]
-            target[-1] = source[-1] - source[max(-2, -len(source))]
-        tensor = structure_tensor(slopes, (outer, outer))
-        wanted = order[starts[some.start] : starts[some.stop]]
-        block = owners[wanted]
-        out[:, wanted] = tensor[:, block - some.start, rows[wanted] - tops[block], columns[wanted] - lefts[block]] / 4
+    def __init__(self, shape: Sequence[int], rows: ndarray, columns: ndarray, inner: float, outer: float) -> None:
+        height, width = shape
+        side = 24 if len(rows) < 0.1 * height * width else 160
+        margin, across = math.ceil(3 * inner) + math.ceil(3 * outer) + 1, width // side + 1
+        self.inner, self.outer = inner, outer
+        self.size = tall, wide = min(side + 2 * margin, height), min(side + 2 * margin, width)
+        numbers = rows // side * across + columns // side
+        self.order = np.argsort(numbers, kind="stable")
+        counts = np.bincount(numbers)
+        used = np.flatnonzero(counts)
+        self.tops = np.clip(used // across * side - margin, 0, height - tall)
+        self.lefts = np.clip(used % across * side - margin, 0, width - wide)
+        # The cells in that order: where each block's begin, and each one's block and place within it.
+        self.starts = np.concatenate([[0], np.cumsum(counts[used])])
+        self.owners = np.repeat(np.arange(len(used)), counts[used])
+        self.rows = rows[self.order] - self.tops[self.owners]
+        self.columns = columns[self.order] - self.lefts[self.owners]
 
-    spread(work, slabs((len(blocks), tall, wide), 1 << 17))
-    return out
+    def structure(self, image: ndarray) -> ndarray:
+        """The tensor (yy, xy, xx) of (channels, rows, columns) at the cells."""
+        views = np.lib.stride_tricks.sliding_window_view(image, (1, *self.size))[..., 0, :, :]
+        out = np.empty((3, len(self.order)))
+
+        def work(some: slice) -> None:
+            # The blocks go last, so that the blur's loops are long along both of their axes.
+            tiles = np.ascontiguousarray(np.moveaxis(views[:, self.tops[some], self.lefts[some]], 1, -1))
+            tiles = gaussian(tiles, (self.inner, self.inner, 0))
+            slopes = np.empty((len(tiles), 2, *tiles.shape[1:]), tiles.dtype)
+            for axis in range(2):
+                _central(tiles, axis + 1, slopes[:, axis])
+            tensor = structure_tensor(slopes, (self.outer, self.outer, 0))
+            own = slice(self.starts[some.start], self.starts[some.stop])
+            out[:, self.order[own]] = tensor[:, self.rows[own], self.columns[own], self.owners[own] - some.start] / 4
+
+        spread(work, slabs((len(self.tops), *self.size), 1 << 16))
+        return out

@@ -13,6 +13,7 @@ from ...solvers import dual, fused_tv, primal
 from ...solvers.admm import Admm
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
+from ...threads import with_margins
 from ._base import Noisy
 
 FISTA = Stop(1e-3, 5_000, 10)
@@ -58,7 +59,14 @@ def total_variation(
 
 def fit(noisy: Noisy, stencil: Stencil, weight: float = 1.0) -> Term:
     """½·weight·‖stencil (u − f)‖²."""
-    return Term(stencil, weight, square=True, target=stencil(noisy.data))
+    data = noisy.data
+    target = np.empty((len(data), len(stencil.rows), *data.shape[1:]), data.dtype)
+
+    def work(wide: slice, inner: slice, own: slice) -> None:
+        target[:, :, own] = stencil(data[:, wide])[:, :, inner]
+
+    with_margins(data.shape[1:], 1, work)
+    return Term(stencil, weight, square=True, target=target)
 
 
 def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: float) -> list[Term]:
@@ -82,7 +90,8 @@ def minimise(
     """The first unknown of the minimiser of a sum of terms. Every unknown starts at the data."""
     if all(term.weight == 0 for term in terms if term.target is None):
         return unchanged(noisy.data, run, step)
-    start = np.repeat(noisy.data[:, None], len(terms[0].stencil.rows[0].mix), axis=1)
+    unknowns = len(terms[0].stencil.rows[0].mix)
+    start = np.broadcast_to(noisy.data[:, None], (len(noisy.data), unknowns, *noisy.data.shape[1:]))
     return Admm(terms, start, definite).solve(run, step, stop)[:, 0]
 
 

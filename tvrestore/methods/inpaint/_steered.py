@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from ...solvers.linear_multigrid import Multigrid
 from ...solvers.run import Measure, Run, Stop
-from ...solvers.smoothing import structure_at
+from ...solvers.smoothing import Blocks
 from ...threads import slabs, spread
 from ._base import Holed
 
@@ -22,7 +22,7 @@ ROWS = np.array(
         for pair in ((_FIRST, _SAME), (_SAME, _FIRST), (_SECOND, _SAME), (_SAME, _SECOND), (_FIRST, _FIRST))
     ]
 )
-PLACES = 1 << 14  # worked out at a time, in cache
+PLACES = 1 << 13  # worked out at a time, in cache
 ROUND = Stop(1e-4, 300)
 
 
@@ -38,33 +38,30 @@ def diffusion_tensor(
 
 
 class Steered:
-    """Solve min ½Σ (Bu)ᵀW(Bu) under the data, for changing W. B is the first `rows` of `ROWS`."""
+    """Solve min ½Σ (Bu)ᵀW(Bu) under the data, for changing W. B is `ROWS`."""
 
-    def __init__(self, holed: Holed, weight: float, rows: int) -> None:
-        self.unknowns = holed.unknowns(weight)
-        self.taps = ROWS[:rows]
-        self.image = holed.data.copy()
+    def __init__(self, holed: Holed, weight: float) -> None:
+        self.unknowns, self.image = holed.unknowns(weight), holed.data.copy()
         self.x = self.data = self.unknowns.take(self.image)
         self.trust = ~holed.hole.ravel() / weight if weight else 0.0
-        count = len(self.unknowns.places)
-        flat = self.image.reshape(len(self.image), -1)
-        self.reads = np.empty((count, 9), np.int32)
-        self.moves = np.empty((count, 9), np.int8)
-        self.known = np.empty((count, len(flat), rows), self.image.dtype)
+        self.transfers: dict = {}
+        count, flat = len(self.unknowns.places), self.image.reshape(len(self.image), -1)
+        self.reads, self.moves = np.empty((count, 9), np.int32), np.empty((count, 9), np.int8)
+        self.known = np.empty((count, len(flat), len(ROWS)), flat.dtype)
         # Pieces that take turns never touch the same row of the matrix, as each spans at least 3 rows of the image.
         self.pieces = slabs((count,), max(PLACES, 4 * holed.hole.shape[1]))
 
         def gather(some: slice) -> None:
             indices, self.reads[some], self.moves[some] = self.unknowns.neighbours(some)
             for c, channel in enumerate(flat):
-                self.known[some, c] = np.einsum("pk,rk->pr", channel[indices] * (self.reads[some] < 0), self.taps)
+                self.known[some, c] = (channel[indices] * (self.reads[some] < 0)) @ ROWS.T.astype(flat.dtype)
 
         spread(gather, self.pieces)
 
-    def structure(self, inner: float, outer: float) -> ndarray:
-        """The present image's structure tensor at the places."""
+    def blocks(self, inner: float, outer: float) -> Blocks:
+        """What finds the structure tensor at the places."""
         rows, columns = self.unknowns.coordinates
-        return structure_at(self.image, rows, columns, inner, outer)
+        return Blocks(self.unknowns.shape, rows, columns, inner, outer)
 
     def system(self, weights: Callable[[slice], Weights]) -> tuple[Any, ndarray, float]:
         """The matrix, the right-hand side and the constant. `weights(some)` gives W's upper triangle at some places."""
@@ -72,18 +69,18 @@ class Steered:
 
         from ...kernels.steering import assemble
 
-        size, rows = len(self.unknowns.cells), len(self.taps)
+        size = len(self.unknowns.cells)
         values = np.zeros((size, 25))
         columns = np.zeros((size, 25), np.int32)
         right = self.trust * self.data
         values[:, 12] = self.trust
 
         def add(some: slice) -> float:
-            block = np.zeros((rows, rows, some.stop - some.start))
+            block = np.zeros((some.stop - some.start, len(ROWS), len(ROWS)))
             for (i, j), entry in weights(some).items():
-                block[i, j] = block[j, i] = entry
+                block[:, i, j] = block[:, j, i] = entry
             places = (self.reads, self.moves, self.known, some.start, some.stop)
-            return assemble(self.taps, block, *places, np.empty(rows), values, columns, right)
+            return assemble(ROWS.T.copy(), block, *places, values, columns, right)
 
         constant = float(np.sum(right * self.data)) / 2 + sum(sum(spread(add, self.pieces[turn::2])) for turn in (0, 1))
         matrix = sparse.csr_array(
@@ -96,7 +93,7 @@ class Steered:
     def solve(self, weights: Callable[[slice], Weights], run: Run, step: str, stop: Stop = ROUND) -> float:
         """Replace the image by the minimiser, and return the root mean square of the change."""
         matrix, right, constant = self.system(weights)
-        grids = Multigrid(matrix, self.unknowns.cells, self.unknowns.shape)
+        grids = Multigrid(matrix, self.unknowns.cells, self.unknowns.shape, transfers=self.transfers)
         before, self.x = self.x, grids.solve(right, self.x, constant, run, step, stop)
         self.unknowns.put(self.image, self.x)
         return float(np.sqrt(np.mean((self.x - before) ** 2)))

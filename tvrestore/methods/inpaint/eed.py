@@ -29,14 +29,15 @@ def _weights(a: ndarray | float, c: ndarray | float, b: ndarray | float) -> Weig
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    system = Steered(holed, p.weight, 4)
+    system = Steered(holed, p.weight)
     system.solve(lambda _: _weights(1.0, 0.0, 1.0), run.inner(), "start")
+    blocks = system.blocks(p.blur, 0)
 
     def across(large: ndarray, _: ndarray) -> ndarray:
         return 1 / np.sqrt(1 + large / p.contrast**2)
 
     def weights() -> Callable[[slice], Weights]:
-        tensor = system.structure(p.blur, 0)
+        tensor = blocks.structure(system.image)
         return lambda some: _weights(*diffusion_tensor(tensor[:, some], across))
 
     return system.settle(weights, run, Stop(1e-3, 100))

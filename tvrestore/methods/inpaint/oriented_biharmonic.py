@@ -37,7 +37,7 @@ def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension:
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    system = Steered(holed, p.weight, 5)
+    system = Steered(holed, p.weight)
     system.solve(lambda _: weights(1.0, 0.0, 1.0, p.tension / 4), run, "start", PASSING if p.rounds else ROUND)
 
     def across(large: ndarray, small: ndarray) -> ndarray:
@@ -47,8 +47,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     def steered(tensor: ndarray, some: slice) -> Weights:
         return weights(*diffusion_tensor(tensor[:, some], across), p.tension)
 
+    blocks = system.blocks(0, p.window)
     for left in reversed(range(p.rounds)):
-        system.solve(partial(steered, system.structure(0, p.window)), run, "image", PASSING if left else ROUND)
+        system.solve(partial(steered, blocks.structure(system.image)), run, "image", PASSING if left else ROUND)
     return system.image
 
 

@@ -15,7 +15,6 @@ from skimage.restoration import inpaint_biharmonic
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.quality import damage
 from tvrestore.methods.inpaint import mumford_shah
 from tvrestore.quality import damage
 

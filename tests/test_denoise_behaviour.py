@@ -188,3 +188,24 @@ def test_impulse_noise_beats_a_median(kind, camera, rng):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         tvrestore.denoise(np.eye(9), **arguments)
+
+
+def test_a_repeating_image_gets_the_parameters_of_its_pattern(rng):
+    pattern = data.camera()[::2, ::2].astype(np.float32)
+    small, large = (
+        tvrestore.denoise(image + rng.normal(0, 25, image.shape), "rof", max_iter=1).params["weight"]
+        for image in (pattern, np.tile(pattern, (8, 8)))
+    )
+    assert large == pytest.approx(small, rel=0.15)
+
+
+def test_a_warning_points_at_the_caller(rng):
+    calls = [
+        lambda: tvrestore.denoise(rng.random((20, 20)), "rof", weight=1, max_iter=1),
+        lambda: tvrestore.inpaint(rng.random((40, 40)), np.pad(np.ones((20, 20)), 10), max_iter=1),
+        lambda: tvrestore.reconstruct((40, 40), rng.uniform(0, 39, (9, 3)), max_iter=1),
+    ]
+    for call in calls:
+        with pytest.warns(tvrestore.ConvergenceWarning) as caught:
+            call()
+        assert (caught[0].filename, caught[0].lineno) == (__file__, call.__code__.co_firstlineno)

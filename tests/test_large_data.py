@@ -1,5 +1,6 @@
 """Tiles, Zarr, clusters, NIfTI, DICOM and video, on files that the tests make."""
 
+import json
 import os
 import socket
 import subprocess
@@ -88,8 +89,10 @@ def test_other_sources_and_scores_in_tiles(run, noisy):
         "a.tif", np.stack([np.load("a.npy")[:64]] * 9), compression="zlib", imagej=True, metadata={"axes": "ZYX"}
     )
     whole = run("denoise a.png --reference clean.png --json").row
-    for name in ("a.png", "a.npy"):
-        row = run(f"denoise {name} --reference clean.png --json --memory 8MB").row
+    Image.fromarray(data.camera() * np.uint16(257)).save("deep.png")
+    np.save("unit.npy", data.camera() / 255)
+    for name, clean in (("a.png", "clean.png"), ("a.npy", "deep.png"), ("a.png", "unit.npy")):
+        row = run(f"denoise {name} --reference {clean} --json --memory 8MB").row
         assert row["tiles"] > 1 and all(
             row[key] == pytest.approx(whole[key], abs=0.03) for key in ("psnr", "snr", "ssim", "input_psnr")
         )
@@ -127,8 +130,8 @@ def store(run, noisy):
     run(f"{ZARR} local.zarr --jobs 1")
 
 
-@pytest.mark.parametrize("change", ["nothing", "input", "parameters"])
-def test_resuming(run, store, monkeypatch, change):
+@pytest.fixture
+def interrupted(run, store, monkeypatch):
     mark = zarrs.Draft.mark
 
     def interrupt(draft, index, record):
@@ -140,6 +143,21 @@ def test_resuming(run, store, monkeypatch, change):
         patch.setattr(zarrs.Draft, "mark", interrupt)
         run(f"{ZARR} out.zarr --jobs 1", status=130)
     assert not Path("out.zarr").exists()
+
+
+def test_a_version_1_draft_resumes_with_its_own_choices(run, interrupted):
+    path = Path(".out.zarr.partial/state.json")
+    model = {"method": "rof", "solver": "fista", "sigma": 9.0, "weight": 3.0, "norm": "isotropic"}
+    model |= {"coupling": "vectorial", "chroma": 1.0, "balance": [1.0]}
+    key = {"input": zarrs.fingerprint(Path("a.zarr")), "options": {"channel_axis": "auto", "method": "rof"}}
+    tile = json.loads(path.read_text())["tile"]
+    path.write_text(json.dumps({"version": 1, "key": key, "tile": tile, "model": model}))
+    row = run(f"{ZARR} out.zarr --jobs 1 --skip-existing").row
+    assert (row["resumed_tiles"], row["params"]["weight"], row["sigma"]) == (3, 3.0, 9.0)
+
+
+@pytest.mark.parametrize("change", ["nothing", "input", "parameters"])
+def test_resuming(run, interrupted, change):
     if change == "input":
         zarr.open_array("a.zarr", mode="r+")[0, 0] = 0
     row = run(f"{ZARR} out.zarr --jobs 1 --skip-existing", *["--strength", 2] * (change == "parameters")).row

@@ -22,8 +22,8 @@ def names(task: str) -> tuple[str, ...]:
 def get(task: str, name: str | None = None) -> Method:
     """A task's method by name, or its default."""
     name = DEFAULTS[task] if name is None else name
-    if name not in names(task):
-        for other in (other for other in DEFAULTS if name in names(other)):
-            raise ParameterError(f"'{name}' is a method of {other}, not of {task}; see 'tvrestore methods {task}'")
-        raise unknown(f"{task} method", name, names(task))
-    return importlib.import_module(f".methods.{task}.{name.replace('-', '_')}", __package__).METHOD
+    if name in names(task):
+        return importlib.import_module(f".methods.{task}.{name.replace('-', '_')}", __package__).METHOD
+    if other := next((other for other in DEFAULTS if name in names(other)), None):
+        raise ParameterError(f"'{name}' is a method of {other}, not of {task}; see 'tvrestore methods {task}'")
+    raise unknown(f"{task} method", name, names(task))

@@ -5,10 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import threads
-from ..methods.spec import check_number
+from ..operators.colour import channels_back, channels_first
 from ..result import Result
-from . import arrays
+from . import arrays, runs
 from .noise_models import Denoiser
 
 
@@ -25,7 +24,7 @@ def denoise(
     solver: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    callback: arrays.Callback = None,
+    callback: runs.Callback = None,
     jobs: int | None = None,
     **params: Any,
 ) -> Result:
@@ -66,12 +65,11 @@ def denoise(
     >>> result.converged, bool(result.image.std() < 1)
     (True, True)
     """
-    run = arrays.start_run(tol, max_iter, callback)
+    run = runs.start_run(tol, max_iter, callback)
     array = arrays.as_array(image)
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-    data = arrays.channels_first(array, axis)
-    call = {"method": method, "solver": solver, "sigma": sigma, "strength": strength, "noise": noise}
-    with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
-        denoiser = Denoiser.for_call(data, {**call, "spacing": spacing, "slicewise": slicewise, **params})
+    data = channels_first(array, axis)
+    with runs.on_cores(jobs):
+        denoiser = Denoiser.chosen(data, method, solver, sigma, strength, noise, spacing, slicewise, **params)
         restored = denoiser.apply(data, run)
-    return denoiser.result(arrays.channels_back(restored, axis), run)
+    return denoiser.result(channels_back(restored, axis), run)

@@ -7,22 +7,21 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from .. import threads
 from ..errors import InputError
-from ..methods.spec import check_number
+from ..operators.colour import channels_back, channels_first
 from ..result import Result
-from . import arrays
+from . import arrays, runs
 from .filling import Filler
 
 
 def _hole(mask: ArrayLike | None, array: ndarray, axis: int | None) -> ndarray:
     """The hole as (1 or channels, *space)."""
-    space = arrays.channels_first(array, axis).shape[1:]
+    space = channels_first(array, axis).shape[1:]
     if mask is None:
-        return arrays.channels_first(~np.isfinite(array), axis)
+        return channels_first(~np.isfinite(array), axis)
     marks = np.nan_to_num(arrays.as_array(mask, "the mask")) != 0
     if marks.shape == array.shape:
-        return arrays.channels_first(marks, axis)
+        return channels_first(marks, axis)
     if marks.shape not in (space, space[-2:]):
         raise InputError(f"the mask has shape {marks.shape}, but the image has {space}")
     return np.broadcast_to(marks, (1, *space))
@@ -40,7 +39,7 @@ def inpaint(
     solver: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    callback: arrays.Callback = None,
+    callback: runs.Callback = None,
     jobs: int | None = None,
     **params: Any,
 ) -> Result:
@@ -68,15 +67,15 @@ def inpaint(
     >>> bool(np.allclose(tvrestore.inpaint(ramp * ~hole, hole, "biharmonic").image, ramp, atol=1e-3))
     True
     """
-    run = arrays.start_run(tol, max_iter, callback)
+    run = runs.start_run(tol, max_iter, callback)
     array = arrays.as_array(image)
-    if channel_axis == "auto" and array.ndim == 3 and np.shape(mask) == array.shape[:2] != array.shape[1:]:  # type: ignore[arg-type]
+    masks_rows = mask is not None and array.ndim == 3 and np.shape(mask) == array.shape[:2] != array.shape[1:]
+    if channel_axis == "auto" and masks_rows:  # the mask shows that the last axis holds channels
         channel_axis = 2
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-    data = arrays.channels_first(array, axis)
+    data = channels_first(array, axis)
     hole = _hole(mask, array, axis)
-    call = {"method": method, "solver": solver, "sigma": sigma, "spacing": spacing, "slicewise": slicewise}
-    with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
-        filler = Filler.for_call(data, hole, call | params)
+    with runs.on_cores(jobs):
+        filler = Filler.chosen(data, hole, method, solver, sigma, spacing, slicewise, **params)
         filled = filler.apply(data, hole, run)
-    return filler.result(arrays.channels_back(filled, axis), run)
+    return filler.result(channels_back(filled, axis), run)

@@ -1,6 +1,6 @@
 """Noise that is not Gaussian is first made so: stabilised if it is Poisson, cut out and filled if impulsive."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..quality import impulses, photon_noise
 from ..quality.cues import crops
 from ..result import Result
 from ..solvers.run import Run
-from . import arrays
+from . import arrays, runs
 from .filling import Filler
 from .plan import Plan, choose
 
@@ -69,22 +69,18 @@ class Denoiser:
     values: dict[str, Any]
 
     @classmethod
-    def for_call(cls, image: Any, call: Mapping[str, Any]) -> "Denoiser":
-        """Choose everything, from `denoise`'s keyword arguments and samples of (channels, *space).
-
-        `image` need only have a shape and slice.
-        """
-        given = {name: value for name, value in call.items() if name not in ("tol", "max_iter")}
-        method = given.pop("method", None)
-        solver = given.pop("solver", None)
-        noise = given.pop("noise", "gaussian")
-        sigma = check_number("sigma", given.pop("sigma", None))
-        strength = check_number("strength", given.pop("strength", 1.0))
-        dims = arrays.solved_dims(image.shape[1:], given.pop("slicewise", False))
-        arrays.check_dims("denoise", registry.get("denoise", method), dims)
-        steps = arrays.grid_steps(given.pop("spacing", None), dims)
-        values, given = split(noise, given)
-        registry.get("denoise", method).check(given)
+    def chosen(
+        cls, image: Any, /, method: str | None = None, solver: str | None = None, sigma: float | None = None,
+        strength: float = 1.0, noise: str = "gaussian", spacing: Sequence[float] | None = None,
+        slicewise: bool = False, **params: Any,
+    ) -> "Denoiser":  # fmt: skip
+        """Complete `denoise`'s arguments from samples of (channels, *space), which need only have a shape and slice."""
+        sigma, strength = check_number("sigma", sigma), check_number("strength", strength)
+        entry, dims = registry.get("denoise", method), arrays.solved_dims(image.shape[1:], slicewise)
+        arrays.check_dims("denoise", entry, dims)
+        steps = arrays.grid_steps(spacing, dims)
+        values, given = split(noise, params)
+        given = entry.check(given)
         if noise == "poisson":
             values = _photon_values(image, values)
         elif noise == "impulse":
@@ -92,7 +88,7 @@ class Denoiser:
             values = {**found, "threshold": NOISES[noise]["threshold"].default, **values}
         unplanned = cls(Plan("", "", {}, None, steps), noise, values)
         seen = image if noise == "gaussian" else _Prepared(image, unplanned)
-        return replace(unplanned, plan=choose(seen, method, solver, given, sigma, strength, steps))
+        return replace(unplanned, plan=choose(seen, entry, solver, given, sigma, strength, steps))
 
     def _photons(self, dims: int) -> tuple[ndarray, ndarray, float]:
         """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""
@@ -111,9 +107,8 @@ class Denoiser:
         whole = whole if finite.all() else push_pull(whole, finite)
         hole = np.stack([impulses.find(channel, **self.values) for channel in whole]) & finite
         hole &= ~(hole | ~finite).all(axis=tuple(range(-len(self.plan.steps), 0)), keepdims=True)
-        filler = Filler.for_call(
-            image, hole, {"method": "biharmonic", "spacing": self.plan.steps, "slicewise": len(self.plan.steps) < 3}
-        )
+        steps = self.plan.steps
+        filler = Filler.chosen(image, hole, "biharmonic", spacing=steps, slicewise=len(steps) < 3)
         return filler.apply(image, hole, run)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
@@ -130,7 +125,7 @@ class Denoiser:
         """The record of a finished run."""
         plan = self.plan.with_found(run)
         params = plan.params if self.noise == "gaussian" else {**plan.params, "noise": self.noise, **self.values}
-        return arrays.finish(image, registry.get("denoise", plan.method), plan.solver, params, plan.sigma, run)
+        return runs.finish(image, registry.get("denoise", plan.method), plan.solver, params, plan.sigma, run)
 
 
 def _photon_values(image: Any, given: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from numpy import ndarray
 from .. import registry
 from ..errors import ParameterError
 from ..methods.denoise._base import Noisy
+from ..methods.spec import Method
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import push_pull
 from ..quality.cues import Cues, crops
@@ -18,7 +19,9 @@ from ..quality.noise import noiseless
 from ..quality.sure import Probe, best_factor
 from ..solvers.run import Run
 from ..threads import by_rows, spread
-from .arrays import Scaling, all_finite, diverged, float_type, precision
+from .arrays import all_finite, float_type
+from .runs import diverged
+from .scaling import Scaling, precision
 
 SEARCH_CELLS = 1 << 16
 
@@ -92,16 +95,15 @@ def _add_change(image: ndarray, change: ndarray, matrix: ndarray, scale: float) 
 
 def choose(
     image: Any,
-    name: str | None,
+    method: Method,
     solver: str | None,
     given: Mapping[str, Any],
     sigma: float | None,
     strength: float,
     steps: tuple[float, ...],
 ) -> Plan:
-    """Complete the `given` parameters for (channels, *space), which need only have a shape and slice."""
-    method = registry.get("denoise", name)
-    values = method.check(given)
+    """Complete the `given`, checked parameters for (channels, *space), which need only have a shape and slice."""
+    values = dict(given)
     for key in ("coupling", "basis"):  # these decide how the other cues are measured
         if key in method.fields and key not in values:
             values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values))
@@ -123,9 +125,8 @@ def choose(
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
-        plan = replace(
-            _search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS)), solver=plan.solver
-        )
+        best = _search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS))
+        plan = replace(best, solver=plan.solver)
     return plan.scaled(dict.fromkeys(free, strength))
 
 

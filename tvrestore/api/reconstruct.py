@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import registry, threads
+from .. import registry
 from ..errors import InputError
+from ..methods.reconstruct._base import Survey
 from ..methods.spec import check_number
 from ..operators import plates
 from ..result import Result
-from . import arrays, surveying
+from . import arrays, runs, surveying
+
+
+def _usual_method(survey: Survey, has_points: bool) -> str:
+    if not len(survey.vectors) + len(survey.tangents):
+        return "terrain"
+    if len(survey.levels) or len(survey.tangents):
+        return "vector-matching"
+    return "sparse-tv" if has_points else "tv-h1-curl-free"
 
 
 def reconstruct(
@@ -28,7 +37,7 @@ def reconstruct(
     solver: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    callback: arrays.Callback = None,
+    callback: runs.Callback = None,
     jobs: int | None = None,
     **params: Any,
 ) -> Result:
@@ -62,23 +71,14 @@ def reconstruct(
     >>> result.image[4].round(3).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
-    run = arrays.start_run(tol, max_iter, callback)
+    run = runs.start_run(tol, max_iter, callback)
     if np.shape(shape) != (2,):
         raise InputError(f"shape must be (rows, columns), not {shape}")
     rows, columns = (check_number("each side of the grid", n, kind=int, low=2) for n in shape)
     steps = arrays.grid_steps(spacing, 2)
-    cell = 1.0 if spacing is None else min(spacing)
+    cell = 1.0 if spacing is None else min(check_number("spacing", spacing, kind=tuple)[-2:])
     survey = surveying.survey((rows, columns), steps, cell, points, contours, vectors, tangents)
-    if method is None and (len(survey.vectors) or len(survey.tangents)):
-        lines = len(survey.levels) or len(survey.tangents)
-        method = (
-            "vector-matching"
-            if lines
-            else "sparse-tv"
-            if np.size(points if points is not None else ())
-            else "tv-h1-curl-free"
-        )
-    entry = registry.get("reconstruct", method)
+    entry = registry.get("reconstruct", method or _usual_method(survey, points is not None and np.size(points) > 0))
     solver, given = entry.solver(solver), entry.check(params)
     if entry.name == "terrain" and len(survey.vectors) + len(survey.tangents):
         logging.getLogger("tvrestore").warning("terrain uses heights alone, so the vectors are left out")
@@ -89,13 +89,13 @@ def reconstruct(
     run.scale = float(np.ptp(data.values)) or survey.slope
     run.degree = entry.degree
     scaled = survey.scaled(offset, run.scale)
-    with threads.limit(check_number("jobs", jobs, kind=int, low=1)):
+    with runs.on_cores(jobs):
         if entry.tune and set(entry.fields) - set(given):
             given |= entry.tune(scaled, given)
         values = entry.complete(given, survey)
         surface = entry.solve(scaled, entry.params(**entry.scaled(values, 1 / run.scale)), run) * run.scale + offset
     if not np.isfinite(surface).all():
-        raise InputError(f"{entry.name} diverged with these parameters; try ones nearer the automatic values")
+        raise runs.diverged(entry.name)
     errors = plates.sample(surface, data.places) - data.values
     run.details["misfit"] = math.sqrt(np.average(errors**2, weights=data.weights))
-    return arrays.finish(surface, entry, solver, values, None, run)
+    return runs.finish(surface, entry, solver, values, None, run)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -19,9 +19,20 @@ from ..scale.comparing import cases, contest, entries
 from ..scale.comparing.entries import Entry
 from . import FAILED, display
 from . import options as shared
+from .types import PATH, Number
 
 OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
 Source = tuple[str, Path, Callable[[], cases.Case]]
+Table = tuple[str, list[Row]]
+
+
+class Shown(NamedTuple):
+    """The first input that could be read, which pictures show. `key` names the score that ranks."""
+
+    gallery: Any
+    source: str
+    rows: list[Row]
+    key: str
 
 
 @click.command("compare")
@@ -33,18 +44,16 @@ Source = tuple[str, Path, Callable[[], cases.Case]]
 )  # fmt: skip
 @click.option("--all", "everything", is_flag=True, help="Run every method that suits the input.")
 @click.option("--baselines", is_flag=True, help="Add scikit-image's methods.")
-@click.option("--result", "results", multiple=True, type=shared.PATH, help="Score another tool's output; repeatable.")
-@click.option(
-    "--add-noise", type=shared.Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise."
-)
-@click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
-@click.option("--sigma", type=shared.Number(), help="Tell every method the noise level.  [default: estimated]")
+@click.option("--result", "results", multiple=True, type=PATH, help="Score another tool's output; repeatable.")
+@click.option("--add-noise", type=Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise.")
+@click.option("--seed", type=Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
+@click.option("--sigma", type=Number(), help="Tell every method the noise level.  [default: estimated]")
 @click.option("--sweep", metavar="NAME=FROM:TO:STEPS", help="Try a range of one parameter.")
-@click.option("--report", type=shared.PATH, help="Write one self-contained HTML page.")
-@click.option("--figure", type=shared.PATH, help="Write a montage; with --sweep and no --plot, the sweep's plot.")
-@click.option("--plot", type=shared.PATH, help="Plot quality against the swept parameter.")
-@click.option("--csv", type=shared.PATH, help="Write the table as CSV.")
-@click.option("--save-config", type=shared.PATH, help="Write the winner as a file for --config.")
+@click.option("--report", type=PATH, help="Write one self-contained HTML page.")
+@click.option("--figure", type=PATH, help="Write a montage; with --sweep and no --plot, the sweep's plot.")
+@click.option("--plot", type=PATH, help="Plot quality against the swept parameter.")
+@click.option("--csv", type=PATH, help="Write the table as CSV.")
+@click.option("--save-config", type=PATH, help="Write the winner as a file for --config.")
 @shared.masking
 @shared.siting
 @shared.stopping
@@ -67,34 +76,14 @@ def command(**options: Any) -> int:
     display.show_messages(options["quiet"])
     masked = options["mask"] or options["mask_color"]
     task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
-    (swept, chosen) = _entries(task, options)
+    swept, chosen = _entries(task, options)
     sources = _sources(task, options)
     common = {name: options[name] for name in entries.OPTIONS[task] if options.get(name) is not None}
-    pictures = options["report"] or options["figure"]
-    tables = list[tuple[str, list[Row]]]()
-    shown = None
-    with threads.limit(options["jobs"]), display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
-        for source, name, load in sources:
-            try:
-                with sites.about(Path(source)):
-                    case = load()
-            except Exception as error:
-                message = batch.explain(error).removeprefix(f"{source}: ").removeprefix(f"{source}: ")
-                tables.append((source, [{"input": source, "error": f"{source}: {message}"}]))
-                continue
-            gallery = _gallery(case) if pictures and not shown else None
-            named = {*options["methods"]}
-            apt = [e for e in chosen if e.label in named or e.kind != "method" or _suits(case, str(e.method))]
-
-            def keep(row: Row, *seen: Any, gallery: Any = gallery) -> None:
-                if gallery:
-                    gallery.add(row["label"], *seen)
-
-            tables.append((source, contest.hold(case, source, name, apt, common, keep, tick)))
-            shown = shown or (gallery, *tables[-1], case.ranked_by)
+    with threads.limit(options["jobs"]):
+        tables, shown = _hold(sources, chosen, common, options)
     rows = [row for _, table in tables for row in table]
     if shown and len(tables) > 1:
-        tables.append((f"Means over {len(tables)} images", contest.means(rows, shown[-1])))
+        tables.append((f"Means over {len(tables)} images", contest.means(rows, shown.key)))
     _print(tables, options)
     if options["csv"]:
         records.write_csv(options["csv"], [row for _, table in tables for row in table])
@@ -128,27 +117,52 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
 def _sources(task: str, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
-    read = [*options["inputs"], *options["results"], *beside.values(), options["like"]]
-    inputs = options["inputs"]
+    inputs, others = options["inputs"], [*beside.values(), *options["results"]]
+    read = [*inputs, *others, options["like"]]
     found: list[Source] = []
     if task == "reconstruct":
         sites.check_grid_options(options)
         found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, options)))
-    others = [*beside.values(), *options["results"]]
-    for path, name in jobs.expand(inputs, options["recursive"], others) if not found else ():
-        job = jobs.Job(path, path, companions={role: jobs.match(companion, name) for role, companion in beside.items()})
-        read += [path, *(jobs.match(other, name) for other in others)]
-        found.append(
-            (str(path), name, partial(cases.Inpainting if task == "inpaint" else cases.Denoising, job, options))
-        )
+    else:
+        kind = cases.Inpainting if task == "inpaint" else cases.Denoising
+        for path, name in jobs.expand(inputs, options["recursive"], others):
+            job = jobs.Job(path, path, companions={role: jobs.match(other, name) for role, other in beside.items()})
+            read += [path, *(jobs.match(other, name) for other in others)]
+            found.append((str(path), name, partial(kind, job, options)))
     jobs.guard(read, [(options[name], None) for name in OUTPUTS])
     return found
 
 
-def _suits(case: cases.Case, method: str) -> bool:
+def _hold(
+    sources: list[Source], chosen: list[Entry], common: dict[str, Any], options: dict[str, Any]
+) -> tuple[list[Table], Shown | None]:
+    """A ranked table for each input. Methods that were not named run only where they suit it."""
+    tables: list[Table] = []
+    shown = None
+    with display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
+        for source, name, load in sources:
+            try:
+                with sites.about(Path(source)):
+                    case = load()
+            except Exception as error:
+                # Both `about` and the reader may have named the file already.
+                message = batch.explain(error).removeprefix(f"{source}: ").removeprefix(f"{source}: ")
+                tables.append((source, [{"input": source, "error": f"{source}: {message}"}]))
+                continue
+            gallery = _gallery(case) if (options["report"] or options["figure"]) and not shown else None
+            apt = [entry for entry in chosen if entry.label in options["methods"] or _suits(case, entry)]
+            rows = contest.hold(case, source, name, apt, common, gallery and gallery.add, tick)
+            tables.append((source, rows))
+            shown = shown or Shown(gallery, source, rows, case.ranked_by)
+    return tables, shown
+
+
+def _suits(case: cases.Case, entry: Entry) -> bool:
+    if entry.kind != "method":
+        return True
     if isinstance(case, cases.Reconstruction):
-        return method != "tv-h1-curl-free" or len(case.site.data["vectors"]) > 0
-    return case.dims in registry.get(case.task, method).dims
+        return entry.method != "tv-h1-curl-free" or len(case.site.data["vectors"]) > 0
+    return case.dims in registry.get(case.task, entry.method).dims
 
 
 def _gallery(case: cases.Case) -> Any:
@@ -157,7 +171,7 @@ def _gallery(case: cases.Case) -> Any:
     return Gallery(case.given, case.truth, case.task == "reconstruct", getattr(case, "hole", None))
 
 
-def _print(tables: Sequence[tuple[str, list[Row]]], options: dict[str, Any]) -> None:
+def _print(tables: Sequence[Table], options: dict[str, Any]) -> None:
     for caption, rows in tables:
         for row in rows:
             if "error" in row:
@@ -179,9 +193,7 @@ def _print(tables: Sequence[tuple[str, list[Row]]], options: dict[str, Any]) -> 
             display.say("")
 
 
-def _draw(
-    tables: list[tuple[str, list[Row]]], shown: tuple, swept: str | None, chosen: list[Entry], options: dict[str, Any]
-) -> None:
+def _draw(tables: list[Table], shown: Shown, swept: str | None, chosen: list[Entry], options: dict[str, Any]) -> None:
     if not any(options[name] for name in ("report", "figure", "plot")):
         return
     from ..report import montage, page, plots
@@ -191,9 +203,8 @@ def _draw(
     curves = dict[str, list]()
     for entry in chosen:
         if swept in entry.settings and scores.get(entry.label) is not None:
-            curves.setdefault(entry.label.rpartition(f"{swept}=")[0][:-1], []).append(
-                (entry.settings[str(swept)], scores[entry.label])
-            )
+            method = entry.label.rpartition(f"{swept}=")[0][:-1]
+            curves.setdefault(method, []).append((entry.settings[str(swept)], scores[entry.label]))
     plot = swept and (options["plot"] or options["figure"])
     if plot:
         plots.save(montage.sweep(curves, str(swept), key), plot)
@@ -202,12 +213,5 @@ def _draw(
     if options["report"]:
         ordered = [(caption, table) for caption, table in (tables[-1], *tables[:-1]) if "label" in table[0]]
         title = ", ".join(map(str, options["inputs"]))
-        page.write(
-            options["report"],
-            title,
-            ordered,
-            key,
-            gallery,
-            pictured,
-            {"name": swept, "curves": curves} if swept else None,
-        )
+        sweep = {"name": swept, "curves": curves} if swept else None
+        page.write(options["report"], title, ordered, key, gallery, pictured, sweep)

@@ -9,36 +9,35 @@ import numpy as np
 
 from .. import io
 from ..errors import InputError, ParameterError
-from ..io import convert, surfaces
+from ..io import convert, formats, surfaces
 from ..io.grids import Grid
 from ..io.picture import Picture
 from ..quality import damage
 from ..scale import files, jobs, sites
 from . import display
 from . import options as shared
+from .types import PATH, Number
 
-SHARE = shared.Number(high=1)
+SHARE = Number(high=1)
 NOISES = ("sigma", "poisson", "salt_pepper")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
 @click.command("degrade")
-@click.argument("source", type=shared.PATH, metavar="INPUT")
-@click.option("-o", "--output", type=shared.PATH, required=True, help="The file to write, or '-'.")
-@click.option("--sigma", type=shared.Number(), default=0, help="Gaussian noise of this level, in the file's units.")
-@click.option(
-    "--poisson", type=shared.Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon."
-)
+@click.argument("source", type=PATH, metavar="INPUT")
+@click.option("-o", "--output", type=PATH, required=True, help="The file to write, or '-'.")
+@click.option("--sigma", type=Number(), default=0, help="Gaussian noise of this level, in the file's units.")
+@click.option("--poisson", type=Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
 @click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
 @click.option("--text", type=SHARE, default=0, metavar="SHARE", help="Cover this share with text.")
 @click.option("--blocks", type=SHARE, default=0, metavar="SHARE", help="Cover this share with blocks.")
 @click.option("--missing", type=SHARE, default=0, metavar="SHARE", help="Lose this share of the pixels at random.")
-@click.option("--mask", "--mask-out", type=shared.PATH, help="Where to write the holes' mask.  [default: OUT.mask.png]")
-@click.option("--contours", type=shared.Number(positive=True), metavar="INTERVAL", help="Write level lines as GeoJSON.")
-@click.option("--base", type=shared.Number(low=-math.inf), default=0, help="One of the contours' levels.  [default: 0]")
+@click.option("--mask", "--mask-out", type=PATH, help="Where to write the holes' mask.  [default: OUT.mask.png]")
+@click.option("--contours", type=Number(positive=True), metavar="INTERVAL", help="Write level lines as GeoJSON.")
+@click.option("--base", type=Number(low=-math.inf), default=0, help="One of the contours' levels.  [default: 0]")
 @click.option("--samples", type=SHARE, metavar="SHARE", help="Write this share of the cells as CSV points.")
-@click.option("--seed", type=shared.Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
+@click.option("--seed", type=Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
 @shared.channel_axis
 @shared.encoding
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
@@ -64,7 +63,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
     if any(options[name] for name in HOLES) != (options["mask"] is not None):
         if options["mask"] or output == io.STREAM:
             raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
-        options["mask"] = output.with_name(f"{io.split_name(output)[0]}.mask.png")
+        options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
     jobs.guard([source], [(output, None), (options["mask"], None)])
     with sites.about(source):
         _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
@@ -99,7 +98,7 @@ def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     format = jobs.output_format(output, options["format"]) or picture.format
     own = picture.data.dtype
     dtype = np.dtype(options["dtype"] or (np.promote_types(own, np.float32) if format == "npy" else own))
-    io.check(picture, format, dtype)
+    formats.check(picture, format, dtype)
     convert.check_gaps(picture, dtype)
     rng = np.random.default_rng(options["seed"])
     noise = (options["sigma"], options["poisson"], options["salt_pepper"], _extremes(picture))
@@ -110,7 +109,7 @@ def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
         mask = Picture(hole * np.uint8(255), "png")
         kind = jobs.output_format(options["mask"], None) or "png"
         try:
-            io.check(mask, kind, mask.data.dtype)
+            formats.check(mask, kind, mask.data.dtype)
         except InputError as error:
             raise InputError(f"--mask {options['mask']}: {error}") from error
         io.write(options["mask"], mask, kind)

@@ -8,13 +8,14 @@ from ..api.noise_models import NOISES
 from ..scale import denoising
 from . import options as shared
 from .restoring import restore
+from .types import Number
 
 
 @click.command("denoise")
 @shared.inputs
 @shared.output
-@click.option("--sigma", type=shared.Number(), help="The noise level, in the file's units.  [default: estimated]")
-@click.option("--strength", type=shared.Number(), help="Scales the automatic weight: above 1 is smoother.")
+@click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
+@click.option("--strength", type=Number(), help="Scales the automatic weight: above 1 is smoother.")
 @click.option("--noise", type=click.Choice(list(NOISES)), help="The kind of noise.  [default: gaussian]")
 @shared.model("denoise")
 @shared.volumes

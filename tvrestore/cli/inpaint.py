@@ -7,6 +7,7 @@ import click
 from ..scale import inpainting
 from . import options as shared
 from .restoring import restore
+from .types import Number
 
 
 @click.command("inpaint")
@@ -14,7 +15,7 @@ from .restoring import restore
 @shared.output
 @shared.masking
 @click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
-@click.option("--sigma", type=shared.Number(), help="The noise level of the known pixels: denoise them too.")
+@click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")
 @shared.model("inpaint")
 @shared.volumes
 @shared.files

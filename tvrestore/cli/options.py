@@ -1,84 +1,16 @@
-"""The options that several subcommands share, and their types."""
+"""The options that several subcommands share."""
 
 import math
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
-from .. import io, registry
-from ..errors import ParameterError
+from .. import registry
 from ..io.convert import DTYPES
-from ..io.masks import parse_colour
-from ..methods.spec import check_number
+from .types import COUNT, PATH, WRITTEN, Axis, Bytes, Colour, Format, Number
 
-PATH = click.Path(path_type=Path, readable=False)
-WRITTEN = [name for name, format in io.FORMATS.items() if format.dtypes]
 Decorator = Callable[[Callable], Callable]
-
-
-class Number(click.ParamType):
-    """A finite number, or a list of them, within the limits that `Param` takes."""
-
-    name = "number"
-
-    def __init__(self, **limits: Any) -> None:
-        self.limits = limits
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return check_number("it", value, **self.limits)
-        except ParameterError as error:
-            self.fail(str(error), param, ctx)
-
-
-class Axis(click.ParamType):
-    """An axis number, `none`, or `auto`."""
-
-    name = "N|none"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        word = str(value).lower()
-        if word not in ("auto", "none") and not word.removeprefix("-").isdecimal():
-            self.fail(f"it must be an axis number or 'none', not {value}", param, ctx)
-        return word if word in ("auto", "none") else int(word)
-
-
-class Format(click.Choice):
-    """A format's name, or one of its extensions."""
-
-    def __init__(self) -> None:
-        super().__init__(WRITTEN, case_sensitive=False)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert(io.named(Path(f"x.{value}")) or value, param, ctx)
-
-
-class Colour(click.ParamType):
-    """A colour, on the scale of 0 to 255."""
-
-    name = "colour"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return parse_colour(value)
-
-
-class Bytes(click.ParamType):
-    """An amount of memory, such as 500MB or 2GiB."""
-
-    name = "size"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([kmgt]?)(i?)b?", str(value).lower())
-        size = match and int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
-        if not size or size < 10**6:
-            self.fail(f"it must be at least 1MB, written like 500MB or 2GB, not {value}", param, ctx)
-        return size
-
-
-COUNT = Number(kind=int, low=1)
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -20,7 +20,7 @@ def read(file: BinaryIO) -> Picture:
     stream.seek(0)
     image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)
     stored = image.get_data_dtype()
-    (slope, intercept) = (image.dataobj.slope, image.dataobj.inter)
+    slope, intercept = (image.dataobj.slope, image.dataobj.inter)
     if stored.kind not in "iuf":
         raise InputError(f"its voxels are {stored}, not real numbers")
     scaled = (slope, intercept) != (1, 0)

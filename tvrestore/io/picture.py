@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..operators.colour import channels_back, channels_first
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,11 @@ class Picture:
 
     def planes(self, array: ndarray | None = None) -> ndarray:
         """The data, or an array of its shape, as (channels, *space)."""
-        array = self.data if array is None else array
-        return array[None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
+        return channels_first(self.data if array is None else array, self.channel_axis)
 
     def unplanes(self, planes: ndarray) -> ndarray:
         """The inverse of `planes`."""
-        return planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self.channel_axis)
+        return channels_back(planes, self.channel_axis)
 
     def interleaved(self) -> ndarray:
         """(*space, channels), with alpha last, as simple formats store it."""
@@ -95,6 +95,18 @@ def from_interleaved(pixels: ndarray, format: str, has_alpha: bool, **fields: An
     if colour.shape[-1] == 1:
         return Picture(colour[..., 0], format, alpha=alpha, **fields)
     return Picture(colour, format, colour.ndim - 1, alpha=alpha, **fields)
+
+
+def stored_alpha(picture: Picture) -> int | None:
+    """Which channel of a TIFF's samples, as they are stored, is alpha."""
+    extras = list(picture.own("tiff").get("extrasamples", ()))
+    return next((picture.channels - len(extras) + k for k, kind in enumerate(extras) if kind in (1, 2)), None)
+
+
+def split_alpha(picture: Picture, band: int) -> Picture:
+    """The picture, with one of its channels as its alpha."""
+    planes = picture.planes()
+    return replace(picture, data=picture.unplanes(np.delete(planes, band, axis=0)), alpha=planes[band])
 
 
 def with_channel_axis(picture: Picture, axis: int | None) -> Picture:

@@ -14,10 +14,10 @@ from numpy import ndarray
 
 from .. import io
 from ..errors import InputError
-from . import limits, npy, zarrs
+from . import formats, limits, npy, zarrs
 from .atomic import replacing
 from .mapped import Box, Mapped, Reversed, whole
-from .picture import Picture
+from .picture import Picture, split_alpha, stored_alpha
 
 TILE = 512
 PAGE_BYTES = 1 << 25  # larger pages are written in tiles
@@ -72,7 +72,7 @@ def _tiff(path: Path, scratch: Callable[[], Path]) -> Picture | None:
         masked = any(one.keyframe.subfiletype == 4 for one in tiff.series)
         if masked or page.photometric == 3 or page.bitspersample % 8 or page.tags.valueof(274, 1) != 1:
             return None  # these are only understood whole
-        shape, axes = (first.shape, first.axes) if len(series) == 1 else ((len(series), *first.shape), "I" + first.axes)
+        shape, axes = format.layout(series)
         limits.check_streamed(shape)
         data: Any = _Spooled(path, shape, first.dtype, scratch)
         if len(series) == 1 and first.dataoffset is not None:
@@ -90,21 +90,20 @@ def peek(path: Path, scratch: Callable[[], Path]) -> Picture | None:
     if path == io.STREAM or not path.is_file():
         return None
     with io.opened(path) as file:
-        format = io.sniff(file.read(2048))
+        format = formats.sniff(file.read(2048))
         file.seek(0)
         with io.decoding(str(format)):
             if format == "npy":
                 shape, fortran, dtype = npy.header(file)
                 data: Any = Mapped(path, shape[:: -1 if fortran else 1], dtype, file.tell())
-                picture = Picture(Reversed(data) if fortran else data, "npy", guessed=len(shape) > 2)  # type: ignore[arg-type]
-                return picture if math.prod(shape) else None
+                data = Reversed(data) if fortran else data
+                return Picture(data, "npy", guessed=len(shape) > 2) if math.prod(shape) else None
             return _tiff(path, scratch) if format == "tiff" else None
 
 
 def alpha_band(picture: Picture) -> int | None:
     """Which channel of a streamed picture is alpha."""
-    extras: list[int] = [] if isinstance(picture.data, ndarray) else list(picture.own("tiff").get("extrasamples", ()))
-    return next((picture.channels - len(extras) + k for k, kind in enumerate(extras) if kind in (1, 2)), None)
+    return None if isinstance(picture.data, ndarray) else stored_alpha(picture)
 
 
 def data_box(picture: Picture, box: Box) -> Box:
@@ -117,7 +116,7 @@ def piece(picture: Picture, box: Box) -> Picture:
     """A box of space, as a picture in memory."""
     part = replace(picture, data=np.asarray(picture.data[data_box(picture, box)]))
     if (band := alpha_band(picture)) is not None:
-        return replace(part, data=part.unplanes(np.delete(part.planes(), band, axis=0)), alpha=part.planes()[band])
+        return split_alpha(part, band)
     return part if picture.alpha is None else replace(part, alpha=picture.alpha[box])
 
 

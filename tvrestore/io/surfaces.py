@@ -76,11 +76,10 @@ def write_contours(path: Path, lines: Sequence[tuple[float, ndarray]], grid: Gri
         }
         for level, line in lines
     ]
-    if grid.system and grid.system.crs:
-        code = grid.system.crs.to_epsg()
-        place = {"crs": {"type": "name", "properties": {"name": f"EPSG:{code}" if code else grid.system.crs.to_wkt()}}}
-    else:
-        place = {"name": "planar"}  # type: ignore[dict-item]
+    place: dict[str, object] = {"name": "planar"}  # which tells our reader that these are not degrees
+    if grid.system and (crs := grid.system.crs):
+        name = f"EPSG:{crs.to_epsg()}" if crs.to_epsg() else crs.to_wkt()
+        place = {"crs": {"type": "name", "properties": {"name": name}}}
     io.write_bytes(path, json.dumps({"type": "FeatureCollection", **place, "features": features}).encode())
 
 

@@ -16,7 +16,7 @@ from ..threads import cores
 from . import tiff_tags
 from .exif import upright
 from .limits import check_size
-from .picture import Picture
+from .picture import Picture, split_alpha, stored_alpha
 
 LOSSLESS = {COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE}
 LOSSLESS |= {COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA}
@@ -46,6 +46,12 @@ def image_series(tiff: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
     ):
         raise InputError("the TIFF file is truncated")
     return found
+
+
+def layout(series: list[tifffile.TiffPageSeries]) -> tuple[tuple[int, ...], str]:
+    """The shape and the axes of `image_series`, as one array."""
+    first = series[0]
+    return (first.shape, first.axes) if len(series) == 1 else ((len(series), *first.shape), "I" + first.axes)
 
 
 def describe(file: BinaryIO, tiff: tifffile.TiffFile, data: Any, axes: str) -> Picture:
@@ -98,10 +104,10 @@ def describe(file: BinaryIO, tiff: tifffile.TiffFile, data: Any, axes: str) -> P
 def read(file: BinaryIO) -> Picture:
     with tifffile.TiffFile(file, name="input.tif") as tiff:
         series = image_series(tiff)
-        page, axes = series[0].keyframe, series[0].axes
-        check_size((len(series), *series[0].shape)[len(series) == 1 :], series[0].dtype.itemsize)
+        page, (shape, axes) = series[0].keyframe, layout(series)
+        check_size(shape, series[0].dtype.itemsize)
         parts = [one.asarray(maxworkers=cores()) for one in series]
-        data, axes = (parts[0], axes) if len(parts) == 1 else (np.stack(parts), "I" + axes)
+        data = parts[0] if len(parts) == 1 else np.stack(parts)
         picture = describe(file, tiff, data.astype(data.dtype.newbyteorder("="), copy=False), axes)
         masks = [one for one in tiff.series if one.keyframe.subfiletype == 4 and one not in series]
         picture.native["mask"] = masks[0].asarray() if masks else None
@@ -121,14 +127,11 @@ def _colours(picture: Picture, colormap: ndarray) -> Picture:
 
 def _as_displayed(picture: Picture) -> Picture:
     """Split off alpha, stretch a bitmap, and make white the largest value."""
-    extras = [int(kind) for kind in picture.native["extrasamples"]]
     if picture.data.dtype == bool:
         picture = replace(picture, data=picture.data * np.uint8(255), bits=1)
-    if (alphas := [k for k, kind in enumerate(extras) if kind in (1, 2)]) and picture.channel_axis is not None:
-        planes = picture.planes()
-        at = picture.channels - len(extras) + alphas[0]
-        picture.native["alpha_at"] = at
-        picture = replace(picture, data=picture.unplanes(np.delete(planes, at, axis=0)), alpha=planes[at])
+    if picture.channel_axis is not None and (band := stored_alpha(picture)) is not None:
+        picture.native["alpha_at"] = band
+        picture = split_alpha(picture, band)
     return _inverted(picture)
 
 

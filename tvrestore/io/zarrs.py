@@ -1,7 +1,8 @@
 """Zarr arrays on disk, and the draft from which an interrupted run resumes.
 
 A draft is the folder `.NAME.partial` beside the output. It holds the `array`, `state.json`, and in
-`done/` a record for each finished tile. The array takes the output's name only when it is whole.
+`done/` a record for each finished tile. The state has the format's `version`, the `key` of the run, the
+`tile` shape and the `model`. The array takes the output's name only when it is whole.
 """
 
 import hashlib
@@ -68,15 +69,15 @@ class Draft:
     def folder(self) -> Path:
         return self.output.with_name(f".{self.output.name}.partial")
 
-    def resume(self, key: Any) -> list[int] | None:
-        """The tile shape of the draft that was begun with the same `key`, if there is one."""
+    def resume(self, key: Any) -> dict[str, Any] | None:
+        """The state of the draft that was begun with the same `key`, if there is one."""
         try:
             state = json.loads((self.folder / "state.json").read_text())
         except (OSError, ValueError):
             return None
-        return state["tile"] if (state.get("version"), state.get("key")) == (VERSION, key) else None
+        return state if (state.get("version"), state.get("key")) == (VERSION, key) else None
 
-    def begin(self, key: Any, tile: list[int], source: Picture, dtype: np.dtype, chunks: tuple[int, ...]) -> None:
+    def begin(self, state: dict[str, Any], source: Picture, dtype: np.dtype, chunks: tuple[int, ...]) -> None:
         """Start afresh. The array takes its source's attributes, and its layout if that is Zarr too."""
         if (
             self.output.exists()
@@ -97,7 +98,7 @@ class Draft:
         require("zarr", "cluster").create_array(
             str(self.folder / "array"), shape=source.data.shape, dtype=dtype, chunks=chunks, **like
         )
-        write_text(self.folder / "state.json", json.dumps({"version": VERSION, "key": key, "tile": tile}))
+        write_text(self.folder / "state.json", json.dumps({"version": VERSION, **state}))
 
     def array(self) -> Any:
         """The array, open for writing."""

@@ -1,4 +1,4 @@
-"""The basis that a model's channels are written in."""
+"""Channels: where their axis lies, and the basis that a model writes them in."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,3 +30,13 @@ def mix(matrix: ndarray, image: ndarray) -> ndarray:
     if np.array_equal(matrix, np.eye(len(image))):
         return image
     return np.einsum("ij,j...->i...", matrix.astype(image.dtype), image)
+
+
+def channels_first(array: ndarray, axis: int | None) -> ndarray:
+    """A (channels, *space) view."""
+    return array[None] if axis is None else np.moveaxis(array, axis, 0)
+
+
+def channels_back(image: ndarray, axis: int | None) -> ndarray:
+    """The inverse of `channels_first`."""
+    return image[0] if axis is None else np.moveaxis(image, 0, axis)

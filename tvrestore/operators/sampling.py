@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+GOLDEN = (5**0.5 - 1) / 2
+
 
 def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int]) -> ndarray:
-    """An even grid of crops from (channels, *space), joined edge to edge. `image` need only slice."""
+    """A grid of crops from (channels, *space), joined edge to edge. `image` need only slice."""
     runs = []
     for length, size, count in zip(image.shape[1:], sizes, counts):
         if length <= size * count:
             runs.append([(slice(0, length), slice(0, length))])
         else:
-            starts = [int((k + 0.5) * length / count - size / 2) for k in range(count)]
+            # Each crop lies at another place within its share, or all could meet a repeating pattern alike.
+            room = length / count - size
+            starts = [int(k * length / count + room * ((0.5 + GOLDEN * k) % 1)) for k in range(count)]
             runs.append([(slice(s, s + size), slice(k * size, (k + 1) * size)) for k, s in enumerate(starts)])
     out = np.empty((image.shape[0], *(axis[-1][1].stop for axis in runs)), image.dtype)
     for crop in itertools.product(*runs):

@@ -27,7 +27,7 @@ def preview(
     vectors: ndarray,
 ) -> Figure:
     """The figure. Places are (row, column), as `reconstruct` takes them."""
-    (rows, columns) = surface.shape
+    rows, columns = surface.shape
     stride = max(surface.shape) // SIDE + 1
     aspect = spacing[0] / spacing[1]
     shown = surface[:: min(stride, rows - 1), :: min(stride, columns - 1)]

@@ -13,18 +13,23 @@ from ..io import convert, video
 from ..io.picture import Picture
 from ..result import Result
 from ..solvers.run import Run
-from . import files, signals, streaming, tiles, videos
+from . import files, resuming, signals, streaming, tiles, videos
 from .batch import Row, Turn
 from .jobs import Job
 
 
-def _plan(image: tiles.Planes, call: dict) -> tuple[Denoiser, list[int]]:
-    denoiser = tiles.fixed(Denoiser.for_call(image, call), image)
+def _plan(image: tiles.Planes, model: dict) -> tuple[Denoiser, list[int]]:
+    denoiser = tiles.denoiser_for(image, model)
     return denoiser, tiles.overlap(denoiser, image)
 
 
 def _solve_tile(denoiser: Denoiser, image: tiles.Planes, tile: tiles.Tile, run: Run) -> tuple[ndarray, None]:
     return denoiser.apply(image[(slice(None), *tile.wide)], run)[(slice(None), *tile.inner)], None
+
+
+def _cost(settings: files.Settings, picture: Picture) -> int:
+    dims = solved_dims(picture.space, settings.call.get("slicewise", False))
+    return tiles.footprint(settings.call, dims, picture.channels, picture.data.dtype.itemsize)
 
 
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
@@ -34,30 +39,24 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     if job.input.suffix.lower() in video.CONTAINERS:
         return videos.process(settings, job, turn)
 
-    def cost(picture: Picture) -> int:
-        dims = solved_dims(picture.space, settings.call.get("slicewise", False))
-        prepared = settings.call.get("noise", "gaussian") != "gaussian"
-        return tiles.bytes_per_cell(
-            settings.call.get("method"), dims, picture.channels, picture.data.dtype.itemsize, prepared
-        )
-
+    cost = partial(_cost, settings)
     with streaming.Scratch(job.output) as scratch:
         picture, tiled = streaming.open_input(settings, job, scratch, cost)
-        call = {"spacing": picture.spacing, **settings.call}
+        model = resuming.model(job, settings, picture)
         if tiled:
             image = tiles.Planes(picture)
             with turn.solving:
-                denoiser, margin = turn.once(partial(_plan, image, call))
+                denoiser, margin = turn.once(partial(_plan, image, model))
             solve = partial(_solve_tile, denoiser, image)
             cells = settings.budget() // cost(picture)
             return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, denoiser.result)
     convert.check_gaps(picture, np.dtype(settings.dtype or picture.data.dtype))
 
     def whole() -> tuple[Result, Picture]:
+        options = {"channel_axis": picture.channel_axis, "callback": turn.report, **settings.stopping}
         with turn.solving:
-            result = denoise(picture.values(), channel_axis=picture.channel_axis, callback=turn.report, **call)
-        return replace(
-            result, details=result.details | ({"spacing": call["spacing"]} if call["spacing"] else {})
-        ), picture
+            result = denoise(picture.values(), **model, **options)
+        spacing = {"spacing": model["spacing"]} if model["spacing"] else {}
+        return replace(result, details=result.details | spacing), picture
 
     return files.restore(job, settings, picture, whole)

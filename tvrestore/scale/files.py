@@ -12,7 +12,7 @@ from numpy import ndarray
 from .. import io
 from ..api.arrays import ChannelAxis, guess_channel_axis
 from ..errors import InputError
-from ..io import convert, limits, records, video
+from ..io import convert, formats, limits, records, video
 from ..io import table as tables
 from ..io.picture import Picture, describe, with_channel_axis
 from ..quality import metrics
@@ -37,6 +37,25 @@ class Settings:
     resume: bool = False
     memory: int | None = None
     sharers: int = 1
+
+    def model(self, picture: Picture | None = None) -> dict[str, Any]:
+        """`call` without the stopping rule. A picture lends its spacing, unless one is given."""
+        own = {name: value for name, value in self.call.items() if name not in ("tol", "max_iter")}
+        return {"spacing": picture and picture.spacing} | own
+
+    @property
+    def stopping(self) -> dict[str, Any]:
+        """The stopping rule, as keyword arguments."""
+        return {name: self.call.get(name) for name in ("tol", "max_iter")}
+
+    def encoding(self, job: Job, picture: Picture) -> tuple[str, np.dtype]:
+        """The output's format and type, once they are found to hold the picture."""
+        suffix = job.output.suffix
+        if not job.format and suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS) and suffix != job.input.suffix:
+            raise InputError(f"an image cannot be written as {suffix}; use .png, .tif or .npy")
+        format, dtype = job.format or picture.format, np.dtype(self.dtype or picture.data.dtype)
+        formats.check(picture, format, dtype)
+        return format, dtype
 
     def budget(self) -> int:
         """The bytes that one job may work in: its share of `memory`, or of 60% of what is free."""
@@ -143,15 +162,7 @@ def restore(job: Job, settings: Settings, picture: Picture, solve: Callable[[], 
 
     `solve` returns its result, and the picture whose metadata the output takes.
     """
-    format = job.format or picture.format
-    dtype = np.dtype(settings.dtype or picture.data.dtype)
-    if (
-        not job.format
-        and job.output.suffix.lower() in (*tables.SUFFIXES, *video.CONTAINERS)
-        and job.output.suffix != job.input.suffix
-    ):
-        raise InputError(f"an image cannot be written as {job.output.suffix}; use .png, .tif or .npy")
-    io.check(picture, format, dtype)
+    format, dtype = settings.encoding(job, picture)
     clean = companion(job, "reference")
     reference = clean and Reference.of(clean, picture, settings.peak)
     result, template = solve()

@@ -18,12 +18,17 @@ from .tiles import Tile, widened
 log = logging.getLogger("tvrestore")
 
 
+def check_fit(mask: Picture, space: tuple[int, ...]) -> None:
+    """Refuse a mask that has the shape neither of the image nor of its slices."""
+    if mask.space not in (space, space[-2:]):
+        raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
+
+
 def mask_cells(mask: Picture, space: tuple[int, ...], own: dict) -> ndarray:
     """A mask file's hole, in the shape of the image's space. One 2-D mask serves every slice of a stack."""
     if mask.guessed and mask.space != space and mask.data.shape[:-1] in (space, space[-2:]):
         mask = replace(mask, channel_axis=mask.data.ndim - 1)
-    if mask.space not in (space, space[-2:]):
-        raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
+    check_fit(mask, space)
     colour = own.get("mask_color")
     return np.broadcast_to(masks.painted(mask, colour, own["mask_tolerance"]) if colour else masks.marked(mask), space)
 

@@ -10,14 +10,13 @@ from numpy import ndarray
 
 from ..api.filling import Filler
 from ..api.inpaint import inpaint
-from ..errors import InputError
 from ..io import streams
 from ..io.mapped import Mapped
-from ..io.picture import Picture, describe
+from ..io.picture import Picture
 from ..operators.regions import dilate
 from ..result import Result
 from ..solvers.run import Run
-from . import files, holes, streaming, tiles
+from . import files, holes, resuming, streaming, tiles
 from .batch import Row, Turn
 from .jobs import Job
 
@@ -32,7 +31,7 @@ def _solve_tile(
     image = tiles.Planes(hole.picture)
     space = hole.picture.space
     dims = len(filler.steps)
-    (marks, transparent) = hole.find(tile.own)
+    marks, transparent = hole.find(tile.own)
     reach = max(MARGIN, filler.margin)
     if not marks.any() and not filler.smooths_known:
         return image[(slice(None), *tile.own)].astype(np.promote_types(image.dtype, np.float32)), None
@@ -56,12 +55,10 @@ def _solve_tile(
     return filler.apply(image[(slice(None), *tile.wide)], marks, run)[(slice(None), *tile.inner)], alpha
 
 
-def _in_tiles(
-    settings: files.Settings, job: Job, turn: Turn, picture: Picture, scratch: streaming.Scratch, call: dict
-) -> Row:
+def _in_tiles(settings: files.Settings, job: Job, turn: Turn, picture: Picture, scratch: streaming.Scratch) -> Row:
     mask, space = streaming.companion(job, "mask", scratch), picture.space
-    if mask and mask.space not in (space, space[-2:]):
-        raise InputError(f"the mask is {describe(mask.space)}, but the image is {describe(space)}")
+    if mask:
+        holes.check_fit(mask, space)
     hole = holes.Streamed(picture, mask, settings.own)
     lean = settings.budget() // _cost(picture)
     cover = tiles.cover(space, tiles.shape_for(space, [16] * len(space), min(lean, 1 << 22)), [1] * len(space))
@@ -72,7 +69,7 @@ def _in_tiles(
         np.average(shares, weights=[math.prod(part.stop - part.start for part in tile.own) for tile in cover])
     )
     holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
-    filler = turn.once(partial(Filler.for_call, tiles.Planes(picture), hole, call))
+    filler = turn.once(partial(Filler.chosen, tiles.Planes(picture), hole, **resuming.model(job, settings, picture)))
     cells = settings.budget() // int(_cost(picture) + BYTES_PER_CELL * (1 if filler.smooths_known else max(shares)))
     margin = [0] * (len(space) - len(filler.steps)) + [MARGIN] * len(filler.steps)
     picture = picture if picture.alpha is None else replace(picture, alpha=picture.alpha.copy())  # it may turn opaque
@@ -92,21 +89,21 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     everywhere = BYTES_PER_CELL * bool(settings.call.get("sigma") or settings.call.get("weight"))
     with streaming.Scratch(job.output) as scratch:
         picture, tiled = streaming.open_input(settings, job, scratch, lambda picture: _cost(picture) + everywhere)
-        call = {"spacing": picture.spacing, **settings.call}
         if not tiled:
             mask = files.companion(job, "mask")
             hole, transparent = holes.find_hole(picture, mask, settings.own)
             share = int(np.count_nonzero(hole)) / hole.size
             tiled = hole[0].size * (_cost(picture) + BYTES_PER_CELL * share) > settings.budget() and share < 1
         if tiled:
-            return _in_tiles(settings, job, turn, picture, scratch, call)
+            return _in_tiles(settings, job, turn, picture, scratch)
     holes.check_share(share, mask is not None or bool(settings.own.get("mask_color")))
 
     def whole() -> tuple[Result, Picture]:
         marks = hole[0] if len(hole) == 1 else picture.unplanes(hole)
         alpha = holes.opaque(picture, hole, transparent)
+        options = {"channel_axis": picture.channel_axis, "callback": turn.report, **settings.stopping}
         with turn.solving:
-            result = inpaint(picture.values(), marks, channel_axis=picture.channel_axis, callback=turn.report, **call)
+            result = inpaint(picture.values(), marks, **settings.model(picture), **options)
         return result, picture if alpha is None else replace(picture, alpha=alpha)
 
     return files.restore(job, settings, picture, whole) | {"hole": share}

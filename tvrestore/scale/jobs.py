@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import io
-from ..errors import ParameterError
-from ..io import table, video, zarrs
+from ..errors import InputError, ParameterError
+from ..io import formats, table, video, zarrs
 
 TAGS = {"denoise": "denoised", "inpaint": "inpainted"}
 
@@ -49,7 +49,7 @@ def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> 
                 if recursive and not path.is_symlink():
                     yield from visit(path)
             elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (
-                io.is_image(path) or (recursive and path.is_dir())
+                formats.is_image(path) or (recursive and path.is_dir())
             ):
                 yield path
 
@@ -65,7 +65,7 @@ def expand(inputs: Sequence[Path], recursive: bool, skipped: Iterable[Path | Non
         elif files := [(file, file.relative_to(path)) for file in walk(path, recursive, skipped)]:
             found += files
         else:
-            raise io.InputError(f"{path}: it holds no images{'' if recursive else '; --recursive looks deeper'}")
+            raise InputError(f"{path}: it holds no images{'' if recursive else '; --recursive looks deeper'}")
     return found
 
 
@@ -77,7 +77,7 @@ def match(companion: Path, name: Path) -> Path:
         if exact.exists():
             return exact
         if exact.parent.is_dir():
-            alike = [path for path in exact.parent.iterdir() if path.stem == name.stem and io.is_image(path)]
+            alike = [path for path in exact.parent.iterdir() if path.stem == name.stem and formats.is_image(path)]
             if len(alike) == 1:
                 return alike[0]
     return companion
@@ -85,8 +85,8 @@ def match(companion: Path, name: Path) -> Path:
 
 def output_format(path: Path, format: str | None) -> str | None:
     """The format that `--format` or an output's name asks for. None keeps the input's."""
-    if format or io.named(path) or path.suffix.lower() in ("", *table.SUFFIXES, *video.CONTAINERS):
-        return format or io.named(path)
+    if format or formats.named(path) or path.suffix.lower() in ("", *table.SUFFIXES, *video.CONTAINERS):
+        return format or formats.named(path)
     raise ParameterError(f"{path}: unknown extension '{path.suffix}'; use .png, .tif or .npy, or give --format")
 
 
@@ -110,7 +110,7 @@ def plan(
     if in_place and (inputs[0] == io.STREAM or (format and not output)):
         raise ParameterError("--in-place needs an input file, and keeps its format")
     for flag, path in (("-o", target), ("--log", log), ("--plot", plot)):
-        if batch and path and not path.is_dir() and (path.exists() or io.named(path) or path.suffix == ".csv"):
+        if batch and path and not path.is_dir() and (path.exists() or formats.named(path) or path.suffix == ".csv"):
             raise ParameterError(f"{flag} {path}: with several inputs or a folder, {flag} must be a folder")
     into_folder = target is not None and (batch or is_folder(target) or str(output).endswith(("/", os.sep)))
 
@@ -119,11 +119,11 @@ def plan(
 
     jobs = []
     for path, name in expand(inputs, recursive, (target, log, plot, *companions.values())):
-        stem, suffix = io.split_name(path)
-        is_dicom = io.is_series(path) or (path.is_file() and io.format_of(path) == "dicom")
+        stem, suffix = formats.split_name(path)
+        is_dicom = io.is_series(path) or (path.is_file() and formats.format_of(path) == "dicom")
         own = format or ("nifti-gz" if is_dicom else None)
         stem = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem
-        suffix = io.FORMATS[own].suffixes[0] if own else suffix
+        suffix = formats.FORMATS[own].suffixes[0] if own else suffix
         if is_dicom and in_place:
             raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
         if path == io.STREAM and into_folder:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import io
 from ..api.denoise import denoise
 from ..errors import InputError
+from ..io import formats
 from ..io import table as tables
 from ..quality.metrics import peak_of
 from . import files
@@ -23,7 +24,7 @@ def is_table(path: Path, own: dict) -> bool:
         return bool(own.get("column"))
     if path.suffix.lower() not in tables.SUFFIXES and not own.get("column"):
         return False
-    return not path.is_file() or io.format_of(path) is None
+    return not path.is_file() or formats.format_of(path) is None
 
 
 def read_table(path: Path, own: dict) -> tables.Table:

@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from .. import io
 from ..errors import InputError, ParameterError
-from ..io import features, limits, surfaces
+from ..io import features, limits, surfaces, vectors
 from ..io.features import Features
 from ..io.grids import Grid, System
 from ..operators import plates
@@ -38,16 +38,15 @@ def about(path: Path) -> Iterator[None]:
 
 def is_sparse(path: Path) -> bool:
     """Whether a file holds points or lines, and not a raster."""
-    return path.suffix.lower() in features.SUFFIXES or signals.is_table(path, {})
+    return path.suffix.lower() in vectors.SUFFIXES or signals.is_table(path, {})
 
 
 def _read(path: Path, options: Mapping[str, Any]) -> Features:
-    if path.suffix.lower() in features.SUFFIXES:
-        return features.from_vectors(path, options["field"], options["layer"])
+    if path.suffix.lower() in vectors.SUFFIXES:
+        return vectors.read(path, options["field"], options["layer"])
     if path == io.STREAM or signals.is_table(path, {}):
-        return features.from_table(
-            signals.read_table(path, dict(options)), (options["columns"] or "").split(",") if options["columns"] else ()
-        )
+        columns = options["columns"].split(",") if options["columns"] else ()
+        return features.from_table(signals.read_table(path, dict(options)), columns)
     picture = io.read(path)
     grid, values = Grid.of(picture), surfaces.heights(picture)
     if options["mask"]:

@@ -1,6 +1,5 @@
 """Restore a picture a tile at a time, from and to wherever it lives, and keep the run's totals."""
 
-import json
 import logging
 import math
 import shutil
@@ -8,25 +7,24 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from .. import __version__, io, threads
-from ..api import arrays
-from ..errors import InputError
+from .. import io, threads
+from ..api import runs
 from ..io import convert, limits, streams, zarrs
 from ..io.picture import Picture, describe
-from ..io.records import json_line
-from ..quality import metrics
 from ..quality.cues import crops
 from ..result import Result
 from ..solvers.run import Measure, Run
-from . import files, tiles
+from . import files, resuming, tiles
 from .batch import Row, Turn
 from .jobs import Job, is_folder
+from .tile_scores import Scorer
 from .tiles import Planes, Tile
 
 log = logging.getLogger("tvrestore")
@@ -87,14 +85,13 @@ class _Work:
     factor: float
     stopping: tuple[float | None, int | None]
     draft: zarrs.Draft | None
-    reference: Picture | None
-    peak: float
+    scorer: Scorer | None
 
     def __call__(self, numbered: tuple[int, Tile]) -> dict[str, Any]:
         index, tile = numbered
         if self.draft and (record := self.draft.record(index)):
             return record | {"resumed": True}
-        (values, alpha) = self.solve(tile, run := Run(*self.stopping))
+        values, alpha = self.solve(tile, run := Run(*self.stopping))
         before = streams.piece(self.picture, tile.own)
         template = before if alpha is None else replace(before, alpha=alpha)
         after = convert.restored(template, before.unplanes(values), self.dtype, self.factor)
@@ -104,36 +101,11 @@ class _Work:
         last = run.history[-1] if run.history else None
         record = {"iterations": run.iterations, "converged": run.converged, "seconds": run.elapsed()}
         record |= {"energy": last.energy, "residual": last.residual} if last else {"energy": 0, "residual": 0}
-        if self.reference:
-            clean = files.aligned(streams.piece(self.reference, tile.own), before, "reference")
-            record["sums"] = _sums(
-                after.planes(after.values()) / self.factor, before.planes(before.values()), clean, self.peak
-            )
+        if self.scorer:
+            record["sums"] = self.scorer.sums(tile, after.planes(after.values()) / self.factor, before)
         if self.draft:
             self.draft.mark(index, record)
         return record
-
-
-def _sums(after: ndarray, before: ndarray, clean: ndarray, peak: float) -> list[float]:
-    """A tile's count, its clean mean and variance, its two mean square errors, and its SSIM."""
-    known = clean[np.isfinite(clean) & np.isfinite(after)].astype(float)
-    errors = (metrics.mean_square_error(image, clean) for image in (after, before))
-    return [known.size, known.mean(), known.var(), *errors, metrics.ssim(after, clean, peak)] if known.size else [0] * 6
-
-
-def _scores(sums: ndarray, peak: float) -> Row:
-    def mean(values: ndarray) -> float:
-        used = np.isfinite(values) & (sums[:, 0] > 0)
-        return float(np.average(values[used], weights=sums[used, 0])) if used.any() else math.nan
-
-    variance = mean(sums[:, 2] + (sums[:, 1] - mean(sums[:, 1])) ** 2)
-    error = mean(sums[:, 3])
-    scores = {
-        "psnr": metrics.decibels(peak**2, error),
-        "snr": metrics.decibels(variance, error),
-        "ssim": mean(sums[:, 5]),
-    }
-    return scores | {"input_psnr": metrics.decibels(peak**2, mean(sums[:, 4]))}
 
 
 @contextmanager
@@ -156,30 +128,21 @@ def restore(
     margin: Sequence[int], cells: int, result: Callable[[ndarray, Run], Result],
 ) -> Row:  # fmt: skip
     """Run `solve` over tiles of at most `cells` cells, margins included, and write the output."""
-    format = job.format or picture.format
-    dtype = np.dtype(settings.dtype or picture.data.dtype)
+    format, dtype = settings.encoding(job, picture)
     space = picture.space
-    io.check(picture, format, dtype)
     dims = sum(map(bool, margin))
     side_by_side = dims < 3 and turn.remote is None  # thick margins make small 3-D tiles wasteful
     shape = tiles.shape_for(space, margin, min(cells // (threads.cores() if side_by_side else 1), tiles.LARGEST[dims]))
-    factor = 1.0
-    reference = companion(job, "reference", scratch)
-    peak = settings.peak or math.nan
-    if dtype != picture.data.dtype:
-        factor = turn.once(lambda: _stretch(picture, dtype))
-    if reference:
-        if reference.data.shape != picture.data.shape:
-            raise InputError(
-                f"the reference is {describe(reference.data.shape)}, but the image is {describe(picture.data.shape)}"
-            )
-        reference = replace(reference, channel_axis=picture.channel_axis, guessed=False)
-        peak = settings.peak or turn.once(lambda: _peak(reference, tiles.cover(space, shape, [0] * len(space))))
-    run = arrays.start_run(settings.call.get("tol"), settings.call.get("max_iter"), turn.report)
+    factor = 1.0 if dtype == picture.data.dtype else turn.once(lambda: _stretch(picture, dtype))
+    scorer = None
+    if reference := companion(job, "reference", scratch):
+        cover = tiles.cover(space, shape, [0] * len(space))
+        scorer = turn.once(partial(Scorer.of, reference, picture, settings.peak, cover))
+    run = runs.start_run(**settings.stopping, callback=turn.report)
     records: list[dict[str, Any]] = []
 
     def fill(out: Any, shape: Sequence[int], draft: zarrs.Draft | None) -> None:
-        work = _Work(picture, solve, out, dtype, factor, (run.tol, run.max_iter), draft, reference, peak)
+        work = _Work(picture, solve, out, dtype, factor, (run.tol, run.max_iter), draft, scorer)
         todo = list(enumerate(tiles.cover(space, shape, margin)))
         if len(todo) > 1:
             log.info(f"working in {len(todo)} tiles of {describe(tuple(shape))}, which overlap by {max(margin)}")
@@ -200,46 +163,16 @@ def restore(
 
     with suppress(files.Withheld):
         if format == "zarr":
-            fill(*(opened := _draft(job, settings, picture, dtype, shape)))
-            opened[-1].finish()
+            draft, shape = resuming.open_draft(job, settings, picture, dtype, shape, result(np.empty(0), Run()))
+            fill(draft.array(), shape, draft)
+            draft.finish()
         else:
             with _destination(job, settings, picture, dtype, factor, scratch) as out:
                 fill(out, shape, None)
     row = files.conclude(job, result(np.empty(0), run), settings, lambda: None)
-    return row | (_scores(np.array([record["sums"] for record in records], float), peak) if reference else {})
+    return row | (scorer.scores([record["sums"] for record in records]) if scorer else {})
 
 
 def _stretch(picture: Picture, dtype: np.dtype) -> float:
     sample = crops(Planes(picture), 1 << 16) if picture.data.dtype.kind == "f" else np.empty(0, picture.data.dtype)
     return convert.stretch(replace(picture, data=sample, alpha=None), dtype)
-
-
-def _peak(reference: Picture, cover: Sequence[Tile]) -> float:
-    if reference.data.dtype.kind in "iu":
-        return metrics.peak_of(np.empty(0, reference.data.dtype))
-    parts = (streams.piece(reference, tile.own).values() for tile in cover)
-    return metrics.peak_of(np.array([(np.fmin.reduce(part, None), np.fmax.reduce(part, None)) for part in parts]))
-
-
-def _draft(
-    job: Job, settings: files.Settings, picture: Picture, dtype: np.dtype, shape: list[int]
-) -> tuple[Any, list[int], zarrs.Draft]:
-    """The draft's array and tile shape: those of an earlier run on the same input and settings, or new ones."""
-    if job.output == io.STREAM or picture.alpha is not None:
-        raise InputError("Zarr cannot go to standard output, or hold this file's transparency; write .tif instead")
-    draft = zarrs.Draft(job.output.absolute())
-    sources = zarrs.fingerprint(job.input, *job.companions.values())
-    chosen = {name: getattr(settings, name) for name in ("call", "own", "channel_axis", "dtype", "peak")}
-    key = json.loads(json_line({"release": __version__, "input": sources, **chosen}))
-    if settings.resume and (earlier := draft.resume(key)):
-        return draft.array(), earlier, draft
-    if settings.resume and draft.folder.exists():
-        log.info("the input or the settings have changed since the interrupted run, so it starts again")
-    # No two tiles may write one chunk, so a tile is a whole number of chunks.
-    usual = getattr(picture.data, "chunks", None) or (1024 if len(shape) < 3 else 128,) * picture.data.ndim
-    chunks = list(map(min, (size for axis, size in enumerate(usual) if axis != picture.channel_axis), shape))
-    shape = [side if side >= size else side // chunk * chunk for side, chunk, size in zip(shape, chunks, picture.space)]
-    if picture.channel_axis is not None:
-        chunks.insert(picture.channel_axis, picture.channels)
-    draft.begin(key, shape, picture, dtype, tuple(chunks))
-    return draft.array(), shape, draft

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -65,22 +65,16 @@ def shape_for(space: Sequence[int], margin: Sequence[int], cells: int) -> list[i
     return [side(axis) for axis in range(len(space))]
 
 
-def footprint(denoiser: Denoiser, channels: int, itemsize: int) -> int:
-    """The bytes that a cell of space takes while it is solved."""
-    return bytes_per_cell(
-        denoiser.plan.method, len(denoiser.plan.steps), channels, itemsize, denoiser.noise != "gaussian"
-    )
+def footprint(call: Mapping[str, Any], dims: int, channels: int, itemsize: int) -> int:
+    """The bytes that a cell of space takes while it is denoised with these arguments."""
+    solving = registry.get("denoise", call.get("method")).footprint * (1.7 if dims == 3 else 1)
+    preparing = 0 if call.get("noise", "gaussian") == "gaussian" else 60
+    return channels * int(solving + preparing + 3 * itemsize)
 
 
-def bytes_per_cell(method: str | None, dims: int, channels: int, itemsize: int, prepared: bool) -> int:
-    """As `footprint`, before there is a plan."""
-    return channels * int(
-        registry.get("denoise", method).footprint * (1.7 if dims == 3 else 1) + 3 * itemsize + 60 * prepared
-    )
-
-
-def fixed(denoiser: Denoiser, image: Any) -> Denoiser:
-    """The denoiser with nothing left for a tile to find by itself, and with a noise level to size the overlap."""
+def denoiser_for(image: Any, model: Mapping[str, Any]) -> Denoiser:
+    """A denoiser with nothing left for a tile to find by itself."""
+    denoiser = Denoiser.chosen(image, **model)
     if None in denoiser.plan.params.values():
         denoiser.apply(crops(image, 1 << 18), run := Run())
         denoiser = replace(denoiser, plan=denoiser.plan.with_found(run))

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..api import arrays
-from ..api.noise_models import Denoiser
+from ..api import runs
 from ..errors import InputError
 from ..io import convert, video
 from ..operators.sampling import mosaic
@@ -44,12 +43,12 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Each frame is solved with `CONTEXT` frames on either side."""
     if job.output.suffix.lower() not in video.CONTAINERS or settings.dtype or job.companions:
         raise InputError(f"a video is written as {', '.join(video.CONTAINERS)}, and takes no --dtype or --reference")
-    run = arrays.start_run(settings.call.get("tol"), settings.call.get("max_iter"), turn.report)
+    run = runs.start_run(**settings.stopping, callback=turn.report)
     with turn.solving, video.opened(job.input) as source:
         first, samples = _samples(source.decode(video=0))
-        denoisers = [tiles.fixed(Denoiser.for_call(sample, settings.call), sample) for sample in samples]
+        denoisers = [tiles.denoiser_for(sample, settings.model()) for sample in samples]
     groups, top = video.groups(first), 2 ** first.format.components[0].bits - 1
-    room = settings.budget() // tiles.footprint(denoisers[0], len(groups[0]), 1)
+    room = settings.budget() // tiles.footprint(settings.call, len(denoisers[0].plan.steps), len(groups[0]), 1)
     length = int(np.clip(room // (first.width * first.height) - 2 * CONTEXT, CONTEXT, LONGEST))
 
     def restore(window: list[Any], done: int, count: int) -> Iterator[tuple[Any, list[ndarray]]]:

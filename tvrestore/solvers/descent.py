@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from ..operators.norms import dot
 from ..threads import with_margins
 from .run import Measure, Run, Stop
 
@@ -33,11 +34,6 @@ def local_objective(density: Callable[[ndarray, slice], tuple[ndarray, ndarray]]
     return objective
 
 
-def _dot(a: ndarray, b: ndarray) -> float:
-    rows = max(a.shape[-1], 1)
-    return float(np.einsum("ij,ij->i", a.reshape(-1, rows), b.reshape(-1, rows)).sum(dtype=float))
-
-
 def lbfgs(
     objective: Objective, start: ndarray, run: Run, step: str, stop: Stop,
     precondition: Callable[[ndarray], ndarray] = np.copy,
@@ -51,31 +47,31 @@ def lbfgs(
         # The usual two loops. Each pair keeps its preconditioned change, which saves a second solve.
         rest, heading, shares = gradient.copy(), steepest.copy(), []
         for move, change, smoothed, curvature in reversed(pairs):
-            shares.append(_dot(move, rest) / curvature)
+            shares.append(dot(move, rest) / curvature)
             rest -= shares[-1] * change
             heading -= shares[-1] * smoothed
         if pairs:
-            heading *= pairs[-1][3] / _dot(pairs[-1][1], pairs[-1][2])
+            heading *= pairs[-1][3] / dot(pairs[-1][1], pairs[-1][2])
         for (move, change, _, curvature), share in zip(pairs, reversed(shares)):
-            heading += (share - _dot(change, heading) / curvature) * move
+            heading += (share - dot(change, heading) / curvature) * move
         return heading
 
     def advance(_: int) -> Measure:
         nonlocal x, energy, gradient, steepest
         move = -direction()
-        promise = _dot(move, gradient)
+        promise = dot(move, gradient)
         for _ in range(25 if promise < 0 else 0):
             lower, slope = objective(trial := x + move)
             if lower <= energy + 1e-4 * promise:
                 smooth, change = precondition(slope), slope - gradient
-                if (curvature := _dot(move, change)) > 0 and _dot(change, smooth - steepest) > 0:
+                if (curvature := dot(move, change)) > 0 and dot(change, smooth - steepest) > 0:
                     pairs.append((move, change, smooth - steepest, curvature))
                 x, energy, gradient, steepest = trial, lower, slope, smooth
                 break
             move, promise = move / 3, promise / 3
         else:
             pairs.clear()
-        return Measure(energy, _dot(gradient, steepest) / 2 / (abs(energy) + 1e-12 * x.size))
+        return Measure(energy, dot(gradient, steepest) / 2 / (abs(energy) + 1e-12 * x.size))
 
     run.iterate(step, advance, stop)
     return x

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy import ndarray
 
+from ..operators.norms import dot
 from ..operators.sampling import double, halve
 from .run import Measure, Run, Stop
 
@@ -53,16 +54,12 @@ def coarse_mask(free: ndarray) -> ndarray:
     return halve(free.astype(np.float32), 2) == 1
 
 
-def _dot(a: ndarray, b: ndarray) -> float:
-    return float(np.einsum("cij,cij->ci", a, b).sum(dtype=float))
-
-
 def _merit(level: Level, state: State, right: ndarray | None = None) -> float:
     """What a step should lower: the energy if there is one, and else the residual."""
     if level.variational:
-        return state.energy - (0.0 if right is None else _dot(right, state.image))
+        return state.energy - (0.0 if right is None else dot(right, state.image))
     residual = state.operator if right is None else state.operator - right
-    return math.sqrt(_dot(residual, residual))
+    return math.sqrt(dot(residual, residual))
 
 
 class Cycles:
@@ -117,9 +114,7 @@ def iterate(
     state, damping = level.evaluate(start), 1.0
     first = state.operator if origin is start else level.evaluate(origin).operator
     # Where the origin is already a solution, its residual is only rounding.
-    reference = math.sqrt(_dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(
-        np.count_nonzero(level.free)
-    )
+    reference = math.sqrt(dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(np.count_nonzero(level.free))
     best = _merit(level, state)
     past: deque[tuple[ndarray, ndarray]] = deque(maxlen=DEPTH + 1)
 
@@ -156,7 +151,7 @@ def iterate(
                 damping /= 2
                 past.clear()
         best = min(1.1 * best, _merit(level, state))
-        return Measure(state.energy, math.sqrt(_dot(state.operator, state.operator)) / reference)
+        return Measure(state.energy, math.sqrt(dot(state.operator, state.operator)) / reference)
 
     run.iterate("image", advance, stop)
     return state.image
@@ -165,7 +160,7 @@ def iterate(
 def _mixed(past: deque[tuple[ndarray, ndarray]]) -> ndarray:
     """The affine combination of recent results whose combined step is shortest."""
     images, steps = zip(*past)
-    gram = np.array([[_dot(a, b) if i <= j else 0.0 for j, b in enumerate(steps)] for i, a in enumerate(steps)])
+    gram = np.array([[dot(a, b) if i <= j else 0.0 for j, b in enumerate(steps)] for i, a in enumerate(steps)])
     gram += np.triu(gram, 1).T + np.diag(1e-6 * gram.diagonal() + 1e-300)
     shares = np.linalg.lstsq(gram, np.ones(len(steps)))[0]
     # Summing differences from the newest leaves fixed cells exactly as they are.

@@ -69,6 +69,12 @@ def fit(noisy: Noisy, stencil: Stencil, weight: float = 1.0) -> Term:
     return Term(stencil, weight, square=True, target=target)
 
 
+def fit_first(noisy: Noisy, unknowns: int) -> Term:
+    """½‖u − f‖², where u is the first of several unknowns."""
+    first = stencils.identity(noisy.steps).of(1, *(0,) * (unknowns - 1))
+    return Term(first, 1.0, square=True, target=noisy.data[:, None])
+
+
 def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: float) -> list[Term]:
     """weight·Σ|gains·part u| for each part. ADMM's penalty ρ is `stiffness` at a weight near the noise."""
     gains = noisy.gains if max(noisy.gains) != 1 or min(noisy.gains) != 1 else None

@@ -18,7 +18,7 @@ from ...solvers.terms import Term
 from ..sources import WU
 from ..spec import Method, param
 from ._base import Colour, Noisy, smoothing
-from ._steps import ADMM, fit, penalties, total_variation, unchanged
+from ._steps import ADMM, fit, fit_first, penalties, total_variation, unchanged
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if noisy.solver == "alternating":
         return _alternate(noisy, link, field, p, run)
     terms = [
-        Term(stencils.identity(noisy.steps).of(1, 0), 1.0, square=True, target=noisy.data[:, None]),
+        fit_first(noisy, 2),
         replace(link, stencil=gradient.of(1, -1)),
         *(replace(term, stencil=term.stencil.of(0, 1)) for term in field),
     ]

@@ -9,11 +9,10 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...solvers.run import Run
-from ...solvers.terms import Term
 from ..sources import ELO
 from ..spec import Method
 from ._base import Colour, Noisy, smoothing
-from ._steps import minimise, penalties, unchanged
+from ._steps import fit_first, minimise, penalties, unchanged
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0 or p.second == 0:
         return unchanged(noisy.data, run, "image")
     terms = [
-        Term(stencils.identity(noisy.steps).of(1, 0), 1.0, square=True, target=noisy.data[:, None]),
+        fit_first(noisy, 2),
         *penalties(noisy, [stencils.gradient(noisy.steps).of(1, -1)], p.weight, 2),
         *penalties(noisy, [stencils.hessian(noisy.steps).of(0, 1)], p.second, 7),
     ]

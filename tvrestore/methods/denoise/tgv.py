@@ -12,11 +12,10 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.stencils import Row, Stencil
 from ...solvers.run import Run
-from ...solvers.terms import Term
 from ..sources import WU
 from ..spec import Method
 from ._base import Colour, Noisy, smoothing
-from ._steps import ADMM, minimise, penalties, unchanged
+from ._steps import ADMM, fit_first, minimise, penalties, unchanged
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     shears = (of((v[a] + v[b]) / 2**0.5, a, b) for a, b in itertools.combinations(axes, 2))
     bends = Stencil((*(of(v[a], a, a) for a in axes), *shears))
     terms = [
-        Term(Stencil((of(u),)), 1.0, square=True, target=noisy.data[:, None]),
+        fit_first(noisy, len(u)),
         *penalties(noisy, [jumps], p.weight, 3),
         *penalties(noisy, [bends], p.second, 10),
     ]

@@ -64,24 +64,15 @@ class Survey:
     @cached_property
     def spacing(self) -> float:
         """The typical distance between contours, or else between points, over the area that they span."""
-        area = math.prod((np.ptp(self.heights.places, axis=0) + 1) * self.steps)
-        length = self.heights.weights[self.heights.lines >= 0].sum()
-        return float(
-            min(
-                area / length if length else math.inf,
-                (area / len(self.heights.values)) ** 0.5 if not length else area**0.5,
-            )
-        )
+        area = float(math.prod((np.ptp(self.heights.places, axis=0) + 1) * self.steps))
+        length = float(self.heights.weights[self.heights.lines >= 0].sum())
+        return min(area / length, area**0.5) if length else (area / len(self.heights.values)) ** 0.5
 
     @cached_property
     def slope(self) -> float:
         """A typical slope."""
-        if (
-            len(self.vectors)
-            and (given := float(np.hypot(*self.vectors[:, 2:].T).mean()))
-            and not np.ptp(self.heights.values)
-        ):
-            return given
+        if self.vectors[:, 2:].any() and not np.ptp(self.heights.values):
+            return float(np.hypot(*self.vectors[:, 2:].T).mean())
         if len(self.levels) > 1:
             return float(np.median(np.diff(self.levels))) / self.spacing
         return 4 * float(np.ptp(self.heights.values)) / max(self.shape) or 1.0

@@ -71,7 +71,7 @@ def _left_out(trial: Survey) -> Iterator[ndarray]:
 
 def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
     """The tension, fit, pull and stretch. `fit(survey, weights)` gives a surface; `given` weights are kept."""
-    (trial, cell) = _trial_ground(survey)
+    trial, cell = _trial_ground(survey)
     contoured = len(survey.levels) > 1
     ladders = FOR_CONTOURS if contoured else FOR_POINTS
     powers = {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
@@ -82,16 +82,13 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
     errors: dict[tuple, float] = {}
 
     def weights(setting: Mapping[str, float], spacing: float, cell: float) -> dict[str, float]:
-        found = {name: value / spacing ** powers[name] for name, value in setting.items()}
-        found = {
-            name: given.get("bending", 1.0) * value
-            for name, value in {**found, "fit": min(found["fit"], FIRMEST)}.items()
-        }
-        return (
-            found
-            | {"stretch": setting["stretch"]}
-            | {name: given[name] * cell ** (powers[name] - 2 * (name == "fit")) for name in found if name in given}
-        )
+        """A setting on a grid whose cells are `cell` real ones wide, where the data is `spacing` apart."""
+        found = {name: setting[name] / spacing**power for name, power in powers.items()}
+        found["fit"] = min(found["fit"], FIRMEST)
+        for name in ("tension", "fit", "pull"):
+            found[name] *= given.get("bending", 1.0)
+        kept = {name: given[name] * cell ** (powers[name] - 2 * (name == "fit")) for name in powers if name in given}
+        return found | kept
 
     def error(name: str, rung: int) -> float:
         if not 0 <= rung < len(ladders[name][0]):
@@ -107,15 +104,18 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
             errors[key] = sum(spread(miss, folds))
         return errors[key]
 
-    for name in [*ladders, "fit"] if folds else ():
-        rungs = ladders[name][0]
-        rung = rungs.index(setting[name])
-        for way in () if name in given or len(rungs) == 1 else (1, -1):
-            while error(name, rung + way) < error(name, rung) * (
-                1.002 if name == "fit" and way == 1 and rung < 2 else 1
-            ):
+    def best_rung(name: str) -> int:
+        rung = ladders[name][0].index(setting[name])
+        for way in (1, -1):
+            # The firmest fits score almost alike, so the walk may cross a slight rise among them.
+            easing = name == "fit" and way == 1
+            while error(name, rung + way) < error(name, rung) * (1.002 if easing and rung < 2 else 1):
                 rung += way
-        if name == "fit" and len(rungs) > 1 and name not in given and error(name, rung) > 0.99 * error(name, 0):
-            rung = 0  # no clear sign of noise, so the data is honoured
-        setting[name] = rungs[rung]
+        if name == "fit" and error(name, rung) > 0.99 * error(name, 0):
+            return 0  # no clear sign of noise, so the data is honoured
+        return rung
+
+    for name in [*ladders, "fit"] if folds else ():
+        if name not in given and len(ladders[name][0]) > 1:
+            setting[name] = ladders[name][0][best_rung(name)]
     return weights(setting, survey.spacing, 1.0)

@@ -43,9 +43,8 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     from scipy import ndimage
 
     levels, drawn = survey.levels, np.zeros(survey.shape, bool)
-    drawn[
-        *np.clip(np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int), 0, np.array(survey.shape) - 1).T
-    ] = True
+    vertices = np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int)
+    drawn[*np.clip(vertices, 0, np.array(survey.shape) - 1).T] = True
     regions, count = ndimage.label(~drawn)
     sizes = np.bincount(regions.ravel(), minlength=count + 1)
     bands = np.searchsorted(levels, first)

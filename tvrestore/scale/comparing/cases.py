@@ -34,15 +34,13 @@ def flags(options: Mapping[str, Any], *names: str) -> list[str]:
     words = []
     for name in names:
         value = options.get(name)
-        if value not in (None, False, "auto") or (value == 0 and value is not False):
-            parts = (
-                [",".join(map(str, value))]
-                if name in ("mask_color", "spacing")
-                else value
-                if isinstance(value, tuple)
-                else [value]
-            )
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else map(str, parts))]
+        if value is None or value is False or value == "auto":
+            continue
+        words.append(f"--{name.replace('_', '-')}")
+        if name in ("mask_color", "spacing"):
+            words.append(",".join(map(str, value)))
+        elif value is not True:
+            words += map(str, value if isinstance(value, tuple) else [value])
     return words
 
 
@@ -133,14 +131,12 @@ class Denoising:
 
     def commands(self) -> list[list[str]]:
         """The commands that lead to a result. The last lacks only its method."""
-        source, before = str(self.job.input), []
-        if self.options["add_noise"]:
-            noise = ["--sigma", str(self.options["add_noise"]), "--seed", str(self.options["seed"])]
-            source, before = (
-                "noisy.tif",
-                [["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]],
-            )
-        return [*before, ["tvrestore", self.task, source, *flags(self.options, "channel_axis", "spacing", "slicewise")]]
+        source, layout = str(self.job.input), flags(self.options, "channel_axis", "spacing", "slicewise")
+        if not self.options["add_noise"]:
+            return [["tvrestore", self.task, source, *layout]]
+        noise = ["--sigma", str(self.options["add_noise"]), "--seed", str(self.options["seed"])]
+        degrade = ["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]
+        return [degrade, ["tvrestore", self.task, "noisy.tif", *layout]]
 
 
 class Inpainting(Denoising):

@@ -20,7 +20,7 @@ from .cases import Case, Denoising, flags
 from .entries import OPTIONS, Entry
 
 SCORES = ("rmse", "psnr", "hole_psnr", "estimated_psnr", "residual", "snr", "ssim")
-Keep = Callable[[Row, ndarray, Sequence[Record]], object]
+Keep = Callable[[str, ndarray, Sequence[Record]], object] | None
 
 
 def _command(case: Case, method: str, settings: Mapping[str, Any], params: Mapping[str, Any]) -> str:
@@ -95,7 +95,8 @@ def hold(
         try:
             facts, image, history = _play(case, entry, name, shared)
             row |= facts | before
-            keep(row, image, history)
+            if keep:
+                keep(entry.label, image, history)
         except Exception as error:
             row["error"] = f"{source}: {entry.label}: {explain(error)}"
         rows.append(row)

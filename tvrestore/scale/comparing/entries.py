@@ -41,8 +41,8 @@ class Entry:
 def _checked(task: str, name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     if name in BASELINES[task]:
         allowed = BASELINES[task][name][1]
-        for key in settings.keys() - allowed:
-            raise unknown(f"{name} setting", key, allowed)
+        if strange := settings.keys() - allowed:
+            raise unknown(f"{name} setting", min(strange), sorted(allowed))
         return {key: check_number(key, value, positive=True) for key, value in settings.items()}
     if name not in registry.names(task):
         raise unknown(f"{task} method", name, [*registry.names(task), *BASELINES[task]])

@@ -57,6 +57,13 @@ def test_noise_estimate(sigma, allowed, rng):
     assert tvrestore.denoise(np.clip(noisy, 0, 255), "tikhonov").sigma == pytest.approx(sigma, rel=allowed + 0.03)
 
 
+@pytest.mark.parametrize("sigma", [5, 10, 50])
+@pytest.mark.parametrize("texture", [data.grass, data.gravel])
+def test_noise_is_told_from_texture_that_fills_the_frame(texture, sigma, rng):
+    noisy = texture() + rng.normal(0, sigma, (512, 512))
+    assert tvrestore.denoise(noisy, "tikhonov").sigma == pytest.approx(sigma, rel=0.25 if sigma == 5 else 0.1)
+
+
 def test_blown_highlights_and_flat_frames_do_not_hide_the_noise(rng):
     noisy = np.clip(1.7 * data.camera() + rng.normal(0, 12, (512, 512)), 0, 255)
     assert tvrestore.denoise(np.pad(noisy, 60, constant_values=90), "tikhonov").sigma == pytest.approx(12, rel=0.15)

@@ -31,16 +31,21 @@ class Noise:
 
 @dataclass(frozen=True)
 class _Reading:
-    """The level in the flattest blocks; their middle over their high frequencies; typical over flattest."""
+    """What the flattest blocks show: the level in their high band, and their middle band's over that (`tilt`).
+
+    `unevenness` is the typical block's level over theirs. `floor` is the share of their high band's
+    power that is left once its own fall with frequency is carried on.
+    """
 
     sigma: float
-    tilt: float
-    unevenness: float
+    tilt: float = math.inf
+    unevenness: float = math.inf
+    floor: float = 1.0
 
 
 @cache
 def _transform(dims: int) -> tuple[ndarray, ndarray]:
-    """The block DCT as a matrix, and the weights that average its low, high, middle and upper bands."""
+    """The block DCT as a matrix, and the weights that average the bands of `band_powers`."""
     if dims == 1:
         basis = cosine_basis(32)
         frequency = np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0)
@@ -48,7 +53,8 @@ def _transform(dims: int) -> tuple[ndarray, ndarray]:
         basis = np.kron(cosine_basis(8), cosine_basis(8))
         frequency = np.add.outer(range(8), range(8)).ravel()
     low, high = (frequency > 0) & (frequency < 8), frequency >= 8
-    bands = np.stack([low, high, low & (frequency > 2), frequency >= 4], axis=1)
+    top = frequency >= 10
+    bands = np.stack([low, high, low & (frequency > 2), frequency >= 4, high & ~top, top], axis=1)
     return basis.T.astype(np.float32), (bands / bands.sum(axis=0)).astype(np.float32)
 
 
@@ -67,7 +73,7 @@ def blocks(channel: ndarray) -> ndarray:
 
 
 def band_powers(rows: ndarray) -> ndarray:
-    """The mean square of each block's low, high, middle and upper frequencies."""
+    """The mean square of each block's low, high, middle and upper frequencies, and of both halves of the high."""
     basis, bands = _transform(2 if rows.shape[1] == 64 else 1)
     # In pieces small enough that BLAS does not wake threads, which would then compete with ours.
     pieces = np.array_split(rows - rows[:, :1], len(rows) // 60 + 1)
@@ -82,17 +88,18 @@ def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
     present = np.count_nonzero(usable)
     usable &= spoiled < 0.6
     if np.count_nonzero(usable) <= 0.1 * present:
-        return _Reading(0.0, math.inf, math.inf) if present else None  # a drawing, with no noise on it
+        return _Reading(0.0) if present else None  # a drawing, with no noise on it
     usable &= spoiled <= max(0.02, np.percentile(spoiled[usable], 25))
-    low, high, middle, upper = band_powers(rows[usable])
+    low, high, middle, upper, below, top = band_powers(rows[usable])
     flat = low <= np.percentile(low, min(100, max(5, 3000 / len(low))))
     flat |= low < np.median(high[flat])
     variance = float(np.median(high[flat])) / (0.976 if rows.shape[1] == 64 else 0.955)  # the median of a χ²
     if variance == 0:
-        return _Reading(0.0, math.inf, math.inf)
+        return _Reading(0.0)
     flattest, typical = np.percentile(upper, [5, 35])
     tilt = math.sqrt(np.median(middle[flat]) / variance)
-    return _Reading(math.sqrt(variance), tilt, math.sqrt(typical / max(flattest, 1e-6 * variance)))
+    floor = (2 * top[flat].mean() - below[flat].mean()) / high[flat].mean()
+    return _Reading(math.sqrt(variance), tilt, math.sqrt(typical / max(flattest, 1e-6 * variance)), float(floor))
 
 
 def noiseless(image: ndarray) -> ndarray:
@@ -125,10 +132,12 @@ def estimate(channel: ndarray, dead: ndarray) -> Noise:
         steps = np.diff(channel[np.isfinite(channel)])
         return Noise(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
     coarse, shares = [], dead.astype(np.float32)
-    for factor in (2, 4) if block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96 else ():
+    # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
+    suspect = fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96
+    for factor in (2, 4) if suspect else ():
         channel, shares = halve(channel, 2), halve(shares, 2)
         reading = _read(channel, shares)
-        if reading is None or fine.sigma == 0:
+        if reading is None:
             break
         white = reading.tilt < 1.12 and reading.unevenness < 2
         flattening = fine.unevenness < 1.45 and reading.tilt < 0.6 * fine.tilt
@@ -139,7 +148,9 @@ def estimate(channel: ndarray, dead: ndarray) -> Noise:
     if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > 1.25 * fine.sigma:
         # Such noise varies with brightness too, and the flattest blocks show the least of it.
         return Noise(level * min(max(fine.unevenness / 1.25, 1), 1.3), correlated=True)
-    # Texture has at least twice the power in the middle band that it has in the high band, and
-    # noise has the same in both. So a tilt that is left is texture, and is taken off.
-    share = 1 - np.clip(fine.tilt**2 - 1.1, 0, 0.9)
+    # Texture has at least twice the power in the middle band that it has in the high band, and noise
+    # has the same in both. So a tilt that is left is texture, and is taken off, down to the floor.
+    # Under strong texture, some of that floor is the texture's own.
+    floor = min(fine.floor, 1) * min(1.7 / fine.tilt**2, 1) if fine.tilt else 0
+    share = max(1 - np.clip(fine.tilt**2 - 1.1, 0, 0.9), floor)
     return Noise(fine.sigma * math.sqrt(share))

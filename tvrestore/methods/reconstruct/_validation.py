@@ -69,6 +69,13 @@ def _left_out(trial: Survey) -> Iterator[ndarray]:
         yield from (out for out in folds if 0 < out.mean() < 0.5)
 
 
+def _inland(trial: Survey) -> ndarray:
+    """The points away from the rim, if most are. A trial has no margin, so its rim would ask for too much tension."""
+    places = trial.heights.places
+    inland = (np.minimum(places, np.subtract(trial.shape, 1) - places) > trial.spacing).all(axis=1)
+    return inland if inland.mean() > 0.7 else np.ones_like(inland)
+
+
 def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
     """The tension, fit, pull and stretch. `fit(survey, weights)` gives a surface; `given` weights are kept."""
     trial, cell = _trial_ground(survey)
@@ -76,7 +83,8 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
     ladders = FOR_CONTOURS if contoured else FOR_POINTS
     powers = {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
     setting = {name: first for name, (_, first) in ladders.items()}
-    folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out]) for out in _left_out(trial)]
+    scored = np.True_ if contoured else _inland(trial)
+    folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out & scored]) for out in _left_out(trial)]
     if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
         folds, setting["pull"] = [], 0
     errors: dict[tuple, float] = {}
@@ -115,7 +123,18 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
             return 0  # no clear sign of noise, so the data is honoured
         return rung
 
-    for name in [*ladders, "fit"] if folds else ():
-        if name not in given and len(ladders[name][0]) > 1:
-            setting[name] = ladders[name][0][best_rung(name)]
+    def between_rungs(name: str) -> float:
+        """The lowest point of a parabola through the errors at the chosen rung and its neighbours."""
+        rungs = ladders[name][0]
+        rung = rungs.index(setting[name])
+        below, middle, above = (error(name, rung + way) for way in (-1, 0, 1))
+        bend = below - 2 * middle + above
+        shift = np.clip((below - above) / (2 * bend), -0.5, 0.5) if 0 < bend < math.inf else 0
+        return float(np.interp(rung + shift, range(len(rungs)), rungs))
+
+    free = [name for name in [*ladders, "fit"] if folds and name not in given and len(ladders[name][0]) > 1]
+    for name in free:
+        setting[name] = ladders[name][0][best_rung(name)]
+    if not contoured:
+        setting |= {name: between_rungs(name) for name in ("stretch", "tension") if name in free}
     return weights(setting, survey.spacing, 1.0)

@@ -5,13 +5,13 @@ import contextlib
 import tempfile
 from pathlib import Path
 
+import limits
 import quality
 import speed
 
-SUITES = {name: getattr(quality, name) for name in ("denoising", "denoisers", "inpainting", "surfaces")}
-SUITES |= {
-    name: getattr(speed, name) for name in ("rof", "default", "methods", "processes", "holes", "terrain", "tiles")
-}
+ACCURACY = (quality.denoising, quality.denoisers, quality.inpainting, quality.surfaces)
+SPEED = (speed.paths, speed.rof, limits.limits, speed.default, speed.methods, speed.processes, speed.holes)
+SUITES = {suite.__name__: suite for suite in (*ACCURACY, *SPEED, speed.terrain, speed.tiles)}
 
 
 def folder(name):

@@ -33,8 +33,8 @@ def rof(_):
     for clean, weight, tilings in ((photograph(512, 512), 20.4, (1, 4)), (volume, 13.0, (4,))):
         small = noisy(clean, 25, 1)
 
-        def ours(f, count, jobs=None, weight=weight):
-            return tvrestore.denoise(f, "rof", weight=weight, tol=0, max_iter=count, jobs=jobs).image
+        def ours(f, count, weight=weight):
+            return tvrestore.denoise(f, "rof", weight=weight, tol=0, max_iter=count).image
 
         def theirs(f, count, weight=weight):
             return restoration.denoise_tv_chambolle(f, weight, eps=0, max_num_iter=count)
@@ -43,23 +43,9 @@ def rof(_):
         counts = [fewest(lambda n, s=solve, f=small, u=exact: rms(s(f, n), u) < 0.1) for solve in (ours, theirs)]
         for copies in tilings:
             f = np.tile(small, (copies,) * small.ndim)
-            (both, _), (one, _) = (
-                timed(partial(ours, f, counts[0], jobs), 5 if f.ndim == 2 else 1) for jobs in (None, 1)
-            )
-            versus(
-                f"rof {f.shape}, {counts} iterations",
-                both,
-                timed(partial(theirs, f, 20), 1)[0] * counts[1] / 20,
-                "scikit-image",
-            )
-            print(
-                f"  one core: {one / counts[0] / f.size * 1e9:.2f} ns per pixel and iteration;",
-                f"all cores {one / both:.2f} times that",
-            )
-    source, target = np.ones((2, 1 << 26), np.float32)
-    print(
-        f"  one core copies memory at {2 * source.nbytes / timed(lambda: np.copyto(target, source))[0] / 1e9:.0f} GB/s"
-    )
+            seconds = timed(partial(ours, f, counts[0]), 5)[0]
+            peer = timed(partial(theirs, f, 20))[0] * counts[1] / 20
+            versus(f"rof {f.shape}, {counts} iterations", seconds, peer, "scikit-image")
 
 
 def default(_):
@@ -91,6 +77,7 @@ def processes(_):
     peer = process([sys.executable, "-c", SCRIPT, "in/0.png"], 4)[0]
     versus("one 512² PNG", process(one, 4)[0], peer, "a scikit-image script")
     versus("the same, first run", process(one, env={**os.environ, "NUMBA_CACHE_DIR": "fresh"})[0], peer, "the script")
+    print("  it compiled", ", ".join(sorted(path.name.split("-")[0] for path in Path("fresh").rglob("*.nbc"))))
     peer = process([sys.executable, "-c", SCRIPT, *Path("in").iterdir()])[0]
     versus(
         "100 PNGs, rof",
@@ -98,6 +85,40 @@ def processes(_):
         peer,
         "a scikit-image loop",
     )
+
+
+def paths(_):
+    """The default paths as whole processes, from PNG to PNG, on a small and a large input."""
+
+    def save(name, image):
+        Image.fromarray(np.rint(image).clip(0, 255).astype(np.uint8)).save(name, compress_level=1)
+
+    def measure(label, *arguments):
+        seconds, peak = process([*COMMAND, *arguments, "-q"], 3)
+        print(f"{label}: {seconds:.2f} s, peak {peak / 1e6:.0f} MB", flush=True)
+
+    for shape in ((512, 512), (3000, 4000)):
+        save("grey.png", noisy(photograph(*shape), 25))
+        save("colour.png", noisy(photograph(*shape, True), 25))
+        save("photo.png", photograph(*shape, True))
+        save("mask.png", 255 * damage.holes(shape, np.random.default_rng(0), 0.01, 0, 0, 0))
+        measure(f"denoise, grey {shape}", "denoise", "grey.png")
+        measure(f"denoise, colour {shape}", "denoise", "colour.png")
+        measure(f"inpaint, 1% scratched {shape}", "inpaint", "photo.png", "--mask", "mask.png")
+    dem = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"].astype(float)
+    places = np.argwhere(np.random.default_rng(0).random(dem.shape) < 0.02)
+    np.savetxt("points.xyz", np.column_stack([places, dem[*places.T]]))
+    for side in (512, 2048):
+        measure(
+            f"reconstruct, {len(places)} points on {side}²",
+            "reconstruct",
+            "points.xyz",
+            "--size",
+            side,
+            side,
+            "-o",
+            "a.tif",
+        )
 
 
 def holes(_):
@@ -109,8 +130,8 @@ def holes(_):
     ):
         np.save("image.npy", image)
         np.save("hole.npy", hole)
-        ours = process([*COMMAND, "inpaint", "image.npy", "--mask", "hole.npy", "-m", method, "-q"])
-        theirs = process([sys.executable, "-c", FILL])
+        ours = process([*COMMAND, "inpaint", "image.npy", "--mask", "hole.npy", "-m", method, "-q"], 2)
+        theirs = process([sys.executable, "-c", FILL], 2)
         versus(f"{label}, whole process", ours[0], theirs[0], "inpaint_biharmonic")
         print(f"  peak {ours[1] / 1e6:.0f} MB against {theirs[1] / 1e6:.0f} MB")
     for side in (500, 2000):
@@ -141,11 +162,9 @@ def tiles(options):
         clean = photograph(side, side) if coarse is None else 128 + 70 * np.tanh(coarse / coarse.std())
         block = noisy(clean.astype(np.float32), 25).clip(0, 255).astype(np.uint8)
         tifffile.imwrite("large.tif", np.tile(block, (copies,) * dims), bigtiff=True)
-        # Both get the same parameters: samples of a repeating pattern would choose other ones.
-        params, cells = tvrestore.denoise(block, options.method).params, block.size * copies**dims
-        whole = tvrestore.denoise(block, options.method, **params).seconds / block.size
-        given = [f"-p{name}={value}" for name, value in params.items()]
-        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-qm", options.method, *given])
+        tvrestore.denoise(block[:64, :64], options.method)  # loads the kernels
+        cells, whole = block.size * copies**dims, tvrestore.denoise(block, options.method).seconds / block.size
+        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-qm", options.method])
         print(
             f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel,",
             f"{seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",

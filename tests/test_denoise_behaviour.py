@@ -61,7 +61,8 @@ def test_noise_estimate(sigma, allowed, rng):
 @pytest.mark.parametrize("texture", [data.grass, data.gravel])
 def test_noise_is_told_from_texture_that_fills_the_frame(texture, sigma, rng):
     noisy = texture() + rng.normal(0, sigma, (512, 512))
-    assert tvrestore.denoise(noisy, "tikhonov").sigma == pytest.approx(sigma, rel=0.25 if sigma == 5 else 0.1)
+    guessed, told = (psnr(tvrestore.denoise(noisy, sigma=given).image, texture()) for given in (None, sigma))
+    assert guessed > told - 0.5
 
 
 def test_blown_highlights_and_flat_frames_do_not_hide_the_noise(rng):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from skimage import metrics
+from skimage import data, metrics
 
 NAUGHTY = "<img src=x onerror=alert(1)>$x_$.png"
 
@@ -62,6 +62,24 @@ def test_sure_stands_in_for_a_reference(run, photo):
     estimated, true = (run(f"compare noisy.png {entries} --json {more}").rows for more in ("", "--reference clean.png"))
     assert [row["label"] for row in estimated][-2:] == [row["label"] for row in true][-2:]
     assert estimated[0]["estimated_psnr"] == pytest.approx(true[0]["psnr"], abs=2.5) and "psnr" not in estimated[0]
+
+
+def test_sure_ranks_a_clipped_photograph(run, rng):
+    clean = data.astronaut()[256:, 256:]  # much of it is black
+    Image.fromarray(clean).save("clean.png")
+    Image.fromarray(rng.normal(clean, 30).round().clip(0, 255).astype(np.uint8)).save("a.png")
+    entries = "-m rof:strength=0.4 -m rof -m oriented-tv-stokes --json"
+    estimated, true = (run(f"compare a.png {entries} {more}").rows for more in ("", "--reference clean.png"))
+    assert [row["label"] for row in estimated] == [row["label"] for row in true]
+    assert len({row["estimated_psnr"] for row in estimated}) == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("-m rof,tgv", "-m rof -m tgv"), ("-p weight=2", "-m rof:weight"), ("--report r.png", "--figure")],
+)
+def test_slips(run, photo, flags, message):
+    assert message in run(f"compare noisy.png {flags}", status=2).err
 
 
 def test_sweep_and_saved_config(run, photo):

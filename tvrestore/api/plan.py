@@ -15,8 +15,7 @@ from ..methods.spec import Method
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import push_pull
 from ..quality.cues import Cues, crops
-from ..quality.noise import noiseless
-from ..quality.sure import Probe, best_factor
+from ..quality.sure import Probe, best_factor, live_cells
 from ..solvers.run import Run
 from ..threads import by_rows, spread
 from .arrays import all_finite, float_type
@@ -132,7 +131,7 @@ def choose(
 
 def _search(plan: Plan, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Plan:
     """The plan, or its alternative, with the named parameters scaled to the least estimated error on the sample."""
-    live, opponent = ~noiseless(sample), is_opponent(plan.params)
+    live, opponent = live_cells(sample), is_opponent(plan.params)
     if np.count_nonzero(live) < 200:
         return plan
     known = np.isfinite(sample)

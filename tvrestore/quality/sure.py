@@ -9,6 +9,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from ..operators.regions import dilate
+from .noise import noiseless
+
+
+def live_cells(noisy: ndarray) -> ndarray:
+    """Where (channels, *space) carries its noise whole. Beside a clipped cell, only the milder noise is left."""
+    dead = noiseless(noisy)
+    near = np.stack([dilate(plane, 1) for plane in dead])
+    return ~near if near.mean() < 0.8 else ~dead
+
 
 class Probe:
     """A noisy image and its nudged twin. `live` marks the cells that carry noise."""

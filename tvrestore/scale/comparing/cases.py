@@ -12,7 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ... import io
-from ...api.arrays import solved_dims
+from ...api.arrays import float_type, solved_dims
 from ...api.denoise import denoise
 from ...api.inpaint import inpaint
 from ...api.reconstruct import reconstruct
@@ -21,8 +21,7 @@ from ...io import convert
 from ...quality import damage, metrics
 from ...quality.baselines import BASELINES
 from ...quality.cues import Cues
-from ...quality.noise import noiseless
-from ...quality.sure import Probe
+from ...quality.sure import Probe, live_cells
 from ...result import Result
 from .. import files, holes, sites
 from ..batch import Row
@@ -114,20 +113,18 @@ class Denoising:
 
     def estimate(self, image: ndarray, name: str, settings: Mapping[str, Any]) -> Row:
         """The PSNR that SURE expects, from a second run on nudged data."""
-        probe = Probe(
-            self.given.astype(np.promote_types(self.given.dtype, np.float32)),
-            self.sigma or 1e-30,
-            ~noiseless(self.given),
-        )
-        twin = (
-            self.baseline(name, settings, probe.nudged)
-            if name in BASELINES[self.task]
-            else self._solve(probe.nudged, name, settings).image
-        )
-        peak = self.options["peak"] or metrics.peak_of(
-            self.picture.data if self.picture.data.dtype.kind in "iu" else self.given
-        )
-        return {"estimated_psnr": metrics.decibels(peak**2, max(probe.risk(image, twin), 1e-4 * self.sigma**2))}
+        noisy = self.given.astype(float_type(self.given.dtype))
+        probe = Probe(noisy, self.sigma or 1e-30, live_cells(self.given))
+        if name in BASELINES[self.task]:
+            twin = self.baseline(name, settings, probe.nudged)
+        else:
+            twin = self._solve(probe.nudged, name, settings).image
+        # SURE can fall below zero. It is only known to a few hundredths of σ², so it is eased off there, in order.
+        risk = probe.risk(image, twin)
+        error = (risk + math.hypot(risk, 0.06 * self.sigma**2)) / 2
+        whole = self.picture.data.dtype.kind in "iu"
+        peak = self.options["peak"] or metrics.peak_of(self.picture.data if whole else self.given)
+        return {"estimated_psnr": metrics.decibels(peak**2, error)}
 
     def commands(self) -> list[list[str]]:
         """The commands that lead to a result. The last lacks only its method."""
@@ -174,7 +171,9 @@ class Reconstruction:
 
     def __init__(self, inputs: Sequence[Path], options: Mapping[str, Any]) -> None:
         if not options["reference"]:
-            raise InputError("surfaces can only be ranked against a true one; give --reference")
+            raise InputError(
+                "it is taken as points or contours, whose surfaces can only be ranked against a true --reference"
+            )
         own_grid = any(options[name] for name in ("like", "cell", "size", "bounds"))
         self.inputs = inputs
         self.options = options if own_grid else {**options, "like": options["reference"]}

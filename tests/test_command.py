@@ -107,6 +107,10 @@ def test_help_is_light_and_shows_an_example(arguments):
         ("-m tv-stoke", "Did you mean 'tv-stokes'"),
         ("--sigma nan", "--sigma"),
         ("--jobs 0", "--jobs"),
+        ("--sigma", "tvrestore denoise --help"),
+        ("--weight 20", "-p weight=VALUE"),
+        ("-p sigma=3", "--sigma 3"),
+        ("--mask m.png", "belongs to inpaint"),
         ("-o out.xyzzy", "unknown extension"),
         ("-o - --json", "standard output"),
         ("--config photgraph", "Did you mean 'photograph'"),
@@ -117,6 +121,22 @@ def test_help_is_light_and_shows_an_example(arguments):
 def test_wrong_usage(run, photo, flags, message):
     error = run(f"denoise noisy.png {flags}", status=2).err
     assert message in error and error.count("\n") <= 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message", "status"),
+    [
+        ("out.png", "-o out.png", 1),
+        ("-o a.png --format jpeg", "will hold JPEG", 0),
+        ("--quality 50", "--quality has no effect", 0),
+        ("-p weight=9 --strength 2", "--strength has no effect", 0),
+        ("--column volts", "--column has no effect", 0),
+        ("--sigma 0.1", "0 to 255", 0),
+    ],
+)
+def test_slips_get_a_warning(run, photo, flags, message, status):
+    assert message in run(f"denoise noisy.png -m rof {flags}", status=status).err
+    assert "warning" not in run("denoise noisy.png -m rof -o a.jpg --quality 50 --strength 2 --sigma 20").err
 
 
 def test_bad_inputs_name_the_file(run, photo):

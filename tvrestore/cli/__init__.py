@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from .. import __version__
-from ..errors import ConvergenceWarning, ParameterError
+from ..errors import ConvergenceWarning, ParameterError, unknown
 
 COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
@@ -25,6 +25,10 @@ COMMANDS = {
 FAILED, USAGE, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
+def _load(name: str) -> click.Command:
+    return importlib.import_module(f".{name}", __name__).command
+
+
 class _Commands(click.Group):
     """Imports a subcommand only when it is run."""
 
@@ -32,13 +36,11 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        from ..errors import unknown
-
         if cmd_name not in COMMANDS:
             if ctx.resilient_parsing:
                 return None
             raise unknown("command", cmd_name, COMMANDS)
-        return importlib.import_module(f".{cmd_name}", __name__).command
+        return _load(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -56,6 +58,18 @@ def tvrestore() -> None:
     """
 
 
+def _usage_message(error: click.UsageError, arguments: list[str]) -> str:
+    message, name = error.format_message(), arguments[0] if arguments else ""
+    if name not in COMMANDS:
+        return f"{message}\nSee 'tvrestore --help'."
+    if isinstance(error, click.NoSuchOption):
+        from .hints import for_option
+
+        if hint := for_option(error.option_name, name, {own: _load(own) for own in COMMANDS}):
+            message = f"{name} has no option '{error.option_name}'. {hint}"
+    return f"{message}\nSee 'tvrestore {name} --help'."
+
+
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line and return its exit status. No failure shows a traceback."""
     from . import display
@@ -68,7 +82,7 @@ def run(arguments: list[str] | None = None) -> int:
         error.show()
         return USAGE
     except click.UsageError as error:
-        display.error(f"{error.format_message()}\nSee '{error.ctx.command_path if error.ctx else 'tvrestore'} --help'.")
+        display.error(_usage_message(error, sys.argv[1:] if arguments is None else arguments))
         return USAGE
     except (click.Abort, KeyboardInterrupt):
         display.error("interrupted")

@@ -10,7 +10,7 @@ import click
 
 from .. import registry, threads
 from ..errors import ParameterError
-from ..io import records
+from ..io import formats, records
 from ..io.atomic import write_text
 from ..quality.baselines import BASELINES
 from ..scale import batch, jobs, sites
@@ -100,6 +100,8 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
         raise ParameterError("--add-noise makes its own test from a clean image; leave out --reference and --result")
     if options["plot"] and not options["sweep"]:
         raise ParameterError("--plot draws a --sweep; for convergence curves, see --report")
+    if options["report"] and formats.named(options["report"]):
+        raise ParameterError("--report writes HTML; for a picture, give --figure")
     names = [*options["methods"], *(registry.names(task) if options["everything"] else ())]
     if not names and (options["sweep"] or not options["results"]):
         names = list(entries.SHORT_LISTS[task][: 1 if options["sweep"] else None])

@@ -56,6 +56,9 @@ def pairs(texts: Iterable[str]) -> dict[str, str]:
 def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
     """Fill `options` from its config file, where no flag was given, and return the method's parameters."""
     flagged = pairs(options["param"])
+    if slips := flagged.keys() & {"sigma", "strength", "method", "solver", "tol", "max_iter"} & options.keys():
+        name = min(slips)
+        raise ParameterError(f"{name} is an option, not a parameter; write --{name.replace('_', '-')} {flagged[name]}")
     if options["config"] is None:
         return flagged
     path = options["config"] = locate(options["config"])

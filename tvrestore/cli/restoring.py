@@ -12,7 +12,7 @@ from ..errors import ParameterError
 from ..io import records
 from ..scale import batch, jobs
 from ..scale.files import Settings
-from . import FAILED, NOT_CONVERGED, config, display
+from . import FAILED, NOT_CONVERGED, config, display, hints
 from .options import channel_axis_of
 
 SUMMARY_COLUMNS = ("input", "output", "method", "solver", "sigma", "iterations", "converged", "seconds", "error")
@@ -118,5 +118,6 @@ def restore(
     jobs.guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
+    hints.warn_of_slips(task, options, settings.call)
     settings = replace(settings, sharers=_sharers(options, len(todo)))
     return execute(partial(process, settings), todo, options)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from .. import io
 from ..errors import InputError, require, unknown
 from .features import HEIGHTS, Features
 from .grids import System
@@ -120,8 +121,9 @@ def _gathered(layers: Sequence[_Layer], field: str | None) -> Features:
 
 def read(path: Path, field: str | None, layer: str | None) -> Features:
     """A file's features. Heights come from `field`, or else from Z or a field with a usual name."""
+    with io.opened(path) as file:
+        text = decode_text(file.read())[0].strip().encode() if path.suffix.lower().endswith("json") else None
     try:
-        text = decode_text(path.read_bytes())[0].strip().encode() if path.suffix.lower().endswith("json") else None
         listed = 0 if text is None else len(json.loads(text).get("features") or ())
         layers = _layers(path if text is None else text, layer)
     except (RuntimeError, OSError, json.JSONDecodeError, AttributeError, TypeError) as error:

@@ -1,5 +1,6 @@
 """Denoise one file: a table, a video, or a picture, whole or in tiles."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +33,14 @@ def _cost(settings: files.Settings, picture: Picture) -> int:
     return tiles.footprint(settings.call, dims, picture.channels, picture.data.dtype.itemsize)
 
 
+def _warn_of_slips(settings: files.Settings, picture: Picture) -> None:
+    log, dtype = logging.getLogger("tvrestore"), picture.data.dtype
+    if settings.own["column"]:
+        log.warning("it is not a table, so --column has no effect")
+    if dtype.kind == "u" and 0 < (settings.call.get("sigma") or 0) < 0.25:  # below the noise of rounding
+        log.warning(f"--sigma is in the file's own units, here 0 to {picture.top or np.iinfo(dtype).max}")
+
+
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Read, denoise and write a job's input."""
     if signals.is_table(job.input, settings.own):
@@ -42,6 +51,7 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     cost = partial(_cost, settings)
     with streaming.Scratch(job.output) as scratch:
         picture, tiled = streaming.open_input(settings, job, scratch, cost)
+        _warn_of_slips(settings, picture)
         model = resuming.model(job, settings, picture)
         if tiled:
             image = tiles.Planes(picture)

@@ -60,6 +60,8 @@ def _checked(task: str, name: str, settings: Mapping[str, Any]) -> dict[str, Any
 def parse(task: str, text: str) -> Entry:
     """An entry written as NAME or NAME:key=value,key=value."""
     name, _, rest = text.partition(":")
+    if "," in name:
+        raise ParameterError(f"give each method its own -m, as in -m {' -m '.join(name.split(','))}")
     pairs = [part.partition("=") for part in re.split(r",(?=\s*[A-Za-z])", rest) if part]
     if not all(equals for _, equals, _ in pairs):
         raise ParameterError(f"'{text}' is not NAME:key=value,...; for example, tv-stokes:solver=dual,delta=15")

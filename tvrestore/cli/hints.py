@@ -1,0 +1,45 @@
+"""Advice on command lines that are not what their author meant."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import io, registry
+from ..io import formats
+
+log = logging.getLogger("tvrestore")
+
+
+def _is_parameter(name: str) -> bool:
+    methods = (registry.get(task, own) for task in registry.DEFAULTS for own in registry.names(task))
+    return any(name in method.fields for method in methods)
+
+
+def for_option(option: str, command: str, commands: Mapping[str, click.Command]) -> str | None:
+    """What to type instead of an option that `command` lacks, if it is known elsewhere."""
+    name = option.lstrip("-").replace("-", "_")
+    if command == "compare" and (name in ("p", "param", "solver", "strength") or _is_parameter(name)):
+        return "Settings go with their method, as in -m rof:weight=20."
+    if command in registry.DEFAULTS and option.startswith("--") and _is_parameter(name):
+        return f"A method's parameters are given as -p {name}=VALUE."
+    owners = [own for own, other in commands.items() if any(option in one.opts for one in other.params)]
+    return f"It belongs to {' and '.join(owners)}." if owners else None
+
+
+def warn_of_slips(task: str, options: Mapping[str, Any], call: Mapping[str, Any]) -> None:
+    """Speak up about options that are allowed, but will not do what they seem to ask."""
+    inputs, output = options["inputs"], options["output"]
+    if len(inputs) == 2 and output is None and inputs[0].exists() and not inputs[1].exists():
+        log.warning(f"{inputs[1]} is taken as a second input; to name the output, write -o {inputs[1]}")
+    named = formats.named(Path(output)) if output else None
+    if options["format"] and named and named != options["format"]:
+        log.warning(f"{output} will hold {options['format'].upper()}, whatever its name says, because of --format")
+    written = options["format"] or named or (formats.named(inputs[0]) if inputs[0] != io.STREAM else None)
+    if options["quality"] and len(inputs) == 1 and written not in (None, "jpeg", "webp"):
+        log.warning("--quality has no effect here: it is for JPEG and WebP")
+    tuned = {name for name, field in registry.get(task, call.get("method")).fields.items() if field.tuned}
+    if call.get("strength", 1) != 1 and tuned <= call.keys():
+        log.warning(f"--strength has no effect here: it scales {' and '.join(sorted(tuned))} only when not given")

@@ -217,3 +217,24 @@ def test_a_warning_points_at_the_caller(rng):
         with pytest.warns(tvrestore.ConvergenceWarning) as caught:
             call()
         assert (caught[0].filename, caught[0].lineno) == (__file__, call.__code__.co_firstlineno)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.longdouble])
+def test_impulses_in_rare_types(dtype, rng):
+    noisy = np.where(rng.random((40, 40)) < 0.1, 255 * rng.integers(0, 2, (40, 40)), 100).astype(dtype)
+    assert np.abs(tvrestore.denoise(noisy, noise="impulse").image - 100).max() < 1
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_undeclared_nodata_at_the_end_of_a_type_is_refused(dtype, rng):
+    image, lowest = rng.normal(100, 10, (40, 40)).astype(dtype), np.finfo(dtype).min
+    image[:5, :5] = lowest
+    for call in (
+        *(lambda noise=noise: tvrestore.denoise(image, noise=noise) for noise in ("gaussian", "poisson", "impulse")),
+        lambda: tvrestore.denoise(image, "rof", weight=3),
+        lambda: tvrestore.inpaint(image, image > 120),
+        lambda: tvrestore.reconstruct((9, 9), [(0, 0, 1), (5, 0, 2), (0, 5, lowest)]),
+    ):
+        with pytest.raises(tvrestore.InputError, match="declare them as nodata"):
+            call()
+    assert np.abs(tvrestore.inpaint(image, image < 0).image - 100).max() < 100

@@ -264,5 +264,5 @@ def test_non_convex_methods_lower_their_energy(method, step):
 
 def test_a_missing_dimension_names_a_method_that_has_it():
     assert 1 not in registry.get("denoise", "lot").dims
-    with pytest.raises(tvrestore.InputError, match=r"lot does not work in 1-D. Use oriented-tv-stokes"):
+    with pytest.raises(tvrestore.InputError, match=r"lot does not work in 1-D. .*such as oriented-tv-stokes"):
         tvrestore.denoise(noisy((50,)), "lot")

@@ -77,8 +77,8 @@ class Filler:
         sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
-        values = entry.complete(entry.check(params), HoleCues(sample, dims, sigma))
         scale = Scaling.of(sample, np.isfinite(sample)).scale
+        values = entry.complete(entry.check(params), HoleCues(sample, dims, sigma))
         return cls(entry.name, entry.solver(solver), values, sigma, arrays.grid_steps(spacing, dims), scale)
 
     @property
@@ -118,7 +118,9 @@ class Filler:
             lost = wanted if gaps is None else wanted | gaps[(channels[0], *index)]
             if lost.all():
                 if wanted.any():
-                    raise InputError("the hole covers everything, so there is nothing to fill it from")
+                    raise InputError(
+                        "the hole covers everything in a band or slice, so nothing is left to fill it from"
+                    )
                 continue
             for box in [everything] if self.smooths_known else regions.windows(wanted, self.margin):
                 if lost[box].all():  # a hole deep inside nodata must look further

@@ -12,7 +12,7 @@ from ..errors import ParameterError, unknown
 from ..methods.spec import Param, check_number
 from ..operators.sampling import push_pull
 from ..quality import impulses, photon_noise
-from ..quality.cues import crops
+from ..quality.cues import checked_span, crops
 from ..result import Result
 from ..solvers.run import Run
 from . import arrays, runs
@@ -135,5 +135,7 @@ def _photon_values(image: Any, given: dict[str, Any]) -> dict[str, Any]:
     values = {name: value * (channels // len(value)) for name, value in given.items()}
     if len(values) == 2:
         return values
-    gain, dark = zip(*map(photon_noise.estimate, crops(image, 1 << 19)))
+    sample = crops(image, 1 << 19)
+    checked_span(float(np.abs(sample[np.isfinite(sample)], dtype=float).max(initial=0)))
+    gain, dark = zip(*map(photon_noise.estimate, sample))
     return {"gain": list(gain), "dark": list(dark), **values}

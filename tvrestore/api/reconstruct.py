@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..methods.reconstruct._base import Survey
 from ..methods.spec import check_number
 from ..operators import plates
+from ..quality.cues import checked_span
 from ..result import Result
 from . import arrays, runs, surveying
 
@@ -85,8 +86,8 @@ def reconstruct(
     if entry.name == "terrain" or not len(survey.vectors):
         surveying.check_span(survey)
     data = survey.heights
+    run.scale = checked_span(float(data.values.max()) - float(data.values.min()) or survey.slope)
     offset = float(data.values.mean())
-    run.scale = float(np.ptp(data.values)) or survey.slope
     run.degree = entry.degree
     scaled = survey.scaled(offset, run.scale)
     with runs.on_cores(jobs):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..errors import InputError
+from ..quality.cues import checked_span
 from ..threads import by_rows
 from .arrays import float_type
 
@@ -27,9 +27,7 @@ class Scaling:
             if values.size:
                 offsets[c] = np.median(values.flat[:: values.size // 1021 + 1].astype(float))
                 scale = max(scale, _span(values[None]))
-        if not np.isfinite(scale):
-            raise InputError("the values span more than floating point can hold; mark the extremes as nodata")
-        return cls(offsets.reshape(-1, *(1,) * (image.ndim - 1)), scale or 1.0)
+        return cls(offsets.reshape(-1, *(1,) * (image.ndim - 1)), checked_span(scale) or 1.0)
 
     def apply(self, image: ndarray, real: Any) -> ndarray:
         """The scaled data, of type `real` and contiguous."""

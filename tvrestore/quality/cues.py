@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ..errors import InputError
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import halve, mosaic, push_pull
 from ..threads import spread
 from . import noise
+
+
+def checked_span(span: float) -> float:
+    """A range of values, unless it would overflow energies or reaches float32's limit, which GIS uses for nodata."""
+    if not span < 1e100 or math.isclose(span, float(np.finfo(np.float32).max), rel_tol=1e-4):
+        raise InputError(
+            f"the values span {span:.2g}. If the extremes mark missing data, declare them as nodata or make them NaN."
+        )
+    return span
 
 
 def crops(image: Any, cells: int) -> ndarray:
@@ -46,14 +56,14 @@ class Cues:
     def _sample(self) -> tuple[ndarray, ndarray, float]:
         """The sample in the model's basis over its range, where it shows no noise, and that range."""
         raw = crops(self.image, 1 << 19)
-        dead = noise.noiseless(raw)
         sample: ndarray = raw.astype(np.float32 if raw.dtype.itemsize <= 2 else np.float64)
         finite = np.isfinite(sample)
         for channel, present in zip(sample, finite):
             values = channel[present]
             channel -= np.median(values[:: values.size // 4096 + 1]) if values.size else 0
         sample[~finite] = np.nan
-        scale = float(np.abs(sample[finite]).max(initial=0)) or 1.0
+        scale = checked_span(float(np.abs(sample[finite]).max(initial=0))) or 1.0
+        dead = noise.noiseless(raw)
         if self.coupling == "opponent":
             dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
         return mix(self.basis, (sample / scale).astype(np.float32)), dead, scale

@@ -9,6 +9,8 @@ def _median(channel: ndarray, side: int) -> ndarray:
     from scipy.ndimage import median_filter
 
     sides = [2 * side + 1] if channel.ndim == 1 else [1] * (channel.ndim - 2) + [side, side]
+    if channel.dtype.char in "eg":  # SciPy takes neither half nor extended precision
+        return median_filter(channel.astype(float), sides, mode="mirror").astype(channel.dtype)
     return median_filter(channel, sides, mode="mirror")
 
 

@@ -10,6 +10,7 @@ from skimage import data
 
 import tvrestore
 from tvrestore import registry
+from tvrestore.api.plan import choose
 
 METHODS = registry.names("denoise")
 
@@ -205,6 +206,22 @@ def test_a_repeating_image_gets_the_parameters_of_its_pattern(rng):
         for image in (pattern, np.tile(pattern, (8, 8)))
     )
     assert large == pytest.approx(small, rel=0.15)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(8192, 32768), (32768, 32768)])
+def test_a_huge_image_gets_a_weight_near_the_best(rows, columns, rng):
+    clean = np.pad(data.camera(), (0, 512), "symmetric").astype(np.float32)
+    piece = (clean + rng.normal(0, 25, clean.shape)).astype(np.float32)
+
+    class Repeated:
+        shape, dtype = (1, rows, columns), piece.dtype
+
+        def __getitem__(self, crop):
+            return piece[np.ix_(*(np.arange(part.start, part.stop) % 1024 for part in crop[1:]))][None]
+
+    chosen = choose(Repeated(), registry.get("denoise", "rof"), None, {}, None, 1.0, (1.0, 1.0)).params["weight"]
+    scores = [psnr(tvrestore.denoise(piece, "rof", weight=w).image, clean) for w in (chosen, 16, 18, 20, 22)]
+    assert scores[0] > max(scores) - 0.1
 
 
 def test_a_warning_points_at_the_caller(rng):

@@ -1,6 +1,7 @@
 """A denoising plan: every choice, made once from samples, and ready to apply to any part of the data."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,8 +22,6 @@ from ..threads import by_rows, spread
 from .arrays import all_finite, float_type
 from .runs import diverged
 from .scaling import Scaling, precision
-
-SEARCH_CELLS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -124,9 +123,14 @@ def choose(
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
-        best = _search(replace(plan, solver=usual), free, other, crops(image, SEARCH_CELLS))
+        best = _search(replace(plan, solver=usual), free, other, crops(image, _search_cells(image.shape)))
         plan = replace(best, solver=plan.solver)
     return plan.scaled(dict.fromkeys(free, strength))
+
+
+def _search_cells(shape: tuple[int, ...]) -> int:
+    """The size of the search's sample. A few crops can misjudge a large picture, whose solve dwarfs the search."""
+    return max(min(math.prod(shape) // 64, 1 << 20) // shape[0], 1 << 16)
 
 
 def _search(plan: Plan, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Plan:

@@ -27,7 +27,10 @@ def inputs(run, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page):
+def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page, monkeypatch):
+    if page.name == "README.md":  # its commands follow a plain install
+        for extra in ("pyogrio", "rasterio", "nibabel", "pydicom", "av", "dask", "distributed", "zarr"):
+            monkeypatch.setitem(sys.modules, extra, None)
     text = page.read_text("utf-8")
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text))
     for kind, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):

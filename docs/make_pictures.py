@@ -27,7 +27,7 @@ def strip(name, panels, clean, zoom):
 
 
 def denoised(name, clean, methods, zoom):
-    noisy = clean + rng.normal(0, 25, clean.shape)
+    noisy = np.clip(clean + rng.normal(0, 25, clean.shape), 0, 255).round()  # as the panel shows it
     strip(
         name,
         {"noisy": noisy} | {m or "tvrestore denoise": tvrestore.denoise(noisy, m).image for m in methods},

@@ -17,6 +17,7 @@ from ..scale import batch, jobs, sites
 from ..scale.batch import Row
 from ..scale.comparing import cases, contest, entries
 from ..scale.comparing.entries import Entry
+from ..scale.guard import guard
 from . import FAILED, display
 from . import options as shared
 from .types import PATH, Number
@@ -131,7 +132,7 @@ def _sources(task: str, options: dict[str, Any]) -> list[Source]:
             job = jobs.Job(path, path, companions={role: jobs.match(other, name) for role, other in beside.items()})
             read += [path, *(jobs.match(other, name) for other in others)]
             found.append((str(path), name, partial(kind, job, options)))
-    jobs.guard(read, [(options[name], None) for name in OUTPUTS])
+    guard(read, [(options[name], None) for name in OUTPUTS])
     return found
 
 

@@ -14,6 +14,7 @@ from ..io.grids import Grid
 from ..io.picture import Picture
 from ..quality import damage
 from ..scale import files, jobs, sites
+from ..scale.guard import guard
 from . import display
 from . import options as shared
 from .types import PATH, Number
@@ -55,7 +56,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
     """
     display.show_messages(options["quiet"])
     if options["contours"] or options["samples"]:
-        jobs.guard([source], [(output, None)])
+        guard([source], [(output, None)])
         with sites.about(source):
             return _thin_out(io.read(source), output, options)
     if not any(options[name] for name in (*NOISES, *HOLES)):
@@ -64,7 +65,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
         if options["mask"] or output == io.STREAM:
             raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
         options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
-    jobs.guard([source], [(output, None), (options["mask"], None)])
+    guard([source], [(output, None), (options["mask"], None)])
     with sites.about(source):
         _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
 

@@ -11,6 +11,7 @@ from .. import registry
 from ..errors import ParameterError, unknown
 from ..io import surfaces
 from ..scale import files, jobs, reconstructing, sites
+from ..scale.guard import guard
 from . import config, display
 from . import options as shared
 from .restoring import execute
@@ -80,7 +81,7 @@ def command(**options: Any) -> int:
     if options["mesh"] and options["mesh"].suffix.lower() not in surfaces.MESHES:
         raise ParameterError(f"{options['mesh']}: a mesh is written as .ply or .obj")
     read = [*inputs, *maps.values(), *(options[name] for name in ("like", "mask", "reference", "config"))]
-    jobs.guard(read, [(options[name], None) for name in ("output", "mesh", "preview", "log", "plot")])
+    guard(read, [(options[name], None) for name in ("output", "mesh", "preview", "log", "plot")])
 
     call = params | {name: options[name] for name in ("method", "solver", "tol", "max_iter")}
     process = partial(reconstructing.process, files.Settings(call, options, strict=options["strict"]), maps)

@@ -12,6 +12,7 @@ from ..errors import ParameterError
 from ..io import records
 from ..scale import batch, jobs
 from ..scale.files import Settings
+from ..scale.guard import guard
 from . import FAILED, NOT_CONVERGED, config, display, hints
 from .options import channel_axis_of
 
@@ -115,7 +116,7 @@ def restore(
     todo = jobs.plan(task, options["inputs"], options["output"], companions=companions, **placing)
     read = [path for job in todo for path in (job.input, *job.companions.values())]
     written = [pair for job in todo for pair in ((job.output, job.input), (job.log, None), (job.plot, None))]
-    jobs.guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
+    guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
     hints.warn_of_slips(task, options, settings.call)

@@ -74,7 +74,7 @@ def is_series(path: Path) -> bool:
 def read(path: Path, role: str | None = None) -> Picture:
     """The picture in a file. `role` names a file that is not the main input, in errors."""
     try:
-        if zarrs.is_array(path):
+        if zarrs.is_store(path):
             picture = zarrs.picture(path)
             check_size(picture.data.shape, picture.data.dtype.itemsize)
             return replace(picture, data=picture.data[...])

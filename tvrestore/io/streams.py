@@ -85,7 +85,7 @@ def peek(path: Path, scratch: Callable[[], Path]) -> Picture | None:
 
     A TIFF's samples are as stored: alpha is still among the channels, and white may be zero.
     """
-    if zarrs.is_array(path):
+    if zarrs.is_store(path):
         return zarrs.picture(path)
     if path == io.STREAM or not path.is_file():
         return None

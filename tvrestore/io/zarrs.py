@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require
+from ..errors import InputError, ParameterError, require
 from . import limits
 from .atomic import write_text
 from .picture import Picture
@@ -23,9 +23,27 @@ from .picture import Picture
 VERSION = 1
 
 
-def is_array(path: Path) -> bool:
+def is_store(path: Path) -> bool:
     """Whether a path is a Zarr store, and so one input and not a folder of them."""
     return path.is_dir() and any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
+def is_array(path: Path) -> bool:
+    """Whether a path is plainly one Zarr array. A group is not, and neither is a store that cannot be read."""
+    if not is_store(path) or (path / ".zgroup").exists():
+        return False
+    try:
+        return json.loads((path / "zarr.json").read_text())["node_type"] == "array"
+    except FileNotFoundError:
+        return True  # Zarr 2
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to replace a store that may hold other arrays."""
+    if is_store(path) and not is_array(path):
+        raise ParameterError(f"{path} is a Zarr group, and only an array may be replaced; choose another name")
 
 
 def picture(path: Path) -> Picture:
@@ -79,12 +97,7 @@ class Draft:
 
     def begin(self, state: dict[str, Any], source: Picture, dtype: np.dtype, chunks: tuple[int, ...]) -> None:
         """Start afresh. The array takes its source's attributes, and its layout if that is Zarr too."""
-        if (
-            self.output.exists()
-            and not is_array(self.output)
-            and (not self.output.is_dir() or any(self.output.iterdir()))
-        ):
-            raise InputError(f"{self.output} exists and is not a Zarr array; choose another name")
+        self._check_output()
         shutil.rmtree(self.folder, ignore_errors=True)
         like: dict[str, Any] = {}
         if source.format == "zarr":
@@ -115,7 +128,13 @@ class Draft:
 
     def finish(self) -> None:
         """Give the array its name."""
+        self._check_output()  # a resumed run did not begin, and the name may have been taken meanwhile
         if self.output.exists():
             os.replace(self.output, self.folder / "replaced")
         os.replace(self.folder / "array", self.output)
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _check_output(self) -> None:
+        vacant = not self.output.exists() or (self.output.is_dir() and not any(self.output.iterdir()))
+        if not vacant and not is_array(self.output):
+            raise InputError(f"{self.output} exists and is not a Zarr array; choose another name")

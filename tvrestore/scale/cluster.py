@@ -110,7 +110,7 @@ def run(
             finally:
                 client.cancel(futures)
 
-        tiled = [zarrs.is_array(job.input) and job.format in (None, "zarr") for job in jobs]
+        tiled = [zarrs.is_store(job.input) and job.format in (None, "zarr") for job in jobs]
         whole = [
             client.submit(_on_one_core, partial(_whole_job, process), _absolute(job), pure=False)
             for job, cut in zip(jobs, tiled)

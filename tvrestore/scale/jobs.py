@@ -1,4 +1,4 @@
-"""Turn the paths on a command line into jobs, and refuse any plan that would lose a file."""
+"""Turn the paths on a command line into jobs."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ class Job:
 
 def is_folder(path: Path) -> bool:
     """Whether a path is a folder of separate inputs."""
-    return path.is_dir() and not zarrs.is_array(path) and not io.is_series(path)
+    return path.is_dir() and not zarrs.is_store(path) and not io.is_series(path)
 
 
 def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> Iterator[Path]:
@@ -140,32 +140,3 @@ def plan(
         matched = {role: match(companion, name) for role, companion in companions.items()}
         jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png")))
     return jobs
-
-
-def _identity(path: Path) -> object:
-    """What two names share if they are one file, through any kind of link."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
-
-
-def guard(
-    read: Iterable[Path | None], written: Iterable[tuple[Path | None, Path | None]], in_place: bool = False
-) -> None:
-    """Refuse to write a file twice, or to overwrite an input. `written` pairs a path with its source."""
-    inputs = {_identity(path): path for path in read if path and path != io.STREAM}
-    seen: dict[object, Path | None] = {}
-    for path, source in written:
-        if path is None or path == io.STREAM or path.is_char_device():
-            continue
-        key = _identity(path)
-        if key in seen:
-            who = f"{seen[key]} and {source}" if source and seen[key] else "two outputs"
-            raise ParameterError(f"{who} would both be written to {path}; rename one, or run them apart")
-        if key in inputs and not (in_place and source and _identity(source) == key):
-            own = source and _identity(source) == key
-            remedy = "choose another name" + (", or give --in-place" if own else "")
-            raise ParameterError(f"{path} would overwrite the input {inputs[key]}; {remedy}")
-        seen[key] = source

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A part may import those in later tiers, and no other.
 TIERS = [{"cli"}, {"scale"}, {"report"}, {"io", "api"}, {"registry"}, {"methods"}, {"solvers", "quality"}]
-TIERS += [{"operators", "kernels"}, {"errors", "result", "threads"}]
+TIERS += [{"noise"}, {"operators", "kernels", "fitted", "parameters"}, {"errors", "result", "threads"}]
 
 
 @pytest.fixture

@@ -2,13 +2,15 @@
 
 import importlib
 import pkgutil
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from .errors import ParameterError, unknown
 from .methods.spec import Method
 
-DEFAULTS = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
+DEFAULTS = {"denoise": "nonlocal-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
+LOCAL_DENOISER = "oriented-tv-stokes"  # the default where patches cannot serve
 
 
 @cache
@@ -27,3 +29,14 @@ def get(task: str, name: str | None = None) -> Method:
     if other := next((other for other in DEFAULTS if name in names(other)), None):
         raise ParameterError(f"'{name}' is a method of {other}, not of {task}; see 'tvrestore methods {task}'")
     raise unknown(f"{task} method", name, names(task))
+
+
+def implied(task: str, solver: str | None, params: Iterable[str]) -> str | None:
+    """The method that a solver or parameters stand for when none is named.
+
+    They keep the meaning that they had in the first release, whose default denoiser was the local one.
+    """
+    keys = {key.replace("-", "_") for key in params}
+    if task != "denoise" or not (solver or keys):
+        return None
+    return DEFAULTS[task] if keys & (get(task).fields.keys() - get(task, LOCAL_DENOISER).fields) else LOCAL_DENOISER

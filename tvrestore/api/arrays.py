@@ -8,7 +8,8 @@ from numpy import ndarray
 
 from .. import registry
 from ..errors import InputError, ParameterError
-from ..methods.spec import Method, check_number
+from ..methods.spec import Method
+from ..parameters import check_number
 from ..threads import by_rows
 
 ChannelAxis = int | Literal["auto"] | None

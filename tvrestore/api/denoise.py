@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..operators.colour import channels_back, channels_first
 from ..result import Result
 from . import arrays, runs
-from .noise_models import Denoiser
+from .denoiser import Denoiser
 
 
 def denoise(
@@ -17,7 +17,7 @@ def denoise(
     *,
     sigma: float | None = None,
     strength: float = 1.0,
-    noise: str = "gaussian",
+    noise: str | None = None,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -35,13 +35,15 @@ def denoise(
     image
         Any real array. It is not modified. NaN and infinite cells stay as they are.
     method
-        A name from `tvrestore methods`. The default is "oriented-tv-stokes".
+        A name from `tvrestore methods`. The default is "nonlocal-tv-stokes" for images. It is
+        "oriented-tv-stokes" for signals, volumes and tiny images, and when its parameters or a solver are given.
     sigma
         The noise's standard deviation, in the image's units. By default it is estimated.
     strength
         Multiplies the automatically chosen weight. Above 1 is smoother.
     noise
-        "gaussian", "poisson" (photon noise; parameters `gain` and `dark`) or "impulse" (outliers).
+        "gaussian" (white), "camera", "poisson" (photon noise; parameters `gain` and `dark`) or "impulse"
+        (outliers). The default, "auto", tells the first two apart. With `sigma`, the default is "gaussian".
     channel_axis
         The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
     spacing

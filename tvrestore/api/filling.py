@@ -11,10 +11,10 @@ from numpy import ndarray
 from .. import registry, threads
 from ..errors import InputError, ParameterError
 from ..methods.inpaint._base import Holed
-from ..methods.spec import Method, check_number
+from ..methods.spec import Method
 from ..operators import regions
-from ..operators.sampling import push_pull
-from ..quality.cues import crops
+from ..operators.sampling import crops, push_pull
+from ..parameters import check_number
 from ..quality.hole_cues import HoleCues
 from ..result import Result
 from ..solvers.run import Run

@@ -13,9 +13,10 @@ from .. import registry
 from ..errors import ParameterError
 from ..methods.denoise._base import Noisy
 from ..methods.spec import Method
+from ..noise.model import Noise
 from ..operators.colour import is_opponent, mix, mixing
-from ..operators.sampling import push_pull
-from ..quality.cues import Cues, crops
+from ..operators.sampling import crops, push_pull
+from ..quality.cues import Cues
 from ..quality.sure import Probe, best_factor, live_cells
 from ..solvers.run import Run
 from ..threads import by_rows, spread
@@ -34,7 +35,7 @@ class Plan:
     sigma: float | None
     steps: tuple[float, ...]
 
-    def apply(self, image: ndarray, run: Run, memos: dict | None = None) -> ndarray:
+    def apply(self, image: ndarray, run: Run, memos: dict | None = None, noise: Noise | None = None) -> ndarray:
         """Denoise (channels, *space). Cells that are not finite stay so, and influence nothing.
 
         Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
@@ -54,10 +55,13 @@ class Plan:
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
         sigma = (self.sigma or 0.0) / scaling.scale
         run.scale, run.degree = scaling.scale, method.degree
+        spectrum, shares = noise.colouring(image, matrix) if noise and dims == 2 else (None, None)
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = data[(group, *index)]
             memo = {} if memos is None else memos.setdefault((group.start, index), {})
             noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
+            if spectrum is not None and shares is not None:
+                noisy = replace(noisy, spectrum=spectrum[group], shares=shares[index])
             _keep_change(part, method.solve(noisy, params, run))
             if run.found:  # what the first part found serves the rest
                 params = replace(params, **run.found)
@@ -99,13 +103,14 @@ def choose(
     sigma: float | None,
     strength: float,
     steps: tuple[float, ...],
+    correlated: bool = False,
 ) -> Plan:
     """Complete the `given`, checked parameters for (channels, *space), which need only have a shape and slice."""
     values = dict(given)
     for key in ("coupling", "basis"):  # these decide how the other cues are measured
         if key in method.fields and key not in values:
             values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values))
-    cues = Cues(image, len(steps), sigma, values)
+    cues = Cues(image, len(steps), sigma, values, correlated)
     tuned = [key for key, field in method.fields.items() if field.tuned]
     free = [key for key in tuned if key not in values]
     if "balance" not in values and (free != tuned or cues.channels == 1):

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import registry
 from ..errors import InputError
 from ..methods.reconstruct._base import Survey
-from ..methods.spec import check_number
 from ..operators import plates
-from ..quality.cues import checked_span
+from ..operators.sampling import checked_span
+from ..parameters import check_number
 from ..result import Result
 from . import arrays, runs, surveying
 

@@ -11,7 +11,8 @@ from numpy import ndarray
 
 from .. import threads
 from ..errors import ConvergenceWarning, InputError
-from ..methods.spec import Method, check_number
+from ..methods.spec import Method
+from ..parameters import check_number
 from ..result import Record, Result
 from ..solvers.run import Run
 

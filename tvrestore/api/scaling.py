@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..quality.cues import checked_span
+from ..operators.sampling import checked_span
 from ..threads import by_rows
 from .arrays import float_type
 

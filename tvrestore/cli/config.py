@@ -9,8 +9,7 @@ import click
 import numpy as np
 from click.core import ParameterSource
 
-from .. import registry
-from ..api import noise_models
+from .. import noise, registry
 from ..errors import ParameterError, unknown
 from ..io.table import decode_text
 
@@ -72,16 +71,17 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
         params |= {key: stored.pop(key) for key in list(stored) if key in own.fields and key not in known}
         if "noise" in params:
             stored["noise"] = params.pop("noise")
-        noise, params = noise_models.split(str(stored.get("noise", options.get("noise") or "gaussian")), params)
+        kind = stored.get("noise", options.get("noise"))
+        values, params = noise.split(kind and str(kind), params) if task == "denoise" else ({}, params)
         maps = {
             name: params.pop(name)
             for name in list(params)
             if name in own.fields and own.fields[name].kind is np.ndarray
         }
-        params = own.check(params) | noise | maps
+        params = own.check(params) | values | maps
         if options["method"] not in (None, own.name):  # the file's solver and parameters were for its own method
             shared = registry.get(task, options["method"]).fields.keys() & {"coupling", "chroma", "balance"}
-            params = {name: value for name, value in params.items() if name in shared} | noise
+            params = {name: value for name, value in params.items() if name in shared} | values
             stored.pop("solver", None)
         for key, value in stored.items():
             if key not in known:

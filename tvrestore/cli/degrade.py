@@ -12,6 +12,7 @@ from ..errors import InputError, ParameterError
 from ..io import convert, formats, surfaces
 from ..io.grids import Grid
 from ..io.picture import Picture
+from ..noise import sensor
 from ..quality import damage
 from ..scale import files, jobs, sites
 from ..scale.guard import guard
@@ -20,14 +21,16 @@ from . import options as shared
 from .types import PATH, Number
 
 SHARE = Number(high=1)
-NOISES = ("sigma", "poisson", "salt_pepper")
+NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
 @click.command("degrade")
 @click.argument("source", type=PATH, metavar="INPUT")
 @click.option("-o", "--output", type=PATH, required=True, help="The file to write, or '-'.")
-@click.option("--sigma", type=Number(), default=0, help="Gaussian noise of this level, in the file's units.")
+@click.option("--sigma", type=Number(), default=0, help="Noise of this level, in the file's units.")
+@click.option("--noise", type=click.Choice(["gaussian", "camera"]), help="The kind of --sigma.  [default: gaussian]")
+@click.option("--jpeg", type=Number(kind=int, low=1, high=100), metavar="QUALITY", help="Compress as a camera does.")
 @click.option("--poisson", type=Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
 @click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
@@ -50,6 +53,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
     \b
     Examples:
       tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
+      tvrestore degrade clean.png -o high-iso.png --noise camera --jpeg 90
       tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
       tvrestore degrade clean.png -o scratched.png --scratches 0.05 --mask mask.png
       tvrestore degrade dem.tif -o contours.geojson --contours 50
@@ -59,6 +63,10 @@ def command(source: Path, output: Path, **options: Any) -> None:
         guard([source], [(output, None)])
         with sites.about(source):
             return _thin_out(io.read(source), output, options)
+    if options["jpeg"] and options["noise"] != "camera":
+        raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
+    if options["noise"] == "gaussian" and not options["sigma"]:
+        raise ParameterError("--noise gaussian needs a level, such as --sigma 25")
     if not any(options[name] for name in (*NOISES, *HOLES)):
         raise ParameterError("nothing to do: give some damage, such as --sigma 25 or --scratches 0.05")
     if any(options[name] for name in HOLES) != (options["mask"] is not None):
@@ -102,11 +110,14 @@ def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
     formats.check(picture, format, dtype)
     convert.check_gaps(picture, dtype)
     rng = np.random.default_rng(options["seed"])
-    noise = (options["sigma"], options["poisson"], options["salt_pepper"], _extremes(picture))
-    values = damage.add_noise(picture.values(), rng, *noise)
+    values, sigma, extremes = picture.values(), options["sigma"], _extremes(picture)
+    if options["noise"] == "camera":
+        values = picture.unplanes(sensor.photographed(picture.planes(values), rng, sigma, extremes, options["jpeg"]))
+        sigma = 0
+    values = damage.add_noise(values, rng, sigma, options["poisson"], options["salt_pepper"], extremes)
     if options["mask"]:
         hole = damage.holes(picture.space, rng, *(options[name] for name in HOLES))
-        picture.planes(values)[:, hole] = noise[-1][1]
+        picture.planes(values)[:, hole] = extremes[1]
         mask = Picture(hole * np.uint8(255), "png")
         kind = jobs.output_format(options["mask"], None) or "png"
         try:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..api.noise_models import NOISES
+from .. import noise
 from ..scale import denoising
 from . import options as shared
 from .restoring import restore
@@ -16,7 +16,7 @@ from .types import Number
 @shared.output
 @click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
 @click.option("--strength", type=Number(), help="Scales the automatic weight: above 1 is smoother.")
-@click.option("--noise", type=click.Choice(list(NOISES)), help="The kind of noise.  [default: gaussian]")
+@click.option("--noise", type=click.Choice(noise.NAMES), help="The kind of noise.  [default: auto]")
 @shared.model("denoise")
 @shared.volumes
 @click.option(

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+CURVES = {"spectrum", "brightness", "response"}  # too long for a summary; --json has them
+
 
 def _printable(text: str) -> str:
     """Text that cannot steer the terminal, whatever a file is called."""
@@ -113,10 +115,11 @@ def summary(row: Mapping[str, Any], full: bool, stream: TextIO) -> None:
     state = "converged" if row["converged"] else "not converged"
     work = f"{row['iterations']} iterations, {state}, {row['seconds']:.2f} s"
     noise = [] if row.get("sigma") is None else [("sigma", number(row["sigma"]))]
+    noise = [("noise", row["noise"]), *noise] if noise and "noise" in row else noise
     if not full:
         facts = ", ".join([row["method"], *(" ".join(pair) for pair in noise + _scores(row)), work])
         return say(f"{row['input']} -> {row['output'] or '(not written)'}: {facts}", stream)
-    params = "  ".join(f"{name}={number(value)}" for name, value in row["params"].items())
+    params = "  ".join(f"{name}={number(value)}" for name, value in row["params"].items() if name not in CURVES)
     knots = [("knots", " ".join(map(str, row["knots"])) or "none")] if "knots" in row else []
     lines = [("method", f"{row['method']} ({row['solver']})"), *noise, ("params", params), ("solver", work)]
     table(("", ""), [("output", row["output"] or "(not written)"), *lines, *knots, *_scores(row)], stream)

@@ -40,6 +40,8 @@ def warn_of_slips(task: str, options: Mapping[str, Any], call: Mapping[str, Any]
     written = options["format"] or named or (formats.named(inputs[0]) if inputs[0] != io.STREAM else None)
     if options["quality"] and len(inputs) == 1 and written not in (None, "jpeg", "webp"):
         log.warning("--quality has no effect here: it is for JPEG and WebP")
-    tuned = {name for name, field in registry.get(task, call.get("method")).fields.items() if field.tuned}
+    fields = registry.get(task, call.get("method")).fields
+    fields = registry.get(task, call.get("method") or registry.implied(task, None, call.keys() & fields)).fields
+    tuned = {name for name, field in fields.items() if field.tuned}
     if call.get("strength", 1) != 1 and tuned <= call.keys():
         log.warning(f"--strength has no effect here: it scales {' and '.join(sorted(tuned))} only when not given")

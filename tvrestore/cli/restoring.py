@@ -6,8 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .. import io, registry, threads
-from ..api import noise_models
+from .. import io, noise, registry, threads
 from ..errors import ParameterError
 from ..io import records
 from ..scale import batch, jobs
@@ -23,13 +22,13 @@ def model_call(task: str, options: dict[str, Any], names: Sequence[str]) -> dict
     """The API's keyword arguments: the method with its parameters, checked, and the options in `names`."""
     params = config.merge(task, options)
     display.show_messages(options["quiet"])
-    method = registry.get(task, options["method"])
-    method.solver(options["solver"])
     if task == "denoise" and "noise" in params:  # as `params` in the JSON output has it
         options["noise"] = params.pop("noise")
-    noise, params = noise_models.split(options.get("noise") or "gaussian", params)
+    values, params = noise.split(options.get("noise"), params) if task == "denoise" else ({}, params)
+    method = registry.get(task, options["method"] or registry.implied(task, options["solver"], params))
+    method.solver(options["solver"])
     given = {name: options[name] for name in ("method", "solver", "tol", "max_iter", *names)}
-    return {name: value for name, value in given.items() if value is not None} | noise | method.check(params)
+    return {name: value for name, value in given.items() if value is not None} | values | method.check(params)
 
 
 def report(rows: Iterable[batch.Row], count: int, options: dict[str, Any], done: list[batch.Row]) -> int:

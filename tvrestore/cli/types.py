@@ -9,7 +9,7 @@ import click
 from ..errors import ParameterError
 from ..io import formats
 from ..io.masks import parse_colour
-from ..methods.spec import check_number
+from ..parameters import check_number
 
 PATH = click.Path(path_type=Path, readable=False)
 WRITTEN = [name for name, format in formats.FORMATS.items() if format.dtypes]

@@ -1,17 +1,23 @@
 """Small stand-ins for large arrays: mosaics of crops, block means, and quick fills."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ..errors import InputError
+
 GOLDEN = (5**0.5 - 1) / 2
 
 
-def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int]) -> ndarray:
-    """A grid of crops from (channels, *space), joined edge to edge. `image` need only slice."""
+def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int], align: int = 1) -> ndarray:
+    """A grid of crops from (channels, *space), joined edge to edge. `image` need only slice.
+
+    Crops start at multiples of `align`.
+    """
     runs = []
     for length, size, count in zip(image.shape[1:], sizes, counts):
         if length <= size * count:
@@ -20,6 +26,7 @@ def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int]) -> ndarray:
             # Each crop lies at another place within its share, or all could meet a repeating pattern alike.
             room = length / count - size
             starts = [int(k * length / count + room * ((0.5 + GOLDEN * k) % 1)) for k in range(count)]
+            starts = [start - start % align for start in starts]
             runs.append([(slice(s, s + size), slice(k * size, (k + 1) * size)) for k, s in enumerate(starts)])
     out = np.empty((image.shape[0], *(axis[-1][1].stop for axis in runs)), image.dtype)
     for crop in itertools.product(*runs):
@@ -63,3 +70,26 @@ def push_pull(image: ndarray, known: ndarray) -> ndarray:
         return np.where(shares > 0, means, double(fill(halve(sums, dims), halve(shares, dims)), means.shape[1:]))
 
     return fill(np.where(known, image, 0), known.astype(image.dtype))
+
+
+def checked_span(span: float) -> float:
+    """A range of values, unless it would overflow energies or reaches float32's limit, which GIS uses for nodata."""
+    if not span < 1e100 or math.isclose(span, float(np.finfo(np.float32).max), rel_tol=1e-4):
+        raise InputError(
+            f"the values span {span:.2g}. If the extremes mark missing data, declare them as nodata or make them NaN."
+        )
+    return span
+
+
+def crops(image: Any, cells: int, align: int = 1) -> ndarray:
+    """A mosaic of about `cells` cells from across (channels, *space)."""
+    shape = image.shape[1:]
+    sizes = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)][min(len(shape), 3) - 1]
+    sizes = (1,) * (len(shape) - len(sizes)) + sizes
+    counts = [1] * len(shape)
+    while math.prod(min(n, size * count) for n, size, count in zip(shape, sizes, counts)) < cells:
+        unfilled = [axis for axis, n in enumerate(shape) if sizes[axis] * counts[axis] < n]
+        if not unfilled:
+            break
+        counts[min(unfilled[::-1], key=counts.__getitem__)] += 1
+    return mosaic(image, sizes, counts, align)

@@ -8,44 +8,23 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..errors import InputError
+from ..noise import white_level
 from ..operators.colour import is_opponent, mix, mixing
-from ..operators.sampling import halve, mosaic, push_pull
+from ..operators.sampling import checked_span, crops, halve, push_pull
 from ..threads import spread
-from . import noise
-
-
-def checked_span(span: float) -> float:
-    """A range of values, unless it would overflow energies or reaches float32's limit, which GIS uses for nodata."""
-    if not span < 1e100 or math.isclose(span, float(np.finfo(np.float32).max), rel_tol=1e-4):
-        raise InputError(
-            f"the values span {span:.2g}. If the extremes mark missing data, declare them as nodata or make them NaN."
-        )
-    return span
-
-
-def crops(image: Any, cells: int) -> ndarray:
-    """A mosaic of about `cells` cells from across (channels, *space)."""
-    shape = image.shape[1:]
-    sizes = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)][min(len(shape), 3) - 1]
-    sizes = (1,) * (len(shape) - len(sizes)) + sizes
-    counts = [1] * len(shape)
-    while math.prod(min(n, size * count) for n, size, count in zip(shape, sizes, counts)) < cells:
-        unfilled = [axis for axis, n in enumerate(shape) if sizes[axis] * counts[axis] < n]
-        if not unfilled:
-            break
-        counts[min(unfilled[::-1], key=counts.__getitem__)] += 1
-    return mosaic(image, sizes, counts)
 
 
 class Cues:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
-    `image` need only have a shape and slice. `sigma` replaces the noise estimate. `given` holds the
+    `image` need only have a shape and slice. `sigma` and `correlated` replace the noise estimate. `given` holds the
     parameters that are fixed already; its coupling sets the basis in which channels are measured.
     """
 
-    def __init__(self, image: Any, dims: int, sigma: float | None, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, image: Any, dims: int, sigma: float | None, given: Mapping[str, Any], correlated: bool = False
+    ) -> None:
+        self.given_correlated = correlated
         self.image, self.dims, self.given_sigma, self.given = image, dims, sigma, given
         self.channels = image.shape[0]
         usual = "opponent" if self.channels == 3 else "vectorial"
@@ -63,19 +42,19 @@ class Cues:
             channel -= np.median(values[:: values.size // 4096 + 1]) if values.size else 0
         sample[~finite] = np.nan
         scale = checked_span(float(np.abs(sample[finite]).max(initial=0))) or 1.0
-        dead = noise.noiseless(raw)
+        dead = white_level.noiseless(raw)
         if self.coupling == "opponent":
             dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
         return mix(self.basis, (sample / scale).astype(np.float32)), dead, scale
 
     @cached_property
-    def noise(self) -> list[noise.Noise]:
+    def noise(self) -> list[white_level.Level]:
         """The noise in each channel of the model's basis."""
         if self.given_sigma is not None:
-            return [noise.Noise(self.given_sigma)] * self.channels
+            return [white_level.Level(self.given_sigma, self.given_correlated)] * self.channels
         sample, dead, scale = self._sample
-        found = spread(lambda c: noise.estimate(sample[c], dead[c]), range(self.channels))
-        return [noise.Noise(one.sigma * scale, one.correlated) for one in found]
+        found = spread(lambda c: white_level.estimate(sample[c], dead[c]), range(self.channels))
+        return [white_level.Level(one.sigma * scale, one.correlated) for one in found]
 
     @property
     def measured(self) -> bool:

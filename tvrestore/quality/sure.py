@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from ..noise.white_level import noiseless
 from ..operators.regions import dilate
-from .noise import noiseless
 
 
 def live_cells(noisy: ndarray) -> ndarray:

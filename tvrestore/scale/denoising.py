@@ -9,9 +9,10 @@ from numpy import ndarray
 
 from ..api.arrays import solved_dims
 from ..api.denoise import denoise
-from ..api.noise_models import Denoiser
+from ..api.denoiser import Denoiser
 from ..io import convert, video
 from ..io.picture import Picture
+from ..operators.sampling import crops
 from ..result import Result
 from ..solvers.run import Run
 from . import files, resuming, signals, streaming, tiles, videos
@@ -41,6 +42,20 @@ def _warn_of_slips(settings: files.Settings, picture: Picture) -> None:
         log.warning(f"--sigma is in the file's own units, here 0 to {picture.top or np.iinfo(dtype).max}")
 
 
+def _note_if_clean(settings: files.Settings, picture: Picture, sigma: float | None) -> None:
+    """Say so if the noise that was found is slight against the image's detail, or against rounding."""
+    if sigma is None or settings.call.get("sigma") is not None or settings.call.get("noise") == "impulse":
+        return
+    steps = np.diff(crops(tiles.Planes(picture), 1 << 14).astype(float))
+    steps = steps[np.isfinite(steps)]
+    detail = float(np.sqrt(np.mean(steps**2))) if steps.size else 0.0
+    if sigma * max(settings.call.get("strength", 1), 1) <= max(0.1 * detail, 0.5 * (picture.data.dtype.kind in "iu")):
+        logging.getLogger("tvrestore").info(
+            f"almost no noise was found (sigma {sigma:.2g}), so almost nothing changes; "
+            "to smooth more, give --sigma or raise --strength"
+        )
+
+
 def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
     """Read, denoise and write a job's input."""
     if signals.is_table(job.input, settings.own):
@@ -57,6 +72,7 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
             image = tiles.Planes(picture)
             with turn.solving:
                 denoiser, margin = turn.once(partial(_plan, image, model))
+            _note_if_clean(settings, picture, denoiser.plan.sigma)
             solve = partial(_solve_tile, denoiser, image)
             cells = settings.budget() // cost(picture)
             return streaming.restore(job, settings, turn, picture, scratch, solve, margin, cells, denoiser.result)
@@ -66,6 +82,7 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
         options = {"channel_axis": picture.channel_axis, "callback": turn.report, **settings.stopping}
         with turn.solving:
             result = denoise(picture.values(), **model, **options)
+        _note_if_clean(settings, picture, result.sigma)
         spacing = {"spacing": model["spacing"]} if model["spacing"] else {}
         return replace(result, details=result.details | spacing), picture
 

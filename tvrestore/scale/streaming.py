@@ -18,7 +18,7 @@ from .. import io, threads
 from ..api import runs
 from ..io import convert, limits, streams, zarrs
 from ..io.picture import Picture, describe
-from ..quality.cues import crops
+from ..operators.sampling import crops
 from ..result import Result
 from ..solvers.run import Measure, Run
 from . import files, resuming, tiles

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .. import registry
-from ..api.noise_models import Denoiser
+from .. import noise, registry
+from ..api.denoiser import Denoiser
 from ..io import streams
 from ..io.mapped import Box, whole
 from ..io.picture import Picture
-from ..quality.cues import Cues, crops
+from ..operators.sampling import crops
+from ..quality.cues import Cues
 from ..solvers.run import Run
 
 LARGEST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 25}  # larger tiles save little overlap, and leave the cache
@@ -67,8 +68,9 @@ def shape_for(space: Sequence[int], margin: Sequence[int], cells: int) -> list[i
 
 def footprint(call: Mapping[str, Any], dims: int, channels: int, itemsize: int) -> int:
     """The bytes that a cell of space takes while it is denoised with these arguments."""
-    solving = registry.get("denoise", call.get("method")).footprint * (1.7 if dims == 3 else 1)
-    preparing = 0 if call.get("noise", "gaussian") == "gaussian" else 60
+    method = registry.get("denoise", call.get("method", None if dims == 2 else registry.LOCAL_DENOISER))
+    solving = method.footprint * (1.7 if dims == 3 else 1)
+    preparing = noise.KINDS.get(call.get("noise", "auto"), noise.Gaussian).footprint
     return channels * int(solving + preparing + 3 * itemsize)
 
 
@@ -89,10 +91,11 @@ def overlap(denoiser: Denoiser, image: Any) -> list[int]:
     ratios = [
         plan.params[name] ** (1 / field.unit) / (sigma or 1e-300) if field.unit else plan.params[name] ** 0.5
         for name, field in fields.items()
-        if field.tuned or name == "delta"
+        if (field.tuned and name != "level") or name == "delta"
     ]
     scale = max(ratios) * plan.params["chroma"]
     reach = min(8 + 4 * scale, 48) if dims == 3 else min(24 + 16 * scale, 256)
+    reach += plan.params.get("search", 0)
     return [0] * (len(image.shape) - 1 - dims) + [max(math.ceil(reach / step), 4) for step in plan.steps]
 
 

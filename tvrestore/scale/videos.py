@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,5 +88,5 @@ def process(settings: files.Settings, job: Job, turn: Turn) -> Row:
                 raise files.Withheld
     except files.Withheld:
         pass
-    result = replace(denoisers[0].result(np.empty(0), run), details={"frames": written})
-    return files.conclude(job, result, settings, lambda: None)
+    run.details = {"frames": written}
+    return files.conclude(job, denoisers[0].result(np.empty(0), run), settings, lambda: None)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import choice, param
 from ...quality.cues import Cues
-from ..spec import choice, param
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Noisy:
 
     `steps` are the grid's spacings, the smallest being 1. `gains` scale each channel inside the
     penalty. `sigma` is the noise level, for methods that need it. `memo` lets a search over weights reuse a first step.
+    For noise that is not white, `spectrum` (channels, 8, 8) is the variance to remove from each band of a block's
+    DCT, over σ², and `shares` multiplies it in each cell of 4×4.
     """
 
     data: ndarray
@@ -25,6 +27,8 @@ class Noisy:
     solver: str
     sigma: float
     memo: dict[Any, ndarray] = field(default_factory=dict)
+    spectrum: ndarray | None = None
+    shares: ndarray | None = None
 
     def of(self, data: ndarray, **changes: Any) -> "Noisy":
         """The same setting, with other data."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import refine, total_variation
 

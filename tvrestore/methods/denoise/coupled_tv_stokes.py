@@ -12,11 +12,12 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...operators.norms import dot, length
+from ...parameters import param
 from ...solvers.admm import Admm
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import ADMM, fit, fit_first, penalties, total_variation, unchanged
 

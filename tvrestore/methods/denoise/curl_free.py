@@ -11,10 +11,11 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...operators.stencils import Stencil
+from ...parameters import choice, param
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import WU
-from ..spec import Method, choice, param
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import absolute_fit, fit, minimise, penalties, total_variation, unchanged
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...operators import dct, stencils
+from ...parameters import param
 from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
 from ..sources import DSS
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 

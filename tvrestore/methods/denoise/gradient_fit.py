@@ -11,10 +11,11 @@ from numpy import ndarray
 
 from ...errors import ParameterError
 from ...operators import stencils
+from ...parameters import choice, param
 from ...solvers import banded
 from ...solvers.run import Run
 from ..sources import DSS
-from ..spec import Method, choice, param
+from ..spec import Method
 from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import fit, minimise, penalties, unchanged
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers import fused_tv
 from ...solvers.run import Run
 from ..sources import ELO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import FISTA, unchanged
 

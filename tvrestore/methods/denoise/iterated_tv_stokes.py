@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import choice, param
 from ...solvers.run import Run
 from ..sources import WU
-from ..spec import Method, choice, param
+from ..spec import Method
 from ._base import Noisy, smoothing
 from ._steps import match_normals, normals, refine, smooth_field
 from .tv_stokes import Field

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from numpy import ndarray
 
 from ...operators import stencils
+from ...parameters import choice
 from ...solvers.run import Run
 from ..sources import ELO
-from ..spec import Method, choice
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import fit, minimise, penalties
 

@@ -11,10 +11,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...operators import stencils
+from ...parameters import param
 from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
 from ..sources import ELO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import match_normals, normals, total_variation
 

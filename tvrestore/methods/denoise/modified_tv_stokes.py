@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
+from ...parameters import choice
 from ...solvers.run import Run
 from ..sources import WU
-from ..spec import Method, choice
+from ..spec import Method
 from ._base import Colour, Noisy, smoothing
 from ._steps import smooth_field, total_variation
 

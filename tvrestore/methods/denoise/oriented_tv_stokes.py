@@ -13,12 +13,13 @@ import numpy as np
 from numpy import ndarray
 
 from ...operators import stencils
+from ...parameters import param
 from ...quality.cues import Cues
 from ...solvers import fused_tv
 from ...solvers.run import Run, Stop
 from ...solvers.smoothing import structure_tensor
 from ...threads import with_margins
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, sigmas, smoothing
 from ._steps import smooth_field, unchanged
 
@@ -28,13 +29,14 @@ FIELD = {1: Stop(4e-2, 1_000, 8), 2: Stop(4e-2, 1_000, 8), 3: Stop(5e-2, 1_000, 
 IMAGE = Stop(5e-4, 5_000, 10)
 
 
-def _weight(cues: Cues) -> float:
+def usual_weight(cues: Cues) -> float:
+    """The weight that the search starts from."""
     return sigmas(min(1.27, 0.8 + 1.5 * cues.noisiness))(cues)
 
 
 @dataclass(frozen=True)
 class Params(Colour):
-    weight: float = param("how much to smooth", _weight, unit=1, tuned=True)
+    weight: float = param("how much to smooth", usual_weight, unit=1, tuned=True)
     delta: float = smoothing(1.2, "how much to smooth the direction field", tuned=False)
     eps: float = param("slopes below this have no clear direction", lambda c: 0.11 * c.sigma / c.noisiness**0.6, unit=1)
     k: float = param("how much less is smoothed across level lines than along them", 0.93, high=1)
@@ -82,7 +84,7 @@ METHOD = Method(
     name="oriented-tv-stokes",
     energy=__doc__,
     summary="Smooth along level lines, and only weakly across them",
-    choose="The most accurate method here on photographs and volumes, and one of the fastest.",
+    choose="The default for signals and volumes. On images it is the most accurate local model, and fast.",
     source="This project's own, on the first step of TV-Stokes",
     params=Params,
     solve=solve,

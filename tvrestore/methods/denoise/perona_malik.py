@@ -11,10 +11,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...operators import stencils
+from ...parameters import choice, param
 from ...solvers.descent import Objective, local_objective
 from ...solvers.run import Measure, Run, Stop
 from ..sources import BRITO
-from ..spec import Method, choice, param
+from ..spec import Method
 from ._base import Colour, Noisy, sigmas
 from ._steps import unchanged
 

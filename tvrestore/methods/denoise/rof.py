@@ -12,10 +12,11 @@ from numpy import ndarray
 from ...errors import ParameterError
 from ...operators import stencils
 from ...operators.norms import Global, Grouped, Norm, Nuclear
+from ...parameters import choice
 from ...solvers.run import Measure, Run
 from ...solvers.taut_string import taut_string
 from ..sources import BRITO, ELO
-from ..spec import Method, choice
+from ..spec import Method
 from ._base import Colour, Noisy, couplings, smoothing
 from ._steps import dual_problem, total_variation
 

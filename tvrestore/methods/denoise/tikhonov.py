@@ -7,9 +7,10 @@ from numpy import ndarray
 
 from ...operators import dct, stencils
 from ...operators.norms import dot
+from ...parameters import param
 from ...solvers.run import Measure, Run
 from ..sources import BRITO, ELO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Colour, Noisy, plain_weight
 
 

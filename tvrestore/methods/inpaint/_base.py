@@ -15,13 +15,13 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.norms import dot, length
 from ...operators.sparse import Unknowns
+from ...parameters import param
 from ...solvers import sparse_admm
 from ...solvers.admm import Admm
 from ...solvers.linear_multigrid import Multigrid
 from ...solvers.run import Run, Stop
 from ...solvers.sparse_admm import SparseTerm
 from ...solvers.terms import Term
-from ..spec import param
 
 LINEAR = Stop(2e-6, 500)
 CONVEX = Stop(5e-4, 5_000, 5)

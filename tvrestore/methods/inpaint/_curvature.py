@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import param
 from ...quality.hole_cues import HoleCues
 from ...solvers.run import Run
 from .. import curvature
 from ..curvature import Grid, Law
-from ..spec import param
 from . import oriented_biharmonic
 from ._base import ROUGH, Holed, first_fill
 

@@ -8,9 +8,9 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.regions import dilate
 from ...operators.sparse import Unknowns
+from ...parameters import param
 from ...solvers.run import Run
 from ...solvers.terms import Term
-from ..spec import param
 from ._base import Holed, fidelity, minimise
 
 BAND = 2

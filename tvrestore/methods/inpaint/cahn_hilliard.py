@@ -12,9 +12,10 @@ from numpy import ndarray
 
 from ...operators import dct, stencils
 from ...operators.norms import dot
+from ...parameters import param
 from ...solvers.run import Measure, Run, Stop
 from ..sources import BRITO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, first_fill
 
 

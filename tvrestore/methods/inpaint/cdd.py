@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run
 from ..curvature import Costs, Law, Shape
 from ..sources import BRITO
-from ..spec import Method, param
+from ..spec import Method
 from . import _curvature
 from ._base import Holed, fidelity
 

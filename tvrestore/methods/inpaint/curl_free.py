@@ -12,9 +12,10 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...operators.sparse import Unknowns
+from ...parameters import choice, param
 from ...solvers.run import Run
 from ..sources import WU
-from ..spec import Method, choice, param
+from ..spec import Method
 from ._base import Holed, first_fill, minimise
 from ._field import Field, charge, fill_field
 

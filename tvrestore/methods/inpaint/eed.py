@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run, Stop
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, fidelity
 from ._steered import XX, YY, Steered, Weights, X, Y, diffusion_tensor
 

@@ -10,9 +10,10 @@ import numpy as np
 from numpy import ndarray
 
 from ...operators.regions import dilate
+from ...parameters import param
 from ...solvers.run import Measure, Run, Stop
 from ..sources import BRITO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, first_fill
 
 

@@ -14,12 +14,13 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.regions import dilate
 from ...operators.sparse import Unknowns
+from ...parameters import param
 from ...solvers.descent import Objective, lbfgs
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.sparse_admm import SparseTerm, normal_matrix
 from ...solvers.terms import Term
 from ..sources import BRITO
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, fidelity, first_fill, minimise
 
 FLOOR = 1e-3

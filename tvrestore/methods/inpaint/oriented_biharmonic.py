@@ -10,8 +10,9 @@ from functools import partial
 
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run, Stop
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, fidelity
 from ._steered import ROUND, XX, XY, YY, Steered, Weights, X, Y, diffusion_tensor
 

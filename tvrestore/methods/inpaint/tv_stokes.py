@@ -9,10 +9,11 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...operators.norms import length
+from ...parameters import param
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Holed, first_fill, minimise
 from ._field import Field, fill_field
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run, Stop
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Survey, derivative_term, gradient_term, height_term, minimise, thin_plate, weights_of
 
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...parameters import param
 from ...solvers.run import Run, Stop
-from ..spec import Method, param
+from ..spec import Method
 from . import _validation
 from ._base import Survey, thin_plate
 

@@ -11,10 +11,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError
+from ...parameters import param
 from ...solvers.run import Run
 from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Survey, derivative_term, gradient_term, height_term, minimise
 
 

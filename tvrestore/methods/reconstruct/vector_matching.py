@@ -13,10 +13,11 @@ from numpy import ndarray
 
 from ...errors import InputError
 from ...operators import plates
+from ...parameters import param
 from ...solvers.run import Run, Stop
 from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
-from ..spec import Method, param
+from ..spec import Method
 from ._base import Survey, derivative_term, height_term, minimise, thin_plate, weights_of
 
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ... import registry
-from ...api import noise_models
+from ... import noise, registry
 from ...errors import ParameterError, unknown
-from ...methods.spec import check_number
+from ...parameters import check_number
 from ...quality.baselines import BASELINES
 
 SHORT_LISTS = {
-    "denoise": ("oriented-tv-stokes", "rof", "tv-stokes", "tgv", "llt"),
+    "denoise": ("nonlocal-tv-stokes", "oriented-tv-stokes", "rof", "tv-stokes", "tgv", "llt"),
     "inpaint": ("oriented-biharmonic", "biharmonic", "tv", "tv-stokes", "eed"),
     "reconstruct": ("terrain", "vector-matching", "sparse-tv"),
 }
@@ -51,10 +50,9 @@ def _checked(task: str, name: str, settings: Mapping[str, Any]) -> dict[str, Any
     method.solver(options.get("solver"))
     for key in options.keys() - {"solver", "noise"}:
         options[key] = check_number(key, options[key], **({"kind": int, "low": 1} if key == "max_iter" else {}))
-    noise, params = noise_models.split(
-        options.get("noise", "gaussian"), {k: v for k, v in settings.items() if k not in options}
-    )
-    return options | noise | method.check(params)
+    params = {key: value for key, value in settings.items() if key not in options}
+    values, params = noise.split(options.get("noise"), params) if task == "denoise" else ({}, params)
+    return options | values | method.check(params)
 
 
 def parse(task: str, text: str) -> Entry:

@@ -22,7 +22,7 @@ BLOCKS = 12_000
 
 
 @dataclass(frozen=True)
-class Noise:
+class Level:
     """The white noise that would need the same smoothing, and whether the real noise is correlated."""
 
     sigma: float
@@ -124,13 +124,13 @@ def longest_last(array: ndarray) -> ndarray:
     return array if block_dims(array.shape) == 2 else array.transpose(np.argsort(array.shape, kind="stable"))
 
 
-def estimate(channel: ndarray, dead: ndarray) -> Noise:
+def estimate(channel: ndarray, dead: ndarray) -> Level:
     """The noise in one channel, leaving out the `dead` cells and any NaN."""
     channel, dead = longest_last(channel), longest_last(dead)
     fine = _read(channel, dead)
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
-        return Noise(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
+        return Level(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
     coarse, shares = [], dead.astype(np.float32)
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
     suspect = fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96
@@ -147,10 +147,10 @@ def estimate(channel: ndarray, dead: ndarray) -> Noise:
             break
     if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > 1.25 * fine.sigma:
         # Such noise varies with brightness too, and the flattest blocks show the least of it.
-        return Noise(level * min(max(fine.unevenness / 1.25, 1), 1.3), correlated=True)
+        return Level(level * min(max(fine.unevenness / 1.25, 1), 1.3), correlated=True)
     # Texture has at least twice the power in the middle band that it has in the high band, and noise
     # has the same in both. So a tilt that is left is texture, and is taken off, down to the floor.
     # Under strong texture, some of that floor is the texture's own.
     floor = min(fine.floor, 1) * min(1.7 / fine.tilt**2, 1) if fine.tilt else 0
     share = max(1 - np.clip(fine.tilt**2 - 1.1, 0, 0.9), floor)
-    return Noise(fine.sigma * math.sqrt(share))
+    return Level(fine.sigma * math.sqrt(share))

@@ -1,7 +1,15 @@
-"""Find impulse noise: salt and pepper, hot pixels, and values replaced at random."""
+"""Impulse noise: salt and pepper, hot pixels, and values replaced at random. It is cut out and filled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
+
+from ..operators.sampling import crops, push_pull
+from ..parameters import param
+from .model import Fill, Noise
 
 
 def _median(channel: ndarray, side: int) -> ndarray:
@@ -41,3 +49,26 @@ def find(channel: ndarray, black: float, white: float, density: float, threshold
     # Neighbours' own distances from a wider median measure how much honest detail there is here.
     detail = _median(np.abs(channel - _median(channel, 5)), 5)
     return distance > threshold * detail + 0.03 * (white - black)
+
+
+@dataclass(frozen=True)
+class Impulse(Noise):
+    name = "impulse"
+    reshapes = True
+    footprint = 60
+
+    black: float = param("the value of pepper", None, low=-np.inf)
+    white: float = param("the value of salt", None, low=-np.inf)
+    density: float = param("the share of salt and pepper; 0 looks for outliers of any value", None, high=1)
+    threshold: float = param("how many local deviations make an outlier", 3.0)
+
+    @classmethod
+    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+        found = dict(zip(("black", "white", "density"), extremes(crops(image, 1 << 18))))
+        return cls(**{**found, "threshold": cls.parameters()["threshold"].default, **given})
+
+    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+        finite = np.isfinite(image)
+        whole = image.astype(np.promote_types(image.dtype, np.float32))
+        whole = whole if finite.all() else push_pull(whole, finite)
+        return fill(image, np.stack([find(channel, **vars(self)) for channel in whole]) & finite)

@@ -1,9 +1,17 @@
 """Photon noise, whose variance is gain·(value − dark): its estimation and its stabilisation."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
 import numpy as np
 from numpy import ndarray
 
-from . import noise
+from ..errors import ParameterError
+from ..operators.sampling import checked_span, crops
+from ..parameters import param
+from . import white_level
+from .model import Fill, Noise
 
 
 def estimate(channel: ndarray) -> tuple[float, float]:
@@ -11,19 +19,19 @@ def estimate(channel: ndarray) -> tuple[float, float]:
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
-    channel = noise.longest_last(channel.astype(float))
+    channel = white_level.longest_last(channel.astype(float))
     values = channel[np.isfinite(channel)]
     if not values.size or not (spread := float(np.ptp(values))):
         return 1.0, float(values.min(initial=0)) - 1
     low, scaled = float(values.min()), (channel - values.min()) / spread
-    rows = noise.blocks(scaled) if noise.block_dims(channel.shape) else np.empty((0, 64))
+    rows = white_level.blocks(scaled) if white_level.block_dims(channel.shape) else np.empty((0, 64))
     rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
     rows = rows[(rows == 1).sum(axis=1) <= 1]  # not clipped
     if len(rows) < 40:  # too little to fit a line: take it to pass through zero
-        variance = noise.estimate(channel, ~np.isfinite(channel)).sigma ** 2
+        variance = white_level.estimate(channel, ~np.isfinite(channel)).sigma ** 2
         return max(variance / (values.mean() - min(low, 0)), 1e-9 * spread), min(low, 0)
     means = rows.mean(axis=1)
-    (coarse, fine, *_) = noise.band_powers(rows.astype(np.float32))
+    (coarse, fine, *_) = white_level.band_powers(rows.astype(np.float32))
     points = []
     for group in np.array_split(np.argsort(means), min(16, len(rows) // 20)):
         texture = coarse[group] / means[group]
@@ -52,3 +60,39 @@ def unbiased_inverse(mean: ndarray) -> ndarray:
     """The expected count, from the expected transform: Mäkitalo and Foi's closed form."""
     inverse, root = 1 / np.maximum(mean, 1.5**0.5), 1.5**0.5
     return 0.25 / inverse**2 - 0.125 + inverse * (0.25 * root + inverse * (0.625 * root * inverse - 1.375))
+
+
+@dataclass(frozen=True)
+class Poisson(Noise):
+    name = "poisson"
+    reshapes = True
+    footprint = 60
+
+    gain: list[float] = param("the file's units per photon, by channel or for all", None, kind=tuple, positive=True)
+    dark: list[float] = param("the value at which the variance is zero", None, kind=tuple, low=-np.inf)
+
+    @classmethod
+    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+        channels = image.shape[0]
+        if any(len(value) not in (1, channels) for value in given.values()):
+            raise ParameterError(f"gain and dark take one number, or one for each of the {channels} channels")
+        values = {name: value * (channels // len(value)) for name, value in given.items()}
+        if len(values) == 2:
+            return cls(**values)
+        sample = crops(image, 1 << 19)
+        checked_span(float(np.abs(sample[np.isfinite(sample)], dtype=float).max(initial=0)))
+        gain, dark = zip(*map(estimate, sample))
+        return cls(**{"gain": list(gain), "dark": list(dark), **values})
+
+    def _photons(self, image: ndarray) -> tuple[ndarray, ndarray, float]:
+        """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""
+        gain, dark = (np.reshape(values, (-1, *(1,) * (image.ndim - 1))) for values in (self.gain, self.dark))
+        return gain, dark, float(gain.mean())
+
+    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+        gain, dark, unit = self._photons(image)
+        return np.where(np.isfinite(image), unit * stabilise((image - dark) / gain), image)
+
+    def restore(self, solved: ndarray, image: ndarray) -> ndarray:
+        (gain, dark, unit), finite = self._photons(image), np.isfinite(image)
+        return np.where(finite, gain * unbiased_inverse(np.where(finite, solved, 0) / unit) + dark, image)

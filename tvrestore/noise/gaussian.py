@@ -1,0 +1,80 @@
+"""White Gaussian noise, which may have been clipped at black and white.
+
+Clipping moves the mean towards the middle, so that blacks come out grey. Each clipped value is therefore
+replaced by what it is expected to have been before the image is denoised.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.sampling import crops
+from ..parameters import param
+from .model import Fill, Noise
+
+
+def _share_around(marked: ndarray) -> ndarray:
+    """For each marked cell, the share of its neighbours along the last two axes that are marked too."""
+    counts, axes = marked.astype(np.uint8), range(max(marked.ndim - 2, 1), marked.ndim)
+    for axis in axes:
+        line = np.moveaxis(counts, axis, 0)
+        padded = np.concatenate([line[:1], line, line[-1:]])
+        line += padded[:-2] + padded[2:]
+    return (counts[marked] - 1) / np.float32(3 ** len(axes) - 1)
+
+
+def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
+    """Whether values pile up at an extreme, scattered as noise is. Counts of a few photons pile up at 0 unclipped."""
+    at = sample == extreme
+    gap = np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf)
+    return bool(gap <= sigma / 3 and np.count_nonzero(_share_around(at) < 0.7) > max(10, 2e-4 * sample.size))
+
+
+@dataclass(frozen=True)
+class Gaussian(Noise):
+    name = "gaussian"
+    footprint = 6
+
+    black: float | None = param("the value at which the data was clipped from below", None, low=-np.inf)
+    white: float | None = param("the value at which the data was clipped from above", None, low=-np.inf)
+    overshoot: float | None = param("the deviation of the noise that was clipped", None)
+
+    @classmethod
+    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+        return cls(**dict.fromkeys(cls.parameters()) | dict(given))
+
+    def with_clipping(self, image: Any, sigma: float) -> Self:
+        """The model with the clipping that an image shows, unless that was given."""
+        ends = {"black": self.black, "white": self.white}
+        if self.black is None and self.white is None:
+            sample = crops(image, 1 << 18)
+            values = sample[np.isfinite(sample)]
+            extremes = (float(values.min()), float(values.max())) if values.size else ()
+            ends |= {end: value for end, value in zip(ends, extremes) if _is_clipped(sample, value, sigma)}
+        clipped = any(value is not None for value in ends.values())
+        return type(self)(**ends, overshoot=sigma if clipped and self.overshoot is None else self.overshoot)
+
+    def values(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+        if not self.overshoot:
+            return image
+        out = image.astype(np.promote_types(image.dtype, np.float32))
+        for end, sign in ((self.black, -1), (self.white, 1)):
+            if end is not None:
+                at = image == end
+                # The mean of a Gaussian's tail beyond a cut is nearly linear in the share that is cut off.
+                out[at] += sign * self.overshoot * (0.37 + 0.87 * _share_around(at))
+        return out
+
+    def restore(self, solved: ndarray, image: ndarray) -> ndarray:
+        # The ends come from a sample, so values beyond them may be real.
+        if self.overshoot and self.black is not None:
+            np.maximum(solved, self.black, out=solved, where=image >= self.black)
+        if self.overshoot and self.white is not None:
+            np.minimum(solved, self.white, out=solved, where=image <= self.white)
+        return solved

@@ -18,7 +18,8 @@ lint: $(VENV)/installed-dev
 
 # make bench IMAGES=folder SUITES="rof holes"
 bench: $(VENV)/installed
-	$(BIN)/python benchmarks/run.py $(SUITES) $(if $(IMAGES),--images "$(IMAGES)") $(if $(MASKS),--masks "$(MASKS)")
+	$(BIN)/python benchmarks/run.py $(SUITES) $(if $(IMAGES),--images "$(IMAGES)") $(if $(MASKS),--masks "$(MASKS)") \
+		$(if $(PAIRS),--pairs $(PAIRS))
 
 papers: $(VENV)/installed
 	$(BIN)/python examples/papers/run.py out/papers

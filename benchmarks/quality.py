@@ -25,6 +25,7 @@ def denoising(options):
             h = (0.6 if axis else 0.8) * sigma
             results = {
                 "default": default.image,
+                "oriented-tv-stokes": tvrestore.denoise(f, "oriented-tv-stokes").image,
                 "rof": tvrestore.denoise(f, "rof").image,
                 "scikit-image TV": restoration.denoise_tv_chambolle(f, 0.8 * sigma, channel_axis=axis),
                 "non-local means": restoration.denoise_nl_means(f, 5, 6, h, sigma=sigma, channel_axis=axis),
@@ -37,7 +38,6 @@ def denoising(options):
         print(
             f"sigma {sigma:g}: {listed} dB; least lead on rof {lead:.2f} dB; estimate off by {np.mean(estimates):.1%}"
         )
-    print(f"clean images: at least {min(psnr(tvrestore.denoise(image).image, image) for image in clean):.1f} dB")
 
 
 def denoisers(options):

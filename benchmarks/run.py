@@ -6,12 +6,14 @@ import tempfile
 from pathlib import Path
 
 import limits
+import photographs
 import quality
 import speed
 
 ACCURACY = (quality.denoising, quality.denoisers, quality.inpainting, quality.surfaces)
 SPEED = (speed.paths, speed.rof, limits.limits, speed.default, speed.methods, speed.processes, speed.holes)
-SUITES = {suite.__name__: suite for suite in (*ACCURACY, *SPEED, speed.terrain, speed.tiles)}
+PHOTOGRAPHS = (photographs.cameras, photographs.patches, photographs.bm3d)
+SUITES = {suite.__name__: suite for suite in (*PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)}
 
 
 def folder(name):
@@ -23,9 +25,10 @@ if __name__ == "__main__":
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
     parser.add_argument("--images", type=folder, help="a folder of clean PNG files")
     parser.add_argument("--masks", type=folder, help="a folder of NAME-scratches.png and NAME-sparse.png")
+    parser.add_argument("--pairs", type=folder, nargs="+", default=[], help="folders of NAME.noisy.* and NAME.clean.*")
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
-    parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles")
-    parser.add_argument("--method", default="oriented-tv-stokes", help="the denoiser for tiles")
+    parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles, and BM3D's scores")
+    parser.add_argument("--method", help="the denoiser for tiles, if not the default")
     options = parser.parse_args()
     for name in options.suites or ("denoising", "rof", "default", "processes"):
         if name not in SUITES:

@@ -62,11 +62,11 @@ def default(_):
 
 def methods(_):
     f, base = noisy(photograph(1024, 1024), 25), None
-    for method in registry.names("denoise"):
+    for method in registry.names("denoise")[1:]:
         params = tvrestore.denoise(f[100:228, 200:328], method).params
         seconds = timed(partial(tvrestore.denoise, f, method, **params), 1 if base else 3)[0]
         base = base or seconds
-        print(f"{method}: {seconds / base:.1f} times the default's {base:.2f} s", flush=True)
+        print(f"{method}: {seconds / base:.1f} times oriented-tv-stokes' {base:.2f} s", flush=True)
 
 
 def processes(_):
@@ -164,7 +164,8 @@ def tiles(options):
         tifffile.imwrite("large.tif", np.tile(block, (copies,) * dims), bigtiff=True)
         tvrestore.denoise(block[:64, :64], options.method)  # loads the kernels
         cells, whole = block.size * copies**dims, tvrestore.denoise(block, options.method).seconds / block.size
-        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-qm", options.method])
+        named = ["-m", options.method] if options.method else []
+        seconds, peak = process([*COMMAND, "denoise", "large.tif", "--memory", "2GB", "-q", *named])
         print(
             f"{dims}-D, {cells:.3g} cells: {seconds / cells * 1e9:.0f} s per gigapixel,",
             f"{seconds / cells / whole:.2f} times untiled; peak {peak / 1e9:.2f} GB",

@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 from skimage import data
 
 import tvrestore
+from tvrestore.noise import sensor
 from tvrestore.quality import damage
 
 folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
@@ -27,7 +28,10 @@ def strip(name, panels, clean, zoom):
 
 
 def denoised(name, clean, methods, zoom):
-    noisy = np.clip(clean + rng.normal(0, 25, clean.shape), 0, 255).round()  # as the panel shows it
+    if clean.ndim == 3:
+        noisy = sensor.photographed(clean.transpose(2, 0, 1), rng, 20, (0, 255), 92).transpose(1, 2, 0).round()
+    else:
+        noisy = np.clip(clean + rng.normal(0, 25, clean.shape), 0, 255).round()  # as the panel shows it
     strip(
         name,
         {"noisy": noisy} | {m or "tvrestore denoise": tvrestore.denoise(noisy, m).image for m in methods},
@@ -37,9 +41,16 @@ def denoised(name, clean, methods, zoom):
 
 
 denoised("before-after.jpg", data.astronaut()[20:404, 60:444].astype(float), [None], 1)
-denoised("photograph.jpg", data.camera()[90:210, 200:320].astype(float), ["rof", "tgv", "oriented-tv-stokes"], 2)
+denoised(
+    "photograph.jpg",
+    data.camera()[90:210, 200:320].astype(float),
+    ["rof", "oriented-tv-stokes", "nonlocal-tv-stokes"],
+    2,
+)
 radius = np.hypot(*np.mgrid[-60:60, -60:60])
-denoised("shading.jpg", np.where(radius < 45, 240 - 3 * radius, 40), ["rof", "tgv", "oriented-tv-stokes"], 2)
+denoised(
+    "shading.jpg", np.where(radius < 45, 240 - 3 * radius, 40), ["rof", "oriented-tv-stokes", "nonlocal-tv-stokes"], 2
+)
 for name, clean, hole in (
     ("scratches.jpg", data.camera()[90:210, 200:320] * 1.0, damage.holes((120, 120), rng, 0.15, 0, 0, 0)),
     ("texture.jpg", data.brick()[:240, :240] * 1.0, np.pad(np.ones((70, 70), bool), 85)),

@@ -36,7 +36,7 @@ def main(folder, side=384):
     volts = np.abs(np.arange(200) - 80) / 20 + rng.normal(0, 0.2, 200)
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
     for source, name, *damage in (
-        ("clean.png", "noisy.png", "--sigma", 25),
+        ("clean.png", "noisy.png", "--noise", "camera", "--sigma", 20, "--jpeg", 92),
         ("clean.png", "scans/a.png", "--sigma", 15),
         ("clean.png", "scans/b.tif", "--sigma", 30),
         ("clean.png", "photo.png", "--scratches", 0.04, "--text", 0.02, "--mask", folder / "mask.png"),

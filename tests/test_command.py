@@ -55,7 +55,7 @@ def test_json_log_and_plot(run, photo):
     assert row["snr"] == pytest.approx(10 * np.log10(clean.var() / rms(out, clean) ** 2))
     log = list(csv.DictReader(io.StringIO(Path("log.csv").read_text())))
     assert list(log[0]) == ["step", "iteration", "seconds", "energy", "residual", "gap"]
-    assert {line["step"] for line in log} == {"field", "image"} and Image.open("plot.png").format == "PNG"
+    assert {line["step"] for line in log} == {"field", "image", "patches"} and Image.open("plot.png").format == "PNG"
     given = [f"-p{name}={value}" for name, value in row["params"].items()]
     run("denoise noisy.png -o again.png", *given)
     np.testing.assert_array_equal(pixels("again.png"), out)
@@ -83,7 +83,7 @@ def test_degrade_is_seeded_and_does_not_clip_floats(run, photo):
 def test_methods(run):
     rows = run("methods --json").rows
     assert all(row["energy"] and row["source"] and row["choose"] and row["solvers"] for row in rows)
-    assert [row["name"] for row in rows if row["default"] and row["task"] == "denoise"] == ["oriented-tv-stokes"]
+    assert [row["name"] for row in rows if row["default"] and row["task"] == "denoise"] == ["nonlocal-tv-stokes"]
     assert "weight·Σ|∇u|" in run("methods rof").out and "Did you mean 'tgv'" in run("methods tgw", status=2).err
 
 

@@ -40,7 +40,7 @@ def phantom(rng, side=72):
 def test_tiles_match_the_whole(run, noisy, rng, method, dims):
     np.save("a.npy", noisy if dims == 2 else phantom(rng) + np.float32(25) * rng.standard_normal((72,) * 3, np.float32))
     whole, tiled = (
-        run(f"denoise a.npy -m {method} -o {name}.npy --json {more}").row
+        run(f"denoise a.npy -m {method} -o {name}.npy --json --tol 0 --max-iter 30 {more}").row  # all stop alike
         for name, more in (("w", ""), ("t", "--memory 14MB --jobs 1"))
     )
     change = np.load("t.npy") - np.load("w.npy")

@@ -15,10 +15,10 @@ LOCAL_DENOISER = "oriented-tv-stokes"  # the default where patches cannot serve
 
 @cache
 def names(task: str) -> tuple[str, ...]:
-    """The names of a task's methods, the default first. No method is imported."""
+    """The names of a task's methods, the defaults first. No method is imported."""
     files = pkgutil.iter_modules([str(Path(__file__).parent / "methods" / task)])
     found = (file.name.replace("_", "-") for file in files if not file.name.startswith("_"))
-    return tuple(sorted(found, key=lambda name: (name != DEFAULTS[task], name)))
+    return tuple(sorted(found, key=lambda name: (name != DEFAULTS[task], name != LOCAL_DENOISER, name)))
 
 
 def get(task: str, name: str | None = None) -> Method:

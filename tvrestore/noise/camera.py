@@ -20,7 +20,9 @@ from .flats import RADIUS, RINGS, Flats
 from .model import Noise
 
 KNOTS = 5
-K = dict(margin=1.6, e=0.3, curve=0.5, gain=1.0, chroma=2.0)
+# Cameras smooth flat areas most, and compression strips them of fine noise. Near edges and in texture more is left,
+# at every frequency. So a spectrum read from the flats is levelled by a power, and raised the more, the steeper it is.
+LEVELLING, RAISE = 0.25, 1.6
 
 
 def _judge(flats: Flats) -> tuple[float, float]:
@@ -29,7 +31,9 @@ def _judge(flats: Flats) -> tuple[float, float]:
     ratio, odds = out @ np.tanh(weights @ flats.features() + biases) + offsets
     # Noise is everywhere, so it cannot exceed what most windows show.
     most = float(np.quantile(flats.levels, 0.65))
-    return min(flats.floor * float(np.exp(np.clip(ratio, -3, 1))), most), float(odds)
+    # And only flats that were smoothed, and so lack fine noise, can understate it by much.
+    fine = np.sqrt(np.median(flats.power[0, flats.share(0.04, 0.2), -2:])) / flats.floor
+    return min(flats.floor * float(np.exp(np.clip(ratio, -3, np.clip(1.3 - fine, 0.3, 1)))), most), float(odds)
 
 
 def _response(flats: Flats) -> tuple[ndarray, ndarray]:
@@ -37,7 +41,7 @@ def _response(flats: Flats) -> tuple[ndarray, ndarray]:
     bins = np.array_split(np.argsort(flats.brightness), int(np.clip(len(flats.brightness) // 40, 1, KNOTS)))
     levels = np.log([np.quantile(flats.levels[windows], 0.1) for windows in bins])
     # Texture can fill a whole range of brightness, so a reading above the others is trusted less than one below.
-    excess = K["curve"] * (levels - np.median(levels))
+    excess = 0.5 * (levels - np.median(levels))
     return np.array([flats.brightness[windows].mean() for windows in bins]), np.exp(np.clip(excess, -0.4, 0.25))
 
 
@@ -60,7 +64,7 @@ class Camera(Noise):
 
     @classmethod
     def detect(cls, image: Any) -> tuple[Self, float] | None:
-        """The model of an image's noise, and the log-odds that it is a camera's. None if there is too little to read."""
+        """An image's noise, and the log-odds that it is a camera's. None if there is too little to read."""
         if len(image.shape) < 3:
             return None
         sample = crops(image, 1 << 19, align=8).astype(float)
@@ -73,9 +77,7 @@ class Camera(Noise):
         power = np.exp(np.log(flats.power[:, flats.share(0.04, 0.3)] + 1e-30).mean(axis=1))
         rings = np.sqrt([power[0], *([power[1:].mean(axis=0)] if len(power) == 3 else [])] / power[0, 1:3].mean())
         knots, response = _response(flats)
-        return cls(
-            K["gain"] * level * span, rings.ravel().tolist(), (low + span * knots).tolist(), response.tolist()
-        ), odds
+        return cls(level * span, rings.ravel().tolist(), (low + span * knots).tolist(), response.tolist()), odds
 
     @classmethod
     def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
@@ -90,12 +92,10 @@ class Camera(Noise):
 
     def colouring(self, image: ndarray, matrix: ndarray) -> tuple[ndarray, ndarray]:
         luma, *rest = np.square(self.spectrum).reshape(-1, len(RINGS))
-        # Cameras smooth flat areas most, and compression strips them of fine noise. Near edges and in texture more
-        # is left, at every frequency. So the steeper the spectrum, the less its fall is trusted.
-        margin = 1 + K["margin"] * np.clip(1 - luma[-2:].mean(), 0, 1)
-        rings = [margin * np.minimum(luma, 4) ** K["e"]] * len(image)
+        margin = 1 + RAISE * np.clip(1 - luma[-2:].mean(), 0, 1)
+        rings = [margin * np.minimum(luma, 4) ** LEVELLING] * len(image)
         if rest and len(image) == 3:
-            rings[1:] = [np.maximum(rings[0], K["chroma"] * rest[0])] * 2
+            rings[1:] = [np.maximum(rings[0], 1.5 * rest[0])] * 2
             matrix = matrix @ cosine_basis(3).T
         spectrum = mix(matrix**2, np.array([np.interp(RADIUS, RINGS, ring) for ring in rings]))
         means = halve(halve(image.mean(axis=0, dtype=np.float32 if image.itemsize < 4 else float), 2), 2)

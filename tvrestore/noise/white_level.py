@@ -89,7 +89,7 @@ def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
     usable &= spoiled < 0.6
     if np.count_nonzero(usable) <= 0.1 * present:
         return _Reading(0.0) if present else None  # a drawing, with no noise on it
-    usable &= spoiled <= max(0.02, np.percentile(spoiled[usable], 25))
+    usable &= spoiled <= max(0.02, np.percentile(spoiled[usable], 8))  # clipped blocks would pass for the flattest
     low, high, middle, upper, below, top = band_powers(rows[usable])
     flat = low <= np.percentile(low, min(100, max(5, 3000 / len(low))))
     flat |= low < np.median(high[flat])

@@ -19,6 +19,7 @@ from ..quality.cues import Cues
 from ..solvers.run import Run
 
 LARGEST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 25}  # larger tiles save little overlap, and leave the cache
+GRID = 16
 
 
 class Tile(NamedTuple):
@@ -30,16 +31,20 @@ class Tile(NamedTuple):
 
 
 def widened(own: Box, space: Sequence[int], margin: Sequence[int]) -> Tile:
-    """A box with its margins, stretched a little further to sides that the DCT is quick on."""
+    """A box with its margins, stretched a little further to sides that the DCT is quick on.
+
+    Under wide margins it starts on the whole image's grid of patches, so that both group the same ones.
+    """
     from scipy.fft import next_fast_len
 
     wide = []
     for part, size, extra in zip(own, space, margin):
-        start = max(part.start - extra, 0)
+        grid = GRID if extra >= 2 * GRID else 1
+        start = max(part.start - extra, 0) // grid * grid
         stop = min(part.stop + extra, size)
         length = min(next_fast_len(stop - start, real=True), size) if extra else stop - start
-        start = min(start, size - length)
-        wide.append(slice(start, start + length))
+        first = min(start, size - length) // grid * grid
+        wide.append(slice(first, min(start + length, size)))
     return Tile(own, tuple(wide), tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(own, wide)))
 
 

@@ -28,7 +28,7 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
 def _once(layers: Layers, planes: Sequence[ndarray], sigma: float) -> ndarray:
     from ..kernels import network
 
-    packed, out = [_packed(*layer) for layer in layers], np.empty(planes[0].shape, np.float32)
+    packed, out = [_packed(*layer) for layer in layers], np.empty_like(planes[0], np.float32, order="C")
     widths = [(MARGIN + 1, MARGIN + 1), (MARGIN + 1, MARGIN + 9)]
     noisy, pilot, image = (np.ascontiguousarray(np.pad(plane, widths, "symmetric"), np.float32) for plane in planes)
 

@@ -13,8 +13,8 @@ from numpy import ndarray
 
 from ... import fitted
 from ...operators.colour import mix
-from ...parameters import param
 from ...operators.sampling import double, halve
+from ...parameters import param
 from ...solvers import patch_groups
 from ...solvers.correction import correction
 from ...solvers.run import Measure, Run
@@ -98,5 +98,5 @@ METHOD = Method(
     solvers=("admm",),
     dims=(2,),
     searched=False,
-    footprint=70,
+    footprint=50,
 )

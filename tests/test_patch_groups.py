@@ -1,0 +1,147 @@
+"""The patch kernels and the network against plain NumPy, and what the default denoiser promises."""
+
+import numba
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from reference import psnr, rms
+from scipy import fft, ndimage
+from skimage import data
+
+import tvrestore
+from tvrestore import fitted
+from tvrestore.kernels import groups, matching, network
+from tvrestore.solvers import correction, patch_groups
+from tvrestore.solvers.patch_groups import Frame
+
+
+def plain_distances(frame, guide, overlap, i, j):
+    """From the patch (i, j) to each candidate, by its flat index in the frame."""
+    framed, reach = frame.embed(guide, patch_groups.FAR).astype(float), frame.reach
+    patches, (y, x) = sliding_window_view(framed, (8, 8)), (reach + 4 * i, reach + 4 * j)
+    return {
+        (y + down) * framed.shape[1] + x + across: np.sum((patches[y + down, x + across] - patches[y, x]) ** 2)
+        + (overlap * max(8 - abs(down), 0) * max(8 - abs(across), 0) if down or across else 0)
+        for down in range(-reach, reach + 1)
+        for across in range(-reach, reach + (reach % 4 > 0))
+    }
+
+
+@pytest.mark.parametrize(
+    ("shape", "reach", "phase"), [((21, 30), 4, (0, 0)), ((75, 13), 6, (2, 2)), ((9, 9), 12, (0, 2))]
+)
+def test_matching_finds_the_nearest_patches(shape, reach, phase, rng):
+    guide, frame = rng.random(shape, np.float32), Frame(shape, reach, phase)
+    found = patch_groups.match(frame, guide, 0.01)
+    for i, j in np.ndindex(frame.grid):
+        distances = plain_distances(frame, guide, 0.01, i, j)
+        assert len(set(found[i, j])) == 16
+        # A distance gives up its last 12 bits to its candidate's number.
+        np.testing.assert_allclose([distances[k] for k in found[i, j]], sorted(distances.values())[:16], rtol=1e-3)
+
+
+def plain_filter(noisy, pilot, variance):
+    """One group (16, 8, 8), filtered, and its weight."""
+    haar = np.ones((1, 1))
+    for _ in range(4):
+        haar = np.vstack([np.kron(haar, [1, 1]), np.kron(np.eye(len(haar)), [1, -1])]) / np.sqrt(2)
+    y, p = (np.tensordot(haar, fft.dctn(group, axes=(1, 2), norm="ortho"), 1) for group in (noisy, pilot))
+    mean, y[0, 0, 0], p[0, 0, 0] = y[0, 0, 0], 0, 0
+    around = ndimage.correlate(p**2, [[[0, 1, 0], [1, 0, 1], [0, 1, 0]]], mode="mirror")
+    a, b, c, d, e = patch_groups.TERMS[np.minimum(np.arange(16), 1)].T[..., None, None]
+    signal = np.maximum(a * p**2 + b * p * y + c * around + d * variance, 0)
+    gain = signal / (signal + variance)
+    estimate = e * p + gain * (y - e * p)
+    estimate[0, 0, 0] = mean
+    return fft.idctn(np.tensordot(haar.T, estimate, 1), axes=(1, 2), norm="ortho"), 1 / (1 + np.sum(gain**2))
+
+
+def test_filtering_and_averaging(camera, rng):
+    pilot = np.float32(camera[:70, :27] / 255)
+    noisy, frame = pilot + np.float32(rng.normal(0, 0.1, pilot.shape)), Frame(pilot.shape, 4, (2, 0))
+    variance, shares = rng.uniform(0.002, 0.02, (8, 8)), rng.uniform(0.5, 2, (18, 7))
+    found = patch_groups.match(frame, pilot, 0.0)
+    framed = [frame.embed(image).astype(float) for image in (noisy, pilot)]
+    sums, weights = np.zeros((2, framed[0].size))
+    within = np.add.outer(np.arange(8) * framed[0].shape[1], np.arange(8))
+    for place in np.ndindex(frame.grid):
+        cells = found[place][:, None, None] + within
+        patches, weight = plain_filter(*(a.flat[cells] for a in framed), variance * frame.at_patches(shares)[place])
+        np.add.at(sums, cells, weight * patch_groups.WINDOW * patches)
+        np.add.at(weights, cells, weight * patch_groups.WINDOW)
+    for fused, plain in zip(patch_groups.accumulate(frame, found, noisy, pilot, variance, shares), (sums, weights)):
+        np.testing.assert_allclose(fused, frame.crop(plain.reshape(framed[0].shape)), rtol=2e-4, atol=1e-5)
+
+
+def plain_network(layers, noisy, pilot, image, sigma):
+    noisy, pilot, image = (np.pad(a / sigma, correction.MARGIN + 1, "symmetric") for a in (noisy, pilot, image))
+    slopes = [ndimage.correlate1d(image, [-1, 0, 1], axis) for axis in (0, 1)]
+    maps = np.array([(noisy - image) / 2, 3 * (pilot - image), *slopes, ndimage.laplace(image)])[:, 1:-1, 1:-1]
+    maps = maps / (1 + np.abs(maps) / 2) * np.reshape([2, 1, 1, 1, 1], (5, 1, 1))
+    for depth, ((weights, biases), gap) in enumerate(zip(layers, correction.GAPS)):
+        taps = sliding_window_view(maps.clip(0) if depth else maps, (2 * gap + 1,) * 2, (1, 2))[..., ::gap, ::gap]
+        maps = np.einsum("oiab,iyxab->oyx", weights, taps, optimize=True) + biases[:, None, None]
+    return sigma * maps[0]
+
+
+@pytest.mark.parametrize("shape", [(13, 9), (131, 250)])
+def test_the_network(shape, rng):
+    layers, planes = fitted.layers("correction"), rng.normal(size=(3, *shape))
+    plain = plain_network(layers, *planes, 0.7)
+    np.testing.assert_allclose(correction.correction(layers, *planes, 0.7, 1), plain, atol=1e-4)
+    mirrored = plain_network(layers, *planes[:, ::-1, ::-1], 0.7)[::-1, ::-1]
+    np.testing.assert_allclose(correction.correction(layers, *planes, 0.7, 2), (plain + mirrored) / 2, atol=1e-4)
+
+
+def test_the_kernels_compute_on_whole_lanes(rng):
+    tvrestore.denoise(rng.random((24, 24)), sigma=0.3)
+    for kernel in (matching.match, groups.filter_groups, network.convolve):
+        fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code cannot be inspected
+        fresh.compile(kernel.signatures[0])
+        code = fresh.inspect_llvm(kernel.signatures[0])
+        products = [line for line in code.splitlines() if " fmul " in line]
+        assert sum("<8 x float>" in line for line in products) > 0.9 * len(products) > 0
+
+
+def test_patches_recover_texture_that_the_pilot_loses(rng):
+    clean = data.brick()[:160, :160].astype(float)
+    noisy = clean + rng.normal(0, 25, clean.shape)
+    default, pilot = (tvrestore.denoise(noisy, method) for method in (None, "oriented-tv-stokes"))
+    assert default.method == "nonlocal-tv-stokes"
+    assert psnr(default.image, clean) > psnr(pilot.image, clean) + 1
+
+
+@pytest.mark.parametrize("sigma", [0.5, 8, 40])
+def test_elevation_models_do_not_suffer(sigma, rng):
+    clean = ndimage.gaussian_filter(rng.normal(size=(200, 200)), 9)
+    clean = 500 + 100 * clean / clean.std()
+    noisy = clean + rng.normal(0, sigma, clean.shape)
+    default, pilot = (tvrestore.denoise(noisy, method).image for method in (None, "oriented-tv-stokes"))
+    assert rms(default, clean) < rms(pilot, clean)
+
+
+@pytest.mark.parametrize("shape", [(300,), (12, 200), (16, 30, 30)])
+def test_the_local_method_serves_where_patches_cannot(shape, rng):
+    assert tvrestore.denoise(rng.random(shape)).method == "oriented-tv-stokes"
+
+
+@pytest.mark.parametrize("named", [{"weight": 9.0}, {"solver": "admm"}, {"coupling": "channel"}])
+def test_what_was_named_for_the_earlier_default_still_runs_it(named, astronaut, rng):
+    noisy = astronaut[:48, :48] + rng.normal(0, 20, (48, 48, 3))
+    result = tvrestore.denoise(noisy, **named)
+    assert result.method == "oriented-tv-stokes"
+    np.testing.assert_array_equal(result.image, tvrestore.denoise(noisy, "oriented-tv-stokes", **named).image)
+
+
+def test_related_bands_help_each_other(camera, rng):
+    clean = camera[..., None] * np.linspace(0.6, 1.2, 6)
+    noisy = clean + rng.normal(0, 25, clean.shape)
+    together, alone = tvrestore.denoise(noisy, channel_axis=-1).image[..., 2], tvrestore.denoise(noisy[..., 2]).image
+    assert psnr(together, clean[..., 2]) > psnr(alone, clean[..., 2]) + 2
+
+
+def test_the_preset_best_is_better(run, camera, rng):
+    np.save("clean.npy", camera)
+    np.save("noisy.npy", camera + rng.normal(0, 25, camera.shape))
+    usual, best = (run(f"denoise noisy.npy --reference clean.npy --json {more}").row for more in ("", "--config best"))
+    assert best["psnr"] > usual["psnr"] + 0.03

@@ -12,7 +12,7 @@ from skimage import restoration
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.quality import damage
+from tvrestore.jobs import damage
 
 
 def denoising(options):

@@ -16,7 +16,7 @@ from skimage import restoration
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.quality import damage
+from tvrestore.jobs import damage
 
 SCRIPT = """import sys
 from skimage import io, restoration, util

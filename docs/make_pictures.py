@@ -8,8 +8,8 @@ from PIL import Image, ImageDraw
 from skimage import data
 
 import tvrestore
+from tvrestore.jobs import damage
 from tvrestore.noise import sensor
-from tvrestore.quality import damage
 
 folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
 folder.mkdir(exist_ok=True)

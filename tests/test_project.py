@@ -16,8 +16,9 @@ import tvrestore
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A part may import those in later tiers, and no other.
-TIERS = [{"cli"}, {"scale"}, {"report"}, {"io", "api"}, {"registry"}, {"methods"}, {"solvers", "quality"}]
-TIERS += [{"noise"}, {"operators", "kernels", "fitted", "parameters"}, {"errors", "result", "threads"}]
+TIERS = [{"cli"}, {"jobs"}, {"report"}, {"io"}, {"api"}, {"tiling"}, {"planning"}, {"noise"}, {"registry"}, {"methods"}]
+TIERS += [{"solvers"}, {"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
+TIERS += [{"errors", "result", "threads"}]
 
 
 @pytest.fixture
@@ -79,7 +80,7 @@ def test_imports_point_one_way():
                     (here[0], name.split(".")[0])
                     for name in ([node.module] if node.module else [a.name for a in node.names])
                 }
-    assert ("cli", "scale") in seen
+    assert ("cli", "jobs") in seen and {path.stem for path in package.glob("[!_]*")} - {"configs", "py"} == set(tier)
     assert [(a, b) for a, b in seen if b != "__version__" and a != b and tier[b] <= tier[a]] == []
 
 

@@ -27,7 +27,20 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
     names = list(known)
     near = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"Did you mean '{near[0]}'? " if near else ""
-    return ParameterError(f"unknown {kind} '{name}'. {hint}Choose from: {', '.join(names) or '(none)'}.")
+    return ParameterError(f"unknown {kind} '{brief(name, 60)}'. {hint}Choose from: {listed(names, 40) or '(none)'}.")
+
+
+def brief(text: object, length: int = 160) -> str:
+    """Text from a file or a library, on one short line."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """A few names, and the count of the rest."""
+    every = list(names)
+    shown = ", ".join(brief(name, 60) for name in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
 
 
 def require(module: str, extra: str) -> ModuleType:

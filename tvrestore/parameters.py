@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ParameterError, unknown
+from .errors import ParameterError, brief, unknown
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,16 @@ class Param:
     def _number(self, name: str, value: Any) -> float:
         try:
             number = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             number = math.nan
         whole = self.kind is int
         allowed = math.isfinite(number) and self.low <= number <= self.high
         if not allowed or (self.positive and number == 0) or (whole and number % 1):
             limits = "above 0" if self.positive else f"of at least {self.low:g}" if self.low > -math.inf else ""
             limits += f" and at most {self.high:g}" if self.high < math.inf else ""
-            raise ParameterError(f"{name} must be a {'whole' if whole else 'finite'} number {limits}, not {value}")
+            raise ParameterError(
+                f"{name} must be a {'whole' if whole else 'finite'} number {limits}, not {brief(value, 40)}"
+            )
         return int(number) if whole else number
 
 

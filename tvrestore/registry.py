@@ -10,6 +10,7 @@ from .errors import ParameterError, unknown
 from .methods.spec import Method
 
 DEFAULTS = {"denoise": "nonlocal-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
+TAGS = {"denoise": "denoised", "inpaint": "inpainted"}  # what the name of an output gets, if none is given
 LOCAL_DENOISER = "oriented-tv-stokes"  # the default where patches cannot serve
 
 

@@ -1,1 +1,1 @@
-"""The functions behind the public API: they check input, choose parameters and call a method."""
+"""The public functions."""

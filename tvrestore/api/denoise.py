@@ -6,9 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..operators.colour import channels_back, channels_first
+from ..planning import arrays, runs
+from ..planning.denoiser import Denoiser
+from ..planning.request import Request
 from ..result import Result
-from . import arrays, runs
-from .denoiser import Denoiser
 
 
 def denoise(
@@ -72,6 +73,6 @@ def denoise(
     axis = arrays.resolve_channel_axis(array.shape, channel_axis)
     data = channels_first(array, axis)
     with runs.on_cores(jobs):
-        denoiser = Denoiser.chosen(data, method, solver, sigma, strength, noise, spacing, slicewise, **params)
+        denoiser = Denoiser.chosen(data, Request(method, solver, params, sigma, strength, noise, spacing, slicewise))
         restored = denoiser.apply(data, run)
     return denoiser.result(channels_back(restored, axis), run)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..operators.colour import channels_back, channels_first
+from ..planning import arrays, runs
+from ..planning.filling import Filler
+from ..planning.request import Request
 from ..result import Result
-from . import arrays, runs
-from .filling import Filler
 
 
 def _hole(mask: ArrayLike | None, array: ndarray, axis: int | None) -> ndarray:
@@ -76,6 +77,6 @@ def inpaint(
     data = channels_first(array, axis)
     hole = _hole(mask, array, axis)
     with runs.on_cores(jobs):
-        filler = Filler.chosen(data, hole, method, solver, sigma, spacing, slicewise, **params)
+        filler = Filler.chosen(data, hole, Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise))
         filled = filler.apply(data, hole, run)
     return filler.result(channels_back(filled, axis), run)

@@ -14,8 +14,8 @@ from ..methods.reconstruct._base import Survey
 from ..operators import plates
 from ..operators.sampling import checked_span
 from ..parameters import check_number
+from ..planning import arrays, runs, surveying
 from ..result import Result
-from . import arrays, runs, surveying
 
 
 def _usual_method(survey: Survey, has_points: bool) -> str:

@@ -88,7 +88,7 @@ def run(arguments: list[str] | None = None) -> int:
         display.error("interrupted")
         return INTERRUPTED
     except Exception as error:
-        from ..scale.batch import explain
+        from ..jobs.batch import explain
 
         display.error(explain(error))
         return USAGE if isinstance(error, ParameterError) else FAILED

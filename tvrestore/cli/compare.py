@@ -9,22 +9,25 @@ from typing import Any, NamedTuple
 import click
 
 from .. import registry, threads
+from ..atomic import write_text
 from ..errors import ParameterError
-from ..io import formats, records
-from ..io.atomic import write_text
-from ..quality.baselines import BASELINES
-from ..scale import batch, jobs, sites
-from ..scale.batch import Row
-from ..scale.comparing import cases, contest, entries
-from ..scale.comparing.entries import Entry
-from ..scale.guard import guard
+from ..io import formats
+from ..io.tables import records
+from ..jobs import batch, paths, sites
+from ..jobs.comparing import cases, contest, entries
+from ..jobs.comparing.baselines import BASELINES
+from ..jobs.comparing.entries import Entry
+from ..jobs.comparing.standings import SCORES, Standing, Terms, means
+from ..jobs.guard import guard
+from ..jobs.holes import Masking
+from ..planning.request import Request
 from . import FAILED, display
 from . import options as shared
 from .types import PATH, Number
 
 OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
 Source = tuple[str, Path, Callable[[], cases.Case]]
-Table = tuple[str, list[Row]]
+Table = tuple[str, list[Standing]]
 
 
 class Shown(NamedTuple):
@@ -32,7 +35,7 @@ class Shown(NamedTuple):
 
     gallery: Any
     source: str
-    rows: list[Row]
+    rows: list[Standing]
     key: str
 
 
@@ -78,21 +81,22 @@ def command(**options: Any) -> int:
     masked = options["mask"] or options["mask_color"]
     task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
     swept, chosen = _entries(task, options)
-    sources = _sources(task, options)
-    common = {name: options[name] for name in entries.OPTIONS[task] if options.get(name) is not None}
+    parts = {"request": Request, "masking": Masking, "siting": sites.Siting}
+    terms = shared.gathered(Terms, options, **{name: shared.gathered(kind, options) for name, kind in parts.items()})
+    sources = _sources(task, terms, options)
     with threads.limit(options["jobs"]):
-        tables, shown = _hold(sources, chosen, common, options)
+        tables, shown = _hold(sources, chosen, options)
     rows = [row for _, table in tables for row in table]
     if shown and len(tables) > 1:
-        tables.append((f"Means over {len(tables)} images", contest.means(rows, shown.key)))
+        tables.append((f"Means over {len(tables)} images", means(rows, shown.key)))
     _print(tables, options)
     if options["csv"]:
-        records.write_csv(options["csv"], [row for _, table in tables for row in table])
+        records.write_csv(options["csv"], [row.record() for _, table in tables for row in table])
     if shown:
         _draw(tables, shown, swept, chosen, options)
         if options["save_config"]:
-            write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, common, task))
-    return FAILED if any("error" in row for row in rows) else 0
+            write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, terms.request, task))
+    return FAILED if any(row.error for row in rows) else 0
 
 
 def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry]]:
@@ -117,28 +121,25 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
     return swept, chosen + [Entry(label, "result", path=path) for path, label in labels.items()]
 
 
-def _sources(task: str, options: dict[str, Any]) -> list[Source]:
+def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
     inputs, others = options["inputs"], [*beside.values(), *options["results"]]
     read = [*inputs, *others, options["like"]]
     found: list[Source] = []
     if task == "reconstruct":
-        sites.check_grid_options(options)
-        found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, options)))
+        found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, terms)))
     else:
         kind = cases.Inpainting if task == "inpaint" else cases.Denoising
-        for path, name in jobs.expand(inputs, options["recursive"], others):
-            job = jobs.Job(path, path, companions={role: jobs.match(other, name) for role, other in beside.items()})
-            read += [path, *(jobs.match(other, name) for other in others)]
-            found.append((str(path), name, partial(kind, job, options)))
+        for path, name in paths.expand(inputs, options["recursive"], others):
+            job = paths.Job(path, path, companions={role: paths.match(other, name) for role, other in beside.items()})
+            read += [path, *(paths.match(other, name) for other in others)]
+            found.append((str(path), name, partial(kind, job, terms)))
     guard(read, [(options[name], None) for name in OUTPUTS])
     return found
 
 
-def _hold(
-    sources: list[Source], chosen: list[Entry], common: dict[str, Any], options: dict[str, Any]
-) -> tuple[list[Table], Shown | None]:
+def _hold(sources: list[Source], chosen: list[Entry], options: dict[str, Any]) -> tuple[list[Table], Shown | None]:
     """A ranked table for each input. Methods that were not named run only where they suit it."""
     tables: list[Table] = []
     shown = None
@@ -150,11 +151,11 @@ def _hold(
             except Exception as error:
                 # Both `about` and the reader may have named the file already.
                 message = batch.explain(error).removeprefix(f"{source}: ").removeprefix(f"{source}: ")
-                tables.append((source, [{"input": source, "error": f"{source}: {message}"}]))
+                tables.append((source, [Standing(source, error=f"{source}: {message}")]))
                 continue
             gallery = _gallery(case) if (options["report"] or options["figure"]) and not shown else None
             apt = [entry for entry in chosen if entry.label in options["methods"] or _suits(case, entry)]
-            rows = contest.hold(case, source, name, apt, common, gallery and gallery.add, tick)
+            rows = contest.hold(case, source, name, apt, gallery and gallery.add, tick)
             tables.append((source, rows))
             shown = shown or Shown(gallery, source, rows, case.ranked_by)
     return tables, shown
@@ -164,7 +165,7 @@ def _suits(case: cases.Case, entry: Entry) -> bool:
     if entry.kind != "method":
         return True
     if isinstance(case, cases.Reconstruction):
-        return entry.method != "tv-h1-curl-free" or len(case.site.data["vectors"]) > 0
+        return entry.method != "tv-h1-curl-free" or len(case.site.data.vectors) > 0
     return case.dims in registry.get(case.task, entry.method).dims
 
 
@@ -175,15 +176,14 @@ def _gallery(case: cases.Case) -> Any:
 
 
 def _print(tables: Sequence[Table], options: dict[str, Any]) -> None:
-    for caption, rows in tables:
+    for caption, standings in tables:
+        rows = [standing.record() for standing in standings]
         for row in rows:
             if "error" in row:
                 display.error(row["error"])
             if options["json"]:
                 display.say(records.json_line(row))
-        columns = [
-            name for name in (*contest.SCORES, "seconds", "iterations", "converged") if any(name in row for row in rows)
-        ]
+        columns = [name for name in (*SCORES, "seconds", "iterations", "converged") if any(name in row for row in rows)]
         if columns and not options["json"] and not options["quiet"]:
             estimated = " (no reference: ranked by SURE, an estimate)" if "estimated_psnr" in columns else ""
             display.say(f"{caption}{estimated}")
@@ -202,7 +202,7 @@ def _draw(tables: list[Table], shown: Shown, swept: str | None, chosen: list[Ent
     from ..report import montage, page, plots
 
     gallery, pictured, rows, key = shown
-    scores = {row["label"]: row.get(key) for row in tables[-1][1]}
+    scores = {row.label: getattr(row.scores, key) for row in tables[-1][1]}
     curves = dict[str, list]()
     for entry in chosen:
         if swept in entry.settings and scores.get(entry.label) is not None:
@@ -212,9 +212,13 @@ def _draw(tables: list[Table], shown: Shown, swept: str | None, chosen: list[Ent
     if plot:
         plots.save(montage.sweep(curves, str(swept), key), plot)
     if options["figure"] and options["figure"] != plot:
-        plots.save(montage.montage(gallery, rows, key), options["figure"])
+        plots.save(montage.montage(gallery, [row.record() for row in rows], key), options["figure"])
     if options["report"]:
-        ordered = [(caption, table) for caption, table in (tables[-1], *tables[:-1]) if "label" in table[0]]
+        ordered = [
+            (caption, [row.record() for row in table])
+            for caption, table in (tables[-1], *tables[:-1])
+            if table[0].label
+        ]
         title = ", ".join(map(str, options["inputs"]))
         sweep = {"name": swept, "curves": curves} if swept else None
         page.write(options["report"], title, ordered, key, gallery, pictured, sweep)

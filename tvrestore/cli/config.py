@@ -10,8 +10,8 @@ import numpy as np
 from click.core import ParameterSource
 
 from .. import noise, registry
-from ..errors import ParameterError, unknown
-from ..io.table import decode_text
+from ..errors import ParameterError, brief, unknown
+from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
 # Options that name this run's files or machines, or that could destroy an input.
@@ -36,8 +36,8 @@ def read(path: Path) -> dict[str, Any]:
     """A TOML file's contents, with underscores in its top-level keys."""
     try:
         content = tomllib.loads(decode_text(path.read_bytes())[0])
-    except (OSError, ValueError) as error:
-        raise ParameterError(f"{path}: not a readable TOML file: {error}") from error
+    except (OSError, ValueError, RecursionError) as error:
+        raise ParameterError(f"{path}: not a readable TOML file: {brief(error)}") from error
     return {key.replace("-", "_"): value for key, value in content.items()}
 
 

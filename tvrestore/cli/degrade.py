@@ -5,17 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from .. import io
-from ..errors import InputError, ParameterError
-from ..io import convert, formats, surfaces
-from ..io.grids import Grid
-from ..io.picture import Picture
-from ..noise import sensor
-from ..quality import damage
-from ..scale import files, jobs, sites
-from ..scale.guard import guard
+from ..errors import ParameterError
+from ..io import formats
+from ..jobs import degrading, files, sites
+from ..jobs.guard import guard
 from . import display
 from . import options as shared
 from .types import PATH, Number
@@ -60,9 +55,14 @@ def command(source: Path, output: Path, **options: Any) -> None:
     """
     display.show_messages(options["quiet"])
     if options["contours"] or options["samples"]:
+        suffixes = (".geojson", ".json") if options["contours"] else (".csv",)
+        if any(options[name] for name in (*HOLES, *NOISES[1:], *(("samples", "sigma") if options["contours"] else ()))):
+            raise ParameterError("--contours goes alone, and --samples only with --sigma")
+        if output != io.STREAM and output.suffix.lower() not in suffixes:
+            raise ParameterError(f"{output}: name the output {suffixes[0]}")
         guard([source], [(output, None)])
         with sites.about(source):
-            return _thin_out(io.read(source), output, options)
+            return degrading.thin_out(io.read(source), output, shared.gathered(degrading.Damage, options))
     if options["jpeg"] and options["noise"] != "camera":
         raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
     if options["noise"] == "gaussian" and not options["sigma"]:
@@ -75,54 +75,5 @@ def command(source: Path, output: Path, **options: Any) -> None:
         options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
     guard([source], [(output, None), (options["mask"], None)])
     with sites.about(source):
-        _degrade(files.load(source, shared.channel_axis_of(options)), output, options)
-
-
-def _thin_out(picture: Picture, output: Path, options: dict[str, Any]) -> None:
-    """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
-    interval = options["contours"]
-    suffixes = (".geojson", ".json") if options["contours"] else (".csv",)
-    if any(options[name] for name in (*HOLES, *NOISES[1:], *(("samples", "sigma") if interval else ()))):
-        raise ParameterError("--contours goes alone, and --samples only with --sigma")
-    if output != io.STREAM and output.suffix.lower() not in suffixes:
-        raise ParameterError(f"{output}: name the output {suffixes[0]}")
-    grid, heights = Grid.of(picture), surfaces.heights(picture)
-    if interval:
-        return surfaces.write_contours(output, damage.contours(heights, interval, options["base"]), grid)
-    rng = np.random.default_rng(options["seed"])
-    known = np.argwhere(np.isfinite(heights))
-    places = known[np.sort(rng.choice(len(known), round(options["samples"] * len(known)), replace=False))]
-    surfaces.write_points(output, places, damage.add_noise(heights[*places.T], rng, options["sigma"]), grid)
-
-
-def _extremes(picture: Picture) -> tuple[float, float]:
-    """Black and white."""
-    if picture.data.dtype.kind in "iu":
-        return np.iinfo(picture.data.dtype).min, picture.top or np.iinfo(picture.data.dtype).max
-    values = picture.values()[np.isfinite(picture.values())]
-    return (float(values.min()), float(values.max())) if values.size else (0, 0)
-
-
-def _degrade(picture: Picture, output: Path, options: dict[str, Any]) -> None:
-    format = jobs.output_format(output, options["format"]) or picture.format
-    own = picture.data.dtype
-    dtype = np.dtype(options["dtype"] or (np.promote_types(own, np.float32) if format == "npy" else own))
-    formats.check(picture, format, dtype)
-    convert.check_gaps(picture, dtype)
-    rng = np.random.default_rng(options["seed"])
-    values, sigma, extremes = picture.values(), options["sigma"], _extremes(picture)
-    if options["noise"] == "camera":
-        values = picture.unplanes(sensor.photographed(picture.planes(values), rng, sigma, extremes, options["jpeg"]))
-        sigma = 0
-    values = damage.add_noise(values, rng, sigma, options["poisson"], options["salt_pepper"], extremes)
-    if options["mask"]:
-        hole = damage.holes(picture.space, rng, *(options[name] for name in HOLES))
-        picture.planes(values)[:, hole] = extremes[1]
-        mask = Picture(hole * np.uint8(255), "png")
-        kind = jobs.output_format(options["mask"], None) or "png"
-        try:
-            formats.check(mask, kind, mask.data.dtype)
-        except InputError as error:
-            raise InputError(f"--mask {options['mask']}: {error}") from error
-        io.write(options["mask"], mask, kind)
-    io.write(output, convert.restored(picture, values, dtype), format, options["quality"])
+        picture = files.load(source, shared.channel_axis_of(options))
+        degrading.degrade(picture, output, shared.gathered(degrading.Damage, options))

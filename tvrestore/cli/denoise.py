@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from .. import noise
-from ..scale import denoising
+from ..jobs import denoising
 from . import options as shared
 from .restoring import restore
 from .types import Number
@@ -37,5 +37,4 @@ def command(**options: Any) -> int:
       tvrestore denoise noisy.tif -m rof -p weight=20 --log history.csv
       tvrestore denoise signal.csv --column volts -m gradient-fit
     """
-    called = ("sigma", "strength", "noise", "spacing", "slicewise")
-    return restore("denoise", denoising.process, options, called, ("column", "delimiter", "decimal"))
+    return restore("denoise", denoising.process, options, denoising.Columns)

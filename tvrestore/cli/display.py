@@ -29,7 +29,7 @@ def error(message: str) -> None:
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from ..scale.batch import current
+        from ..jobs.batch import current
 
         job = None if record.module == "compile" else current.get()
         kind = "warning" if record.levelno >= logging.WARNING else "note"

@@ -9,6 +9,7 @@ import click
 
 from .. import io, registry
 from ..io import formats
+from ..planning.request import Request
 
 log = logging.getLogger("tvrestore")
 
@@ -29,7 +30,7 @@ def for_option(option: str, command: str, commands: Mapping[str, click.Command])
     return f"It belongs to {' and '.join(owners)}." if owners else None
 
 
-def warn_of_slips(task: str, options: Mapping[str, Any], call: Mapping[str, Any]) -> None:
+def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> None:
     """Speak up about options that are allowed, but will not do what they seem to ask."""
     inputs, output = options["inputs"], options["output"]
     if len(inputs) == 2 and output is None and inputs[0].exists() and not inputs[1].exists():
@@ -40,8 +41,8 @@ def warn_of_slips(task: str, options: Mapping[str, Any], call: Mapping[str, Any]
     written = options["format"] or named or (formats.named(inputs[0]) if inputs[0] != io.STREAM else None)
     if options["quality"] and len(inputs) == 1 and written not in (None, "jpeg", "webp"):
         log.warning("--quality has no effect here: it is for JPEG and WebP")
-    fields = registry.get(task, call.get("method")).fields
-    fields = registry.get(task, call.get("method") or registry.implied(task, None, call.keys() & fields)).fields
+    given = request.params.keys() & registry.get(task, request.method).fields
+    fields = registry.get(task, request.method or registry.implied(task, None, given)).fields
     tuned = {name for name, field in fields.items() if field.tuned}
-    if call.get("strength", 1) != 1 and tuned <= call.keys():
+    if request.strength not in (None, 1) and tuned <= given:
         log.warning(f"--strength has no effect here: it scales {' and '.join(sorted(tuned))} only when not given")

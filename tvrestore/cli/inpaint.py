@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..scale import inpainting
+from ..jobs import inpainting
 from . import options as shared
 from .restoring import restore
 from .types import Number
@@ -31,5 +31,4 @@ def command(**options: Any) -> int:
       tvrestore inpaint photo.png --mask-color magenta --grow 2
       tvrestore inpaint dem.tif --inner-only -o filled.tif
     """
-    own = ("mask_color", "mask_tolerance", "invert_mask", "grow", "inner_only")
-    return restore("inpaint", inpainting.process, options, ("sigma", "spacing", "slicewise"), own)
+    return restore("inpaint", inpainting.process, options, inpainting.Masking)

@@ -7,7 +7,7 @@ import click
 
 from .. import registry
 from ..errors import unknown
-from ..io.records import json_line
+from ..io.tables.records import json_line
 from ..methods.spec import Method
 from . import display
 

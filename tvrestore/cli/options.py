@@ -1,8 +1,8 @@
 """The options that several subcommands share."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import click
 
@@ -10,6 +10,7 @@ from .. import registry
 from ..io.convert import DTYPES
 from .types import COUNT, PATH, WRITTEN, Axis, Bytes, Colour, Format, Number
 
+Options = TypeVar("Options")
 Decorator = Callable[[Callable], Callable]
 
 
@@ -22,6 +23,12 @@ def together(*decorators: Decorator) -> Decorator:
         return function
 
     return apply
+
+
+def gathered(kind: type[Options], options: Mapping[str, Any], **more: Any) -> Options:
+    """A dataclass, from the options that are named like its fields."""
+    known = {**options, "channel_axis": None} if options.get("channel_axis") == "none" else options
+    return kind(**{name: known[name] for name in kind.__dataclass_fields__ if name in known} | more)  # type: ignore[attr-defined]
 
 
 def channel_axis_of(options: dict[str, Any]) -> Any:

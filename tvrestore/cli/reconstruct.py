@@ -9,9 +9,11 @@ import numpy as np
 
 from .. import registry
 from ..errors import ParameterError, unknown
-from ..io import surfaces
-from ..scale import files, jobs, reconstructing, sites
-from ..scale.guard import guard
+from ..io.geo import surfaces
+from ..jobs import paths, reconstructing, sites
+from ..jobs.guard import guard
+from ..jobs.settings import Settings
+from ..planning.request import Request
 from . import config, display
 from . import options as shared
 from .restoring import execute
@@ -73,9 +75,9 @@ def command(**options: Any) -> int:
     params = config.merge("reconstruct", options)
     display.show_messages(options["quiet"])
     inputs, output = options["inputs"], options["output"]
-    sites.check_grid_options(options)
+    siting = shared.gathered(sites.Siting, options)
     maps = _checked_maps(params, options)
-    format = jobs.output_format(output, options["format"]) or "tiff"
+    format = paths.output_format(output, options["format"]) or "tiff"
     if format not in ("tiff", "npy", "png") or sites.is_sparse(Path(f"none{output.suffix}")):
         raise ParameterError(f"{output}: a surface is written as .tif, .npy or .png")
     if options["mesh"] and options["mesh"].suffix.lower() not in surfaces.MESHES:
@@ -83,6 +85,7 @@ def command(**options: Any) -> int:
     read = [*inputs, *maps.values(), *(options[name] for name in ("like", "mask", "reference", "config"))]
     guard(read, [(options[name], None) for name in ("output", "mesh", "preview", "log", "plot")])
 
-    call = params | {name: options[name] for name in ("method", "solver", "tol", "max_iter")}
-    process = partial(reconstructing.process, files.Settings(call, options, strict=options["strict"]), maps)
-    return execute(process, [jobs.Job(inputs[0], output, format, log=options["log"], plot=options["plot"])], options)
+    request = shared.gathered(Request, options, params=params)
+    own = shared.gathered(reconstructing.Building, options, siting=siting, maps=maps)
+    process = partial(reconstructing.process, shared.gathered(Settings, options, request=request, own=own))
+    return execute(process, [paths.Job(inputs[0], output, format, log=options["log"], plot=options["plot"])], options)

@@ -2,22 +2,25 @@
 
 import importlib
 import io
+import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-import numpy as np
-
-from ..errors import InputError, TvrestoreError
-from . import zarrs
-from .atomic import replacing
-from .formats import FORMATS, named, sniff
+from ..atomic import replacing
+from ..errors import InputError
+from . import formats
+from .colours import as_colours
+from .formats import FORMATS
+from .geo import side_files
 from .limits import check_size
 from .picture import Picture
+from .source import How, Source, decoding
+from .volumes import folders
 
 STREAM = Path("-")
 
@@ -35,85 +38,83 @@ def opened(path: Path) -> BinaryIO:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
 
 
-def decode(file: BinaryIO) -> Picture:
-    """The picture in an open file."""
-    head = file.read(2048)
-    format = sniff(head)
-    if format is None:
-        cause = "it is not an image in a known format" if head else "the file is empty"
-        raise InputError(f"{cause}. Formats: {', '.join(FORMATS)}")
-    file.seek(0)
-    with decoding(format):
-        return _module(format).read(file)
-
-
-@contextmanager
-def decoding(format: str) -> Iterator[None]:
-    """Report whatever a decoder raises on a damaged file as one kind of error."""
-    try:
-        yield
-    except (TvrestoreError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"the {format.upper()} file is damaged or truncated ({error})") from error
-
-
-def is_series(path: Path) -> bool:
-    """Whether a folder is one DICOM series: it has DICOM files, and no other images."""
-    from .dicom import slices_in
-
-    with suppress(OSError):
-        return (
-            path.is_dir()
-            and not any(named(one) not in (None, "dicom") for one in path.iterdir())
-            and bool(slices_in(path))
+def _decode(path: Path, scratch: Callable[[], Path] | None, variable: str | None) -> Picture | None:
+    """A file's picture. With `scratch`, None unless its format can leave the samples on disk."""
+    if format := folders.format_of(path):
+        with decoding(format):
+            return _module(format).read_folder(path) if FORMATS[format].streams or not scratch else None
+    if path.suffix.lower() in formats.RAW:
+        raise InputError(
+            "it is a camera raw file. Export its mosaic ('unprocessed_raw -T FILE', then denoise with --bayer), "
+            "or a linear TIFF ('dcraw_emu -4 -T FILE', or any raw developer)"
         )
-    return False
+    with opened(path) as file:
+        head = file.read(2048)
+        if not (format := formats.sniff(head, path)):
+            cause = "it is not an image in a known format" if head else "the file is empty"
+            raise InputError(f"{cause}. Formats: {', '.join(FORMATS)}")
+        if scratch and not FORMATS[format].streams:
+            return None
+        file.seek(0)
+        source = Source(file, format, path if path != STREAM and path.is_file() else None, scratch, variable)
+        with decoding(format):
+            picture = _module(format).read(source)
+        return picture and side_files.applied(picture, source)
 
 
-def read(path: Path, role: str | None = None) -> Picture:
-    """The picture in a file. `role` names a file that is not the main input, in errors."""
+def peek(path: Path, scratch: Callable[[], Path], codes: bool = False) -> Picture | None:
+    """A picture whose data is read on slicing, if the file allows that. `scratch()` names a new spare file."""
+    picture = _decode(path, scratch, None) if path != STREAM and (path.is_file() or path.is_dir()) else None
+    return picture if codes or not picture else as_colours(picture)
+
+
+def loaded(picture: Picture) -> Picture:
+    """The picture, in memory."""
+    if not picture.in_memory:
+        check_size(picture.data.shape, picture.data.dtype.itemsize)
+    return picture.piece()
+
+
+def read(path: Path, role: str | None = None, *, codes: bool = False, variable: str | None = None) -> Picture:
+    """The picture in a file. A palette becomes colours, unless its `codes` are wanted.
+
+    `role` names a file that is not the main input, in errors.
+    """
     try:
-        if zarrs.is_store(path):
-            picture = zarrs.picture(path)
-            check_size(picture.data.shape, picture.data.dtype.itemsize)
-            return replace(picture, data=picture.data[...])
-        if is_series(path):
-            with decoding("dicom"):
-                return _module("dicom").read_series(_module("dicom").slices_in(path))
-        with opened(path) as file:
-            return decode(file)
+        picture = _decode(path, None, variable)
+        assert picture
+        return loaded(picture) if codes else as_colours(loaded(picture))
     except InputError as error:
         raise InputError(f"the {role} {path}: {error}") if role else error from error.__cause__
 
 
-def write(path: Path, picture: Picture, format: str, quality: int | None = None) -> None:
-    """Write a picture atomically. `-` is standard output."""
-    if picture.top and format not in (picture.format, "pnm", "npy", "tiff"):  # these have no largest value to declare
-        stretched = picture.data * (np.iinfo(picture.data.dtype).max / picture.top)
-        picture = replace(picture, data=stretched.round().astype(picture.data.dtype), top=None)
-
-    def encode(file: BinaryIO) -> None:
-        if FORMATS[format].module == "pillow":
-            _module(format).save(file, picture, format.upper(), quality)
-        elif format == "zarr":
-            raise InputError("only denoise and inpaint write Zarr; write .tif or .npy instead")
-        else:
-            getattr(_module(format), "write_zipped" if format == "nifti-gz" else "write")(file, picture, quality)
-
-    if path == STREAM or (path.exists() and not path.is_file() and not path.is_dir()):
-        encode(buffer := io.BytesIO())
-        write_bytes(path, buffer.getvalue())
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """A new file to fill, which reaches `path` whole or not at all. `-` is standard output."""
+    if path != STREAM and (path.is_file() or path.is_dir() or not path.exists()):
+        with replacing(path) as temporary:
+            yield temporary
         return
-    with replacing(path) as temporary, temporary.open("w+b") as file:
-        encode(file)
+    with tempfile.TemporaryDirectory() as folder:  # a pipe cannot seek, and encoders do
+        yield (temporary := Path(folder, "output"))
+        with temporary.open("rb") as file:
+            if path == STREAM:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+            else:
+                with replacing(path), path.open("wb") as device:
+                    shutil.copyfileobj(file, device)
+
+
+def write(path: Path, picture: Picture, format: str, quality: int | None = None) -> None:
+    """Write a picture that `convert.Target` has made fit for the format."""
+    with writing(path) as temporary:
+        _module(format).write(temporary, picture if FORMATS[format].streams else loaded(picture), How(format, quality))
+    if path != STREAM and path.is_file():
+        side_files.write(path, picture, format)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Write finished content atomically. `-` is standard output."""
-    if path == STREAM:
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
-        return
-    with replacing(path) as temporary:
+    """Write finished content."""
+    with writing(path) as temporary:
         temporary.write_bytes(content)

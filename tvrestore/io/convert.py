@@ -1,17 +1,25 @@
-"""Put restored values back into a file's number type."""
+"""Put restored values back into samples that an output's format and type can hold."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..operators.sampling import crops
 from ..threads import slabs, spread
-from .picture import Picture
+from . import formats
+from .formats import FORMATS
+from .picture import Coding, Picture, Planes, holds
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
 log = logging.getLogger("tvrestore")
+
+
+def _is_measured(picture: Picture) -> bool:
+    """Whether the numbers matter more than the look."""
+    return bool(picture.place or picture.coding.unit or picture.colours == "codes" or picture.format == "dicom")
 
 
 def stretch(picture: Picture, dtype: np.dtype) -> float:
@@ -20,15 +28,15 @@ def stretch(picture: Picture, dtype: np.dtype) -> float:
     Between 8 and 16 bits the whole range maps to the whole range, and so do floats that lie in about
     0 to 1. Every other conversion keeps the values.
     """
-    source = picture.data.dtype
-    if dtype == source or dtype.name not in ("uint8", "uint16") or picture.georeferenced:
+    source = picture.dtype
+    if dtype == source or dtype.name not in ("uint8", "uint16") or _is_measured(picture):
         return 1.0
     if source.name in ("uint8", "uint16"):
-        return np.iinfo(dtype).max / (picture.top or np.iinfo(source).max)
+        return np.iinfo(dtype).max / picture.white
     if source.kind == "f":
-        values = picture.values()
+        values = crops(Planes(picture), 1 << 17)
         finite = values[np.isfinite(values)]
-        if finite.size and np.percentile(np.abs(finite.flat[:: finite.size // 100_000 + 1]), 99) <= 1.5:
+        if finite.size and np.percentile(np.abs(finite), 99) <= 1.5:
             return float(np.iinfo(dtype).max)
     return 1.0
 
@@ -37,7 +45,7 @@ def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
     """Values in another type, rounded and clipped if it is an integer type. NaN becomes 0 there."""
     if dtype.kind == "b":
         return values >= 0.5
-    if dtype.kind == "f" or values.dtype == dtype:
+    if dtype.kind in "fc" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
     limits, out = np.iinfo(dtype), np.empty_like(values, dtype)
     real = np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64
@@ -52,52 +60,126 @@ def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
     return out
 
 
-def check_gaps(picture: Picture, dtype: np.dtype) -> None:
-    """Refuse a type that cannot mark the picture's missing cells."""
-    if dtype == picture.data.dtype or dtype.kind == "f" or picture.keyed:
-        return
-    limits, nodata = np.iinfo(dtype), picture.nodata
-    if picture.missing() is not None and (nodata is None or nodata % 1 or not limits.min <= nodata <= limits.max):
-        raise InputError(f"{dtype} cannot mark the NaN or nodata cells; choose another --dtype, or inpaint first")
+def _can_mark(dtype: np.dtype, nodata: float) -> bool:
+    if dtype.kind in "fc":
+        return not np.isfinite(nodata) or abs(nodata) <= float(np.finfo(dtype).max) * 1.000001
+    return dtype.kind in "iu" and nodata % 1 == 0 and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max
 
 
-def restored(picture: Picture, values: ndarray, dtype: np.dtype | None = None, factor: float | None = None) -> Picture:
-    """The picture with new `values` (in its own units). Where they are not finite it keeps what it had."""
-    source = picture.data.dtype
-    dtype = source if dtype is None else dtype
-    factor = stretch(picture, dtype) if factor is None else factor
-    same = dtype == source
-    scaled = values if factor == 1 else values * np.float64(factor)
-    data = cast(scaled, dtype, picture.top if same else None)
-    if source.kind == "f" and factor != 1:
-        log.info(f"values from 0 to 1 were stretched to the range of {dtype}")
-    if not same and dtype.kind in "iu" and (clipped := np.mean(np.abs(scaled - data) > 1)) > 0.01:
-        log.warning(f"{clipped:.0%} of the values were clipped to fit {dtype}")
-    gaps = ~np.isfinite(values)
-    if source.kind in "iu" and source.itemsize == 8 and same:  # beyond 2⁵³ a float cannot carry them
-        data = np.where(values == picture.data.astype(float), picture.data, data)
-    if picture.nodata is not None:
-        struck = picture.at_nodata(data) & ~gaps  # a valid cell must not turn into nodata
-        if struck.any():
-            data, marked = data.copy(), data[struck]
-            if dtype.kind == "f":
-                data[struck] = np.nextafter(marked, dtype.type(-1 if picture.nodata > 0 else 1))
-            else:
-                down = (scaled[struck] < picture.nodata) | (picture.nodata == np.iinfo(dtype).max)
-                data[struck] = np.where(down & (picture.nodata > np.iinfo(dtype).min), marked - 1, marked + 1)
-    if gaps.any():
-        check_gaps(picture, dtype)
-        kept = picture.data * factor if picture.keyed else picture.data
-        if dtype.kind != "f" and picture.nodata is not None and not same:
-            kept = np.full_like(values, picture.nodata)
-        data = np.where(gaps, picture.data if same else cast(kept, dtype), data)
-    return with_data(picture, data, factor)
+@dataclass(frozen=True)
+class Target:
+    """How an output stores values. They are multiplied by `factor`. `same` says that samples keep their meaning."""
 
+    format: str
+    dtype: np.dtype
+    coding: Coding
+    nodata: float | None
+    factor: float = 1.0
+    same: bool = True
 
-def with_data(picture: Picture, data: ndarray, factor: float) -> Picture:
-    """The picture with new data, and if that is of another type, with its alpha converted to match."""
-    if data.dtype == picture.data.dtype:
-        return replace(picture, data=data)
-    alpha = None if picture.alpha is None else cast(picture.alpha * np.float64(factor), data.dtype)
-    native = {key: value for key, value in picture.native.items() if key != "scaling"}
-    return replace(picture, data=data, alpha=alpha, bits=None, top=None, keyed=False, native=native)
+    @classmethod
+    def like(cls, picture: Picture) -> "Target":
+        """The picture's own way."""
+        return cls(picture.format, picture.data.dtype, picture.coding, picture.nodata)
+
+    @classmethod
+    def of(cls, picture: Picture, format: str, asked: str | None = None) -> "Target":
+        """The way of `format`, in the type that was `asked` for. It refuses, or warns of, what would be lost.
+
+        A scale stays only within its own format. Elsewhere, or in another type, the values themselves are written.
+        """
+        able, coding = FORMATS[format], picture.coding
+        at_home = able.family == FORMATS[picture.format].family
+        if picture.native.binding and (asked or not at_home):
+            raise InputError(f"it has {picture.native.binding}, which only its own format and type can keep")
+        if asked and picture.dtype.kind == "c":
+            raise InputError(f"its values are complex, and {asked} would lose their phase; leave out --dtype")
+        dtype = np.dtype(asked or (picture.data.dtype if at_home else picture.dtype))
+        same = dtype == picture.data.dtype and not (coding.scaled and (asked or not at_home))
+        factor = 1.0 if same else stretch(picture, dtype)
+        if same and coding.top and "top" not in able.keeps:
+            factor = np.iinfo(dtype).max / coding.top if able.channels and not _is_measured(picture) else 1.0
+            coding, same = replace(coding, top=None), factor == 1
+        if not same or (coding.premultiplied and not at_home):
+            coding, same = Coding(unit=coding.unit, premultiplied=coding.premultiplied and at_home), False
+        nodata = picture.nodata
+        if nodata is not None and not same:
+            stands_out = "nodata" in able.keeps or not picture.coding.scaled or dtype.kind != "f"
+            nodata = nodata if _can_mark(dtype, nodata) and stands_out else None
+        target = cls(format, dtype, coding, nodata, factor, same)
+        if picture.in_memory and not same:
+            target._check_gaps(picture)
+        formats.check(target.encode(picture.blank()), picture.space, format)
+        if picture.dtype.kind == "f" and factor != 1:
+            log.info(f"values from 0 to 1 were stretched to the range of {dtype}")
+        return target
+
+    def _check_gaps(self, part: Picture) -> None:
+        unmarked = self.dtype.kind not in "fc" and self.nodata is None
+        if unmarked and (part.at_nodata() | ~np.isfinite(part.data)).any():
+            raise InputError(
+                f"{self.dtype} cannot mark the NaN or nodata cells; choose another --dtype, or inpaint first"
+            )
+
+    def _samples(self, part: Picture, values: ndarray) -> ndarray:
+        """Values as this target's samples, not yet rounded."""
+        if self.coding.scaled:
+            values = (values - part.per_channel(self.coding.offset)) / part.per_channel(self.coding.scale)
+        if self.coding.premultiplied:
+            values = values * part.coverage()
+        return values if self.factor == 1 else values * np.float64(self.factor)
+
+    def _off_nodata(self, data: ndarray, exact: ndarray, gaps: ndarray) -> ndarray:
+        """The samples, with valid cells that have rounded to the nodata value moved by one step."""
+        if self.nodata is None or self.dtype.kind == "c" or not (struck := holds(data, self.nodata) & ~gaps).any():
+            return data
+        data, marked = data.copy(), data[struck]
+        if self.dtype.kind == "f":
+            data[struck] = np.nextafter(marked, self.dtype.type(-1 if self.nodata > 0 else 1))
+        else:
+            down = (exact[struck] < self.nodata) | (self.nodata == np.iinfo(self.dtype).max)
+            data[struck] = np.where(down & (self.nodata > np.iinfo(self.dtype).min), marked - 1, marked + 1)
+        return data
+
+    def _untouched(self, part: Picture, gaps: ndarray) -> ndarray:
+        """The samples for cells that were not restored."""
+        if self.same:
+            return part.data
+        self._check_gaps(replace(part, data=np.where(gaps, part.data, part.data.dtype.type(part.nodata != 1))))
+        with np.errstate(over="ignore", invalid="ignore"):
+            kept = cast(self._samples(part, part.decoded()), self.dtype)
+        marked = part.at_nodata() if self.dtype.kind in "fc" else part.at_nodata() | ~np.isfinite(part.data)
+        return (
+            np.where(marked, self.dtype.type(np.nan if self.nodata is None else self.nodata), kept)
+            if marked.any()
+            else kept
+        )
+
+    def encode(self, part: Picture, values: ndarray | None = None) -> Picture:
+        """A picture in memory, with new `values`. Where they are not finite it keeps what it had."""
+        exact = self._samples(part, part.values() if values is None else values)
+        data, gaps = cast(exact, self.dtype, self.coding.top), ~np.isfinite(exact)
+        reported = values is not None and not self.same and self.dtype.kind in "iu"
+        if reported and (clipped := np.mean(np.abs(exact - data) > 1)) > 0.01:
+            log.warning(f"{clipped:.0%} of the values were clipped to fit {self.dtype}")
+        if self.same and self.dtype.kind in "iu" and self.dtype.itemsize == 8:  # beyond 2⁵³ floats cannot carry them
+            data = np.where(exact == part.data.astype(float), part.data, data)
+        data = self._off_nodata(data, exact, gaps)
+        if gaps.any():
+            data = np.where(gaps, self._untouched(part, gaps), data)
+        out = replace(part, data=data, coding=self.coding, nodata=self.nodata, keyed=part.keyed and self.same)
+        if part.alpha is not None and not self.same:  # opaque stays opaque, whatever happens to the colours
+            out = replace(out, alpha=cast(part.alpha * (out.white / part.white), self.dtype))
+        return self._with_mask(out)
+
+    def _with_mask(self, out: Picture) -> Picture:
+        """Where the format has no mask, NaN or transparency takes its place."""
+        able = FORMATS[self.format]
+        if out.valid is None or "mask" in able.keeps:
+            return out
+        if self.dtype.kind in "fc":
+            return replace(out, data=np.where(out.unplanes(out.valid[None]), out.data, np.nan), valid=None)
+        if able.channels and able.alpha and out.colours != "codes":
+            alpha = np.where(out.valid, out.white if out.alpha is None else out.alpha, 0).astype(self.dtype)
+            return replace(out, alpha=alpha, valid=None)
+        return out

@@ -1,12 +1,14 @@
-"""The file formats: how each is known, and what it can hold."""
+"""The table of file formats: how each is known, the module that codes it, and what it can hold."""
 
 import logging
 import math
 import re
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,101 +16,168 @@ from ..errors import InputError
 from .picture import Picture, describe
 
 ANY = ("*",)
-NIFTI = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float64", "float32")
+NEVER = rb"(?!)"
+WHOLE = tuple(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", ""))
+NIFTI = (*WHOLE, "complex64", "complex128", "float64", "float32")
+SEGMENT = 65_500  # the most metadata of one kind that JPEG takes
 
 
 @dataclass(frozen=True)
 class Format:
-    """A file format: how to know it, the module that codes it, and what it can hold."""
+    """A row of the table. Its `module` has `read(source)` and, unless `dtypes` is empty, `write(path, picture, how)`.
+
+    `channels` lists the numbers that a format for display takes; one for measurements takes any. `frames` says that
+    it holds stacks, and `streams` that it is read and written in pieces. `keeps` has words of `MEANINGS`. A format
+    whose files may lack a `magic` start is `unmarked`, and is then known by its name.
+    """
 
     suffixes: tuple[str, ...]
     magic: bytes
     module: str
+    keeps: str = ""
     dtypes: tuple[str, ...] = ("uint8",)
     channels: tuple[int, ...] | None = (1, 3)
     alpha: bool = True
     frames: bool = False
     side: float = 2**31 - 1
-    keeps: tuple[str, ...] = ("icc", "exif")
+    streams: bool = False
+    unmarked: bool = False
+
+    @property
+    def family(self) -> str:
+        """Formats of one family differ only in their wrapping."""
+        return self.suffixes[0] if self.channels else self.module
 
 
+_PILLOW, _OTHER, _DEEP = "images.pillow", "images.others", ("uint8", "uint16")
+_VOLUME: dict[str, Any] = {"channels": None, "alpha": False, "frames": True}
+_NIFTI: dict[str, Any] = {"keeps": "spacing time pose", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
 FORMATS = {
-    "png": Format((".png", ".apng"), rb"\x89PNG", "png", ("uint8", "uint16"), side=1_000_000),
-    "jpeg": Format((".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "pillow", alpha=False, side=65_500),
-    "tiff": Format(
-        (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", "tiff", ANY, None, frames=True,
-        keeps=("icc", "exif", "georeferenced"),
+    "png": Format((".png", ".apng"), rb"\x89PNG", "images.png", "icc exif xmp palette world", _DEEP, side=1e6),
+    "jpeg": Format(
+        (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", _PILLOW, "icc exif xmp iptc world", alpha=False,
+        side=65_500,
     ),
-    "webp": Format((".webp",), rb"RIFF....WEBP", "pillow", side=16_383),
-    "bmp": Format((".bmp",), rb"BM....\0\0\0\0", "pillow", alpha=False, keeps=()),
-    "gif": Format((".gif",), rb"GIF8[79]a", "pillow", side=65_535, keeps=()),
-    "pnm": Format((".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", "pnm", ("uint8", "uint16"), alpha=False, keeps=()),
-    "npy": Format((".npy",), rb"\x93NUMPY", "npy", ANY, None, frames=True, keeps=()),
-    "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "nifti", NIFTI, None, False, True, 32_767, ()),
-    "nifti-gz": Format((".nii.gz",), rb"(?!)", "nifti", NIFTI, None, False, True, 32_767, ()),
-    "zarr": Format((".zarr",), rb"(?!)", "zarrs", ANY, None, frames=True, side=math.inf, keeps=()),
-    "dicom": Format((".dcm",), rb".{128}DICM", "dicom", ()),
+    "tiff": Format(
+        (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", "images.tiff",
+        "icc exif xmp iptc palette place spacing time unit nodata mask top", ANY, None, frames=True, streams=True,
+    ),
+    "webp": Format((".webp",), rb"RIFF....WEBP", _PILLOW, "icc exif xmp world", side=16_383),
+    "bmp": Format((".bmp",), rb"BM....\0\0\0\0", _PILLOW, "palette world", alpha=False),
+    "gif": Format((".gif",), rb"GIF8[79]a", _PILLOW, "palette world", side=65_535),
+    "pnm": Format((".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", "images.pnm", "top", _DEEP, alpha=False),
+    "jpeg2000": Format((".jp2", ".j2k", ".j2c"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", _OTHER, "world", _DEEP),
+    "tga": Format((".tga",), NEVER, _OTHER, side=65_535, unmarked=True),
+    "pcx": Format((".pcx",), NEVER, _OTHER, alpha=False, side=65_535, unmarked=True),
+    "sgi": Format((".sgi", ".rgb", ".bw"), rb"\x01\xda[\0\x01][\x01\x02]", _OTHER, side=65_535),
+    "qoi": Format((".qoi",), rb"qoif", _OTHER, channels=(3,)),
+    "dds": Format((".dds",), rb"DDS \x7c", _OTHER),
+    "pfm": Format((".pfm",), rb"P[fF]\s", _OTHER, dtypes=("float32",), channels=(1,), alpha=False),
+    "psd": Format((".psd",), rb"8BPS", _OTHER, dtypes=()),
+    "sun": Format((".ras",), rb"\x59\xa6\x6a\x95", _OTHER, dtypes=()),
+    "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "top", ANY, None, frames=True, streams=True),
+    "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", **_NIFTI),
+    "nifti-gz": Format((".nii.gz",), NEVER, "volumes.nifti", **_NIFTI),
+    "zarr": Format((".zarr",), NEVER, "volumes.zarrs", "nodata unit", ANY, side=math.inf, streams=True, **_VOLUME),
+    "dicom": Format((".dcm",), rb".{128}DICM", "volumes.dicom", dtypes=(), unmarked=True, **_VOLUME),
 }  # fmt: skip
+MEANINGS = {
+    "icc": "ICC profile", "exif": "EXIF data", "xmp": "XMP data", "iptc": "IPTC record", "palette": "palette",
+    "place": "georeferencing", "pose": "position in the scanner", "spacing": "size of the pixels",
+    "time": "time between frames", "unit": "unit of the values", "nodata": "nodata value", "mask": "validity mask",
+}  # fmt: skip
+# Overviews and camera raw files are TIFF inside, but are not images to restore.
+RAW = (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".pef", ".orf", ".rw2", ".raf", ".srw", ".3fr", ".iiq")
+_NOT_IMAGES = (".ovr", ".msk", *RAW)
 
 
-def sniff(head: bytes) -> str | None:
-    """The format that a file's first bytes announce."""
+def named(path: Path) -> str | None:
+    """The format that a name's extension stands for. The longest extension wins."""
+    name = path.name.lower()
+    fits = [(len(end), key) for key, format in FORMATS.items() for end in format.suffixes if name.endswith(end)]
+    return max(fits)[1] if fits else None
+
+
+def sniff(head: bytes, path: Path | None = None) -> str | None:
+    """The format that a file's first bytes announce, or else an unmarked one that its name does."""
     if head.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
             return "nifti-gz" if sniff(zlib.decompressobj(31).decompress(head, 400)) == "nifti" else None
     # DICOM comes first, since its preamble may be a TIFF header.
-    return next((name for name, format in reversed(FORMATS.items()) if re.match(format.magic, head, re.DOTALL)), None)
-
-
-def named(path: Path) -> str | None:
-    """The format that a name's extension stands for."""
-    return next((name for name, format in FORMATS.items() if path.name.lower().endswith(format.suffixes)), None)
+    found = next((key for key, format in reversed(FORMATS.items()) if re.match(format.magic, head, re.DOTALL)), None)
+    by_name = named(path) if path and head and not found else None
+    return by_name if by_name and FORMATS[by_name].unmarked else found
 
 
 def format_of(path: Path) -> str | None:
     """The format of a file's content, if it can be read."""
     with suppress(OSError), path.open("rb") as file:
-        return sniff(file.read(2048))
+        return sniff(file.read(2048), path)
     return None
 
 
 def is_image(path: Path) -> bool:
     """Whether a file in a folder is ours to restore. A damaged image counts, so that it gets reported."""
-    # Overviews and camera raw files are TIFF inside, but are not images to restore.
     return bool(named(path) or (path.is_file() and path.suffix.lower() not in _NOT_IMAGES and format_of(path)))
-
-
-_NOT_IMAGES = (".ovr", ".msk", ".dng", ".nef", ".cr2", ".arw", ".pef")
-
-
-def check(picture: Picture, format: str, dtype: np.dtype) -> None:
-    """Refuse a format that cannot hold the picture as `dtype`, and warn of metadata that it drops."""
-    if format == "dicom":
-        raise InputError("DICOM is read but not written; name the output .nii.gz or .tif")
-    able, name, space = FORMATS[format], format.upper(), picture.space
-    animated = "duration" in picture.native and format in ("gif", "webp", "png")
-    lack = None
-    if not able.frames and len(space) != 2 and not animated:
-        lack = f"data of shape {describe(picture.data.shape)}"
-    elif able.channels and picture.channels not in able.channels and not (picture.cmyk and format == "jpeg"):
-        lack = "CMYK" if picture.cmyk else f"{picture.channels} bands"
-    elif picture.alpha is not None and not able.alpha and not (format == "bmp" == picture.format):
-        lack = "transparency"
-    elif max(space) > able.side:
-        lack = f"more than {able.side} pixels a side"
-    if lack:
-        raise InputError(f"{name} cannot hold {lack}; write .tif or .npy instead")
-    if able.dtypes != ANY and dtype.name not in able.dtypes:
-        raise InputError(f"{name} cannot hold {dtype}; write .tif or .npy, or convert with --dtype {able.dtypes[-1]}")
-    words = {"icc": "ICC profile", "exif": "EXIF data", "georeferenced": "georeferencing"}
-    if lost := [word for key, word in words.items() if getattr(picture, key) and key not in able.keeps]:
-        logging.getLogger("tvrestore").warning(f"{name} does not keep the {' or the '.join(lost)}; TIFF does")
 
 
 def split_name(path: Path) -> tuple[str, str]:
     """A file's name without its extension, and the extension, which may be double."""
-    name = path.name
-    cut = next(
-        (len(end) for end in (".nii.gz", ".ome.tif", ".ome.tiff") if name.lower().endswith(end)), len(path.suffix)
-    )
+    name, doubles = path.name, (".nii.gz", ".ome.tif", ".ome.tiff", ".ome.zarr")
+    cut = next((len(end) for end in doubles if name.lower().endswith(end)), len(path.suffix))
     return name[: len(name) - cut], name[len(name) - cut :]
+
+
+def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
+    """What a format cannot hold at all."""
+    able, moving = FORMATS[format], ("gif", "webp", "png")
+    if not able.frames and len(space) != 2 and not (format in moving and picture.format in moving):
+        return f"data of shape {describe(picture.shape_in(space))}"
+    cmyk = picture.colours == "cmyk"
+    if able.channels and picture.channels not in able.channels and not (cmyk and format == "jpeg"):
+        return "CMYK" if cmyk else f"{picture.channels} band{'s' * (picture.channels > 1)}"
+    voxels = "nifti" in format and picture.colours == "rgb" and picture.data.dtype == np.uint8
+    if picture.alpha is not None and not able.alpha and format != picture.format and not voxels:
+        return "transparency"
+    return f"more than {able.side:.0f} pixels a side" if max(space) > able.side else None
+
+
+def _meanings(picture: Picture) -> Iterator[str]:
+    """The words of `MEANINGS` that apply to a picture."""
+    sized = [axis for axis in picture.axes if axis.step and (axis.unit or axis.step != 1)]
+    pose = None if picture.pose is None else picture.pose[:3]
+    found = {
+        "pose": pose is not None and ((pose < 0).any() or np.count_nonzero(pose) > 3),
+        "spacing": not picture.dpi and any(axis.kind == "space" for axis in sized),
+        "time": any(axis.kind == "time" for axis in sized),
+        "unit": picture.coding.unit,
+        "nodata": picture.nodata is not None and not math.isnan(picture.nodata),
+        "mask": picture.valid is not None,
+        "palette": picture.palette is not None,
+    }
+    return (word for word in MEANINGS if (found[word] if word in found else getattr(picture, word)))
+
+
+def keeps_place(picture: Picture, format: str) -> bool:
+    """Whether a format stores a picture's place: inside, or in side files if that is where it came from."""
+    keeps = FORMATS[format].keeps.split()
+    return "place" in keeps or ("world" in keeps and "world" in FORMATS[picture.format].keeps)
+
+
+def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
+    """Refuse a format that cannot hold such a picture over `space`, and warn of any meaning that it drops."""
+    able, name, dtype = FORMATS[format], format.upper(), picture.data.dtype
+    if not able.dtypes:
+        raise InputError(f"{name} is read but not written; name the output .tif{' or .nii.gz' * able.frames}")
+    if lack := _lack(picture, space, format):
+        raise InputError(f"{name} cannot hold {lack}; write .tif or .npy instead")
+    if able.dtypes != ANY and dtype.name not in able.dtypes:
+        raise InputError(f"{name} cannot hold {dtype}; write .tif or .npy, or convert with --dtype {able.dtypes[-1]}")
+    keeps = {*able.keeps.split(), *["place"] * keeps_place(picture, format)}
+    if "world" in keeps and "place" in keeps:  # in side files
+        keeps |= {"nodata", "unit"}
+    if format == "jpeg":
+        keeps -= {word for word in ("exif", "xmp", "iptc") if len(getattr(picture, word) or b"") > SEGMENT}
+    lost = [MEANINGS[word] for word in _meanings(picture) if word not in keeps]
+    if lost := lost + list(picture.native.extras if able.family != FORMATS[picture.format].family else ()):
+        logging.getLogger("tvrestore").warning(f"{name} does not keep the {' or the '.join(lost)}")

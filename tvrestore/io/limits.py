@@ -9,6 +9,7 @@ from .picture import describe
 
 MAX_CELLS = 8_000_000_000
 MAX_STREAMED = 10**13
+DEFLATE = 1100  # no stream of it expands more
 COPIES = 3  # the input, the output, and the encoder's view of it
 
 _CONTAINER_FILES = ("memory.max", "memory/memory.limit_in_bytes")
@@ -32,7 +33,14 @@ def free_memory(groups: Path = Path("/sys/fs/cgroup")) -> int:
 
 def size_text(count: float) -> str:
     """A number of bytes, for a message."""
-    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+    return f"{count / 1e9:.4g} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def check_claim(shape: Sequence[int], itemsize: float, stored: int, ratio: float = 1) -> None:
+    """Raise if `stored` bytes, which expand by at most `ratio`, cannot hold the array that a header announces."""
+    if math.prod(int(n) for n in shape) * itemsize > stored * ratio:
+        claim = describe(tuple(shape))
+        raise InputError(f"the file is damaged or truncated: its header says {claim}, which it is too short to hold")
 
 
 def check_size(shape: Sequence[int], itemsize: int) -> None:

@@ -2,20 +2,16 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy import ndarray
 
+from ..tiling.tiles import Box, whole
+
 SPAN = 1 << 25  # the most bytes mapped at once: mapped pages count as the process's own
-Box = tuple[slice, ...]
-
-
-def whole(shape: Sequence[int], box: Box = ()) -> Box:
-    """A box with a start and a stop on every axis."""
-    return tuple(slice(*part.indices(n)[:2]) for part, n in zip((*box, *(slice(None),) * len(shape)), shape))
 
 
 @dataclass(frozen=True)
@@ -42,13 +38,9 @@ class Mapped:
     def dtype(self) -> np.dtype:
         return self.stored.newbyteorder("=")
 
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
     def _parts(self, box: Box, writing: bool) -> Iterator[tuple[ndarray, tuple]]:
         """Short-lived views of the file that together cover the box, each with its place in the box."""
-        strides = [math.prod(self.shape[k + 1 :]) * self.stored.itemsize for k in range(self.ndim)]
+        strides = [math.prod(self.shape[k + 1 :]) * self.stored.itemsize for k in range(len(self.shape))]
         axis = next(k for k, stride in enumerate(strides) if stride <= SPAN)
         step, run = SPAN // strides[axis], box[axis]
         for lead in np.ndindex(*(part.stop - part.start for part in box[:axis])):
@@ -74,15 +66,12 @@ class Mapped:
 
 
 @dataclass(frozen=True)
-class Reversed:
-    """An array with its axes in reverse order, as Fortran stores it."""
+class Lazy:
+    """An array that `read` computes a box at a time."""
 
-    inner: Mapped
-
-    def __getattr__(self, name: str) -> object:
-        if name == "inner":
-            raise AttributeError(name)
-        return self.inner.shape[::-1] if name == "shape" else getattr(self.inner, name)
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[[Box], ndarray]
 
     def __getitem__(self, box: Box) -> ndarray:
-        return self.inner[whole(self.inner.shape[::-1], box)[::-1]].T
+        return self.read(whole(self.shape, box))

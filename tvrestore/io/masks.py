@@ -21,7 +21,7 @@ def _bright(values: ndarray, lossy: bool) -> ndarray:
 
 def marked(mask: Picture) -> ndarray:
     """Where a mask is white, or, on a transparent layer, where it is painted."""
-    lossy = mask.format == "jpeg" or bool(mask.native.get("lossy"))
+    lossy = mask.format == "jpeg" or getattr(mask.native, "lossy", False)
     planes = mask.planes()
     shade = (np.nan_to_num(planes) if planes.dtype.kind == "f" else planes).max(axis=0)
     shade = shade.view(np.uint8) if shade.dtype == bool else shade
@@ -52,7 +52,7 @@ def painted(picture: Picture, colour: tuple[float, ...], tolerance: float) -> nd
     if len(colour) not in (1, len(planes)):
         raise InputError(f"--mask-color has {len(colour)} values, but the image has {len(planes)} channel(s)")
     if planes.dtype.kind in "iu":
-        unit = (picture.top or np.iinfo(planes.dtype).max) / 255
+        unit = picture.white / 255
     else:
         unit = 1 / 255 if np.nanmax(planes) <= 1.5 else 1
     levels = np.broadcast_to(colour, len(planes)) * (1 if max(colour) > 255 else unit)

@@ -1,41 +1,120 @@
-"""The contents of a file: the values to restore, and everything that must come back with them."""
+"""The contents of a file: the samples to restore, and what they mean.
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+A reader fills in a `Picture`, and a writer stores it. Nothing in between knows the format.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
 from ..operators.colour import channels_back, channels_first
+from ..tiling.tiles import Box, whole
+from . import units
+from .geo.grids import Grid
+from .mapped import Lazy
+
+Kind = Literal["space", "time", "channel", "index", "unknown"]
+Colours = Literal["grey", "rgb", "cmyk", "bands", "codes", "mosaic"]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An "index" counts pages or anything else. An "unknown" axis may yet be taken for the channels."""
+
+    kind: Kind = "space"
+    step: float | None = None
+    unit: str | None = None
+
+    def step_in(self, unit: str | None) -> float | None:
+        """The step in another unit."""
+        return self.step and self.step * units.ratio(self.unit, unit)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How samples become values: `offset` + `scale` · sample, with one number for all channels or one for each.
+
+    `top` is a largest sample that the file declares, and `bits` a depth below 8 that was stretched to 0..255.
+    `premultiplied` samples have been multiplied by alpha.
+    """
+
+    scale: tuple[float, ...] = (1.0,)
+    offset: tuple[float, ...] = (0.0,)
+    unit: str | None = None
+    top: int | None = None
+    bits: int | None = None
+    premultiplied: bool = False
+
+    @property
+    def scaled(self) -> bool:
+        """Whether a scale or an offset applies."""
+        return set(self.scale) != {1} or set(self.offset) != {0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Native:
+    """What only a file's own format can write back. Each format adds its fields.
+
+    `extras` name the things that other formats drop. `binding` names one without which the values would be wrong.
+    """
+
+    extras: tuple[str, ...] = ()
+    binding: str | None = None
+
+
+Own = TypeVar("Own", bound=Native)
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`data` is the image as displayed, without alpha. `alpha` has its shape, without channels.
+    """`data` holds the samples as displayed, without alpha. It may stay on disk, and is then read on slicing.
 
-    `guessed` says that the file does not tell which axis holds channels. `bits` is a depth below 8
-    that was stretched to 0..255, and `top` a largest value that the file declares. `keyed` says that
-    transparency is one colour. `native` is whatever only the file's own format can write back.
+    `colours` is None where the file does not say what its channels are. Class "codes" have a `palette`, with a
+    row of RGB or RGBA for each. `alpha` and `valid` have the shape of space, and `keyed` says that transparency is
+    stored as one colour. `place` is on a map, and `pose` takes voxels (i, j, k, 1) to a scanner's right, front and top.
     """
 
-    data: ndarray
+    data: Any
     format: str
-    channel_axis: int | None = None
-    guessed: bool = False
-    alpha: ndarray | None = None
-    nodata: float | None = None
-    bits: int | None = None
-    top: int | None = None
+    axes: tuple[Axis, ...] = ()
+    coding: Coding = Coding()
+    colours: Colours | None = None
+    palette: ndarray | None = None
+    alpha: Any = None
     keyed: bool = False
-    cmyk: bool = False
-    spacing: tuple[float, ...] | None = None
+    nodata: float | None = None
+    valid: Any = None
+    place: Grid | None = None
+    pose: ndarray | None = None
     icc: bytes | None = None
     exif: bytes | None = None
     xmp: bytes | None = None
+    iptc: bytes | None = None
     dpi: tuple[float, float] | None = None
-    georeferenced: bool = False
-    native: dict[str, Any] = field(default_factory=dict)
+    native: Native = Native()
+
+    def __post_init__(self) -> None:
+        if not self.axes:
+            object.__setattr__(self, "axes", (Axis(),) * len(self.data.shape))
+
+    def own(self, kind: type[Own]) -> Own | None:
+        """`native`, if it is of that format."""
+        return self.native if isinstance(self.native, kind) else None
+
+    # Axes
+
+    @property
+    def channel_axis(self) -> int | None:
+        return next((k for k, axis in enumerate(self.axes) if axis.kind == "channel"), None)
+
+    @property
+    def guessed(self) -> bool:
+        """Whether the file leaves open which axis holds channels."""
+        return self.channel_axis is None and len(self.axes) > 2 and any(a.kind == "unknown" for a in self.axes)
 
     @property
     def channels(self) -> int:
@@ -45,11 +124,31 @@ class Picture:
     @property
     def space(self) -> tuple[int, ...]:
         """The shape without the channel axis."""
-        return tuple(n for axis, n in enumerate(self.data.shape) if axis != self.channel_axis)
+        return tuple(n for n, axis in zip(self.data.shape, self.axes) if axis.kind != "channel")
 
-    def own(self, format: str) -> dict[str, Any]:
-        """`native`, if the picture came from that format."""
-        return self.native if self.format == format else {}
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """A cell's sides in the last axis's unit, if all are known. An axis that is no length gets the shortest."""
+        axes = [axis for axis in self.axes if axis.kind != "channel"]
+        sides = [axis.step_in(axes[-1].unit) or 0.0 for axis in axes if axis.kind == "space"]
+        if not sides or not all(sides):
+            return None
+        return tuple((axis.kind == "space" and axis.step_in(axes[-1].unit)) or min(sides) for axis in axes)
+
+    def with_channel_axis(self, axis: int | None) -> "Picture":
+        """The picture, with its channels on the axis that the user named or that was guessed."""
+        ndim = len(self.axes)
+        if axis is not None and not (ndim > 1 and -ndim <= axis < ndim):
+            raise InputError(f"--channel-axis {axis} does not fit data of shape {self.data.shape}")
+        axes = [Axis() if one.kind in ("channel", "unknown") else one for one in self.axes]
+        if axis is not None:
+            axes[axis] = Axis("channel")
+        moved = replace(self, axes=tuple(axes))
+        if moved.channel_axis == self.channel_axis:
+            return moved
+        if self.alpha is not None or self.valid is not None or len({*zip(self.coding.scale, self.coding.offset)}) > 1:
+            raise InputError("its transparency, mask or scales fix its channels; leave out --channel-axis")
+        return replace(moved, colours=None)
 
     def planes(self, array: ndarray | None = None) -> ndarray:
         """The data, or an array of its shape, as (channels, *space)."""
@@ -64,56 +163,140 @@ class Picture:
         planes = self.planes() if self.alpha is None else np.concatenate([self.planes(), self.alpha[None]])
         return np.ascontiguousarray(np.moveaxis(planes, 0, -1))
 
-    def at_nodata(self, array: ndarray) -> ndarray:
-        """Where `array` holds the nodata value."""
-        if self.nodata is None:
-            return np.zeros(array.shape, bool)
-        with np.errstate(over="ignore"):
-            return array == (array.dtype.type(self.nodata) if array.dtype.kind == "f" else self.nodata)
+    # Values
 
-    def missing(self) -> ndarray | None:
-        """Where the data is nodata, not finite, or the transparent colour. None if nowhere."""
-        if self.nodata is None and self.data.dtype.kind != "f" and not self.keyed:
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the values: that of the samples, unless they are scaled."""
+        return np.promote_types(self.data.dtype, np.float32) if self.coding.scaled else self.data.dtype
+
+    @property
+    def white(self) -> float:
+        """The largest sample of an integer type, or 1."""
+        return self.coding.top or (np.iinfo(self.data.dtype).max if self.data.dtype.kind in "iu" else 1)
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether something besides NaN can mark a cell as missing."""
+        return self.nodata is not None or self.alpha is not None or self.valid is not None
+
+    def per_channel(self, numbers: tuple[float, ...]) -> ndarray:
+        """One number, or one for each channel, shaped to broadcast over the data."""
+        return np.reshape(numbers, [-1 if k == (self.channel_axis or 0) else 1 for k in range(len(self.axes))])
+
+    def coverage(self) -> ndarray:
+        """Alpha from 0 to 1, shaped to broadcast over the data. Where it is 0 this gives 1, so that it can divide."""
+        share = np.where(self.alpha > 0, self.alpha / np.float32(self.white), np.float32(1))
+        return self.unplanes(share[None])
+
+    def at_nodata(self) -> ndarray:
+        """Where the data holds the nodata value."""
+        return holds(self.data, self.nodata)
+
+    def missing(self, hidden: bool = True) -> ndarray | None:
+        """Where the data is nodata, masked, not finite or, with `hidden`, fully transparent. None if nowhere."""
+        if not self.may_have_gaps and self.data.dtype.kind not in "fc":
             return None
-        gaps = self.at_nodata(self.data) | ~np.isfinite(self.data)
-        if self.keyed and self.alpha is not None:
+        gaps = self.at_nodata() | ~np.isfinite(self.data)
+        if self.valid is not None:
+            self.planes(gaps)[:, ~self.valid] = True
+        if hidden and self.alpha is not None:
             self.planes(gaps)[:, self.alpha == 0] = True
         return gaps if gaps.any() else None
 
+    def decoded(self) -> ndarray:
+        """What every sample stands for, missing or not."""
+        values, coding = self.data, self.coding
+        if coding.premultiplied:
+            values = values / self.coverage()
+        if coding.scaled:
+            scale, offset = (self.per_channel(part).astype(self.dtype) for part in (coding.scale, coding.offset))
+            values = values * scale + offset
+        return values
+
     def values(self) -> ndarray:
-        """The data, with NaN where it is missing."""
-        gaps = self.missing()
+        """What the samples stand for, with NaN where they are missing."""
+        values, gaps = self.decoded(), self.missing()
         if gaps is None:
-            return self.data
-        return np.where(gaps, np.promote_types(self.data.dtype, np.float32).type(np.nan), self.data)
+            return values
+        return np.where(gaps, np.promote_types(values.dtype, np.float32).type(np.nan), values)
+
+    # Pieces
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.data, ndarray)
+
+    def data_box(self, box: Box) -> Box:
+        """A box of space, as an index into the data."""
+        axis = self.channel_axis
+        return box if axis is None else (*box[:axis], slice(None), *box[axis:])
+
+    def piece(self, box: Box = ()) -> "Picture":
+        """A box of space, or all of it, as a picture in memory."""
+        box = whole(self.space, box)
+        alpha, valid = (None if part is None else part[box] for part in (self.alpha, self.valid))
+        return replace(self, data=np.asarray(self.data[self.data_box(box)]), alpha=alpha, valid=valid)
+
+    def blank(self) -> "Picture":
+        """One valid cell of the same kind of picture. Nothing is read."""
+        one = (1,) * len(self.space)
+        data = np.ones([self.channels if axis.kind == "channel" else 1 for axis in self.axes], self.data.dtype)
+        alpha, valid = (None if part is None else np.ones(one, part.dtype) for part in (self.alpha, self.valid))
+        return replace(self, data=data, alpha=alpha, valid=valid)
+
+    def shape_in(self, space: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of this picture's data, were it to cover another space."""
+        axis = self.channel_axis
+        return space if axis is None else (*space[:axis], self.channels, *space[axis:])
+
+    def cellwise(self, change: Callable[["Picture"], "Picture"]) -> "Picture":
+        """Apply a change that treats each cell by itself: now, or for data on disk as it is read."""
+        if self.in_memory:
+            return change(self)
+        like, axis = change(self.blank()), None
+
+        def data(box: Box) -> ndarray:
+            part = change(self.piece(tuple(one for k, one in enumerate(box) if k != axis)))
+            return part.data[tuple(one if k == axis else slice(None) for k, one in enumerate(box))]
+
+        def layer(name: str) -> Lazy | None:
+            sample = getattr(like, name)
+            if sample is None:
+                return None
+            return Lazy(self.space, sample.dtype, lambda box: getattr(change(self.piece(box)), name))
+
+        axis = like.channel_axis
+        lazy = Lazy(like.shape_in(self.space), like.data.dtype, data)
+        return replace(like, data=lazy, alpha=layer("alpha"), valid=layer("valid"))
 
 
-def from_interleaved(pixels: ndarray, format: str, has_alpha: bool, **fields: Any) -> Picture:
-    """A picture from (*space, channels), whose last channel may be alpha."""
-    alpha = pixels[..., -1] if has_alpha else None
-    colour = pixels[..., :-1] if has_alpha else pixels
-    if colour.shape[-1] == 1:
-        return Picture(colour[..., 0], format, alpha=alpha, **fields)
-    return Picture(colour, format, colour.ndim - 1, alpha=alpha, **fields)
+@dataclass(frozen=True)
+class Planes:
+    """A picture's values as (channels, *space), read on slicing, with NaN where they are missing."""
+
+    picture: Picture
+
+    def __getitem__(self, box: Box) -> ndarray:
+        part = self.picture.piece(box[1:])
+        return part.planes(part.values())[box[0]].astype(self.dtype, copy=False)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.picture.channels, *self.picture.space)
+
+    @property
+    def dtype(self) -> np.dtype:
+        own = self.picture.dtype
+        return np.promote_types(own, np.float32) if self.picture.may_have_gaps else own
 
 
-def stored_alpha(picture: Picture) -> int | None:
-    """Which channel of a TIFF's samples, as they are stored, is alpha."""
-    extras = list(picture.own("tiff").get("extrasamples", ()))
-    return next((picture.channels - len(extras) + k for k, kind in enumerate(extras) if kind in (1, 2)), None)
-
-
-def split_alpha(picture: Picture, band: int) -> Picture:
-    """The picture, with one of its channels as its alpha."""
-    planes = picture.planes()
-    return replace(picture, data=picture.unplanes(np.delete(planes, band, axis=0)), alpha=planes[band])
-
-
-def with_channel_axis(picture: Picture, axis: int | None) -> Picture:
-    """The picture, with the channel axis that the user named."""
-    if axis is not None and not (picture.data.ndim > 1 and -picture.data.ndim <= axis < picture.data.ndim):
-        raise InputError(f"--channel-axis {axis} does not fit data of shape {picture.data.shape}")
-    return replace(picture, channel_axis=None if axis is None else axis % picture.data.ndim, guessed=False)
+def holds(array: ndarray, marker: float | None) -> ndarray:
+    """Where an array holds a marker, as its own type would store it."""
+    if marker is None:
+        return np.zeros(array.shape, bool)
+    with np.errstate(over="ignore"):
+        return array == (array.dtype.type(marker) if array.dtype.kind == "f" else marker)
 
 
 def describe(shape: tuple[int, ...]) -> str:

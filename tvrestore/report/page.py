@@ -10,8 +10,8 @@ import jinja2
 from numpy import ndarray
 from PIL import Image
 
-from ..io.atomic import write_text
-from ..io.records import plain
+from ..atomic import write_text
+from ..io.tables.records import plain
 from .montage import TITLES
 from .views import Gallery
 

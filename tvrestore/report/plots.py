@@ -1,13 +1,15 @@
 """Plots, drawn without pyplot so that threads may draw them."""
 
 import itertools
+import logging
 import threading
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..io.atomic import replacing
+from ..atomic import replacing
 from ..result import Record
 
 _drawing = threading.Lock()  # Matplotlib's text layout is shared
@@ -16,8 +18,10 @@ _drawing = threading.Lock()  # Matplotlib's text layout is shared
 def save(figure: Figure, path: Path) -> None:
     """Write a figure atomically, as PNG unless the name asks for SVG, PDF or JPEG."""
     suffix = path.suffix.lower().lstrip(".")
-    with _drawing, replacing(path) as temporary:
+    with _drawing, replacing(path) as temporary, warnings.catch_warnings(record=True, action="always") as caught:
         figure.savefig(temporary, format=suffix if suffix in ("svg", "pdf", "jpg", "jpeg") else "png")
+    if any("missing from font" in str(warning.message) for warning in caught):
+        logging.getLogger("tvrestore").warning(f"the font lacks some letters, which show as boxes in {path}")
 
 
 def convergence(history: Sequence[Record], title: str) -> Figure:

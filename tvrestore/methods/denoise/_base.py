@@ -1,14 +1,43 @@
 """What every denoiser is given, and the parameters that they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy import ndarray
 
 from ...parameters import choice, param
-from ...quality.cues import Cues
+
+
+class Cues(Protocol):
+    """What a rule for a parameter may ask about the image. `planning/cues.py` measures it."""
+
+    dims: int
+    channels: int
+    coupling: str
+    given: Mapping[str, Any]
+    sigma: float
+    noisiness: float
+    chroma: float
+    balance: list[float]
+
+
+@dataclass(frozen=True)
+class Memo:
+    """The first steps that were solved for one image, so that a search over weights can reuse them."""
+
+    _kept: dict[Hashable, ndarray] = field(default_factory=dict)
+
+    def recall(self, key: Hashable, solve: Callable[[], ndarray]) -> ndarray:
+        """The step for some parameters, solved only the first time."""
+        if key not in self._kept:
+            self._kept[key] = solve()
+        return self._kept[key]
+
+    def forget(self) -> None:
+        """Free the memory."""
+        self._kept.clear()
 
 
 @dataclass(frozen=True)
@@ -16,7 +45,7 @@ class Noisy:
     """The data (channels, *space), centred, scaled and in the model's colour basis.
 
     `steps` are the grid's spacings, the smallest being 1. `gains` scale each channel inside the
-    penalty. `sigma` is the noise level, for methods that need it. `memo` lets a search over weights reuse a first step.
+    penalty. `sigma` is the noise level, for methods that need it.
     For noise that is not white, `spectrum` (channels, 8, 8) is the variance to remove from each band of a block's
     DCT, over σ², and `shares` multiplies it in each cell of 4×4.
     """
@@ -26,13 +55,13 @@ class Noisy:
     gains: tuple[float, ...]
     solver: str
     sigma: float
-    memo: dict[Any, ndarray] = field(default_factory=dict)
+    memo: Memo = field(default_factory=Memo)
     spectrum: ndarray | None = None
     shares: ndarray | None = None
 
     def of(self, data: ndarray, **changes: Any) -> "Noisy":
         """The same setting, with other data."""
-        return replace(self, data=data, memo={}, **changes)
+        return replace(self, data=data, memo=Memo(), **changes)
 
     def gained(self, array: ndarray) -> ndarray:
         """An image or a field with each channel times its gain."""

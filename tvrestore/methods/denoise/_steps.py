@@ -150,10 +150,12 @@ def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
 
 def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop: Stop = ADMM) -> ndarray:
     """The first step of TV-Stokes: v = argmin delta·Σ|Hv| + ½‖∇v − ∇f‖², with the mean of f."""
-    if (delta, norm) not in noisy.memo:
+
+    def solve() -> ndarray:
         terms = [fit(noisy, stencils.gradient(noisy.steps)), *penalties(noisy, hessian_parts(noisy, norm), delta, 6)]
-        noisy.memo[delta, norm] = minimise(noisy, terms, run, "field", stop=stop)
-    return noisy.memo[delta, norm]
+        return minimise(noisy, terms, run, "field", stop=stop)
+
+    return noisy.memo.recall((delta, norm), solve)
 
 
 def normals(noisy: Noisy, guide: ndarray, eps: float) -> ndarray:

@@ -57,12 +57,13 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     gradient = stencils.gradient(noisy.steps)
     hessian = stencils.hessian(noisy.steps)
     field, image = (p.field_penalty, p.field_fit), (p.image_penalty, p.image_fit)
-    if (key := (p.delta, p.scale, field)) not in noisy.memo:
-        noisy.memo[key] = _step(noisy, gradient, hessian, p.delta, field, p, run, "field")
-    rest = noisy.of(noisy.data - noisy.memo[key])
+    first = noisy.memo.recall(
+        (p.delta, p.scale, field), lambda: _step(noisy, gradient, hessian, p.delta, field, p, run, "field")
+    )
+    rest = noisy.of(noisy.data - first)
     if image == ("tv", "l2"):
-        return noisy.memo[key] + total_variation(rest, p.weight, run, "image")
-    return noisy.memo[key] + _step(rest, stencils.identity(noisy.steps), gradient, p.weight, image, p, run, "image")
+        return first + total_variation(rest, p.weight, run, "image")
+    return first + _step(rest, stencils.identity(noisy.steps), gradient, p.weight, image, p, run, "image")
 
 
 METHOD = Method(

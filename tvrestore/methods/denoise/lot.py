@@ -50,15 +50,16 @@ def objective(given: ndarray, steps: tuple[float, ...], p: Params) -> Objective:
 
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
-    key = (p.delta, p.rounding)
-    if key not in noisy.memo:
+    def smooth_normals() -> ndarray:
         field = normals(noisy, noisy.data, 0.0)
         given = field.reshape(-1, *field.shape[2:])
         relaxed = total_variation(noisy.of(given, gains=(1.0,) * len(given)), p.delta, run.inner(3e-2), "start")
         scale, run.scale = run.scale, 1.0  # normals have no unit
         vectors = lbfgs(objective(given, noisy.steps, p), _unit(relaxed)[0], run, "field", Stop(1e-2, 2_000))
-        run.scale, noisy.memo[key] = scale, _unit(vectors)[0].reshape(field.shape)
-    return match_normals(noisy, p.alpha * noisy.memo[key], p.weight, run)
+        run.scale = scale
+        return _unit(vectors)[0].reshape(field.shape)
+
+    return match_normals(noisy, p.alpha * noisy.memo.recall((p.delta, p.rounding), smooth_normals), p.weight, run)
 
 
 METHOD = Method(

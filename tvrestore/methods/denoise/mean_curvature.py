@@ -14,14 +14,13 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.norms import length
 from ...parameters import choice, param
-from ...quality.cues import Cues
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.smoothing import gaussian
 from .. import curvature
 from ..curvature import Costs, Grid, Law, Shape
 from ..sources import BRITO
 from ..spec import Method
-from ._base import Colour, Noisy
+from ._base import Colour, Cues, Noisy
 from ._steps import unchanged
 
 TOLERANCE = 1e-3

@@ -62,7 +62,7 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
 
 def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
     data, pilot = noisy.data, oriented.solve(noisy, p, run)
-    noisy.memo.clear()
+    noisy.memo.forget()
     if p.level < 1e-9:  # below the rounding of the data
         return pilot
     spectrum = np.ones((len(data), 8, 8)) if noisy.spectrum is None else noisy.spectrum

@@ -14,13 +14,12 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...parameters import param
-from ...quality.cues import Cues
 from ...solvers import fused_tv
 from ...solvers.run import Run, Stop
 from ...solvers.smoothing import structure_tensor
 from ...threads import with_margins
 from ..spec import Method
-from ._base import Colour, Noisy, sigmas, smoothing
+from ._base import Colour, Cues, Noisy, sigmas, smoothing
 from ._steps import smooth_field, unchanged
 
 # The field only steers the second step, and is blurred first, so it needs less accuracy.
@@ -67,16 +66,15 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
-    source = Noisy(noisy.data[:1], noisy.steps, (1.0,), noisy.solver, noisy.sigma)
-    key = (p.delta, p.eps, p.k, p.window)
-    if key not in noisy.memo:
+
+    def steering() -> ndarray:
         luma_leads = p.coupling == "opponent" and p.chroma > 1.5
-        guide = smooth_field(source if luma_leads else noisy.of(noisy.data), p.delta, run, stop=FIELD[len(noisy.steps)])
-        noisy.memo[key] = metric(guide, noisy.steps, p)
-        del guide
+        source = noisy.of(noisy.data[:1], gains=(1.0,)) if luma_leads else noisy.of(noisy.data)
+        return metric(smooth_field(source, p.delta, run, stop=FIELD[len(noisy.steps)]), noisy.steps, p)
+
     return fused_tv.solve(
-        noisy.data, p.weight, run, "image", IMAGE,
-        gains=noisy.gains, steps=noisy.steps, huber=p.huber, metric=noisy.memo[key],
+        noisy.data, p.weight, run, "image", IMAGE, gains=noisy.gains, steps=noisy.steps, huber=p.huber,
+        metric=noisy.memo.recall((p.delta, p.eps, p.k, p.window), steering),
     )  # fmt: skip
 
 

@@ -6,12 +6,11 @@ from numpy import ndarray
 
 from ...operators import stencils
 from ...parameters import param
-from ...quality.cues import Cues
 from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import ELO
 from ..spec import Method
-from ._base import Colour, Noisy, couplings
+from ._base import Colour, Cues, Noisy, couplings
 from ._steps import absolute_fit, minimise, typical_slope
 
 

@@ -16,13 +16,12 @@ from ...operators import stencils
 from ...operators.norms import Grouped
 from ...operators.stencils import backward, forward
 from ...parameters import choice, param
-from ...quality.cues import Cues
 from ...solvers import dual
 from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
 from ..sources import ELO, RTO, WU
 from ..spec import Method
-from ._base import Colour, Noisy, sigmas, smoothing
+from ._base import Colour, Cues, Noisy, sigmas, smoothing
 from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
 
 SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}

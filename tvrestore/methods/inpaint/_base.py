@@ -7,7 +7,7 @@ With a weight above 0 (the default under --sigma), ½Σ_known |u − f|² + weig
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy import ndarray
@@ -28,7 +28,19 @@ CONVEX = Stop(5e-4, 5_000, 5)
 ROUGH = 3e-4  # the tolerance of a fill that is only a start
 
 
-def fidelity(rule: Callable[[Any], float], unit: float) -> Any:
+class HoleCues(Protocol):
+    """What a rule for a parameter may ask about the known cells. `planning/hole_cues.py` measures it."""
+
+    channels: int
+    sigma: float
+    contrast: float
+    slope: float
+    roughness: float
+    drawn: bool
+    gap: float
+
+
+def fidelity(rule: Callable[[HoleCues], float], unit: float) -> Any:
     """The weight of a model that also denoises."""
     help = "how much the known cells are smoothed too; 0, the default without --sigma, keeps them"
     return param(help, lambda cues: rule(cues) if cues.sigma else 0.0, unit=unit)

@@ -6,12 +6,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...parameters import param
-from ...quality.hole_cues import HoleCues
 from ...solvers.run import Run
 from .. import curvature
 from ..curvature import Grid, Law
 from . import oriented_biharmonic
-from ._base import ROUGH, Holed, first_fill
+from ._base import ROUGH, HoleCues, Holed, first_fill
 
 
 def bending(cues: HoleCues) -> float:

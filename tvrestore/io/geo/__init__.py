@@ -1,0 +1,1 @@
+"""Where data lies on a map, and the files that surveys come in."""

@@ -1,0 +1,131 @@
+"""The files beside a raster that GDAL reads with it: a world file, `.aux.xml` and `.msk`."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...atomic import write_text
+from ...errors import InputError, brief
+from .. import formats
+from ..picture import Picture
+from ..source import Source
+from .grids import Grid, System
+
+LAYERS = (".dbf", ".shx", ".prj", ".cpg")  # the rest of a Shapefile
+
+
+def _world_names(path: Path) -> list[Path]:
+    end = path.suffix
+    return [path.with_suffix(one) for one in (f".{end[1]}{end[-1]}w", f"{end}w", ".wld")] if len(end) > 2 else []
+
+
+def _found(names: list[Path]) -> Path | None:
+    """The first that exists, with its extension in either case."""
+    spelled = (name.with_suffix(case(name.suffix)) for name in names for case in (str, str.lower, str.upper))
+    return next((name for name in spelled if name.is_file()), None)
+
+
+def beside(path: Path) -> list[Path]:
+    """The side files that a file has."""
+    if not path.is_file():
+        return []
+    choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
+    choices += [[path.with_suffix(end)] for end in LAYERS if path.suffix.lower() in (".shp", ".asc")]
+    return [name for name in map(_found, choices) if name]
+
+
+def with_band_facts(picture: Picture, bands: list[dict[str, str]]) -> Picture:
+    """The picture with GDAL's `scale`, `offset`, `unittype` and `nodatavalue` for each channel, where given."""
+    coding, every = picture.coding, [*bands, *[{}] * picture.channels][: picture.channels]
+    for name, usual in (("scale", 1), ("offset", 0)):
+        if any(name in band for band in every):
+            coding = replace(coding, **{name: tuple(float(band.get(name, usual)) for band in every)})  # type: ignore[arg-type]
+    if not all(np.isfinite([*coding.scale, *coding.offset])) or not all(coding.scale):
+        raise InputError("its scale is zero or not finite, so its values mean nothing")
+    if len(markers := {band["nodatavalue"] for band in every if "nodatavalue" in band}) > 1:
+        raise InputError("its bands have different nodata values; give them one, or split the file")
+    coding = replace(coding, unit=every[0].get("unittype") or coding.unit)
+    return replace(picture, coding=coding, nodata=float(markers.pop()) if markers else picture.nodata)
+
+
+def _world(path: Path) -> ndarray:
+    width, skew, shear, height, x, y = map(float, path.read_text("latin-1").replace(",", ".").split()[:6])
+    # It names the centre of the first cell.
+    return np.array([[width, shear, x - (width + shear) / 2], [skew, height, y - (skew + height) / 2]])
+
+
+def _with_auxiliary(picture: Picture, path: Path, shape: Any) -> Picture:
+    from xml.etree import ElementTree
+
+    root, place = ElementTree.parse(path).getroot(), picture.place
+    if root.find("GCPList") is not None:
+        raise InputError(f"{path.name} places it by ground control points, which would be lost; warp it first")
+    bands = {int(band.get("band", 0)): band for band in root.iter("PAMRasterBand")}
+    facts = [{one.tag.lower(): one.text or "" for one in bands.get(k + 1, ())} for k in range(picture.channels)]
+    system = System.named(text) if (text := root.findtext("SRS", "").strip()) else place.system if place else None
+    if text := root.findtext("GeoTransform", ""):
+        place = Grid(shape, np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]])
+    return replace(with_band_facts(picture, facts), place=place and replace(place, system=system))
+
+
+def applied(picture: Picture, source: Source) -> Picture:
+    """The picture with what its side files say. As in GDAL, `.aux.xml` overrides the file, which overrides the rest."""
+    keeps = formats.FORMATS[picture.format].keeps
+    if not source.path or len(picture.space) != 2 or not ("world" in keeps or picture.format == "tiff"):
+        return picture
+    shape: Any = picture.space
+    for path in beside(source.path):
+        try:
+            if path.name.lower().endswith(".aux.xml"):
+                picture = _with_auxiliary(picture, path, shape)
+            elif path.suffix.lower() == ".msk" and picture.valid is None:
+                from ..images.tiff.reader import read_mask
+
+                picture = replace(picture, valid=read_mask(path, shape, source.scratch))
+            elif path.suffix.lower() not in (".msk", ".ovr") and not picture.place:
+                picture = replace(picture, place=Grid(shape, _world(path)))
+        except InputError:
+            raise
+        except (ValueError, SyntaxError, OSError) as error:
+            raise InputError(f"its side file {path.name} cannot be read ({brief(error)})") from error
+    return picture
+
+
+def _auxiliary_text(picture: Picture) -> str:
+    from xml.sax.saxutils import escape
+
+    system, coding = picture.place.system if picture.place else None, picture.coding
+    lines = [f"<SRS>{escape(system.crs.to_wkt())}</SRS>"] if system and system.crs else []
+    for k in range(picture.channels):
+        facts: dict[str, Any] = {"NoDataValue": picture.nodata, "UnitType": coding.unit}
+        if coding.scaled:
+            facts |= {"Offset": coding.offset[k % len(coding.offset)], "Scale": coding.scale[k % len(coding.scale)]}
+        if items := "".join(f"<{tag}>{escape(str(v))}</{tag}>" for tag, v in facts.items() if v is not None):
+            lines.append(f'<PAMRasterBand band="{k + 1}">{items}</PAMRasterBand>')
+    return "\n".join(["<PAMDataset>", *lines, "</PAMDataset>\n"]) if lines else ""
+
+
+def _texts(path: Path, picture: Picture) -> dict[Path, str]:
+    """The side files that a picture needs, with their content."""
+    marked = picture.place or picture.nodata is not None or (picture.coding.scaled and picture.format != "png")
+    texts = {Path(f"{path}.aux.xml"): text} if marked and (text := _auxiliary_text(picture)) else {}
+    if picture.place and (names := _world_names(path)):
+        centre = picture.place.to_map(np.zeros((1, 2)))[0]
+        numbers = [*picture.place.affine[:, :2].T.ravel().tolist(), *centre.tolist()]
+        texts[names[0]] = "".join(f"{number!r}\n" for number in numbers)
+    return texts
+
+
+def write(path: Path, picture: Picture, format: str) -> None:
+    """Give an output the side files that its format needs, and warn of older ones that would change its meaning."""
+    has_world, stale = "world" in formats.FORMATS[format].keeps, set(beside(path))
+    for name, text in _texts(path, picture).items() if has_world and formats.keeps_place(picture, format) else ():
+        write_text(name, text)
+        stale.discard(name)
+    if stale and (has_world or format == "tiff"):
+        names = ", ".join(sorted(one.name for one in stale))
+        logging.getLogger("tvrestore").warning(f"GIS programs will read the older {names} with {path}; check it")

@@ -1,0 +1,1 @@
+"""Formats of photographs and other pictures."""

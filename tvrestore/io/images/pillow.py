@@ -1,0 +1,170 @@
+"""JPEG, WebP, BMP, GIF and animated PNG, through Pillow."""
+
+import logging
+import struct
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy import ndarray
+from PIL import Image, ImageSequence
+
+from ...errors import InputError
+from ..colours import from_interleaved
+from ..formats import SEGMENT
+from ..limits import check_claim, check_size
+from ..picture import Coding, Native, Picture
+from ..source import How, Source
+from .exif import upright
+
+Image.MAX_IMAGE_PIXELS = None  # check_size applies this project's limit instead
+QUALITY = 95
+IPTC = 0x404  # its number among Photoshop's resources
+PIXELS_PER_BYTE = {"jpeg": 4000, "gif": 5000, "bmp": 20_000}  # more than each coding can reach
+
+
+@dataclass(frozen=True)
+class Options(Native):
+    """How the file was coded. `poster` is an animated PNG's still image, which is no frame of it."""
+
+    comment: bytes | None = None
+    progressive: bool = False
+    lossy: bool = False
+    loop: int | None = None
+    durations: tuple[float, ...] = ()
+    poster: ndarray | None = None
+
+
+def opened(file: BinaryIO, format: str) -> Any:
+    """An image, from its own plugin. `Image.open` would hide the reason for a failure."""
+    __import__(f"PIL.{'WebP' if format == 'webp' else format.title()}ImagePlugin")
+    return Image.OPEN[format.upper()][0](file, "")
+
+
+def metadata(info: dict[Any, Any]) -> dict[str, Any]:
+    """The fields of a picture that Pillow's `info` gives."""
+    dpi = tuple(map(float, info.get("dpi", (0,))))
+    return {
+        "icc": info.get("icc_profile") or None,
+        "exif": (info.get("exif") or b"").removeprefix(b"Exif\0\0") or None,
+        "xmp": info.get("xmp") or None,
+        "iptc": info.get("photoshop", {}).get(IPTC),
+        "dpi": dpi if min(dpi) > 0 else None,
+    }
+
+
+def _warn_of_others(source: Source, image: Any) -> None:
+    """A JPEG may carry more pictures: the other eye's, or a map of depth or gain."""
+    entries = getattr(image, "mpinfo", {}).get(0xB002, ())[1:]
+    if count := sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in entries):
+        source.warn(f"it is an MPO file with {count + 1} pictures, and only the first is restored and written")
+
+
+def _as_codes(image: Any, picture: Picture) -> Picture:
+    palette = np.array(image.getpalette("RGB"), np.uint8).reshape(-1, 3)
+    if "transparency" in image.info:
+        alpha = np.where(np.arange(len(palette)) == image.info["transparency"], 0, 255)
+        palette = np.column_stack([palette, alpha.astype(np.uint8)])
+    codes = from_interleaved(np.asarray(image)[..., None], picture.format, False, colours="codes")
+    return replace(picture, data=codes.data, axes=codes.axes, alpha=None, colours="codes", palette=palette)
+
+
+def read(source: Source) -> Picture:
+    format, head = source.format, source.file.read(4096)
+    source.file.seek(0)
+    image = opened(source.file, format)
+    check_claim((image.height, image.width), 1, source.size, PIXELS_PER_BYTE.get(format, np.inf))
+    count = 1 if format == "jpeg" else getattr(image, "n_frames", 1)
+    check_size((count, image.height, image.width, len(image.getbands())), 1)
+    if format == "png" and head[24] == 16:
+        raise InputError("animated 16-bit PNG cannot be read at its depth; save it as a multi-page TIFF")
+    _warn_of_others(source, image)
+    info, bits = dict(image.info), 1 if image.mode == "1" else None
+    mode = {"1": "L", "P": "RGB", "PA": "RGB", "LA": "L", "RGBA": "RGB"}.get(image.mode, image.mode)
+    mode = "RGB" if count > 1 and format != "png" else mode
+    mode += "A" if image.has_transparency_data else ""
+    frames, durations = [], []
+    for _, frame in zip(range(count), ImageSequence.Iterator(image)):
+        frames.append(np.asarray(frame.convert(mode)).reshape(image.height, image.width, -1))
+        durations.append(frame.info.get("duration", 0))
+    poster = frames.pop(0) if info.get("default_image") and count > 1 else None
+    pixels = frames[0] if count == 1 else np.stack(frames)
+    if format == "gif" and mode.startswith("RGB") and (pixels[..., :3] == pixels[..., :1]).all():
+        pixels = pixels[..., 2:]
+    lossy = format == "webp" and b"VP8 " in head and b"VP8L" not in head
+    native = Options(
+        info.get("comment"), bool(info.get("progressive")), lossy, info.get("loop"), tuple(durations[-len(frames) :]),
+        poster, extras=("still image",) * (poster is not None),
+    )  # fmt: skip
+    picture = from_interleaved(
+        pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
+    )
+    return upright(_as_codes(image, picture) if (image.mode, count, picture.colours) == ("P", 1, "rgb") else picture)
+
+
+def _paletted(pixels: np.ndarray) -> Image.Image:
+    """A GIF frame, with its exact colours if there are few enough."""
+    has_alpha = pixels.shape[-1] in (2, 4)
+    colour = np.broadcast_to(pixels[..., :-1] if has_alpha else pixels, (*pixels.shape[:2], 3))
+    codes, indices = np.unique(colour @ np.array([65536, 256, 1]), return_inverse=True)
+    if len(codes) <= 256 - has_alpha:
+        palette = (codes[:, None] >> [16, 8, 0]).ravel() % 256
+    else:
+        logging.getLogger("tvrestore").warning("GIF holds 256 colours; write PNG to keep them all")
+        reduced = Image.fromarray(np.ascontiguousarray(colour)).quantize(256 - has_alpha)
+        indices, palette = np.array(reduced), np.array(reduced.getpalette())
+    indices = indices.reshape(pixels.shape[:2]).astype(np.uint8)
+    if has_alpha:
+        indices[pixels[..., -1] < 128] = 255
+    frame = Image.fromarray(indices)
+    frame.putpalette(np.pad(palette, (0, 768 - len(palette))).tolist())
+    frame.info = {"transparency": 255} if has_alpha else {}
+    return frame
+
+
+def _frame(pixels: ndarray, picture: Picture, format: str) -> Image.Image:
+    if picture.palette is not None and format in ("gif", "bmp"):
+        frame, palette = Image.fromarray(pixels[..., 0]), picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)
+        frame.putpalette(palette[:, :3].ravel().tolist())
+        clear = np.flatnonzero(palette[:, 3:] == 0)
+        frame.info = {"transparency": int(clear[0])} if clear.size else {}
+        return frame
+    if format == "gif":
+        return _paletted(pixels)
+    mode = "CMYK" if picture.colours == "cmyk" else ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1]
+    frame = Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes())
+    return frame.convert("1", dither=Image.Dither.NONE) if format == "bmp" and picture.coding.bits == 1 else frame
+
+
+def _photoshop(iptc: bytes) -> bytes:
+    """The JPEG segment that holds an IPTC record."""
+    body = b"Photoshop 3.0\0" + b"8BIM" + struct.pack(">HHI", IPTC, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
+    return b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    format, pixels, own = how.format, picture.interleaved(), picture.own(Options) or Options()
+    frames = [_frame(one, picture, format) for one in pixels.reshape(-1, *pixels.shape[-3:])]
+    exif, xmp, iptc = (
+        None if format == "jpeg" and len(block or b"") > SEGMENT else block
+        for block in (picture.exif, picture.xmp, picture.iptc)
+    )
+    given = {"icc_profile": picture.icc, "exif": exif and b"Exif\0\0" + exif, "xmp": xmp, "dpi": picture.dpi}
+    options: dict[str, Any] = {key: value for key, value in {**given, "comment": own.comment}.items() if value}
+    if format == "jpeg":
+        options |= {"quality": how.quality or QUALITY, "subsampling": 0, "progressive": own.progressive}
+        options |= {"extra": _photoshop(iptc)} if iptc else {}
+    elif format == "webp":
+        lossy = how.quality is not None or own.lossy
+        options |= {"quality": how.quality or QUALITY} if lossy else {"lossless": True, "exact": True}
+    elif format == "gif":
+        options |= {"optimize": picture.palette is None} | ({"disposal": 2} if len(frames) > 1 else {})
+    if format == "png" and own.poster is not None:
+        frames.insert(0, _frame(own.poster, picture, format))
+        options["default_image"] = True
+    if len(frames) > 1:
+        options |= {"save_all": True, "append_images": frames[1:], "duration": list(own.durations)}
+        if own.loop is not None or format != "gif":  # a GIF that says nothing plays once
+            options["loop"] = 1 if own.loop is None else own.loop
+    frames[0].save(path, format.upper(), **options)

@@ -1,0 +1,177 @@
+"""PNG at every depth. libpng codes the pixels; the chunks around them are handled here."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from ...errors import InputError
+from ...threads import slabs, spread
+from ..colours import from_interleaved
+from ..limits import DEFLATE, check_claim, check_size
+from ..picture import Coding, Native, Picture
+from ..source import How, Source
+from .exif import upright
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
+KEPT = {b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"pCAL", b"sCAL"}
+MEANINGFUL = {b"cICP": "colour space (cICP)", b"pCAL": "calibration (pCAL)", b"sCAL": "size of the pixels"}
+INCH = 0.0254
+Chunk = tuple[bytes, bytes]
+
+
+@dataclass(frozen=True)
+class Chunks(Native):
+    """Those that pass through, the transparent colour, and the background with the depth and kind that it is for."""
+
+    passed: Sequence[Chunk] = ()
+    key: bytes = b""
+    background: tuple[int, int, bytes] = (0, 0, b"")
+
+
+def _chunks(content: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    place, view = len(SIGNATURE), memoryview(content)
+    while place + 12 <= len(content):
+        size, name = struct.unpack_from(">I4s", content, place)
+        yield name, view[place + 8 : place + 8 + size]
+        if name == b"IEND":
+            return
+        place += size + 12
+    raise InputError("the PNG file is truncated")
+
+
+def _coding(chunks: list[Chunk], bits: int | None) -> Coding:
+    """A height map records its scale and offset as text."""
+    texts = dict(body.partition(b"\0")[::2] for name, body in chunks if name == b"tEXt")
+    with suppress(KeyError, ValueError):
+        return Coding((float(texts[b"scale"]) or 1.0,), (float(texts[b"offset"]),))
+    return Coding(bits=bits)
+
+
+def _codes(content: bytes, named: dict[bytes, bytes]) -> tuple[np.ndarray, np.ndarray]:
+    """A palette image's indices, and its colours."""
+    from .pillow import opened
+
+    palette = np.frombuffer(named[b"PLTE"], np.uint8).reshape(-1, 3)
+    if b"tRNS" in named:
+        alpha = np.frombuffer(named[b"tRNS"].ljust(len(palette), b"\xff"), np.uint8)[: len(palette)]
+        palette = np.column_stack([palette, alpha])
+    return np.asarray(opened(io.BytesIO(content), "png")), palette
+
+
+def read(source: Source) -> Picture:
+    content = source.file.read()
+    width, height, depth, kind = struct.unpack_from(">IIBB", content, 16)
+    check_claim((height, width), depth / 8, len(content), DEFLATE)
+    check_size((height, width, {0: 1, 4: 2, 6: 4}.get(kind, 3)), 2 if depth == 16 else 1)
+    chunks = [(name, bytes(body)) for name, body in _chunks(content) if name != b"IDAT"]
+    named = dict(chunks)
+    if b"acTL" in named:
+        from . import pillow
+
+        source.file.seek(0)
+        return pillow.read(source)
+    pixels, palette = _codes(content, named) if kind == 3 else (imagecodecs.png_decode(content), None)
+    pixels = pixels.reshape(height, width, -1)
+    x, y, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
+    profile, coding = named.get(b"iCCP"), _coding(chunks, depth if depth < 8 and kind == 0 else None)
+    passed = [
+        (name, body)
+        for name, body in chunks
+        if (name in KEPT or (name == b"pHYs" and not metres))
+        and not body.startswith((XMP, b"scale\0", b"offset\0") if coding.scaled else XMP)
+    ]
+    extras = tuple(text for name, text in MEANINGFUL.items() if name in named)
+    picture = from_interleaved(
+        pixels,
+        "png",
+        has_alpha=pixels.shape[-1] in (2, 4),
+        coding=coding,
+        keyed=b"tRNS" in named and kind in (0, 2),
+        icc=profile and zlib.decompressobj().decompress(profile[profile.index(b"\0") + 2 :], 1 << 26),
+        exif=named.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None,
+        xmp=next((body[len(XMP) :] for name, body in chunks if name == b"iTXt" and body.startswith(XMP)), None),
+        dpi=(x * INCH, y * INCH) if metres else None,
+        native=Chunks(passed, named.get(b"tRNS", b""), (depth, kind, named.get(b"bKGD", b"")), extras=extras),
+    )
+    return upright(picture if palette is None else replace(picture, colours="codes", palette=palette))
+
+
+def _compressed(pixels: np.ndarray) -> list[bytes]:
+    """The pixels' zlib stream, in pieces that are coded side by side.
+
+    After Paeth's filter, run-length coding is as small as a full search on photographs, and far quicker.
+    """
+
+    def code(rows: slice) -> tuple[bytes, bytes]:
+        # libpng only filters. A row's filter reads the row above, so that one goes in too, and is dropped.
+        above = max(rows.start - 1, 0)
+        stored = imagecodecs.png_encode(pixels[above : rows.stop], level=0, filter=imagecodecs.PNG.FILTER.PAETH)
+        filtered = zlib.decompress(b"".join(body for name, body in _chunks(bytes(stored)) if name == b"IDAT"))
+        filtered = filtered[(rows.start - above) * (pixels[0].nbytes + 1) :]
+        coder = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
+        ending = zlib.Z_FINISH if rows.stop == len(pixels) else zlib.Z_SYNC_FLUSH
+        return filtered, coder.compress(filtered) + coder.flush(ending)
+
+    pieces, checksum, todo = [], 1, slabs(pixels.shape, 1 << 19, least=8)
+    for first in range(0, len(todo), 64):  # so many at a time, to bound the memory
+        for filtered, piece in spread(code, todo[first : first + 64]):
+            pieces.append(piece)
+            checksum = zlib.adler32(filtered, checksum)
+    pieces[0] = b"\x78\x01" + pieces[0]
+    pieces[-1] += struct.pack(">I", checksum)
+    return pieces
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    if len(picture.space) > 2:
+        from . import pillow
+
+        return pillow.write(path, picture, how)
+    pixels, native, coding = picture.interleaved(), picture.own(Chunks) or Chunks(), picture.coding
+    height, width, _ = pixels.shape
+    depth, chunks = 8 * pixels.itemsize, list(native.passed)
+    keyed = picture.keyed and picture.alpha is not None
+    if coding.bits and (keyed or picture.alpha is None):
+        depth = coding.bits
+        pixels = np.rint(pixels * np.float32((2**depth - 1) / 255)).astype(np.uint8)
+    if keyed:
+        key = np.frombuffer(native.key, ">u2")
+        opaque = pixels[..., -1] > 0
+        pixels = pixels[..., :-1].copy()
+        pixels[(pixels == key).all(axis=-1) & opaque, 0] ^= 1  # an opaque pixel must not take the key's colour
+        chunks.append((b"tRNS", native.key))
+    kind = (0, 4, 2, 6)[pixels.shape[-1] - 1]
+    if picture.palette is not None and (depth, kind) == (8, 0):
+        kind, palette = 3, (picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)).astype(np.uint8)
+        chunks += [
+            (b"PLTE", palette[:, :3].tobytes()),
+            *[(b"tRNS", palette[:, -1].tobytes())] * (palette.shape[1] == 4),
+        ]
+    if coding.scaled:
+        chunks += [(b"tEXt", f"{name}\0{getattr(coding, name)[0]!r}".encode()) for name in ("offset", "scale")]
+    if depth < 8:  # packed rows are filtered as bytes, just as an 8-bit grey image is
+        pixels = np.packbits(np.unpackbits(pixels, axis=-1)[..., -depth:].reshape(height, -1), axis=-1)
+    if native.background[:2] == (depth, kind) and native.background[2]:
+        chunks.append((b"bKGD", native.background[2]))
+    if picture.icc:
+        chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
+    if picture.dpi:
+        chunks.append((b"pHYs", struct.pack(">IIB", *(round(d / INCH) for d in picture.dpi), 1)))
+    if picture.exif:
+        chunks.append((b"eXIf", picture.exif))
+    if picture.xmp:
+        chunks.append((b"iTXt", XMP + picture.xmp))
+    chunks += [(b"IDAT", piece) for piece in _compressed(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)]
+    with path.open("wb") as file:
+        file.write(SIGNATURE)
+        for name, body in [(b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)), *chunks, (b"IEND", b"")]:
+            checksum = zlib.crc32(body, zlib.crc32(name))
+            file.write(struct.pack(">I4s", len(body), name) + body + struct.pack(">I", checksum))

@@ -1,0 +1,123 @@
+"""The axes and calibration of ImageJ and OME files."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ....errors import InputError
+from ... import units
+from ...picture import Axis, Coding, Kind, Picture
+
+CALIBRATION = re.compile(r"cf|c\d")
+COUNTED = ("ImageJ", "images", "channels", "slices", "frames")
+IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+_PLANES = re.compile(r"<((?:\w+:)?)TiffData\b[^>]*?(?:/>|>.*?</\1TiffData>)", re.DOTALL)
+
+
+def check_alone(xml: str) -> None:
+    """Refuse an OME file whose planes or description lie in other files."""
+    own = re.search(r'<(?:\w+:)?OME\b[^>]*\bUUID="([^"]+)"', xml)
+    others = set(re.findall(r"<(?:\w+:)?UUID\b[^>]*>\s*([^<\s]+)", xml))
+    if re.search(r"<(?:\w+:)?BinaryOnly\b", xml) or (others - {own[1]} if own else len(others) > 1):
+        raise InputError("it is one of a multi-file OME set; save the set as one file first, as bfconvert does")
+
+
+def _steps(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
+    """Each lettered axis's step and unit, where the file gives them."""
+    page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
+    x, y = (1 / one if one > 0 else 0.0 for one in page.resolution) if 282 in page.tags else (0.0, 0.0)
+    if tiff.is_ome:
+        pixels = re.search(r"<(?:\w+:)?Pixels\b[^>]*>", tiff.ome_metadata or "")
+        given = dict(re.findall(r'(\w+)="([^"]*)"', pixels[0] if pixels else ""))
+        names = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+        return {
+            letter: (float(given[name]), units.named(given.get(f"{name}Unit", "s" if letter == "T" else "µm")))
+            for letter, name in names.items()
+            if name in given
+        }
+    found: dict[str, tuple[float, str | None]] = {}
+    if (unit := units.named(imagej.get("unit"))) or "spacing" in imagej:
+        found = {"X": (x or 1.0, unit), "Y": (y or 1.0, units.named(imagej.get("yunit")) or unit)}
+        found["Z"] = (abs(float(imagej.get("spacing", 1))), units.named(imagej.get("zunit")) or unit)
+    elif page.resolutionunit == 3:  # inches are for printing, and centimetres for measuring
+        found = {"X": (10 * x, "mm"), "Y": (10 * y, "mm")}
+    if "finterval" in imagej:
+        found["T"] = (float(imagej["finterval"]), units.named(imagej.get("tunit", "s")))
+    return found
+
+
+def axes_of(tiff: tifffile.TiffFile, letters: str) -> tuple[Axis, ...]:
+    """Samples are the channels if there are any, and otherwise the C axis is."""
+    channel, steps = "S" if "S" in letters else "C", _steps(tiff)
+    kinds: dict[str, Kind] = {"X": "space", "Y": "space", "Z": "space", "T": "time", channel: "channel"}
+    if "Q" in letters and channel not in letters:
+        return tuple(Axis("unknown") for _ in letters)
+    sized = {letter: step for letter, step in steps.items() if step[0] > 0}
+    return tuple(Axis(kinds.get(letter, "index"), *sized.get(letter, ())) for letter in letters)
+
+
+def calibration(imagej: Mapping[str, Any]) -> tuple[Coding, str | None]:
+    """ImageJ's straight line from samples to values, or else the name of a curve that stands in its place."""
+    if "cf" not in imagej:
+        return Coding(), None
+    if imagej["cf"] != 0:
+        return Coding(), "a curved ImageJ calibration"
+    unit = str(imagej.get("vunit", "Gray Value"))
+    scale, offset = float(imagej.get("c1", 1)) or 1.0, float(imagej.get("c0", 0))
+    return Coding((scale,), (offset,), None if unit == "Gray Value" else unit), None
+
+
+def rewritten(xml: str, dtype: np.dtype, planes: int) -> str:
+    """The OME description of the new file, whose planes lie in plain order."""
+    name = {"float32": "float", "float64": "double", "bool": "bit"}.get(dtype.name, dtype.name)
+    if dtype.kind != "c" and (typed := re.sub(r'(<(?:\w+:)?Pixels\b[^>]*?\sType=")\w+', rf"\g<1>{name}", xml)) != xml:
+        xml = re.sub(r'\sSignificantBits="\d+"', "", typed)
+    if not (first := _PLANES.search(xml)):
+        return xml
+    plain = f'<{first[1]}TiffData IFD="0" PlaneCount="{planes}"/>'
+    return xml[: first.start()] + plain + _PLANES.sub("", xml[first.start() :])
+
+
+def letters_for(picture: Picture) -> str:
+    """Letters for the axes of a picture from another format. Channels beside the plane are samples."""
+    spare, letters = list("XYZ"), ""
+    for k, axis in reversed(list(enumerate(picture.axes))):
+        if axis.kind == "channel":
+            stacked = len(picture.space) > 2 and picture.colours not in ("rgb", "cmyk")
+            letters += "S" if k == len(picture.axes) - 1 or (k == len(picture.axes) - 3 and not stacked) else "C"
+        elif len(spare) > 1 or (spare and axis.kind == "space" and is_described(picture)):
+            letters += spare.pop(0)
+        else:
+            letters += "T" if axis.kind == "time" and "T" not in letters else "Q"
+    return letters[::-1]
+
+
+def is_described(picture: Picture) -> bool:
+    """Whether a stack's axes have sizes or times to keep."""
+    return len(picture.space) > 2 and any(axis.step or axis.kind == "time" for axis in picture.axes)
+
+
+def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """tifffile's arguments, for the file and for the image, that keep a stack's axes: ImageJ's way, or else OME's."""
+    axes, dtype = dict(zip(letters, picture.axes)), picture.data.dtype
+    unit, time = axes["X"].unit, axes.get("T", Axis())
+    sizes = {letter: size for letter in "XYZ" if letter in axes and (size := axes[letter].step_in(unit))}
+    metadata: dict[str, Any] = {"axes": letters}
+    if "Q" in letters:
+        return {}, {"metadata": {}}
+    plain = "S" not in letters or (letters[-1] == "S" and picture.channels == 3 and dtype == np.uint8)
+    if dtype.name in IMAGEJ_TYPES and plain and [one for one in "TZCYXS" if one in letters] == list(letters):
+        metadata |= {"spacing": sizes["Z"]} if "Z" in sizes else {}
+        metadata |= {"unit": {"µm": "micron", "Å": "angstrom"}.get(unit, unit)} if unit else {}
+        metadata |= {"finterval": time.step_in("s")} if time.step else {}
+        resolution = (1 / sizes.get("X", 1), 1 / sizes.get("Y", 1))
+        return {"imagej": True}, {"metadata": metadata, "resolution": resolution, "resolutionunit": 1}
+    if dtype.kind in "iu" and dtype.itemsize == 8:  # which OME lacks
+        return {}, {"metadata": metadata}
+    for letter, size in sizes.items():
+        metadata |= {f"PhysicalSize{letter}": size, f"PhysicalSize{letter}Unit": unit or "pixel"}
+    metadata |= {"TimeIncrement": time.step_in("s"), "TimeIncrementUnit": "s"} if time.step else {}
+    return {"ome": True}, {"metadata": metadata}

@@ -1,0 +1,75 @@
+"""What a format's reader is given, and what its writer is told."""
+
+import logging
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError, TvrestoreError, brief
+
+_UNSUPPORTED = re.compile(r"unsupported|not supported|not support|not implemented|cannot handle|requires the", re.I)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open file at its start. Standard input has no `path`. `variable` picks one of several arrays.
+
+    With `scratch`, which names a spare file, the samples may stay on disk.
+    """
+
+    file: BinaryIO
+    format: str
+    path: Path | None = None
+    scratch: Callable[[], Path] | None = None
+    variable: str | None = None
+
+    @property
+    def size(self) -> int:
+        """The file's length in bytes."""
+        here = self.file.tell()
+        size = self.file.seek(0, 2)
+        self.file.seek(here)
+        return size
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """A name for the file, for libraries that take nothing else."""
+        if self.path:
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            with (path := Path(folder, "input")).open("wb") as copy:
+                self.file.seek(0)
+                shutil.copyfileobj(self.file, copy)
+            yield path
+
+    def warn(self, message: str) -> None:
+        """Warn, unless the file is only being looked at, and will be read again."""
+        if not self.scratch:
+            logging.getLogger("tvrestore").warning(message)
+
+
+@dataclass(frozen=True)
+class How:
+    """The row of the format table to write, and the quality of a lossy coding."""
+
+    format: str
+    quality: int | None = None
+
+
+@contextmanager
+def decoding(format: str) -> Iterator[None]:
+    """Report whatever a decoder raises as one of two things: a feature that it lacks, or damage."""
+    try:
+        yield
+    except (TvrestoreError, MemoryError):
+        raise
+    except Exception as error:
+        lacking = isinstance(error, NotImplementedError | ImportError) or _UNSUPPORTED.search(str(error))
+        cause = "uses a feature that cannot be read" if lacking else "is damaged or truncated"
+        raise InputError(f"the {format.upper()} file {cause} ({brief(error)})") from error

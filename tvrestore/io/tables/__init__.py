@@ -1,0 +1,1 @@
+"""Text tables: those that are read, and the results that are written."""

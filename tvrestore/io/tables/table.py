@@ -1,0 +1,212 @@
+"""Tables of numbers as spreadsheets save them, for signals and for points.
+
+Cells are found by their place in the text, so that a table can be written back with every other
+character as it was typed.
+"""
+
+import itertools
+import logging
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError, brief, unknown
+from .cells import MISSING, NUMBER, SPACES, Cell, Row, decode_text, find_delimiter, is_number, split_rows, used_width
+from .headers import NUMBERED, find_header
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
+SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg|median|std|stdev|sd|count|min|max)\W*", re.I
+)
+log = logging.getLogger("tvrestore")
+
+
+def _is_summary(row: Row, earlier: list[Row]) -> bool:
+    """Whether a row is labelled like a total, or has a word where the rows above have dates or numbers."""
+    if any(SUMMARY.fullmatch(cell.text) for cell in row.cells):
+        return not any(SUMMARY.fullmatch(cell.text) for cell in earlier[0].cells)
+    label = row.cells[0].text
+    worded = label.lower() not in MISSING and label.replace(" ", "").rstrip(":").isalpha() and len(row.cells) > 1
+    return (
+        worded
+        and all(re.fullmatch(r"[\d\s./:TZ-]+", one.cells[0].text) for one in earlier[:3])
+        and not any(is_number(one.cells[0].text) for one in earlier[:3])
+    )
+
+
+def ends_in_sums(columns: Sequence[ndarray]) -> bool:
+    """Whether the last row of some columns is the sum of those above it."""
+    if len(columns[0]) < 6 or not (ends := [one for one in columns if np.isfinite(one[-1]) and one[-1]]):
+        return False
+    return all(
+        np.isclose(np.nansum(one[:-1]), one[-1], 1e-3) and abs(one[-1]) > 2 * np.nanmax(np.abs(one[:-1]))
+        for one in ends
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's text and its dialect. `names` are the header's cells, or numbers from 1 if it has none.
+
+    A `commented` header stood in a comment. In a `labelled` table the first column holds no numbers.
+    """
+
+    text: str
+    encoding: str
+    mark: bytes
+    delimiter: str
+    decimal: str | None
+    names: list[str]
+    has_header: bool
+    first: Row
+    commented: bool = False
+    labelled: bool = False
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The rows of data, without a header that is repeated among them, and without totals at the end."""
+        every = [row for row in split_rows(self.text, self.delimiter, comments=True) if row.line >= self.first.line]
+        rows = [row for row in every if not row.comment or (self.labelled and NUMBERED.fullmatch(row.cells[0].text))]
+        like_data = (row for row in every if row.comment and self.labelled and len(row.cells) == len(self.first.cells))
+        if doubtful := [
+            row for row in like_data if not NUMBERED.fullmatch(row.cells[0].text) and is_number(row.cells[-1].text)
+        ]:
+            log.warning(
+                f"{len(doubtful)} row(s) that begin with # are left out as comments, from line {doubtful[0].line}; "
+                "put the first cell in quotes to keep one"
+            )
+        kept = [row for row in rows if not self.has_header or [cell.text for cell in row.cells] != self.names]
+        for row in kept:
+            if self.has_header and not self.commented and used_width(row) > len(self.names):
+                raise InputError(
+                    f"line {row.line} has {used_width(row)} cells, and the header has {len(self.names)}; "
+                    "if numbers have decimal commas, quote them or separate the cells by semicolons"
+                )
+        end = len(kept)
+        while end > 2 and len(kept) - end < 8 and _is_summary(kept[end - 1], kept[: min(end - 1, 20)]):
+            end -= 1
+        if end < len(kept):
+            log.warning(f"line {kept[end].line} and any below it look like totals, and are not taken as data")
+        return kept[:end]
+
+    def index(self, name: str) -> int:
+        """The column with this name, in any letter case, or with this number counted from 1."""
+        for fold in (str, str.casefold):
+            found = [k for k, own in enumerate(self.names) if fold(own) == fold(name.strip())]
+            if len(found) > 1:
+                raise InputError(f"{len(found)} columns are named '{name}'; give the column's number instead")
+            if found:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise InputError(str(unknown("column", name, self.names)))
+
+    def _cells(self, column: int) -> Iterator[tuple[int, Cell]]:
+        return ((row.line, row.cells[column] if column < len(row.cells) else Cell("", 0)) for row in self.rows)
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of what a column holds is numbers."""
+        if self._plain is not None:
+            return True
+        texts = [cell.text for _, cell in itertools.islice(self._cells(column), 1000)]
+        return 2 * sum(map(is_number, texts)) > sum(text.lower() not in MISSING for text in texts)
+
+    def point(self, column: int) -> str:
+        """A column's decimal mark, from its own numbers or else from the other columns'."""
+        if self.decimal:
+            return self.decimal
+        for columns in ([column], range(len(self.names))):
+            for k in columns:
+                for _, cell in self._cells(k):
+                    fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell.text)]
+                    if len(fits) == 1:
+                        return fits[0]
+        for line, cell in self._cells(column):
+            if "," in cell.text and is_number(cell.text):
+                raise InputError(
+                    f"line {line}: the comma in '{cell.text}' may mark decimals or thousands; "
+                    "give --decimal , or --decimal ."
+                )
+        return "."
+
+    @cached_property
+    def _plain(self) -> ndarray | None:
+        """The whole table at NumPy's speed, if it is large and holds nothing but plain numbers."""
+        if len(self.text) < 1 << 20 or self.decimal == "," or self.labelled:
+            return None
+        try:
+            lines = self.text[self.text.rfind("\n", 0, self.first.cells[0].start) + 1 :].splitlines()
+            values = np.loadtxt(lines, delimiter=self.delimiter.strip(" ") or None, ndmin=2)
+        except ValueError:
+            return None
+        return values if values.shape[1] == len(self.names) else None
+
+    def line(self, index: int) -> int:
+        """The line of a row of data."""
+        if self._plain is None:
+            return self.rows[index].line
+        lines = (
+            k
+            for k, line in enumerate(self.text.splitlines(), 1)
+            if k >= self.first.line and line.strip()[:1] not in "#"
+        )
+        return next(itertools.islice(lines, index % len(self._plain), None))
+
+    def numbers(self, column: int) -> ndarray:
+        """A column's values, with NaN for empty cells."""
+        if self._plain is not None:
+            return self._plain[:, column]
+        point, values = self.point(column), []
+        clean = str.maketrans({point: ".", "−": "-"} | dict.fromkeys(SPACES + ".,".replace(point, ""), ""))
+        for line, cell in self._cells(column):
+            if NUMBER[point].fullmatch(cell.text):
+                values.append(float(cell.text.translate(clean)))
+            elif cell.text.lower() in MISSING:
+                values.append(math.nan)
+            else:
+                raise InputError(
+                    f"line {line}: '{brief(cell.text, 40)}' in column '{brief(self.names[column], 40)}' is not "
+                    f"a number with the decimal mark '{point}'; correct it, or leave the cell empty"
+                )
+        return np.array(values)
+
+    def replaced(self, columns: Mapping[int, ndarray]) -> bytes:
+        """The file with new values in some columns. Empty and unchanged cells stay as typed."""
+        edits = []
+        for column, values in columns.items():
+            point, old = self.point(column), self.numbers(column)
+            finite = old[np.isfinite(old)]
+            # Enough digits for six of the signal's variation, however large its offset.
+            size = np.abs(finite).max(initial=0)
+            spread = np.ptp(finite) if finite.size else 0
+            digits = min(17, 7 + (math.ceil(math.log10(size / spread)) if 0 < spread < size else 0))
+            for (_, cell), before, after in zip(self._cells(column), old, values):
+                if math.isfinite(before) and math.isfinite(after) and before != after:
+                    text = f"{after:.{digits}g}".replace(".", point)
+                    if self.delimiter in text and self.text[cell.start - 1] != '"':
+                        text = f'"{text}"'
+                    edits.append((cell.start, cell.start + len(cell.text), text))
+        pieces, place = [], 0
+        for start, end, text in sorted(edits):
+            pieces += [self.text[place:start], text]
+            place = end
+        return self.mark + "".join([*pieces, self.text[place:]]).encode(self.encoding)
+
+
+def parse(content: bytes, delimiter: str | None = None, decimal: str | None = None) -> Table:
+    """Find a table's encoding, delimiter and header. Titles above the header are passed over."""
+    text, encoding, mark = decode_text(content)
+    if "\0" in text[:4000]:
+        raise InputError("it is not a text table")
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+    delimiter = delimiter or find_delimiter(text, decimal)
+    found = find_header(split_rows(text, delimiter, comments=True))
+    names = found.names or [str(k + 1) for k in range(found.width)]
+    return Table(
+        text, encoding, mark, delimiter, decimal, names, bool(found.names), found.first, found.commented, found.labelled
+    )

@@ -1,0 +1,90 @@
+"""Read video through PyAV, as the planes that the codec stores, so that no colour conversion is lost."""
+
+import heapq
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError, brief, require
+from ..limits import check_size
+
+CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
+TAGS = {"metadata_errors": "surrogateescape"}  # so that tags in any encoding come back as they were
+REORDERED = 16  # the most frames by which a codec may shuffle times
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """A container with a video stream. It is given as a file, so that it can name no other file or address."""
+    av, options = require("av", "video"), {"format_whitelist": "mov,matroska,avi"}
+    try:
+        with path.open("rb") as file, av.open(file, options=options, **TAGS) as container:
+            if not container.streams.video:
+                raise InputError("it has no video stream")
+            if container.streams.video[0].codec_context is None:
+                raise InputError("its video codec is not one that PyAV can decode")
+            check_size((16, container.streams.video[0].height, container.streams.video[0].width), 3)
+            yield container
+    except av.FFmpegError as error:
+        raise InputError(f"the video is damaged or truncated ({brief(error.strerror)})") from error
+
+
+def has_alpha(format: Any) -> bool:
+    """Whether a pixel format has transparency."""
+    return any(component.is_alpha for component in format.components) and not format.has_palette
+
+
+def planar_name(format: Any) -> str:
+    """The format with a plane for each component that holds the same samples."""
+    bits, alpha = format.components[0].bits, "a" * has_alpha(format)
+    if re.fullmatch(r"(yuv[aj]?4\d\dp|gbra?p|gray)(\d+le)?", format.name):
+        return format.name
+    depth = "" if bits <= 8 else f"{bits}le" if bits in (10, 12) else "16le"
+    if format.is_rgb or format.has_palette:
+        return f"gbr{alpha}p{depth}"
+    if len(format.components) < 3:
+        return f"gbrap{depth}" if alpha else f"gray{depth}"
+    chroma = {(2, 2): "420", (2, 4): "422"}.get((format.chroma_width(4), format.chroma_height(4)), "444")
+    return f"yuv{alpha}{chroma}p{depth}"
+
+
+def planar(frame: Any) -> Any:
+    """The frame with a plane for each component."""
+    name = planar_name(frame.format)
+    return frame if name == frame.format.name else frame.reformat(format=name)
+
+
+def planes(frame: Any) -> list[ndarray]:
+    """Views of a planar frame's planes."""
+    dtype = np.uint8 if frame.format.components[0].bits <= 8 else np.uint16
+    return [np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes]
+
+
+def groups(frame: Any) -> list[list[int]]:
+    """The planes that are restored together. Alpha is in none."""
+    return [[0, 1, 2]] if frame.format.is_rgb else [[0], [1, 2]] if len(frame.planes) > 2 else [[0]]
+
+
+def in_time(frames: Iterable[Any]) -> Iterator[Any]:
+    """Frames come in the order of showing, but AVI gives them their times in the order of decoding. Sort the times."""
+    waiting, times, latest = deque[Any](), list[int](), -1
+
+    def release() -> Any:
+        nonlocal latest
+        frame = waiting.popleft()
+        frame.pts = latest = max(heapq.heappop(times), latest + 1)
+        return frame
+
+    for frame in frames:
+        waiting.append(frame)
+        heapq.heappush(times, max([latest, *times]) + (frame.duration or 1) if frame.pts is None else frame.pts)
+        if len(waiting) > REORDERED:
+            yield release()
+    while waiting:
+        yield release()

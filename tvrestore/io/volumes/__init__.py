@@ -1,0 +1,1 @@
+"""Formats of scanners and instruments, and plain arrays."""

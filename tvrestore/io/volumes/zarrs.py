@@ -1,0 +1,116 @@
+"""Zarr arrays, with their fill value, and the axes and packing that xarray's attributes describe."""
+
+import base64
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, listed, require
+from .. import limits
+from ..picture import Axis, Coding, Kind, Native, Picture
+from ..source import How
+
+KINDS: dict[str, Kind] = dict.fromkeys(("c", "channel", "band"), "channel") | dict.fromkeys(("t", "time"), "time")  # type: ignore[assignment]
+PACKING = ("scale_factor", "add_offset")
+
+
+@dataclass(frozen=True)
+class Stored(Native):
+    """The array that was read."""
+
+    array: Any
+
+
+def named_axes(names: Sequence[object]) -> tuple[Axis, ...]:
+    """Axes of the kinds that their names suggest. Only one holds channels."""
+    kinds = [KINDS.get(str(name).lower(), "space") for name in names]
+    return tuple(Axis("index" if kind == "channel" and kind in kinds[:k] else kind) for k, kind in enumerate(kinds))
+
+
+def axis_names(picture: Picture) -> list[str]:
+    """The usual names of a picture's axes."""
+    letters, names = ["x", "y", "z"], []
+    for k, axis in reversed(list(enumerate(picture.axes))):
+        name = {"channel": "c", "time": "t"}.get(axis.kind) or (letters.pop(0) if letters else None)
+        names.append(name if name and name not in names else f"dim_{k}")
+    return names[::-1]
+
+
+def _nodata(array: Any) -> float | None:
+    """Zarr's default fill of 0 marks no gap."""
+    marker = array.attrs.get("_FillValue", array.fill_value or None)
+    if isinstance(marker, str):  # as xarray writes a float in Zarr 3
+        marker = float(marker) if len(marker) != 12 else struct.unpack("<d", base64.b64decode(marker))[0]
+    return None if marker is None or array.dtype.kind == "c" or math.isnan(marker) else float(marker)
+
+
+def picture_of(array: Any) -> Picture:
+    """A picture whose data is the Zarr array itself."""
+    if array.dtype.kind not in "iufc" or not array.ndim or not array.size:
+        raise InputError(f"it holds {array.dtype} of shape {array.shape}, not an array of numbers")
+    limits.check_streamed(array.shape)
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    axes = named_axes(names) if len(names) == array.ndim else (Axis("unknown"),) * array.ndim
+    scale, offset = (float(array.attrs.get(name, usual)) for name, usual in zip(PACKING, (1, 0)))
+    coding = Coding((scale,), (offset,), array.attrs.get("units"))
+    return Picture(array, "zarr", axes, coding, nodata=_nodata(array), native=Stored(array))
+
+
+def read_folder(path: Path) -> Picture:
+    zarr = require("zarr", "cluster")
+    node = zarr.open(str(path.absolute()), mode="r")
+    if isinstance(node, zarr.Group):
+        arrays = [str(path / key) for key, one in node.members(max_depth=None) if isinstance(one, zarr.Array)]
+        raise InputError(f"it is a Zarr group; name one of its arrays: {listed(sorted(arrays))}")
+    return picture_of(node)
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    raise InputError("only denoise, deblur, inpaint and reconstruct write Zarr; write .tif or .npy instead")
+
+
+def _layout(picture: Picture) -> dict[str, Any]:
+    """The arguments that give a new array a picture's meaning, and its source's layout if that is Zarr too."""
+    own = picture.own(Stored)
+    if not own:
+        attributes = {"units": picture.coding.unit} if picture.coding.unit else {}
+        return {"attributes": attributes, "dimension_names": axis_names(picture), "fill_value": picture.nodata or 0}
+    array, version = own.array, own.array.metadata.zarr_format
+    attributes, same = dict(array.attrs), array.dtype == picture.data.dtype
+    for name in (*(() if picture.coding.scaled else PACKING), *(() if same else ("_FillValue",))):
+        attributes.pop(name, None)
+    fill = array.fill_value if same else picture.nodata or 0
+    like = {"attributes": attributes, "zarr_format": version, "compressors": array.compressors or None}
+    return like | {"fill_value": fill} | ({"dimension_names": array.metadata.dimension_names} if version == 3 else {})
+
+
+def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[int], **more: Any) -> list[int]:
+    """Make an empty array for such a picture over `space`. Returns the tile, cut down to whole chunks or shards.
+
+    So no two tiles write one file.
+    """
+    own, axis = picture.own(Stored), picture.channel_axis
+
+    def of_space(sizes: Sequence[int]) -> list[int]:
+        return [size for k, size in enumerate(sizes) if k != axis]
+
+    usual = of_space(own.array.chunks) if own else [1024 if len(space) < 3 else 128] * len(space)
+    chunks = unit = list(map(min, usual, tile))
+    if own and own.array.shards:
+        unit = [
+            min(shard, side) // chunk * chunk for shard, side, chunk in zip(of_space(own.array.shards), tile, chunks)
+        ]
+        more["shards"] = picture.shape_in(tuple(unit))
+    require("zarr", "cluster").create_array(
+        str(path), shape=picture.shape_in(space), dtype=picture.data.dtype, chunks=picture.shape_in(tuple(chunks)),
+        **_layout(picture) | more,
+    )  # fmt: skip
+    return [side if side >= size else side // step * step for side, step, size in zip(tile, unit, space)]
+
+
+def opened(path: Path) -> Any:
+    """An array, open for writing."""
+    return require("zarr", "cluster").open_array(str(path), mode="r+")

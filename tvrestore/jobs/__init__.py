@@ -1,0 +1,1 @@
+"""From paths to written files: batches, and one file for each command."""

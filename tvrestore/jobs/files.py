@@ -1,0 +1,136 @@
+"""The inputs of a job: its picture, and the reference and mask beside it."""
+
+import logging
+import math
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from numpy import ndarray
+
+from .. import io, metrics
+from ..errors import InputError
+from ..io import convert
+from ..io.picture import Picture, describe
+from ..planning.arrays import ChannelAxis, guess_channel_axis
+from .paths import Job, is_folder
+from .settings import Settings
+
+log = logging.getLogger("tvrestore")
+
+
+class Scratch:
+    """Names for temporary files, in a hidden folder beside the output that is made only if one is used."""
+
+    def __init__(self, output: Path) -> None:
+        piped = output == io.STREAM or output.is_char_device() or output.is_fifo()
+        parents = [Path(tempfile.gettempdir())] if piped else output.absolute().parents
+        self.parent = next(parent for parent in parents if parent.is_dir())
+        self.folder: Path | None = None
+
+    def __call__(self) -> Path:
+        self.folder = self.folder or Path(tempfile.mkdtemp(".partial", ".tvrestore-", self.parent))
+        return Path(tempfile.mkdtemp(dir=self.folder), "data")
+
+    def __enter__(self) -> "Scratch":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = False) -> Picture:
+    """Apply `--channel-axis`, or guess the axis and say so where the file does not tell."""
+    if channel_axis != "auto":
+        return picture.with_channel_axis(channel_axis)
+    if not picture.guessed:
+        return picture.with_channel_axis(None) if picture.axes[0].kind == "unknown" else picture
+    shape = picture.data.shape
+    axis = guess_channel_axis(shape)
+    if axis is None and not quiet:
+        log.info(f"taking {describe(shape)} as a stack; --channel-axis N names an axis of channels instead")
+    elif not quiet:
+        log.info(f"taking axis {axis} of {describe(shape)} as channels; --channel-axis none makes it a stack")
+    return picture.with_channel_axis(axis)
+
+
+def load(path: Path, channel_axis: ChannelAxis = "auto", variable: str | None = None) -> Picture:
+    """An input in memory, with its channel axis settled."""
+    return settle_channels(io.read(path, variable=variable), channel_axis)
+
+
+def open_input(
+    settings: Settings[Any], job: Job, scratch: Scratch, cost: Callable[[Picture], int], codes: bool = False
+) -> tuple[Picture, bool]:
+    """The input, and whether it needs tiles. `cost` gives the bytes that a cell of space takes to restore."""
+    picture = peeked = io.peek(job.input, scratch, codes)
+    if picture:
+        picture = settle_channels(picture, settings.channel_axis)
+    if not picture or (not is_zarr(picture.format) and math.prod(picture.space) * cost(picture) <= settings.budget()):
+        picture = io.read(job.input, codes=codes, variable=settings.variable)
+        picture = settle_channels(picture, settings.channel_axis, quiet=peeked is not None)
+    large = math.prod(picture.space) * cost(picture) > settings.budget()
+    return picture, large or not picture.in_memory or is_zarr(job.format)
+
+
+def is_zarr(format: str | None) -> bool:
+    """Whether a format is written chunk by chunk into a draft."""
+    return format in ("zarr", "ome-zarr")
+
+
+def companion(job: Job, role: str, scratch: Scratch | None = None, variable: str | None = None) -> Picture | None:
+    """The job's reference or mask, if it has one. With `scratch`, a large one stays on disk if it can."""
+    path = job.companions.get(role)
+    if path is None:
+        return None
+    if is_folder(path):
+        raise InputError(f"the {role} folder {path} has no single file named like it")
+    found = scratch and io.peek(path, scratch)
+    return found if found and math.prod(found.data.shape) > 1 << 22 else io.read(path, role, variable=variable)
+
+
+def like(other: Picture, picture: Picture, role: str) -> Picture:
+    """Another picture of the same size, with its channels on the right axis."""
+    if other.data.shape == picture.data.shape and (other.guessed or other.channels != picture.channels):
+        other = other.with_channel_axis(picture.channel_axis)
+    elif other.guessed:
+        other = other.with_channel_axis(guess_channel_axis(other.data.shape))
+    if (other.channels, other.space) != (picture.channels, picture.space):
+        raise InputError(f"the {role} is {describe(other.data.shape)}, but the image is {describe(picture.data.shape)}")
+    return other
+
+
+def aligned(other: Picture, picture: Picture, role: str) -> ndarray:
+    """Another picture's values as (channels, *space), in the units of `picture`."""
+    other = like(other, picture, role)
+    values, factor = other.planes(other.values()), convert.stretch(other, picture.dtype)
+    return values if factor == 1 else values * factor
+
+
+def peak_of(clean: Picture, picture: Picture) -> float | None:
+    """The range of a reference's integer type, in the units of `picture`. None for floating point."""
+    whole = clean.dtype.kind in "iu"
+    return metrics.peak_of(clean.blank().data) * convert.stretch(clean, picture.dtype) if whole else None
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A clean image as (channels, *space), and the peak that PSNR is measured against."""
+
+    planes: ndarray
+    peak: float
+
+    @classmethod
+    def of(cls, clean: Picture, picture: Picture, peak: float | None) -> "Reference":
+        """The reference for `picture`, in its units."""
+        planes = aligned(clean, picture, "reference")
+        return cls(planes, peak or peak_of(clean, picture) or metrics.peak_of(planes))
+
+    def scores(self, restored: ndarray, before: ndarray) -> metrics.Scores:
+        """The metrics of both."""
+        now, earlier = (metrics.score(image, self.planes, self.peak) for image in (restored, before))
+        return replace(now, input_psnr=earlier.psnr, input_snr=earlier.snr, input_ssim=earlier.ssim)

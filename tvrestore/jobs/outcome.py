@@ -1,0 +1,38 @@
+"""What became of one job."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..metrics import Scores
+from ..result import Result
+
+
+def facts(result: Result) -> dict[str, Any]:
+    """The JSON keys that describe a run."""
+    keys = ("method", "solver", "params", "sigma", "iterations", "converged", "seconds")
+    return {key: getattr(result, key) for key in keys} | result.details
+
+
+def brief_result(result: Result) -> Result:
+    """A result without its image and its history, to keep for a whole batch."""
+    return replace(result, image=np.empty(0), history=[])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job has a `result` or an `error`, or was `skipped`. `output` is None if nothing was written."""
+
+    input: str
+    output: str | None = None
+    result: Result | None = None
+    scores: Scores | None = None
+    error: str | None = None
+    skipped: bool = False
+
+    def record(self) -> dict[str, Any]:
+        """Its line of JSON, or of a summary."""
+        found: dict[str, Any] = {"input": self.input, "output": self.output}
+        found |= (facts(self.result) if self.result else {}) | (self.scores.record() if self.scores else {})
+        return found | ({"error": self.error} if self.error else {}) | ({"skipped": True} if self.skipped else {})

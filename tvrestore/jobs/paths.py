@@ -1,0 +1,144 @@
+"""Turn the paths on a command line into jobs."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .. import io
+from ..errors import InputError, ParameterError
+from ..io import formats
+from ..io.tables import table
+from ..io.video import frames as video
+from ..io.volumes import folders
+from ..registry import TAGS
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and its files. `format` is the one to write; None keeps the input's.
+
+    `companions` are the files read beside the input, by role. A folder there means that none matched.
+    """
+
+    input: Path
+    output: Path
+    format: str | None = None
+    companions: Mapping[str, Path] = field(default_factory=dict)
+    log: Path | None = None
+    plot: Path | None = None
+
+
+def is_folder(path: Path) -> bool:
+    """Whether a path is a folder of separate inputs."""
+    return path.is_dir() and not folders.format_of(path)
+
+
+def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> Iterator[Path]:
+    """A folder's images in order, without hidden files, earlier outputs and the `skipped` paths."""
+    avoid = {os.path.realpath(path) for path in skipped if path} - {os.path.realpath(folder)}
+
+    def visit(here: Path) -> Iterator[Path]:
+        try:
+            entries = sorted(here.iterdir())
+        except OSError:  # passed on as an input, so that the failure is reported
+            yield here
+            return
+        for path in entries:
+            if path.name.startswith(".") or os.path.realpath(path) in avoid:
+                continue
+            if is_folder(path):
+                if recursive and not path.is_symlink():
+                    yield from visit(path)
+            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (
+                formats.is_image(path) or (recursive and path.is_dir())
+            ):
+                yield path
+
+    return visit(folder)
+
+
+def expand(inputs: Sequence[Path], recursive: bool, skipped: Iterable[Path | None] = ()) -> list[tuple[Path, Path]]:
+    """Each input file, with its name relative to the folder that it was found in."""
+    found = []
+    for path in inputs:
+        if not is_folder(path):
+            found.append((path, Path(path.name)))
+        elif files := [(file, file.relative_to(path)) for file in walk(path, recursive, skipped)]:
+            found += files
+        else:
+            raise InputError(f"{path}: it holds no images{'' if recursive else '; --recursive looks deeper'}")
+    return found
+
+
+def match(companion: Path, name: Path) -> Path:
+    """The file in a folder with the input's name, or else its stem. A file stands for itself."""
+    if not is_folder(companion):
+        return companion
+    for exact in (companion / name, companion / name.name):
+        if exact.exists():
+            return exact
+        if exact.parent.is_dir():
+            alike = [path for path in exact.parent.iterdir() if path.stem == name.stem and formats.is_image(path)]
+            if len(alike) == 1:
+                return alike[0]
+    return companion
+
+
+def output_format(path: Path, format: str | None) -> str | None:
+    """The format that `--format` or an output's name asks for. None keeps the input's."""
+    if format or formats.named(path) or path.suffix.lower() in ("", *table.SUFFIXES, *video.CONTAINERS):
+        return format or formats.named(path)
+    raise ParameterError(f"{path}: unknown extension '{path.suffix}'; use .png, .tif or .npy, or give --format")
+
+
+def plan(
+    task: str,
+    inputs: Sequence[Path],
+    output: str | None,
+    *,
+    format: str | None,
+    recursive: bool,
+    in_place: bool,
+    companions: Mapping[str, Path],
+    log: Path | None,
+    plot: Path | None,
+) -> list[Job]:
+    """The jobs for a command line. With several inputs or a folder, the other paths are folders too."""
+    batch = len(inputs) > 1 or is_folder(inputs[0])
+    target = None if output is None else Path(output)
+    if batch and io.STREAM in (*inputs, target):
+        raise ParameterError("'-' stands for one image, and cannot be used with several inputs or a folder")
+    if in_place and (inputs[0] == io.STREAM or (format and not output)):
+        raise ParameterError("--in-place needs an input file, and keeps its format")
+    for flag, path in (("-o", target), ("--log", log), ("--plot", plot)):
+        if batch and path and not path.is_dir() and (path.exists() or formats.named(path) or path.suffix == ".csv"):
+            raise ParameterError(f"{flag} {path}: with several inputs or a folder, {flag} must be a folder")
+    into_folder = target is not None and (batch or is_folder(target) or str(output).endswith(("/", os.sep)))
+
+    def beside(folder: Path | None, name: Path, suffix: str) -> Path | None:
+        return folder / name.with_suffix(suffix) if folder and (batch or folder.is_dir()) else folder
+
+    jobs = []
+    for path, name in expand(inputs, recursive, (target, log, plot, *companions.values())):
+        stem, suffix = formats.split_name(path)
+        is_dicom = folders.is_series(path) or (path.is_file() and formats.format_of(path) == "dicom")
+        own = format or ("nifti-gz" if is_dicom else None)
+        stem = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem
+        suffix = formats.FORMATS[own].suffixes[0] if own else suffix
+        if is_dicom and in_place:
+            raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
+        if path == io.STREAM and into_folder:
+            raise ParameterError(f"-o {output}: standard input has no name, so -o must be a file or '-'")
+        if target is None:
+            out = (
+                path
+                if in_place or path == io.STREAM
+                else (path if path.name else path.resolve()).with_name(f"{stem}.{TAGS[task]}{suffix}")
+            )
+        else:
+            out = target / name.parent / (stem + suffix) if into_folder else target
+        wanted = own if target is None or into_folder else output_format(out, format)
+        matched = {role: match(companion, name) for role, companion in companions.items()}
+        jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png")))
+    return jobs

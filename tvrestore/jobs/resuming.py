@@ -1,0 +1,73 @@
+"""Begin a Zarr output's draft, or take up the one that an interrupted run left.
+
+A draft belongs to an input and to the options that were typed. It also keeps what was chosen
+automatically, so that the remaining tiles match the finished ones, whichever release solves them.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+from .. import io
+from ..errors import InputError
+from ..io.picture import Picture
+from ..io.tables.records import plain
+from ..io.volumes import folders, zarrs
+from ..planning.request import Request
+from ..result import Result
+from ..tiling.drafts import Draft, fingerprint
+from .paths import Job
+from .settings import Settings, informed
+
+
+def _key(job: Job, settings: Settings[Any]) -> Any:
+    """What a draft must have been begun with. Options that are not set are left out, as more may be added."""
+    typed = {name: getattr(settings, name) for name in ("channel_axis", "variable", "dtype", "peak")}
+    typed |= asdict(settings.own) | settings.request.keywords()
+    options = {name: value for name, value in typed.items() if value is not None and value is not False and value != ()}
+    return plain({"input": fingerprint(job.input, *job.companions.values()), "options": options})
+
+
+def _earlier(job: Job, settings: Settings[Any]) -> dict[str, Any] | None:
+    draft = Draft(job.output.absolute())
+    return draft.resume(_key(job, settings)) if settings.skip_existing and draft.folder.exists() else None
+
+
+def request(job: Job, settings: Settings[Any], picture: Picture) -> Request:
+    """What was asked for, with what the file knows, and with the choices of any run that is being resumed."""
+    return informed(settings.request, picture).updated((_earlier(job, settings) or {}).get("model", {}))
+
+
+def open_draft(
+    job: Job, settings: Settings[Any], like: Picture, space: tuple[int, ...], shape: list[int], chosen: Result
+) -> tuple[Picture, list[int], Draft, Callable[[], None]]:
+    """The output to fill, its tile shape, its draft, and a function that finishes it.
+
+    They are those of an earlier run, or new ones for the `chosen` model.
+    """
+    if job.output == io.STREAM:
+        raise InputError("Zarr cannot go to standard output; name a folder with -o")
+    draft = Draft(job.output.absolute())
+
+    def check_vacant() -> None:
+        vacant = not job.output.exists() or (job.output.is_dir() and not any(job.output.iterdir()))
+        if not vacant and not folders.is_array(job.output):
+            raise InputError(f"{job.output} exists and is not a Zarr array; choose another name")
+
+    def finish() -> None:
+        check_vacant()  # the name may have been taken meanwhile
+        draft.finish()
+
+    check_vacant()
+    if earlier := _earlier(job, settings):
+        shape = earlier["tile"]
+    else:
+        if settings.skip_existing and draft.folder.exists():
+            message = "the input or the settings have changed since the interrupted run, so it starts again"
+            logging.getLogger("tvrestore").info(message)
+        draft.clear()
+        shape = zarrs.create(draft.array, like, space, shape)
+        choices = {"method": chosen.method, "solver": chosen.solver, "sigma": chosen.sigma, **chosen.params}
+        draft.begin(_key(job, settings), shape, plain(choices))
+    return replace(like, data=zarrs.opened(draft.array), valid=None), shape, draft, finish

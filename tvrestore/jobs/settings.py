@@ -1,0 +1,38 @@
+"""A command's options, as the jobs take them."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from ..io import limits
+from ..io.picture import Picture
+from ..planning.arrays import ChannelAxis
+from ..planning.request import Request
+
+Own = TypeVar("Own")
+
+
+@dataclass(frozen=True)
+class Settings(Generic[Own]):
+    """`own` is the dataclass of the options that only this command has."""
+
+    request: Request
+    own: Own
+    channel_axis: ChannelAxis = "auto"
+    variable: str | None = None
+    dtype: str | None = None
+    quality: int | None = None
+    peak: float | None = None
+    strict: bool = False
+    skip_existing: bool = False
+    memory: int | None = None
+    sharers: int = 1
+
+    def budget(self) -> int:
+        """The bytes that one job may work in: its share of `memory`, or of 60% of what is free."""
+        return (self.memory or int(0.6 * limits.free_memory())) // self.sharers
+
+
+def informed(request: Request, picture: Picture) -> Request:
+    """The request, with what a file knows and the user did not say."""
+    colour = None if picture.colours is None else picture.colours == "rgb"
+    return replace(request, spacing=request.spacing or picture.spacing, colour=colour)

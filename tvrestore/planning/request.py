@@ -1,0 +1,39 @@
+"""What a user asked for. Planning chooses the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of the public functions, not yet checked. None leaves a choice open.
+
+    `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
+    does not: whether the channels are red, green and blue.
+    """
+
+    method: str | None = None
+    solver: str | None = None
+    params: Mapping[str, Any] = field(default_factory=dict)
+    sigma: float | None = None
+    strength: float | None = None
+    noise: str | None = None
+    spacing: Sequence[float] | None = None
+    slicewise: bool = False
+    tol: float | None = None
+    max_iter: int | None = None
+    colour: bool | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Everything that is set, side by side, as the public functions take it."""
+        named = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "params"}
+        return {name: value for name, value in named.items() if value is not None and value is not False} | {
+            **self.params
+        }
+
+    def updated(self, keywords: Mapping[str, Any]) -> "Request":
+        """The request with more set, from the same kind of list."""
+        named = keywords.keys() & {one.name for one in fields(self)}
+        params = {**self.params, **{name: value for name, value in keywords.items() if name not in named}}
+        return replace(self, **{name: keywords[name] for name in named}, params=params)

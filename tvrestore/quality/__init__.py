@@ -1,1 +1,0 @@
-"""Metrics, noise estimation and parameter choice."""

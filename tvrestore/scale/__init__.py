@@ -1,1 +1,0 @@
-"""Work on many files, or on data larger than memory."""

@@ -5,6 +5,7 @@ import contextlib
 import tempfile
 from pathlib import Path
 
+import instruments
 import limits
 import photographs
 import quality
@@ -12,7 +13,14 @@ import speed
 
 ACCURACY = (quality.denoising, quality.denoisers, quality.inpainting, quality.surfaces)
 SPEED = (speed.paths, speed.rof, limits.limits, speed.default, speed.methods, speed.processes, speed.holes)
-PHOTOGRAPHS = (photographs.cameras, photographs.patches, photographs.bm3d)
+PHOTOGRAPHS = (
+    photographs.cameras,
+    photographs.patches,
+    photographs.bm3d,
+    instruments.stacks,
+    instruments.video,
+    instruments.stars,
+)
 SUITES = {suite.__name__: suite for suite in (*PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)}
 
 

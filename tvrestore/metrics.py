@@ -31,7 +31,7 @@ def peak_of(reference: ndarray) -> float:
     """The type's range for integers, and the reference's own range for floating point."""
     if reference.dtype.kind in "iu":
         return float(np.iinfo(reference.dtype).max) - float(np.iinfo(reference.dtype).min)
-    values = reference[np.isfinite(reference)]
+    values = reference[np.isfinite(reference)].real
     return float(values.max()) - float(values.min()) if values.size else math.nan
 
 
@@ -71,7 +71,9 @@ def ssim(image: ndarray, reference: ndarray, peak: float) -> float:
 
 
 def score(image: ndarray, reference: ndarray, peak: float) -> Scores:
-    """`psnr`, `snr` and `ssim` of two (channels, *space) arrays."""
+    """`psnr`, `snr` and `ssim` of two (channels, *space) arrays. The parts of complex values count as channels."""
+    if "c" in (image.dtype.kind, reference.dtype.kind):
+        image, reference = (np.concatenate([one.real, one.imag]) for one in (image, reference))
     error = mean_square_error(image, reference)
     values = reference[np.isfinite(reference)]
     variance = float(np.var(values, dtype=float)) if values.size else math.nan

@@ -20,7 +20,8 @@ def test_exif_text_keeps_its_bytes(run, path):
     Image.fromarray(COLOUR).save(name := f"0.{first}", exif=exif.tobytes().replace(b"_" * len(text), text))
     for k, suffix in enumerate(later, 1):
         run(f"denoise {name} -o {k}.{suffix} {SAME}")
-        assert Path(name := f"{k}.{suffix}").read_bytes().count(text) == 2
+        name = f"{k}.{suffix}"
+        assert Path(name).read_bytes().count(text) == 2
     assert Image.open(name).getexif().get_ifd(0x8769)[0xA430].encode("latin-1") == text
 
 

@@ -10,6 +10,8 @@ from ..planning import arrays, runs
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
 from ..result import Result
+from ..tiling import denoising as tiling
+from . import _large
 
 
 def denoise(
@@ -19,6 +21,8 @@ def denoise(
     sigma: float | None = None,
     strength: float = 1.0,
     noise: str | None = None,
+    bayer: str | None = None,
+    stripes: str | None = None,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -27,6 +31,8 @@ def denoise(
     max_iter: int | None = None,
     callback: runs.Callback = None,
     jobs: int | None = None,
+    memory: int | str | None = None,
+    out: Any = None,
     **params: Any,
 ) -> Result:
     """Remove noise from a signal, an image or a volume.
@@ -34,17 +40,22 @@ def denoise(
     Parameters
     ----------
     image
-        Any real array. It is not modified. NaN and infinite cells stay as they are.
+        Any real or complex array. It is not modified. NaN and infinite cells stay as they are.
     method
-        A name from `tvrestore methods`. The default is "nonlocal-tv-stokes" for images. It is
-        "oriented-tv-stokes" for signals, volumes and tiny images, and when its parameters or a solver are given.
+        A name from `tvrestore methods`. The default is "nonlocal-tv-stokes". It is
+        "oriented-tv-stokes" for signals and tiny images, and when its parameters or a solver are given.
     sigma
         The noise's standard deviation, in the image's units. By default it is estimated.
     strength
         Multiplies the automatically chosen weight. Above 1 is smoother.
     noise
-        "gaussian" (white), "camera", "poisson" (photon noise; parameters `gain` and `dark`) or "impulse"
-        (outliers). The default, "auto", tells the first two apart. With `sigma`, the default is "gaussian".
+        "gaussian" (white), "camera", "poisson" (photon noise; parameters `gain` and `dark`), "impulse"
+        (outliers), "speckle", "rician" or "varying". The default, "auto", tells the first two apart. With `sigma`,
+        the default is "gaussian".
+    bayer
+        The order of a raw mosaic's sites, such as "RGGB". The result is a mosaic too.
+    stripes
+        "rows" or "columns", if each has an offset of its own.
     channel_axis
         The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
     spacing
@@ -57,6 +68,9 @@ def denoise(
         Called with each `Record` as it joins the history.
     jobs
         The number of cores to use. By default, all.
+    memory, out
+        Work tile by tile within so many bytes, such as "2GB", and fill `out`, which becomes the result's image.
+        With either, `image` and `out` may be memory maps or Zarr arrays, and are never loaded whole.
     **params
         The method's parameters, in the image's units. Those not given are chosen from the image.
 
@@ -69,10 +83,14 @@ def denoise(
     (True, True)
     """
     run = runs.start_run(tol, max_iter, callback)
-    array = arrays.as_array(image)
-    axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-    data = channels_first(array, axis)
+    request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
     with runs.on_cores(jobs):
-        denoiser = Denoiser.chosen(data, Request(method, solver, params, sigma, strength, noise, spacing, slicewise))
-        restored = denoiser.apply(data, run)
-    return denoiser.result(channels_back(restored, axis), run)
+        if memory is not None or out is not None:
+            large = _large.Sliced.of(image, channel_axis)
+            cost = tiling.footprint(request, large.shape, large.dtype.itemsize)
+            return _large.restore(large, lambda budget: tiling.tiled(large, request, budget // cost), memory, out, run)
+        array = arrays.as_array(image, complex_too=True)
+        axis = arrays.resolve_channel_axis(array.shape, channel_axis)
+        data = channels_first(array, axis)
+        denoiser = Denoiser.chosen(data, request)
+        return denoiser.result(channels_back(denoiser.apply(data, run), axis), run)

@@ -1,6 +1,8 @@
 """tvrestore.inpaint."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from ..planning import arrays, runs
 from ..planning.filling import Filler
 from ..planning.request import Request
 from ..result import Result
+from ..tiling import filling as tiling
+from ..tiling.sweep import Tiled
+from . import _large
 
 
 def _hole(mask: ArrayLike | None, array: ndarray, axis: int | None) -> ndarray:
@@ -26,6 +31,32 @@ def _hole(mask: ArrayLike | None, array: ndarray, axis: int | None) -> ndarray:
     if marks.shape not in (space, space[-2:]):
         raise InputError(f"the mask has shape {marks.shape}, but the image has {space}")
     return np.broadcast_to(marks, (1, *space))
+
+
+@dataclass(frozen=True)
+class _Hole:
+    """The hole of an image that is read in pieces. It slices as the image does."""
+
+    image: _large.Sliced
+    mask: Any
+    dtype = np.dtype(bool)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.image.shape
+
+    def __getitem__(self, box: tuple) -> ndarray:
+        index, shape = self.image.index(box[1:]), self.mask is not None and tuple(self.mask.shape)
+        if shape and shape not in (tuple(self.image.array.shape), self.shape[1:], self.shape[1:][-2:]):
+            raise InputError(f"the mask has shape {shape}, but the image has {self.shape[1:]}")
+        marks = self.mask[index if shape == self.image.array.shape else box[-len(shape) :]] if shape else None
+        hole = _hole(marks, arrays.as_array(self.image.array[index]), self.image.axis)
+        return np.broadcast_to(hole, (self.shape[0], *hole.shape[1:]))
+
+
+def _tiled(hole: _Hole, request: Request, budget: int) -> Tiled:
+    densest = tiling.shares(hole, tiling.survey_tiles(hole.image, budget))[1]
+    return tiling.tiled(hole.image, hole, request, budget, densest)
 
 
 def inpaint(
@@ -42,6 +73,8 @@ def inpaint(
     max_iter: int | None = None,
     callback: runs.Callback = None,
     jobs: int | None = None,
+    memory: int | str | None = None,
+    out: Any = None,
     **params: Any,
 ) -> Result:
     """Fill the holes in a signal, an image or a volume. Known cells come back exactly.
@@ -69,14 +102,17 @@ def inpaint(
     True
     """
     run = runs.start_run(tol, max_iter, callback)
-    array = arrays.as_array(image)
-    masks_rows = mask is not None and array.ndim == 3 and np.shape(mask) == array.shape[:2] != array.shape[1:]
-    if channel_axis == "auto" and masks_rows:  # the mask shows that the last axis holds channels
-        channel_axis = 2
-    axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-    data = channels_first(array, axis)
-    hole = _hole(mask, array, axis)
+    request = Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise)
+    shape = np.shape(image)
+    if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
+        channel_axis = 2  # the mask shows that the last axis holds channels
     with runs.on_cores(jobs):
-        filler = Filler.chosen(data, hole, Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise))
-        filled = filler.apply(data, hole, run)
-    return filler.result(channels_back(filled, axis), run)
+        if memory is not None or out is not None:
+            large = _large.Sliced.of(image, channel_axis)
+            marks = mask if mask is None or hasattr(mask, "shape") else np.asarray(mask)
+            return _large.restore(large, partial(_tiled, _Hole(large, marks), request), memory, out, run)
+        array = arrays.as_array(image)
+        axis = arrays.resolve_channel_axis(array.shape, channel_axis)
+        data, hole = channels_first(array, axis), _hole(mask, array, axis)
+        filler = Filler.chosen(data, hole, request)
+        return filler.result(channels_back(filler.apply(data, hole, run), axis), run)

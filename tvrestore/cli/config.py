@@ -14,6 +14,7 @@ from ..errors import ParameterError, brief, unknown
 from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
+KINDS = {"noise", "bayer", "stripes"}  # options that `params` in the JSON output has too
 # Options that name this run's files or machines, or that could destroy an input.
 NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}
 
@@ -69,8 +70,7 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
             raise ParameterError("params must be a table: put the parameters under [params]")
         own = registry.get(task, stored.get("method", options["method"]))
         params |= {key: stored.pop(key) for key in list(stored) if key in own.fields and key not in known}
-        if "noise" in params:
-            stored["noise"] = params.pop("noise")
+        stored |= {name: params.pop(name) for name in params.keys() & KINDS}
         kind = stored.get("noise", options.get("noise"))
         values, params = noise.split(kind and str(kind), params) if task == "denoise" else ({}, params)
         maps = {

@@ -11,12 +11,14 @@ from ..errors import ParameterError
 from ..io import formats
 from ..jobs import degrading, files, sites
 from ..jobs.guard import guard
+from ..noise.bayer import PATTERNS
+from ..noise.stripes import AXES
 from . import display
 from . import options as shared
 from .types import PATH, Number
 
 SHARE = Number(high=1)
-NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg")
+NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "bayer", "stripes")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
@@ -24,7 +26,14 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.argument("source", type=PATH, metavar="INPUT")
 @click.option("-o", "--output", type=PATH, required=True, help="The file to write, or '-'.")
 @click.option("--sigma", type=Number(), default=0, help="Noise of this level, in the file's units.")
-@click.option("--noise", type=click.Choice(["gaussian", "camera"]), help="The kind of --sigma.  [default: gaussian]")
+@click.option(
+    "--noise",
+    type=click.Choice(["gaussian", "camera", "rician", "varying", "speckle"]),
+    help="The kind of --sigma.  [default: gaussian]",
+)
+@click.option("--looks", type=Number(positive=True), help="The looks of --noise speckle.  [default: 4]")
+@click.option("--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="Turn RGB into a raw mosaic first.")
+@click.option("--stripes", type=click.Choice(list(AXES)), help="Give each of these an offset, of deviation --sigma.")
 @click.option("--jpeg", type=Number(kind=int, low=1, high=100), metavar="QUALITY", help="Compress as a camera does.")
 @click.option("--poisson", type=Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
@@ -38,6 +47,7 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.option("--samples", type=SHARE, metavar="SHARE", help="Write this share of the cells as CSV points.")
 @click.option("--seed", type=Number(kind=int), default=0, metavar="N", help="The random seed.  [default: 0]")
 @shared.channel_axis
+@shared.variable
 @shared.encoding
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 def command(source: Path, output: Path, **options: Any) -> None:
@@ -65,8 +75,10 @@ def command(source: Path, output: Path, **options: Any) -> None:
             return degrading.thin_out(io.read(source), output, shared.gathered(degrading.Damage, options))
     if options["jpeg"] and options["noise"] != "camera":
         raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
-    if options["noise"] == "gaussian" and not options["sigma"]:
-        raise ParameterError("--noise gaussian needs a level, such as --sigma 25")
+    if options["looks"] and options["noise"] != "speckle":
+        raise ParameterError("--looks goes with --noise speckle")
+    if (options["noise"] in ("gaussian", "rician", "varying") or options["stripes"]) and not options["sigma"]:
+        raise ParameterError("that noise needs a level, such as --sigma 25")
     if not any(options[name] for name in (*NOISES, *HOLES)):
         raise ParameterError("nothing to do: give some damage, such as --sigma 25 or --scratches 0.05")
     if any(options[name] for name in HOLES) != (options["mask"] is not None):
@@ -75,5 +87,5 @@ def command(source: Path, output: Path, **options: Any) -> None:
         options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
     guard([source], [(output, None), (options["mask"], None)])
     with sites.about(source):
-        picture = files.load(source, shared.channel_axis_of(options))
+        picture = files.load(source, shared.channel_axis_of(options), options["variable"])
         degrading.degrade(picture, output, shared.gathered(degrading.Damage, options))

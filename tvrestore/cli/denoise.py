@@ -6,6 +6,8 @@ import click
 
 from .. import noise
 from ..jobs import denoising
+from ..noise.bayer import PATTERNS
+from ..noise.stripes import AXES
 from . import options as shared
 from .restoring import restore
 from .types import Number
@@ -17,6 +19,10 @@ from .types import Number
 @click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
 @click.option("--strength", type=Number(), help="Scales the automatic weight: above 1 is smoother.")
 @click.option("--noise", type=click.Choice(noise.NAMES), help="The kind of noise.  [default: auto]")
+@click.option(
+    "--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="The input is a raw mosaic with this order."
+)
+@click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
 @shared.model("denoise")
 @shared.volumes
 @click.option(

@@ -104,8 +104,10 @@ output = click.option(
     "-o", "--output", type=click.Path(readable=False),
     help="A file, '-' for standard output, or a folder for several inputs.  [default: beside the input]",
 )  # fmt: skip
+variable = click.option("--variable", metavar="NAME", help="The NetCDF variable or FITS extension, of several.")
 files = together(
     channel_axis,
+    variable,
     encoding,
     scoring,
     history,

@@ -25,8 +25,8 @@ def _request(task: str, options: dict[str, Any]) -> Request:
     """The method with its parameters, checked, and the options that go with it."""
     params = config.merge(task, options)
     display.show_messages(options["quiet"])
-    if task == "denoise" and "noise" in params:  # as `params` in the JSON output has it
-        options["noise"] = params.pop("noise")
+    for name in params.keys() & config.KINDS & options.keys():
+        options[name] = params.pop(name)
     values, params = noise.split(options.get("noise"), params) if task == "denoise" else ({}, params)
     method = registry.get(task, options["method"] or registry.implied(task, options["solver"], params))
     method.solver(options["solver"])

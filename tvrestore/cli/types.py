@@ -1,6 +1,5 @@
 """The kinds of value that options take."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from ..errors import ParameterError
 from ..io import formats
 from ..io.masks import parse_colour
 from ..parameters import check_number
+from ..tiling import memory
 
 PATH = click.Path(path_type=Path, readable=False)
 WRITTEN = [name for name, format in formats.FORMATS.items() if format.dtypes]
@@ -67,11 +67,7 @@ class Bytes(click.ParamType):
     name = "size"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([kmgt]?)(i?)b?", str(value).lower())
-        size = match and int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
-        if not size or size < 10**6:
-            self.fail(f"it must be at least 1MB, written like 500MB or 2GB, not {value}", param, ctx)
-        return size
+        return memory.parse(value)
 
 
 COUNT = Number(kind=int, low=1)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..operators.casting import cast
 from ..operators.sampling import crops
-from ..threads import slabs, spread
 from . import formats
 from .formats import FORMATS
 from .picture import Coding, Picture, Planes, holds
@@ -39,25 +39,6 @@ def stretch(picture: Picture, dtype: np.dtype) -> float:
         if finite.size and np.percentile(np.abs(finite), 99) <= 1.5:
             return float(np.iinfo(dtype).max)
     return 1.0
-
-
-def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
-    """Values in another type, rounded and clipped if it is an integer type. NaN becomes 0 there."""
-    if dtype.kind == "b":
-        return values >= 0.5
-    if dtype.kind in "fc" or values.dtype == dtype:
-        return values.astype(dtype, copy=False)
-    limits, out = np.iinfo(dtype), np.empty_like(values, dtype)
-    real = np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64
-    highest = float(top or limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-
-    def work(rows: slice) -> None:
-        wide = np.clip(np.rint(values[rows], dtype=real), limits.min, highest)
-        wide[np.isnan(wide)] = 0
-        out[rows] = wide
-
-    spread(work, slabs(values.shape))
-    return out
 
 
 def _can_mark(dtype: np.dtype, nodata: float) -> bool:
@@ -97,6 +78,8 @@ class Target:
         dtype = np.dtype(asked or (picture.data.dtype if at_home else picture.dtype))
         same = dtype == picture.data.dtype and not (coding.scaled and (asked or not at_home))
         factor = 1.0 if same else stretch(picture, dtype)
+        if format in ("heif", "avif") and dtype == np.uint16 and not (same and coding.top):
+            log.warning(f"{format.upper()} holds 12 bits, so the finest steps are lost")
         if same and coding.top and "top" not in able.keeps:
             factor = np.iinfo(dtype).max / coding.top if able.channels and not _is_measured(picture) else 1.0
             coding, same = replace(coding, top=None), factor == 1

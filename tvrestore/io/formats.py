@@ -50,6 +50,7 @@ class Format:
 
 
 _PILLOW, _OTHER, _DEEP = "images.pillow", "images.others", ("uint8", "uint16")
+_PHONE, _REAL = "icc exif xmp top", (*WHOLE, "float64", "float32")
 _VOLUME: dict[str, Any] = {"channels": None, "alpha": False, "frames": True}
 _NIFTI: dict[str, Any] = {"keeps": "spacing time pose", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
 FORMATS = {
@@ -66,6 +67,8 @@ FORMATS = {
     "bmp": Format((".bmp",), rb"BM....\0\0\0\0", _PILLOW, "palette world", alpha=False),
     "gif": Format((".gif",), rb"GIF8[79]a", _PILLOW, "palette world", side=65_535),
     "pnm": Format((".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", "images.pnm", "top", _DEEP, alpha=False),
+    "heif": Format((".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "images.heif", _PHONE, _DEEP),
+    "avif": Format((".avif",), rb"....ftyp(avi[fs]|mif1.{4,24}avif)", "images.avif", _PHONE, _DEEP, side=32_768),
     "jpeg2000": Format((".jp2", ".j2k", ".j2c"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", _OTHER, "world", _DEEP),
     "tga": Format((".tga",), NEVER, _OTHER, side=65_535, unmarked=True),
     "pcx": Format((".pcx",), NEVER, _OTHER, alpha=False, side=65_535, unmarked=True),
@@ -79,6 +82,21 @@ FORMATS = {
     "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", **_NIFTI),
     "nifti-gz": Format((".nii.gz",), NEVER, "volumes.nifti", **_NIFTI),
     "zarr": Format((".zarr",), NEVER, "volumes.zarrs", "nodata unit", ANY, side=math.inf, streams=True, **_VOLUME),
+    "ome-zarr": Format(
+        (".ome.zarr",), NEVER, "volumes.zarrs", "spacing time nodata unit", ANY, side=math.inf, streams=True, **_VOLUME
+    ),
+    "fits": Format((".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "volumes.fits", "nodata unit", _REAL, **_VOLUME),
+    "mrc": Format(
+        (".mrc", ".mrcs", ".ccp4"), rb".{208}MAP[ \0]", "volumes.mrc", "spacing",
+        ("int8", "uint8", "int16", "uint16", "complex64", "float16", "float32"), unmarked=True, **_VOLUME,
+    ),
+    "netcdf": Format(
+        (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "geo.netcdf", "place spacing time nodata unit", _REAL,
+        **_VOLUME,
+    ),
+    "asc": Format(
+        (".asc",), rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s", "geo.ascii_grid", "place nodata", _REAL, (1,), False
+    ),
     "dicom": Format((".dcm",), rb".{128}DICM", "volumes.dicom", dtypes=(), unmarked=True, **_VOLUME),
 }  # fmt: skip
 MEANINGS = {
@@ -132,6 +150,8 @@ def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     """What a format cannot hold at all."""
     able, moving = FORMATS[format], ("gif", "webp", "png")
     if not able.frames and len(space) != 2 and not (format in moving and picture.format in moving):
+        return f"data of shape {describe(picture.shape_in(space))}"
+    if format == "mrc" and not 2 <= len(picture.data.shape) <= 4:
         return f"data of shape {describe(picture.shape_in(space))}"
     cmyk = picture.colours == "cmyk"
     if able.channels and picture.channels not in able.channels and not (cmyk and format == "jpeg"):

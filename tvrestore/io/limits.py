@@ -2,33 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 from ..errors import InputError
+from ..tiling.memory import free_memory
 from .picture import describe
 
 MAX_CELLS = 8_000_000_000
 MAX_STREAMED = 10**13
 DEFLATE = 1100  # no stream of it expands more
 COPIES = 3  # the input, the output, and the encoder's view of it
-
-_CONTAINER_FILES = ("memory.max", "memory/memory.limit_in_bytes")
-
-
-def free_memory(groups: Path = Path("/sys/fs/cgroup")) -> int:
-    """The bytes that this process can still take, within any container or address-space limit."""
-    import psutil
-
-    process = psutil.Process()
-    free = psutil.virtual_memory().available
-    for limit in _CONTAINER_FILES:
-        try:  # the group's own usage counts cached files, which give way, so ours is taken instead
-            free = min(free, int((groups / limit).read_text()) - process.memory_info().rss)
-        except (OSError, ValueError):
-            continue
-    if hasattr(psutil, "RLIMIT_AS") and (space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free = min(free, space - process.memory_info().vms)
-    return max(free, 0)
 
 
 def size_text(count: float) -> str:

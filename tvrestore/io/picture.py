@@ -17,13 +17,13 @@ from . import units
 from .geo.grids import Grid
 from .mapped import Lazy
 
-Kind = Literal["space", "time", "channel", "index", "unknown"]
+Kind = Literal["space", "time", "channel", "index", "images", "unknown"]
 Colours = Literal["grey", "rgb", "cmyk", "bands", "codes", "mosaic"]
 
 
 @dataclass(frozen=True)
 class Axis:
-    """An "index" counts pages or anything else. An "unknown" axis may yet be taken for the channels."""
+    """An "index" counts pages, and "images" are unrelated. An "unknown" axis may yet be taken for the channels."""
 
     kind: Kind = "space"
     step: float | None = None

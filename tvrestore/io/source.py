@@ -4,13 +4,13 @@ import logging
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError, TvrestoreError, brief
+from ..errors import InputError, TvrestoreError, brief, listed
 
 _UNSUPPORTED = re.compile(r"unsupported|not supported|not support|not implemented|cannot handle|requires the", re.I)
 
@@ -60,6 +60,16 @@ class How:
 
     format: str
     quality: int | None = None
+
+
+def pick(wanted: str, names: Collection[str]) -> str:
+    """The one of a file's arrays that has a name, in any letter case."""
+    found = [name for name in names if name == wanted] or [name for name in names if name.lower() == wanted.lower()]
+    if not found:
+        raise InputError(
+            f"it has no '{brief(wanted, 40)}' to restore; give one of these as --variable: {listed(names, 20)}"
+        )
+    return found[0]
 
 
 @contextmanager

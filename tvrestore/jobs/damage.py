@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..noise import Poisson
 
 
 def add_noise(
@@ -23,9 +24,7 @@ def add_noise(
     finite = np.isfinite(clean)
     noisy = np.where(finite, clean, 0).astype(float)
     if gain:
-        if noisy.min() < 0:
-            raise InputError("Poisson noise needs values of 0 or more")
-        noisy = gain * rng.poisson(noisy / gain)
+        noisy = Poisson.simulate(noisy, rng, gain)
     if sigma:
         noisy += rng.normal(0, sigma, noisy.shape)
     if impulses:

@@ -1,16 +1,17 @@
 """Make a test input from a clean file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy import ndarray
 
 from .. import io
 from ..errors import InputError
 from ..io.convert import Target
 from ..io.geo import surfaces
-from ..io.picture import Picture
-from ..noise import sensor
+from ..io.picture import Native, Picture
+from ..noise import Rician, Speckle, Varying, bayer, sensor, stripes
 from . import damage, paths
 
 
@@ -21,6 +22,9 @@ class Damage:
     sigma: float
     noise: str | None
     jpeg: int | None
+    looks: float | None
+    bayer: str | None
+    stripes: str | None
     poisson: float | None
     salt_pepper: float
     scratches: float
@@ -55,16 +59,38 @@ def _extremes(picture: Picture) -> tuple[float, float]:
     return (float(values.min()), float(values.max())) if values.size else (0, 0)
 
 
+def _as_mosaic(picture: Picture, pattern: str) -> Picture:
+    if picture.channels != 3 or len(picture.space) < 2:
+        raise InputError("--bayer needs an RGB image")
+    axes = tuple(axis for axis in picture.axes if axis.kind != "channel")
+    data = bayer.simulate(picture.planes(), pattern)[0]
+    return replace(picture, data=data, axes=axes, colours="mosaic", icc=None, native=Native())
+
+
+def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes: tuple[float, float]) -> ndarray:
+    """(channels, *space) with every kind of noise but white noise, photons and impulses."""
+    if how.noise == "camera":
+        return sensor.photographed(clean, rng, how.sigma, extremes, how.jpeg)
+    if how.noise == "speckle":
+        return Speckle.simulate(clean, rng, how.looks or 4)
+    kind = {"rician": Rician.simulate, "varying": Varying.simulate}.get(how.noise or "")
+    return kind(clean, rng, how.sigma) if kind else clean
+
+
 def degrade(picture: Picture, output: Path, how: Damage) -> None:
     """Add noise, then cut holes."""
+    if picture.dtype.kind == "c":
+        raise InputError("its values are complex, and only real ones can be degraded")
+    picture = _as_mosaic(picture, how.bayer) if how.bayer else picture
     format = paths.output_format(output, how.format) or picture.format
     unclipped = np.promote_types(picture.dtype, np.float32).name if format == "npy" else None
     target = Target.of(picture, format, how.dtype or unclipped)
     rng = np.random.default_rng(how.seed)
-    values, sigma, extremes = picture.values(), how.sigma, _extremes(picture)
-    if how.noise == "camera":
-        values = picture.unplanes(sensor.photographed(picture.planes(values), rng, sigma, extremes, how.jpeg))
-        sigma = 0
+    extremes, sigma = _extremes(picture), how.sigma if how.noise in (None, "gaussian", "speckle") else 0
+    planes = _instrument(picture.planes(picture.values()), rng, how, extremes)
+    if how.stripes and planes.ndim < 3:
+        raise InputError("--stripes needs an image")
+    values = picture.unplanes(stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes)
     values = damage.add_noise(values, rng, sigma, how.poisson, how.salt_pepper, extremes)
     if how.mask:
         hole = damage.holes(picture.space, rng, how.scratches, how.text, how.blocks, how.missing)

@@ -8,7 +8,8 @@ from numpy import ndarray
 
 from ..io.picture import Picture, Planes
 from ..io.video.frames import CONTAINERS
-from ..operators.sampling import crops
+from ..noise import bayer, stripes
+from ..operators.sampling import crops, mosaic
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
 from ..result import Result
@@ -18,7 +19,7 @@ from . import files, finishing, resuming, signals, videos
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
-from .settings import Settings
+from .settings import Settings, informed
 from .signals import Columns
 
 log = logging.getLogger("tvrestore")
@@ -31,6 +32,30 @@ def _warn_of_slips(settings: Settings[Columns], picture: Picture) -> None:
         log.warning(f"--sigma is in the file's own units, here 0 to {picture.white}")
     if picture.in_memory and picture.alpha is not None and not picture.alpha.any():
         log.warning("it is wholly transparent, so nothing changes")
+
+
+def _warn_of_patterns(request: Request, picture: Picture) -> None:
+    """Name the flag for a mosaic or for stripes, if a window from the middle plainly shows them."""
+    if len(picture.space) < 2 or picture.dtype.kind == "c":
+        return
+    sides = (*(1,) * (len(picture.space) - 2), 256, 256)
+    window = mosaic(Planes(picture), sides, [1] * len(sides))
+    window = window.reshape(len(window), *window.shape[-2:]).mean(axis=0, dtype=float)
+    if not request.bayer and picture.channels == 1 and bayer.is_shown(window):
+        log.warning("it looks like a colour sensor's mosaic, which would be smoothed away; give --bayer, such as RGGB")
+    elif not request.stripes and not request.bayer and (along := stripes.shown(window)):
+        log.warning(f"its {along} seem to have offsets of their own; --stripes {along} removes them")
+
+
+def _warn_of_rounding(settings: Settings[Columns], picture: Picture, sigma: float | None) -> None:
+    """A few counts have a mean between two integers, which the same type cannot hold."""
+    if np.dtype(settings.dtype or picture.dtype).kind in "iu" and picture.dtype.kind in "iu" and (sigma or 0) > 0.1:
+        sample = crops(Planes(picture), 1 << 14)
+        values = sample[np.isfinite(sample)]
+        if values.size and np.subtract(*np.quantile(values, [0.8, 0.2])) <= (
+            5 if settings.request.noise == "poisson" else 2
+        ):
+            log.warning("it has so few levels that rounding loses much of the result; give --dtype float32")
 
 
 def _note_if_clean(request: Request, picture: Picture, sigma: float | None) -> None:
@@ -55,7 +80,7 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
         return videos.process(settings, job, turn)
 
     def cost(picture: Picture) -> int:
-        return tiling.footprint(settings.request, Planes(picture).shape, picture.dtype.itemsize)
+        return tiling.footprint(informed(settings.request, picture), Planes(picture).shape, picture.dtype.itemsize)
 
     def solve(image: ndarray, run: Run) -> Result:
         denoiser = Denoiser.chosen(image, request)
@@ -65,6 +90,7 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
     with files.Scratch(job.output) as scratch:
         picture, tiled = files.open_input(settings, job, scratch, cost)
         _warn_of_slips(settings, picture)
+        _warn_of_patterns(settings.request, picture)
         request, cells = resuming.request(job, settings, picture), settings.budget() // cost(picture)
         if tiled:
             image = Planes(picture)
@@ -73,5 +99,7 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
             )
         else:
             outcome = finishing.whole(job, settings, turn, picture, solve)
-        _note_if_clean(settings.request, picture, outcome.result.sigma if outcome.result else None)
+        sigma = outcome.result.sigma if outcome.result else None
+        _note_if_clean(settings.request, picture, sigma)
+        _warn_of_rounding(settings, picture, sigma)
     return outcome

@@ -18,6 +18,7 @@ from ..io.mapped import Mapped
 from ..io.picture import Picture
 from ..io.tables import records, table
 from ..io.video.frames import CONTAINERS
+from ..io.volumes import ome_zarr
 from ..planning import runs
 from ..result import Result
 from ..solvers.run import Run
@@ -62,7 +63,8 @@ def target_for(job: Job, settings: Settings[Any], picture: Picture) -> Target:
     suffix = job.output.suffix
     if not job.format and suffix.lower() in (*table.SUFFIXES, *CONTAINERS) and suffix != job.input.suffix:
         raise InputError(f"an image cannot be written as {suffix}; use .png, .tif or .npy")
-    return Target.of(picture, job.format or picture.format, settings.dtype)
+    is_pyramid = (picture.format, job.format) == ("ome-zarr", "zarr")  # its name need not say OME
+    return Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
 
 
 def whole(
@@ -128,13 +130,16 @@ def in_tiles(
 ) -> Outcome:  # fmt: skip
     """Restore a picture a tile at a time, from and to wherever it lives."""
     target = target_for(job, settings, picture)
+    picture = ome_zarr.in_order(picture) if target.format == "ome-zarr" else picture
     with turn.solving:
         tiled = turn.once(plan)
     like, shape, draft = target.encode(picture.blank()), tiled.shape(turn.remote), None
     write: Callable[[], None]
     if files.is_zarr(target.format):
         chosen = tiled.result(np.empty(0), Run())
-        output, shape, draft, write = resuming.open_draft(job, settings, like, picture.space, shape, chosen)
+        output, shape, draft, write = resuming.open_draft(
+            job, settings, like, target.format, picture.space, shape, chosen
+        )
     else:
         output = unfilled(
             like, picture.space, scratch if FORMATS[target.format].streams and not picture.in_memory else None

@@ -13,7 +13,7 @@ from .. import io
 from ..errors import InputError
 from ..io.picture import Picture
 from ..io.tables.records import plain
-from ..io.volumes import folders, zarrs
+from ..io.volumes import folders, ome_zarr, zarrs
 from ..planning.request import Request
 from ..result import Result
 from ..tiling.drafts import Draft, fingerprint
@@ -40,7 +40,13 @@ def request(job: Job, settings: Settings[Any], picture: Picture) -> Request:
 
 
 def open_draft(
-    job: Job, settings: Settings[Any], like: Picture, space: tuple[int, ...], shape: list[int], chosen: Result
+    job: Job,
+    settings: Settings[Any],
+    like: Picture,
+    format: str,
+    space: tuple[int, ...],
+    shape: list[int],
+    chosen: Result,
 ) -> tuple[Picture, list[int], Draft, Callable[[], None]]:
     """The output to fill, its tile shape, its draft, and a function that finishes it.
 
@@ -48,7 +54,7 @@ def open_draft(
     """
     if job.output == io.STREAM:
         raise InputError("Zarr cannot go to standard output; name a folder with -o")
-    draft = Draft(job.output.absolute())
+    draft, is_pyramid = Draft(job.output.absolute()), format == "ome-zarr"
 
     def check_vacant() -> None:
         vacant = not job.output.exists() or (job.output.is_dir() and not any(job.output.iterdir()))
@@ -56,6 +62,8 @@ def open_draft(
             raise InputError(f"{job.output} exists and is not a Zarr array; choose another name")
 
     def finish() -> None:
+        if is_pyramid:
+            ome_zarr.complete(draft.array, like)
         check_vacant()  # the name may have been taken meanwhile
         draft.finish()
 
@@ -67,7 +75,8 @@ def open_draft(
             message = "the input or the settings have changed since the interrupted run, so it starts again"
             logging.getLogger("tvrestore").info(message)
         draft.clear()
-        shape = zarrs.create(draft.array, like, space, shape)
+        shape = (ome_zarr if is_pyramid else zarrs).create(draft.array, like, space, shape)
         choices = {"method": chosen.method, "solver": chosen.solver, "sigma": chosen.sigma, **chosen.params}
         draft.begin(_key(job, settings), shape, plain(choices))
-    return replace(like, data=zarrs.opened(draft.array), valid=None), shape, draft, finish
+    array = ome_zarr.finest(draft.array, like) if is_pyramid else draft.array
+    return replace(like, data=zarrs.opened(array), valid=None), shape, draft, finish

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from ..io import limits
 from ..io.picture import Picture
 from ..planning.arrays import ChannelAxis
 from ..planning.request import Request
+from ..tiling import memory
 
 Own = TypeVar("Own")
 
@@ -29,10 +29,13 @@ class Settings(Generic[Own]):
 
     def budget(self) -> int:
         """The bytes that one job may work in: its share of `memory`, or of 60% of what is free."""
-        return (self.memory or int(0.6 * limits.free_memory())) // self.sharers
+        return memory.budget(self.memory) // self.sharers
 
 
 def informed(request: Request, picture: Picture) -> Request:
     """The request, with what a file knows and the user did not say."""
     colour = None if picture.colours is None else picture.colours == "rgb"
-    return replace(request, spacing=request.spacing or picture.spacing, colour=colour)
+    apart = any(axis.kind == "images" for axis in picture.axes[-3:]) and not request.spacing
+    return replace(
+        request, spacing=request.spacing or picture.spacing, colour=colour, slicewise=request.slicewise or apart
+    )

@@ -68,7 +68,9 @@ def chosen_columns(table: tables.Table, names: Sequence[str]) -> list[int]:
     numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
     if not numeric:
         raise InputError("it has no column of numbers")
-    readings = [k for k in numeric if not TIMES.fullmatch(table.names[k])] or numeric[-1:]
+    readings = [k for k in numeric if not TIMES.fullmatch(table.names[k])]
+    if not readings:
+        raise InputError("its only numbers are dates or times; --column names one to smooth all the same")
     while len(readings) > 1 and _is_clock(table.numbers(readings[0])):
         readings.pop(0)
     if len(numeric) > 1:

@@ -3,6 +3,7 @@
 import itertools
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from numpy import ndarray
 
 from .. import io
 from ..errors import InputError
-from ..io import convert
 from ..io.video import encoding
 from ..io.video import frames as video
+from ..operators.casting import cast
 from ..operators.sampling import mosaic
 from ..tiling import denoising as tiling
 from ..tiling import tiles
@@ -23,6 +24,7 @@ from .paths import Job
 from .settings import Settings
 
 CONTEXT, LONGEST, RUN = 5, 40, 10
+MEMORY = 1_000_000_000  # more makes a video no better, and hardly quicker
 
 
 def _samples(frames: Iterator[Any]) -> tuple[Any, list[ndarray]]:
@@ -53,23 +55,28 @@ def process(settings: Settings[Any], job: Job, turn: Turn) -> Outcome:
     run = finishing.start(settings, turn)
     with turn.solving, video.opened(job.input) as source:
         first, samples = _samples(source.decode(video=0))
-        denoisers = [tiling.settled(sample, settings.request) for sample in samples]
+        request = replace(settings.request, colour=first.format.is_rgb)
+        denoisers = [tiling.settled(sample, request) for sample in samples]
+        margins = [(0, *tiling.overlap(*pair)[1:]) for pair in zip(denoisers, samples)]
     groups, top = video.groups(first), 2 ** first.format.components[0].bits - 1
-    room = settings.budget() // tiling.footprint(settings.request, samples[0].shape, 1)
-    length = int(np.clip(room // (first.width * first.height) - 2 * CONTEXT, CONTEXT, LONGEST))
+    room = min(settings.budget(), MEMORY) // tiling.footprint(settings.request, samples[0].shape, 1)
+    length = int(np.clip(room // (first.width * first.height) - 2 * CONTEXT, LONGEST // 2, LONGEST))
 
     def restore(window: list[Any], done: int, count: int) -> Iterator[tuple[Any, list[ndarray]]]:
         stacks = [np.stack(plane) for plane in zip(*map(video.planes, window))]
-        for group, denoiser in zip(groups, denoisers):
+        for group, denoiser, margin in zip(groups, denoisers, margins):
             volume = np.stack([stacks[k] for k in group])
-            out, margin = np.empty_like(volume), (0, 16, 16)
+            out = np.empty_like(volume)
             for tile in tiles.cover(
                 volume.shape[1:],
-                (len(window), *tiles.shape_for(volume.shape[2:], margin[1:], room // len(window))),
+                (
+                    len(window),
+                    *tiles.shape_for(volume.shape[2:], margin[1:], room * len(groups[0]) // len(group) // len(window)),
+                ),
                 margin,
             ):
                 solved = denoiser.apply(volume[(slice(None), *tile.wide)], run)
-                out[(slice(None), *tile.own)] = convert.cast(solved[(slice(None), *tile.inner)], volume.dtype, top)
+                out[(slice(None), *tile.own)] = cast(solved[(slice(None), *tile.inner)], volume.dtype, top)
             for k, plane in zip(group, out):
                 stacks[k] = plane
         return ((window[n], [stack[n] for stack in stacks]) for n in range(done, done + count))

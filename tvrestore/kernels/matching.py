@@ -10,12 +10,12 @@ TAG = 4095  # a distance carries its candidate's number in these bits, so a sear
 
 
 @helper
-def _cell(guide: ndarray, at: int, reach: int, rows: int, columns: int, cells: ndarray, to: int) -> None:
-    """The squared distances from the 4×4 cell at `at` to every candidate's, written from `to`."""
+def _cell(guide: ndarray, at: int, corner: int, rows: int, columns: int, cells: ndarray, to: int) -> None:
+    """The squared distances from the 4×4 cell at `at` to those in a box at `corner`, written from `to`."""
     stride = guide.shape[1]
     for row in range(rows):
         for column in range(0, columns, 8):
-            other = at + (row - reach) * stride + column - reach
+            other = corner + row * stride + column
             even = odd = splat(0)
             for y in range(4):
                 for x in range(0, 4, 2):
@@ -55,17 +55,19 @@ def match(
 ) -> None:  # fmt: skip
     """Fill `groups` (rows, columns, 16) with flat indices into `guide`, the nearest first.
 
-    The first patch lies at the flat index `corner`. Candidate (i, j) lies `shifts[i, j]` from its patch,
-    and `charges[i, j]`, which is positive, is added to its distance. Patches share their 4×4 cells, whose
+    The first patch lies at the flat index `corner`. The candidates fill a box in each of some slices. Each lies
+    `shifts` from its patch, and its positive `charges` are added to its distance.
+    Patches share their 4×4 cells, whose
     distances are kept in `cells`, with room for 2·(rows + 1) searches. `tags` views the 16 `keys` as integers.
     """
-    (rows, columns), count = charges.shape, charges.size
+    (slices, rows, columns), count = charges.shape, charges.size
     height, stride = groups.shape[0] + 1, guide.shape[1]
     for j in range(groups.shape[1] + 1):
         left, right = (1 - j % 2) * height * count, j % 2 * height * count
         for i in range(height):
             at = corner + 4 * (i * stride + j)
-            _cell(guide, at, rows // 2, rows, columns, cells, right + i * count)
+            for first in range(0, slices * rows * columns, rows * columns):
+                _cell(guide, at, at + shifts[first], rows, columns, cells, right + i * count + first)
             if i and j:
                 _nearest(cells, left + (i - 1) * count, right + (i - 1) * count, charges, keys)
                 for k in range(16):

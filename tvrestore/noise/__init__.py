@@ -9,8 +9,13 @@ from .gaussian import Gaussian
 from .impulse import Impulse
 from .model import Noise
 from .poisson import Poisson
+from .rician import Rician
+from .speckle import Speckle
+from .varying import Varying
 
-KINDS: dict[str, type[Noise]] = {kind.name: kind for kind in (Gaussian, Camera, Poisson, Impulse)}
+KINDS: dict[str, type[Noise]] = {
+    kind.name: kind for kind in (Gaussian, Camera, Poisson, Impulse, Speckle, Rician, Varying)
+}
 NAMES = ("auto", *KINDS)
 
 
@@ -23,7 +28,7 @@ def split(name: str | None, given: Mapping[str, Any]) -> tuple[dict[str, Any], d
     return own, {key: value for key, value in given.items() if key not in fields}
 
 
-def recognise(image: Any, dims: int) -> Noise:
+def recognise(image: Any, dims: int, colour: bool) -> Noise:
     """A camera's noise, if grey or colour images show it, and otherwise white noise."""
-    found = Camera.detect(image) if dims == 2 and image.shape[0] in (1, 3) else None
+    found = Camera.detect(image) if dims == 2 and (image.shape[0] == 1 or colour) else None
     return found[0] if found and found[1] > 0 else Gaussian.measure(image, {})

@@ -48,6 +48,7 @@ def _response(flats: Flats) -> tuple[ndarray, ndarray]:
 @dataclass(frozen=True)
 class Camera(Noise):
     name = "camera"
+    correlated = True
 
     grain: float = param("the deviation of luma's middle frequencies", None)
     spectrum: list[float] = param(
@@ -87,7 +88,7 @@ class Camera(Noise):
             raise InputError("it is too small or too flat to show a camera's noise; try --noise gaussian")
         return cls(**vars(found[0]) | dict(given))
 
-    def correlated_level(self) -> float:
+    def level(self, image: Any) -> float:
         return self.grain
 
     def colouring(self, image: ndarray, matrix: ndarray) -> tuple[ndarray, ndarray]:

@@ -22,6 +22,8 @@ class Noise:
 
     name: ClassVar[str]
     reshapes: ClassVar[bool] = False  # whether parameters are chosen from what `prepare` returns
+    correlated: ClassVar[bool] = False
+    reach: ClassVar[int] = 0  # how far `prepare` and `restore` look
     footprint: ClassVar[int] = 0  # the bytes per value that preparing and restoring add
 
     @classmethod
@@ -38,8 +40,8 @@ class Noise:
         """The keyword arguments that ask for this noise again."""
         return {"noise": self.name, **dataclasses.asdict(self)}
 
-    def correlated_level(self) -> float | None:
-        """For correlated noise, the white noise that needs the same smoothing. None if it is white once prepared."""
+    def level(self, image: Any) -> float | None:
+        """The white noise that needs the same smoothing once prepared. None leaves that to be measured."""
         return None
 
     def colouring(self, image: ndarray, matrix: ndarray) -> tuple[ndarray | None, ndarray | None]:

@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from ..errors import ParameterError
+from ..errors import InputError, ParameterError
 from ..operators.sampling import checked_span, crops
 from ..parameters import param
-from . import white_level
+from . import local, white_level
 from .model import Fill, Noise
+
+FEW = 3  # below so many photons a pixel, the transform leaves the noise skewed
+WIDTH = 20  # of the mean that then takes out the bias
 
 
 def estimate(channel: ndarray) -> tuple[float, float]:
@@ -67,6 +70,7 @@ class Poisson(Noise):
     name = "poisson"
     reshapes = True
     footprint = 60
+    reach = 3 * WIDTH
 
     gain: list[float] = param("the file's units per photon, by channel or for all", None, kind=tuple, positive=True)
     dark: list[float] = param("the value at which the variance is zero", None, kind=tuple, low=-np.inf)
@@ -89,10 +93,34 @@ class Poisson(Noise):
         gain, dark = (np.reshape(values, (-1, *(1,) * (image.ndim - 1))) for values in (self.gain, self.dark))
         return gain, dark, float(gain.mean())
 
+    def level(self, image: Any) -> float | None:
+        """Few photons pile up at zero, which a measure of the flattest blocks would take for clipping."""
+        sample = crops(image, 1 << 16)
+        gain, dark, unit = self._photons(sample)
+        counts = (sample - dark) / gain
+        steps = np.diff(stabilise(counts))
+        if not np.isfinite(steps).any() or np.nanmedian(counts) >= FEW:
+            return None
+        # A lone photon stands far above the deviation, and must not pass for detail.
+        return unit * min(float(np.nanmean(steps**2) / 2) ** 0.25 * 1.1, 1.05)
+
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
         gain, dark, unit = self._photons(image)
         return np.where(np.isfinite(image), unit * stabilise((image - dark) / gain), image)
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         (gain, dark, unit), finite = self._photons(image), np.isfinite(image)
-        return np.where(finite, gain * unbiased_inverse(np.where(finite, solved, 0) / unit) + dark, image)
+        counts = unbiased_inverse(np.where(finite, solved, 0) / unit)
+        if (counts < FEW).any():
+            # A denoiser leans towards the median, which lies below the mean. Bright cells have no part in this.
+            few, counts = finite * np.clip(2 - 2 * counts / FEW, 0, 1), np.maximum(counts, 0)
+            caught, kept = (local.mean_around(one, few, WIDTH) for one in ((image - dark) / gain, counts))
+            counts = np.maximum(counts + few * np.nan_to_num(caught - kept), 0)
+        return np.where(finite, gain * counts + dark, image)
+
+    @staticmethod
+    def simulate(clean: ndarray, rng: np.random.Generator, gain: float) -> ndarray:
+        """Counts of photons that are worth `gain` each."""
+        if clean.min() < 0:
+            raise InputError("Poisson noise needs values of 0 or more")
+        return gain * rng.poisson(clean / gain)

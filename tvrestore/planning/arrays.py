@@ -15,10 +15,10 @@ from ..threads import by_rows
 ChannelAxis = int | Literal["auto"] | None
 
 
-def as_array(values: Any, name: str = "the image") -> ndarray:
+def as_array(values: Any, name: str = "the image", complex_too: bool = False) -> ndarray:
     """A real, non-empty array. The masked cells of a masked array become NaN."""
     array = np.asanyarray(values)
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biuf" + "c" * complex_too:
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
     if array.size == 0 or array.ndim == 0:
         raise InputError(f"{name} has no cells: its shape is {array.shape}")
@@ -29,7 +29,7 @@ def as_array(values: Any, name: str = "the image") -> ndarray:
 
 def float_type(dtype: np.dtype) -> np.dtype:
     """The smallest floating-point type that holds every value of `dtype`."""
-    return np.promote_types(dtype, np.float32) if dtype.itemsize <= 8 else np.dtype(float)
+    return np.promote_types(dtype, np.float32) if dtype.itemsize <= 8 or dtype.kind == "c" else np.dtype(float)
 
 
 def guess_channel_axis(shape: Sequence[int]) -> int | None:

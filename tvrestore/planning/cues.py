@@ -14,20 +14,52 @@ from ..operators.sampling import checked_span, crops, halve, push_pull
 from ..threads import spread
 
 
+def usual_coupling(image: Any, colour: bool | None) -> str:
+    """Colours go into luma and chroma. Other channels share their edges only if their details are seen to agree.
+
+    Where nothing says what three related channels are, they count as colours if their noise is alike too.
+    """
+    channels = image.shape[0]
+    if channels == 1 or (colour and channels == 3):
+        return "opponent" if channels == 3 else "vectorial"
+    sample = crops(image, (1 << 18) // channels).astype(float)
+    sample /= np.abs(sample[np.isfinite(sample)]).max(initial=0) or 1
+    sample = sample if np.isfinite(sample).all() else push_pull(sample, np.isfinite(sample))
+    dims = min(sample.ndim - 1, 2)
+    means = halve(halve(sample, dims), dims)
+    # The crops' seams are edges in every channel, so the steps across them are left out.
+    steps = np.diff(means)[..., np.arange(means.shape[-1] - 1) % 16 != 15].reshape(channels, -1)
+    if steps.shape[1] < 100:
+        return "opponent" if channels == 3 and colour is None else "vectorial"
+    noise = np.median(np.abs(np.diff(sample, 2)).reshape(channels, -1), axis=1) / 1.652
+    products = steps @ steps.T / steps.shape[1]
+    detail = np.sqrt(np.maximum(np.diag(products) - 2 * noise**2 / 4**dims, 0.3 * np.diag(products)) + 1e-60)
+    agreement = np.abs(products / np.outer(detail, detail)) * (1 - np.eye(channels))
+    if np.median(agreement.max(axis=1)) < 0.4 or (channels <= 4 and agreement.max(axis=1).min() < 0.25):
+        return "channel"
+    return "opponent" if channels == 3 and colour is None and noise.max() <= 1.6 * noise.min() + 1e-12 else "vectorial"
+
+
 class Cues:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
     `image` need only have a shape and slice. `sigma` and `correlated` replace the noise estimate. `given` holds the
-    parameters that are fixed already; its coupling sets the basis in which channels are measured.
+    parameters that are fixed already; its coupling sets the basis in which channels are measured, or else the
+    `usual` one does.
     """
 
     def __init__(
-        self, image: Any, dims: int, sigma: float | None, given: Mapping[str, Any], correlated: bool = False
+        self,
+        image: Any,
+        dims: int,
+        sigma: float | None,
+        given: Mapping[str, Any],
+        correlated: bool = False,
+        usual: str = "vectorial",
     ) -> None:
         self.given_correlated = correlated
         self.image, self.dims, self.given_sigma, self.given = image, dims, sigma, given
         self.channels = image.shape[0]
-        usual = "opponent" if self.channels == 3 else "vectorial"
         self.coupling = "opponent" if is_opponent(given) else given.get("coupling", usual)
         self.basis = mixing(self.channels, self.coupling == "opponent")
 

@@ -16,8 +16,9 @@ from ..parameters import check_number
 from ..result import Result
 from ..solvers.run import Run
 from . import arrays, runs
-from .cues import Cues
+from .cues import Cues, usual_coupling
 from .filling import Filler
+from .packing import Packing
 from .plan import Plan, choose
 from .request import Request
 
@@ -47,8 +48,15 @@ class _Prepared:
         return self.noise.prepare(self.image[box], partial(_fill, self.steps, Run()))
 
 
-def _usual(space: Sequence[int], dims: int) -> str | None:
-    return None if dims == 2 and min(space[-2:]) >= SMALLEST else registry.LOCAL_DENOISER
+def usual_method(space: Sequence[int], dims: int) -> str | None:
+    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL_DENOISER
+
+
+def _mosaic_level(sites: Any, dims: int) -> float | None:
+    """Each site is sampled coarsely, so texture passes for noise. Their differences hold less of it."""
+    if set(Cues(sites, dims, None, {}).balance) != {1}:
+        return None
+    return min(level.sigma for level in Cues(sites, dims, None, {}, usual="opponent").noise)
 
 
 def _is_automatic(method: Method, given: Mapping[str, Any]) -> bool:
@@ -62,6 +70,7 @@ class Denoiser:
 
     plan: Plan
     noise: Noise
+    packing: Packing
 
     @classmethod
     def chosen(cls, image: Any, request: Request) -> "Denoiser":
@@ -69,39 +78,48 @@ class Denoiser:
         method, solver, noise = request.method, request.solver, request.noise
         sigma = check_number("sigma", request.sigma)
         strength = 1.0 if request.strength is None else check_number("strength", request.strength)
+        packing = Packing.of(image, request)
+        image = packing.view(image)
         dims = arrays.solved_dims(image.shape[1:], request.slicewise)
         values, given = noises.split(noise, request.params)
         typed = [*given, *(values if noise in ("poisson", "impulse") else ())]
         implied = None if method else registry.implied("denoise", solver, typed)
-        entry = registry.get("denoise", method or implied or _usual(image.shape[1:], dims))
+        entry = registry.get("denoise", method or implied or usual_method(image.shape[1:], dims))
         arrays.check_dims("denoise", entry, dims)
         steps, given = arrays.grid_steps(request.spacing, dims), entry.check(given)
 
         # What a user fixed is not second-guessed: the noise is then white and unclipped, unless it is named.
         free = _is_automatic(entry, given) and (implied != registry.LOCAL_DENOISER or noise in ("auto", "camera"))
+        coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
+        if noise == "rician" and sigma is not None:
+            values = {"deviation": [sigma], **values}
         if noise not in (None, "auto"):
             model = noises.KINDS[noise].measure(image, values)
-        elif free and not values and (sigma is None or noise == "auto"):
-            model = noises.recognise(image, dims)
+        elif free and not values and not packing and (sigma is None or noise == "auto"):
+            model = noises.recognise(image, dims, coupling == "opponent")
         else:
             model = Gaussian.measure(image, values)
 
-        level = model.correlated_level()
+        level = model.level(image) if sigma is None else sigma
+        if packing.bayer and level is None and isinstance(model, Gaussian) and free:
+            level = _mosaic_level(image, dims)
         seen = _Prepared(image, model, steps) if model.reshapes else image
-        plan = choose(seen, entry, solver, given, level if sigma is None else sigma, strength, steps, level is not None)
+        plan = choose(seen, entry, solver, given, level, strength, steps, model.correlated, coupling)
         if isinstance(model, Gaussian) and (free or values):
-            model = model.with_clipping(image, plan.sigma or Cues(image, dims, sigma, {}).sigma)
-        return cls(plan, model)
+            model = model.with_clipping(image, plan.sigma or Cues(image, dims, sigma, {}, usual=coupling).sigma)
+        return cls(plan, model, packing)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Denoise (channels, *space)."""
+        shape, image = image.shape, self.packing.pack(image)
         prepared = self.noise.prepare(image, partial(_fill, self.plan.steps, run))
         solved = self.plan.apply(prepared, run, noise=self.noise)
-        return self.noise.restore(solved, image).astype(arrays.float_type(image.dtype), copy=False)
+        restored = self.noise.restore(solved, image).astype(arrays.float_type(image.dtype), copy=False)
+        return self.packing.unpack(restored, shape)
 
     def result(self, image: ndarray, run: Run) -> Result:
         """The record of a finished run."""
         plan = self.plan.with_found(run)
-        method, params = registry.get("denoise", plan.method), plan.params | self.noise.values()
+        method, params = registry.get("denoise", plan.method), plan.params | self.noise.values() | self.packing.values()
         result = runs.finish(image, method, plan.solver, params, plan.sigma, run)
         return replace(result, details={"noise": self.noise.name} | result.details)

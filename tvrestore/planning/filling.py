@@ -66,6 +66,8 @@ class Filler:
     @classmethod
     def chosen(cls, image: Any, hole: Any, request: Request) -> "Filler":
         """Complete a request from a sample. `image` and `hole` need only have a shape and slice."""
+        if image.dtype.kind == "c":
+            raise InputError("its values are complex, and only real ones can be inpainted")
         sigma, dims = check_number("sigma", request.sigma), arrays.solved_dims(image.shape[1:], request.slicewise)
         entry = registry.get("inpaint", request.method or (None if dims == 2 else "biharmonic"))
         arrays.check_dims("inpaint", entry, dims)

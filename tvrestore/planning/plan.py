@@ -57,7 +57,7 @@ class Plan:
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
         sigma = (self.sigma or 0.0) / scaling.scale
         run.scale, run.degree = scaling.scale, method.degree
-        spectrum, shares = noise.colouring(image, matrix) if noise and dims == 2 else (None, None)
+        spectrum, shares = noise.colouring(image, matrix) if noise and dims > 1 else (None, None)
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = data[(group, *index)]
             memo = Memo() if memos is None else memos.setdefault((group.start, index), Memo())
@@ -106,13 +106,14 @@ def choose(
     strength: float,
     steps: tuple[float, ...],
     correlated: bool = False,
+    coupling: str = "vectorial",
 ) -> Plan:
     """Complete the `given`, checked parameters for (channels, *space), which need only have a shape and slice."""
     values = dict(given)
     for key in ("coupling", "basis"):  # these decide how the other cues are measured
         if key in method.fields and key not in values:
-            values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values))
-    cues = Cues(image, len(steps), sigma, values, correlated)
+            values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values, usual=coupling))
+    cues = Cues(image, len(steps), sigma, values, correlated, coupling)
     tuned = [key for key, field in method.fields.items() if field.tuned]
     free = [key for key in tuned if key not in values]
     if "balance" not in values and (free != tuned or cues.channels == 1):

@@ -23,6 +23,8 @@ class Request:
     slicewise: bool = False
     tol: float | None = None
     max_iter: int | None = None
+    bayer: str | None = None
+    stripes: str | None = None
     colour: bool | None = None
 
     def keywords(self) -> dict[str, Any]:

@@ -1,7 +1,9 @@
-"""Filter an image by groups of similar patches, given a first estimate of it and the spectrum of its noise."""
+"""Filter an image, or a stack of them, by groups of similar patches, given a first estimate and the noise."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -9,6 +11,7 @@ from numpy import ndarray
 from ..threads import spread
 
 PATCH, STEP, GROUP = 8, 4, 16
+CANDIDATES = 4096  # the most that a search can number
 FAR = 1e6  # no patch that holds this value is near to any other
 WINDOW = np.outer(np.kaiser(PATCH, 2), np.kaiser(PATCH, 2)).astype(np.float32)
 PHASES = ((0, 0), (2, 2), (0, 2), (2, 0))
@@ -24,12 +27,14 @@ TERMS = np.array([[1.42, 0.37, 1.4, -1.2, 0.89], [0.24, 0.38, 0.2, -1.14, 0.03]]
 class Frame:
     """An image of `shape`, mirrored out to whole patches, inside a margin for a search of `reach` pixels.
 
-    The grid of patches starts `phase` pixels before the image.
+    The grid of patches starts `phase` pixels before the image. The slices of a stack are framed one below another, and
+    a search also reaches `depth` slices each way.
     """
 
     shape: tuple[int, ...]
     reach: int
     phase: tuple[int, int] = (0, 0)
+    depth: int = 0
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -40,14 +45,18 @@ class Frame:
         """The image in its frame."""
         sizes = [STEP * (count + 1) for count in self.grid]
         # The last lanes of a search overshoot, and rows of a power of two would evict each other from the cache.
-        out = np.full((sizes[0] + 2 * self.reach, (sizes[1] + 2 * self.reach + 8) | 16), margin, np.float32)
+        out = np.full(
+            (*image.shape[:-2], sizes[0] + 2 * self.reach, (sizes[1] + 2 * self.reach + 8) | 16), margin, np.float32
+        )
         widths = [(lead, size - n - lead) for lead, size, n in zip(self.phase, sizes, self.shape)]
-        out[tuple(slice(self.reach, self.reach + size) for size in sizes)] = np.pad(image, widths, "symmetric")
+        inside: Any = (..., *(slice(self.reach, self.reach + size) for size in sizes))
+        out[inside] = np.pad(image, [(0, 0)] * (image.ndim - 2) + widths, "symmetric")
         return out
 
     def crop(self, framed: ndarray) -> ndarray:
         """The image, out of its frame."""
-        return framed[tuple(slice(self.reach + lead, self.reach + lead + n) for lead, n in zip(self.phase, self.shape))]
+        rows, columns = (slice(self.reach + lead, self.reach + lead + n) for lead, n in zip(self.phase, self.shape))
+        return framed[..., rows, columns]
 
     def at_patches(self, cells: ndarray) -> ndarray:
         """For each patch of the grid, the mean of a map over the four 4×4 cells that it covers."""
@@ -57,7 +66,7 @@ class Frame:
 
     def strips(self) -> list[slice]:
         """Rows of the grid, in pieces so tall that only neighbours write to the same pixels."""
-        rows = max(16, (2 * self.reach + PATCH) // STEP + 1)
+        rows = max(8 if self.depth else 16, (2 * self.reach + PATCH) // STEP + 1)
         return [slice(start, min(start + rows, self.grid[0])) for start in range(0, self.grid[0], rows)]
 
 
@@ -75,22 +84,34 @@ def charges(reach: int, per_pixel: float) -> ndarray:
     return out.astype(np.float32)
 
 
+def _tall(framed: ndarray) -> ndarray:
+    """Framed slices as the one image that the kernels take."""
+    return framed.reshape(-1, framed.shape[-1])
+
+
 def match(frame: Frame, guide: ndarray, overlap: float) -> ndarray:
-    """For each patch of the grid, the flat indices in the frame of its group: (rows, columns, 16)."""
+    """For each patch of the grid, the flat indices in the frame of its group: ([slices,] rows, columns, 16)."""
     from ..kernels import matching
 
-    framed, reach = frame.embed(guide, FAR), frame.reach
-    costs, stride = charges(reach, overlap), framed.shape[1]
-    shifts = np.add.outer((np.arange(len(costs)) - reach) * stride, np.arange(costs.shape[1]) - reach).ravel()
-    groups = np.empty((*frame.grid, GROUP), np.int64)
+    framed, reach, depth = frame.embed(guide, FAR), frame.reach, frame.depth
+    own, stride, area = charges(reach, overlap), framed.shape[-1], framed.shape[-2] * framed.shape[-1]
+    # Other slices share no noise with this one, so only their distance is charged.
+    costs = np.stack([charges(reach, 0) + np.float32(abs(k) * 1e-18) if k else own for k in range(-depth, depth + 1)])
+    offsets = np.ix_(*(np.arange(size) - middle for size, middle in zip(costs.shape, (depth, reach, reach))))
+    shifts = offsets[0] * area + offsets[1] * stride + offsets[2]
+    groups = np.empty((framed.size // area, *frame.grid, GROUP), np.int64)
 
-    def work(rows: slice) -> None:
-        cells, keys = np.empty(2 * (len(groups[rows]) + 1) * costs.size, np.float32), np.empty(GROUP, np.float32)
-        corner = (reach + STEP * rows.start) * stride + reach
-        matching.match(framed, corner, costs, shifts, cells, keys, keys.view(np.int32), groups[rows])
+    def work(task: tuple[int, slice]) -> None:
+        k, rows = task
+        near, found = slice(max(depth - k, 0), depth + len(groups) - k), groups[k, rows]
+        cells, keys = np.empty(2 * (len(found) + 1) * costs.size, np.float32), np.empty(GROUP, np.float32)
+        corner = k * area + (reach + STEP * rows.start) * stride + reach
+        matching.match(
+            _tall(framed), corner, costs[near], shifts[near].ravel(), cells, keys, keys.view(np.int32), found
+        )
 
-    spread(work, frame.strips())
-    return groups
+    spread(work, itertools.product(range(len(groups)), frame.strips()))
+    return groups.reshape(*guide.shape[:-2], *groups.shape[1:])
 
 
 def accumulate(
@@ -105,12 +126,16 @@ def accumulate(
     noisy, pilot = frame.embed(noisy), frame.embed(pilot)
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
     bands = np.ascontiguousarray(np.maximum(variance.T, 1e-24), np.float32)
-    levels = np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares)
+    slices = list(np.ndindex(noisy.shape[:-2]))
+    levels = [np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares[k]) for k in slices]
 
     def work(rows: slice) -> None:
         scratch = np.empty(kernels.SCRATCH, np.float32)
-        own = groups[rows].reshape(-1, GROUP)
-        kernels.filter_groups(noisy, pilot, own, bands, levels[rows], TERMS, WINDOW, scratch, sums, weights)
+        for k, level in zip(slices, levels):
+            kernels.filter_groups(
+                _tall(noisy), _tall(pilot), groups[k][rows].reshape(-1, GROUP), bands, level[rows], TERMS, WINDOW,
+                scratch, _tall(sums), _tall(weights),
+            )  # fmt: skip
 
     # Alternate strips never meet, so every pixel's sum has one order on any number of cores.
     for parity in (0, 1):
@@ -120,16 +145,16 @@ def accumulate(
 
 def filtered(
     noisy: ndarray, pilot: ndarray, variances: ndarray, shares: ndarray | None, reach: int, grids: int,
-    report: Callable[[], object] = lambda: None,
+    report: Callable[[], object] = lambda: None, depth: int = 0,
 ) -> ndarray:  # fmt: skip
-    """Filter (channels, rows, columns) in groups that are matched on the first channel, from `grids` shifted grids.
+    """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
     `report` is called after each channel of each grid.
     """
     guide, overlap = pilot[0] + TRUST * (noisy[0] - pilot[0]), OVERLAP * float(variances[0].mean())
     sums, weights = np.zeros(noisy.shape, np.float32), np.zeros(noisy.shape, np.float32)
     for phase in PHASES[:grids]:
-        frame = Frame(guide.shape, reach, phase)
+        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0)
         groups = match(frame, guide, overlap)
         for c, variance in enumerate(variances):
             for total, part in zip((sums, weights), accumulate(frame, groups, noisy[c], pilot[c], variance, shares)):

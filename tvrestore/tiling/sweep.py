@@ -95,7 +95,7 @@ def sweep(
     work, tallies = partial(_work, tiled, store, Run(run.tol, run.max_iter), draft), list[Tally]()
     todo = list(enumerate(tiles.cover(tiled.space, shape, tiled.margin)))
     if len(todo) > 1:
-        sides, overlap = "×".join(map(str, shape)), max(tiled.margin)
+        sides, overlap = "×".join(map(str, shape)), max(m for m, a, b in zip(tiled.margin, shape, tiled.space) if a < b)
         logging.getLogger("tvrestore").info(f"working in {len(todo)} tiles of {sides}, which overlap by {overlap}")
 
     def note(tally: Tally) -> None:

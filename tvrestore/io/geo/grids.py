@@ -83,6 +83,9 @@ class System:
         return np.nan_to_num(moved, nan=1e30, posinf=1e30, neginf=-1e30)
 
 
+WGS84 = System((1, 1, 0, 3, MODEL, 0, 1, GEOGRAPHIC, RASTER, 0, 1, AREA, 2048, 0, 1, 4326))
+
+
 @dataclass(frozen=True)
 class Grid:
     """`affine` is 2×3: it takes (column, row, 1), counted from the outer corner, to (x, y).

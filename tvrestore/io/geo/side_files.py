@@ -123,6 +123,8 @@ def _texts(path: Path, picture: Picture) -> dict[Path, str]:
 def write(path: Path, picture: Picture, format: str) -> None:
     """Give an output the side files that its format needs, and warn of older ones that would change its meaning."""
     has_world, stale = "world" in formats.FORMATS[format].keeps, set(beside(path))
+    if format == "asc" and picture.place and picture.place.system and picture.place.system.crs:
+        write_text(path.with_suffix(".prj"), picture.place.system.crs.to_wkt(version="WKT1_ESRI"))
     for name, text in _texts(path, picture).items() if has_world and formats.keeps_place(picture, format) else ():
         write_text(name, text)
         stale.discard(name)

@@ -29,9 +29,15 @@ def _reset(exif: bytes) -> tuple[int | None, bytes]:
     return None, exif
 
 
+def as_upright(picture: Picture) -> Picture:
+    """The picture with tags that ask for no turn."""
+    exif = picture.exif and _reset(picture.exif)[1]
+    return replace(picture, exif=exif, xmp=picture.xmp and _XMP.sub(rb"\g<1>1", picture.xmp))
+
+
 def upright(picture: Picture, orientation: int | None = None) -> Picture:
     """The picture as displayed. `orientation` is for formats that keep it outside the EXIF block."""
-    found, exif = _reset(picture.exif) if picture.exif else (None, None)
+    found = _reset(picture.exif)[0] if picture.exif else None
     in_xmp = _XMP.search(picture.xmp or b"")
     orientation = orientation or found or (int(in_xmp[2]) if in_xmp else 1)
     if orientation not in range(2, 9):
@@ -45,11 +51,9 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     if orientation >= 5:
         axes[plane[0]], axes[plane[1]] = axes[plane[1]], axes[plane[0]]
     return replace(
-        picture,
+        as_upright(picture),
         data=picture.unplanes(turn(picture.planes())),
         alpha=None if picture.alpha is None else turn(picture.alpha),
-        exif=exif,
-        xmp=picture.xmp and _XMP.sub(rb"\g<1>1", picture.xmp),
         dpi=picture.dpi[::-1] if picture.dpi and orientation >= 5 else picture.dpi,
         axes=tuple(axes),
         valid=None if picture.valid is None else turn(picture.valid),

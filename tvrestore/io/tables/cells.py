@@ -63,7 +63,7 @@ def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Ro
         if raw or delimiter != " ":
             cells.append(Cell(raw.strip(), match.start(group) + len(raw) - len(raw.lstrip())))
         if end in ("", "\n", "\r", "\r\n"):
-            if any(c.text.strip("\x1a") for c in cells) and not cells[0].text.startswith("sep="):
+            if any(c.text.strip("\x1a") for c in cells) and not cells[0].text.startswith(("sep=", "```")):
                 quoted = (
                     text[cells[0].start - 1 : cells[0].start] == '"' and len(cells) > 1 and " " not in cells[0].text
                 )

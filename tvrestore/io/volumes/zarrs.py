@@ -63,6 +63,10 @@ def read_folder(path: Path) -> Picture:
     zarr = require("zarr", "cluster")
     node = zarr.open(str(path.absolute()), mode="r")
     if isinstance(node, zarr.Group):
+        from . import ome_zarr
+
+        if ome_zarr.multiscale(node):
+            return ome_zarr.picture_of(node, path)
         arrays = [str(path / key) for key, one in node.members(max_depth=None) if isinstance(one, zarr.Array)]
         raise InputError(f"it is a Zarr group; name one of its arrays: {listed(sorted(arrays))}")
     return picture_of(node)
@@ -72,7 +76,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
     raise InputError("only denoise, deblur, inpaint and reconstruct write Zarr; write .tif or .npy instead")
 
 
-def _layout(picture: Picture) -> dict[str, Any]:
+def layout(picture: Picture) -> dict[str, Any]:
     """The arguments that give a new array a picture's meaning, and its source's layout if that is Zarr too."""
     own = picture.own(Stored)
     if not own:
@@ -83,7 +87,7 @@ def _layout(picture: Picture) -> dict[str, Any]:
     for name in (*(() if picture.coding.scaled else PACKING), *(() if same else ("_FillValue",))):
         attributes.pop(name, None)
     fill = array.fill_value if same else picture.nodata or 0
-    like = {"attributes": attributes, "zarr_format": version, "compressors": array.compressors or None}
+    like: dict[str, Any] = {"attributes": attributes, "zarr_format": version, "compressors": array.compressors or None}
     return like | {"fill_value": fill} | ({"dimension_names": array.metadata.dimension_names} if version == 3 else {})
 
 
@@ -106,7 +110,7 @@ def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[
         more["shards"] = picture.shape_in(tuple(unit))
     require("zarr", "cluster").create_array(
         str(path), shape=picture.shape_in(space), dtype=picture.data.dtype, chunks=picture.shape_in(tuple(chunks)),
-        **_layout(picture) | more,
+        **layout(picture) | more,
     )  # fmt: skip
     return [side if side >= size else side // step * step for side, step, size in zip(tile, unit, space)]
 

@@ -4,8 +4,13 @@ The pilot p finds, for each 8×8 patch, the 16 most like it. T is a DCT of each 
 the group. v is the noise's variance in a band: level² if it is white. The signal's energy S and the prior q come from
 Tp. Each group's weight w is one over the noise left in it. A fitted network of 5,893 weights then corrects the luma.
 The same is done once more, faintly, to the result's means over 4×4 pixels.
+
+In a stack, patches are also sought in nearby slices. The network and the means then give way to a second pass, with the
+first as its pilot, in all three planes where the spacing allows. Slices that do not look alike are solved apart.
 """
 
+import functools
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +28,7 @@ from . import oriented_tv_stokes as oriented
 from ._base import Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
+SECOND = 0.8  # the share of the variance that a second pass assumes, since its pilot has kept some noise
 
 
 @dataclass(frozen=True)
@@ -30,14 +36,20 @@ class Params(oriented.Params):
     weight: float = param("how much the pilot smooths", lambda c: 0.9 * oriented.usual_weight(c), unit=1, tuned=True)
     level: float = param("the noise that the patch groups remove", lambda c: c.sigma, unit=1, tuned=True)
     coarse: float = param("the share of `level` that is removed again from the means of 4×4", 0.14, high=1)
-    search: int = param("how far similar patches are sought, in pixels", 12, kind=int, low=4, high=28)
+    search: int = param(
+        "how far similar patches are sought, in pixels", lambda c: 12 if c.dims < 3 else 8, kind=int, low=4, high=28
+    )
+    depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
+    planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
     grids: int = param("how many shifted grids of patches are averaged", 1, kind=int, low=1, high=4)
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
 
 
 def _components(pilot: ndarray) -> ndarray | None:
     """The principal components of the bands' detail, as rows, or None if the bands have little in common."""
-    detail = np.diff(pilot[:, :: 1 + pilot.shape[1] // 128]).reshape(len(pilot), -1).astype(float)
+    detail = (
+        np.diff(pilot[..., :: 1 + pilot[0].size // pilot.shape[-1] // 128, :]).reshape(len(pilot), -1).astype(float)
+    )
     products = detail @ detail.T
     sizes = np.sqrt(np.diag(products)) + 1e-30
     if np.abs(products / np.outer(sizes, sizes) - np.eye(len(pilot))).max(axis=1).mean() < 0.4:
@@ -46,8 +58,49 @@ def _components(pilot: ndarray) -> ndarray | None:
     return axes * np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)
 
 
+def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: Params, run: Run) -> ndarray:
+    """Both passes over a stack, for channels whose first leads."""
+    done, variances = itertools.count(1), p.level**2 * spectrum
+
+    def one_pass(guide: ndarray, share: float, axis: int) -> ndarray:
+        image, guide = (np.moveaxis(one, axis, 1) for one in (data, guide))
+        shares, reach = (noisy.shares, p.search) if axis == 1 else (None, 4)
+        depth = min(p.depth, (patch_groups.CANDIDATES // patch_groups.charges(reach, 0).size - 1) // 2)
+        out = patch_groups.filtered(image, guide, share * variances, shares, reach, p.grids, depth=depth)
+        run.record("patches", next(done), Measure(0.0, 0.0))
+        return np.moveaxis(out, 1, axis)
+
+    pilot = one_pass(pilot, 1.0, 1)
+    run.count(1, True)
+    is_cubic = max(noisy.steps) <= 1.5 and data.shape[1] >= 12 and noisy.spectrum is None
+    axes = range(1, 1 + min(p.planes, 3 if is_cubic else 1))
+    return functools.reduce(np.add, (one_pass(pilot, SECOND, axis) / len(axes) for axis in axes)) if axes else pilot
+
+
+def _shots(data: ndarray, level: float) -> list[slice]:
+    """The runs of slices that look alike. Between runs, the difference is like that of unrelated pictures."""
+    means = halve(halve(data, 2), 2).swapaxes(0, 1).reshape(data.shape[1], -1).astype(float)
+    change, contrast = np.mean(np.diff(means, axis=0) ** 2, axis=1), means.var(axis=1)
+    cuts = np.flatnonzero((change > 0.5 * (contrast[1:] + contrast[:-1])) & (change > level**2)) + 1
+    return [slice(*ends) for ends in itertools.pairwise([0, *cuts, len(means)])]
+
+
+def _stack(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    out = np.empty_like(noisy.data)
+    for shot in _shots(noisy.data, p.level):
+        alone = shot.stop - shot.start == 1
+        part, steps = (shot.start, noisy.steps[1:]) if alone else (shot, noisy.steps)
+        shares = None if noisy.shares is None else noisy.shares[part]
+        own = noisy.of(np.ascontiguousarray(noisy.data[:, part]), steps=steps, shares=shares)
+        # A weight is lower in three dimensions than in two.
+        out[:, part] = solve(own, replace(p, weight=p.weight / 0.6), run) if alone else _one_scale(own, p, run)
+    return out
+
+
 def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: Params, run: Run) -> ndarray:
     """The patch pass and the correction, for channels whose first leads."""
+    if data.ndim > 3:
+        return _across(data, pilot, spectrum, noisy, p, run)
     done = iter(range(1, len(data) * p.grids + 1))
 
     def report() -> None:
@@ -75,6 +128,8 @@ def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    if noisy.data.ndim > 3:
+        return _stack(noisy, p, run)
     image = _one_scale(noisy, p, run)
     if not p.coarse * p.level or min(image.shape[1:]) < 48:
         return image
@@ -91,12 +146,12 @@ METHOD = Method(
     name="nonlocal-tv-stokes",
     energy=__doc__,
     summary="Filter groups of similar patches, guided by oriented-tv-stokes",
-    choose="The most accurate method here on images. It keeps fine texture, and follows a camera's noise.",
+    choose="The most accurate here on images, volumes and video. It keeps fine texture, and follows camera noise.",
     source="This project's own, after Dabov, Foi, Katkovnik and Egiazarian's BM3D",
     params=Params,
     solve=solve,
     solvers=("admm",),
-    dims=(2,),
+    dims=(2, 3),
     searched=False,
     footprint=50,
 )

@@ -12,8 +12,8 @@ from numpy import ndarray
 from tifffile import PHOTOMETRIC
 
 from ....errors import InputError
+from ....operators.casting import cast
 from ...colours import split_alpha, with_planes
-from ...convert import cast
 from ...geo.grids import TIEPOINT, Grid
 from ...geo.side_files import with_band_facts
 from ...mapped import Lazy

@@ -1,0 +1,59 @@
+"""Esri's ASCII grid, with the coordinate system in a `.prj` file beside it."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ..limits import check_claim, check_size
+from ..picture import Picture
+from ..source import How, Source
+from .grids import Grid, System
+
+_KEY = re.compile(rb"\s*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata_value)\s+(\S+)", re.I)
+
+
+def read(source: Source) -> Picture:
+    content, header, start = source.file.read().removeprefix(b"\xef\xbb\xbf"), {}, 0
+    while found := _KEY.match(content, start):
+        header[found[1].decode().lower()[:7]], start = float(found[2].replace(b",", b".")), found.end()
+    width, height = (header.get(key, header.get("cellsiz", 0)) for key in ("dx", "dy"))
+    corner = [
+        header.get(f"{axis}llcorn", header.get(f"{axis}llcent", np.nan) - side / 2)
+        for axis, side in zip("xy", (width, height))
+    ]
+    if not {"ncols", "nrows"} <= header.keys() or not min(width, height) > 0 or np.isnan(corner).any():
+        raise InputError("its header must give ncols, nrows, xllcorner, yllcorner and cellsize")
+    shape, body = (int(header["nrows"]), int(header["ncols"])), content[start:].replace(b",", b".")
+    check_claim(shape, 2, len(body) + 1)
+    check_size(shape, 8)
+    values = np.concatenate([np.array(line.split(), float) for line in io.BytesIO(body)])
+    if values.size != shape[0] * shape[1]:
+        raise InputError(f"the file is damaged or truncated: it has {values.size:,} values, not {shape[0]}×{shape[1]}")
+    names = [source.path.with_suffix(end) for end in (".prj", ".PRJ")] if source.path else []
+    system = next((System.named(name.read_text("latin-1")) for name in names if name.is_file()), None)
+    place = Grid.north_up(shape, corner[0], corner[1] + shape[0] * height, (width, height), system)
+    # Single precision, if it holds every digit that was typed.
+    narrow = not re.search(rb"[1-9](?:\.?\d){7}", body)
+    data = values.reshape(shape).astype(np.float32 if narrow else float)
+    return Picture(data, "asc", nodata=header.get("nodata_"), place=place)
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    data = picture.planes()[0]
+    (width, shear, west), (skew, height, north) = (picture.place or Grid.unplaced(data.shape)).affine.tolist()
+    if shear or skew or width < 0:
+        raise InputError("an ASCII grid cannot be rotated; write .tif instead")
+    data, south = (data[::-1], north) if height > 0 else (data, north + height * len(data))
+    header = {"ncols": data.shape[1], "nrows": len(data), "xllcorner": west, "yllcorner": south}
+    header |= {"cellsize": width} if np.isclose(width, abs(height), 1e-9, 0) else {"dx": width, "dy": abs(height)}
+    if (gaps := picture.missing()) is not None or picture.nodata is not None:
+        unused = -9999.0 if not (data == -9999).any() else -3e38
+        marker = header["NODATA_value"] = (
+            unused if picture.nodata is None or np.isnan(picture.nodata) else picture.nodata
+        )
+        data = data if gaps is None else np.where(~np.isfinite(data), marker, data)
+    lines = "\n".join(f"{key} {repr(value).removesuffix('.0')}" for key, value in header.items())
+    np.savetxt(path, data, "%.9g" if data.dtype == np.float32 else "%.17g", header=lines, comments="")

@@ -1,0 +1,58 @@
+"""HEIF through pillow-heif, at 8, 10 or 12 bits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import require
+from ..colours import from_interleaved
+from ..limits import check_size
+from ..picture import Coding, Native, Picture
+from ..source import How, Source
+from .exif import as_upright
+from .pillow import QUALITY, metadata
+
+LOOK = ("nclx_profile", "content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment")
+
+
+@dataclass(frozen=True)
+class Look(Native):
+    """pillow-heif's description of the colour space and the display, by its own names."""
+
+    options: Mapping[str, Any]
+
+
+def read(source: Source) -> Picture:
+    image = require("pillow_heif", "photo").open_heif(source.file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    check_size((*image.size, 4), 2)
+    info, depth = image.info, image.info["bit_depth"]
+    if len(image) > 1 or info.get("aux") or info.get("depth_images"):
+        source.warn("only its main picture is restored and written, without the others or any map of depth or gain")
+    coding = Coding(top=2**depth - 1 if depth > 8 else None, premultiplied=image.premultiplied_alpha)
+    wide = info.get("nclx_profile", {}).get("color_primaries", 1) > 2 and not info.get("icc_profile")
+    native = Look({key: info[key] for key in LOOK if key in info}, extras=("colour space",) * wide)
+    pixels = np.atleast_3d(np.array(image))
+    # libheif has turned it already, whatever EXIF says.
+    return as_upright(from_interleaved(pixels, "heif", image.has_alpha, coding=coding, native=native, **metadata(info)))
+
+
+def at_depth(picture: Picture) -> tuple[np.ndarray, int]:
+    """Interleaved samples of 8, 10 or 12 bits, and that depth."""
+    depth = 8 if picture.data.dtype == np.uint8 else 10 if picture.white <= 1023 else 12
+    factor, pixels = (2**depth - 1) / picture.white, picture.interleaved()
+    return pixels if factor == 1 else np.rint(pixels * factor).astype(pixels.dtype), depth
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    (pixels, depth), own = at_depth(picture), picture.own(Look)
+    mode = ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1] + (f";{depth}" if depth > 8 else "")
+    given = {"icc_profile": picture.icc, "exif": picture.exif and b"Exif\0\0" + picture.exif, "xmp": picture.xmp}
+    options = {key: value for key, value in given.items() if value} | dict(own.options if own else {})
+    mode = mode.replace("A", "a") if picture.coding.premultiplied else mode
+    heif = require("pillow_heif", "photo")
+    heif.encode(
+        mode, pixels.shape[1::-1], pixels.tobytes(), path, quality=how.quality or QUALITY, chroma=444, **options
+    )

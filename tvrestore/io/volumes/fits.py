@@ -1,0 +1,99 @@
+"""FITS. One image is restored. Its header, and every byte of the other extensions, come back."""
+
+import io
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, require
+from ..limits import check_claim, check_size
+from ..picture import Axis, Coding, Native, Picture
+from ..source import How, Source, pick
+
+BLOCK = 2880
+STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+# FITS has only signed integers, and unsigned bytes. These offsets stand for the others.
+ZEROS = {"int8": -128, "uint16": 2**15, "uint32": 2**31, "uint64": 2**63}
+
+
+@dataclass(frozen=True)
+class Units(Native):
+    """The image's header, and the bytes of the file before and after it."""
+
+    header: Any
+    before: bytes
+    after: bytes
+
+
+def _other_sign(data: Any) -> Any:
+    """The same order of numbers in the type of the other sign: the top bit is flipped."""
+    bits = data.view(f"u{data.itemsize}") ^ np.array(1 << 8 * data.itemsize - 1, f"u{data.itemsize}")
+    return bits.view(f"{'u' if data.dtype.kind == 'i' else 'i'}{data.itemsize}")
+
+
+def _axes(header: Any, ndim: int) -> tuple[Axis, ...]:
+    names = [str(header.get(f"CTYPE{k}", "")).upper() for k in range(ndim, 2, -1)]
+    if not any(names):
+        return (Axis("unknown"),) * ndim
+    kinds: Any = {"TIME": "time", "UTC": "time", "MJD": "time", "STOKES": "images"}
+    return (*(Axis(kinds.get(name, "index")) for name in names), Axis(), Axis())
+
+
+def read(source: Source) -> Picture:
+    fits, content = require("astropy.io.fits", "instrument"), source.file.read()
+    with (
+        warnings.catch_warnings(action="ignore"),
+        fits.open(io.BytesIO(content), do_not_scale_image_data=True) as units,
+    ):
+        images = {}
+        for k, one in enumerate(units):
+            if one.is_image and one.header.get("NAXIS") and all(one.shape):
+                images[str(k) if not one.name or one.name in images else one.name] = k
+        if not images:
+            raise InputError("it holds tables or headers, and no image")
+        usual = next((name for name in ("SCI", "PRIMARY") if name in images), next(iter(images)))
+        if len(images) > 1 and not source.variable:
+            source.warn(f"of its {len(images)} images, only {usual} is restored; --variable names another")
+        index = images[pick(source.variable or usual, images)]
+        unit, place = units[index], units.fileinfo(index)
+        header, packed = unit.header.copy(), isinstance(unit, fits.CompImageHDU)
+        check_claim(unit.shape, abs(header["BITPIX"]) / 8, len(content) - place["datLoc"], 1e5 if packed else 1)
+        check_size(unit.shape, 4)
+        data = unit.data.astype(unit.data.dtype.newbyteorder("="))
+        if packed:  # it is written as a plain extension, since packing floats would round them again
+            header = fits.ImageHDU(unit.data, header).header
+            header.update({key: unit.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in unit.header})
+        extras = {"world coordinates": "CTYPE1" in header, "other extensions": len(units) > 1}
+    scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+    if data.dtype.kind in "iu" and scale == 1 and ZEROS.get(_other_sign(data.flat[:1]).dtype.name) == zero:
+        data, zero, blank = _other_sign(data), 0, None if blank is None else blank + zero
+    around = content[: place["hdrLoc"]], content[place["datLoc"] + place["datSpan"] :]
+    return Picture(
+        data, "fits", _axes(header, data.ndim), Coding((float(scale),), (float(zero),), header.get("BUNIT") or None),
+        nodata=None if data.dtype.kind == "f" else blank,
+        native=Units(header, *around, extras=tuple(name for name, there in extras.items() if there)),
+    )  # fmt: skip
+
+
+def write(path: Path, picture: Picture, how: How) -> None:
+    fits, own, coding = require("astropy.io.fits", "instrument"), picture.own(Units), picture.coding
+    data = picture.data if own or picture.channel_axis is None else picture.planes()
+    header = own.header.copy() if own else fits.PrimaryHDU(data).header
+    shift, nodata = ZEROS.get(data.dtype.name, 0), picture.nodata
+    if data.dtype.kind == "f" and nodata is not None:
+        data, nodata = np.where(data == data.dtype.type(nodata), np.nan, data), None
+    data = _other_sign(np.ascontiguousarray(data)) if shift else data
+    header["BITPIX"] = (-8 if data.dtype.kind == "f" else 8) * data.itemsize
+    zero = shift + coding.offset[0] if coding.scaled else shift
+    facts = {"BSCALE": coding.scale[0], "BZERO": zero} if coding.scaled or shift else {}
+    facts |= {} if nodata is None else {"BLANK": int(nodata) - shift}
+    for key in {*STALE, "BSCALE", "BZERO", "BLANK"} - facts.keys():
+        header.remove(key, ignore_missing=True)
+    header.update(facts | ({"BUNIT": coding.unit} if coding.unit and coding.unit.isascii() else {}))
+    with path.open("wb") as file:
+        file.write((own.before if own else b"") + header.tostring().encode("latin-1"))
+        file.write(data.astype(data.dtype.newbyteorder(">")).tobytes() + bytes(-data.nbytes % BLOCK))
+        file.write(own.after if own else b"")

@@ -1,0 +1,77 @@
+"""Stripes: each row, or each column, has an offset of its own, as with line scanners and CMOS amplifiers.
+
+Most of a row differs little from the row before, so the median difference is that of their offsets.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+AXES = {"rows": -2, "columns": -1}
+
+
+def _steps(plane: ndarray) -> tuple[ndarray, float]:
+    """The median difference between neighbouring rows, and the variance of what the scene and the noise add to it."""
+    differences = np.diff(plane.astype(float), axis=0)
+    complete = np.isfinite(differences).all()
+    whole, left, right = (
+        np.median(part, 1) if complete else np.ma.median(np.ma.masked_invalid(part), 1).filled(np.nan)
+        for part in (differences, *np.array_split(differences, 2, axis=1))
+    )
+    apart = (left - right)[np.isfinite(left - right)]
+    return whole, float(np.median(apart**2) / 0.455 / 4) if apart.size else 0.0
+
+
+def _spread(steps: ndarray) -> float:
+    """The offsets' variance. A slope of the scene drops out of second differences."""
+    bends = np.diff(steps)[np.isfinite(np.diff(steps))]
+    return float(np.median(bends**2) / 0.455 / 6) if bends.size else 0.0
+
+
+def offsets(plane: ndarray) -> ndarray:
+    """Each row's offset: the least-squares fit to the steps, under the prior that offsets are independent."""
+    from scipy.linalg import solveh_banded
+
+    if min(plane.shape) < 4:
+        return np.zeros(len(plane))
+    steps, error = _steps(plane)
+    if (variance := _spread(steps) - error / 3) <= 0:
+        return np.zeros(len(plane))
+    steps = np.nan_to_num(steps - np.nanmean(np.clip(steps, *np.nanquantile(steps, [0.02, 0.98]))), nan=np.inf)
+    trusted = np.abs(steps) < 4.5 * np.sqrt(2 * variance + error)  # a larger step is an edge of the scene
+    # The scene's own slopes are alike in both halves of a row, so they exceed the error that was measured.
+    ridge, weights = max(4 * error / variance, 0.01), np.pad(trusted * 1.0, 1)
+    system = np.stack([-weights[:-1], weights[:-1] + weights[1:] + ridge])
+    return solveh_banded(system, -np.diff(np.pad(np.where(trusted, steps, 0), 1)))
+
+
+def removed(image: ndarray, along: str) -> ndarray:
+    """(channels, *space) without its stripes. Each channel and slice has its own."""
+    out = image.astype(np.promote_types(image.dtype, np.float32))
+    lines = np.moveaxis(out, AXES[along], -2)
+    for index in np.ndindex(lines.shape[:-2]):
+        lines[index] -= offsets(lines[index])[:, None]
+    return out
+
+
+def shown(window: ndarray) -> str | None:
+    """The way of the stripes that a 2-D window plainly shows, if any."""
+    for along, axis in AXES.items():
+        plane = np.moveaxis(window, axis, 0)
+        if min(plane.shape) < 48 or not np.isfinite(plane).all():
+            continue
+        (steps, error), grain = _steps(plane), np.median(np.diff(plane.astype(float), axis=1) ** 2) / 0.455 / 2
+        steps = np.clip(steps - np.median(steps), *(3 * _spread(steps) ** 0.5 * np.array([-2, 2])))
+        # Independent offsets make each step half undo the one before. A regular pattern goes on further.
+        echoes = [np.mean(steps[lag:] * steps[:-lag]) / (np.mean(steps**2) or 1) for lag in range(1, 20)]
+        if _spread(steps) > max(8 * error, 0.15 * grain) > 0 and echoes[0] < -0.25 and max(echoes[1:]) < 0.5:
+            return along
+    return None
+
+
+def simulate(clean: ndarray, rng: np.random.Generator, along: str, sigma: float) -> ndarray:
+    """Offsets of deviation `sigma`, added to (channels, *space)."""
+    shape: Any = list(clean.shape)
+    shape[-3 - AXES[along]] = 1
+    return clean + rng.normal(0, sigma, shape)

@@ -1,0 +1,86 @@
+"""Gaussian noise whose level changes smoothly across the image, as with MRI coils or after a flat-field correction.
+
+The level is measured around each cell. The detail is divided by it, denoised, and multiplied again.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.sampling import crops
+from ..parameters import param
+from . import local
+from .model import Fill, Noise
+
+FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise whole, and little of a picture
+MIDDLE = np.array([-1, -2, 0, 2, 1]) / 10**0.5
+
+
+def levels(image: ndarray, width: float) -> ndarray:
+    """The noise's deviation around each cell of (channels, *space)."""
+    from scipy.ndimage import correlate1d
+
+    axes = [axis for axis in range(max(image.ndim - 2, 1), image.ndim) if image.shape[axis] > 4]
+    fine, detail = image.astype(float), np.zeros(image.shape)
+    for axis in axes:
+        fine = correlate1d(fine, FINEST, axis, mode="mirror")
+        detail += correlate1d(image.astype(float), MIDDLE, axis, mode="mirror") ** 2 / len(axes)
+    live = np.isfinite(fine + detail) & (np.abs(fine) > 1e-9 * np.abs(image))
+    squares, detail = np.where(live, fine, 1) ** 2, local.mean_around(detail, live, 1)
+    width *= 8 if image.ndim == 2 else 1  # a signal has fewer neighbours
+    # A geometric mean is hardly moved by edges. After it, cells count less where coarser detail exceeds the noise.
+    variance = 3.56 * np.exp(local.mean_around(np.log(squares), live, width))
+    for _ in range(2):
+        with np.errstate(invalid="ignore"):
+            trust = np.nan_to_num(live * (squares < 9 * variance) / np.maximum(detail / (2 * variance), 1) ** 2)
+        variance = local.mean_around(squares, trust + 1e-6 * live, width) / 0.97
+    # What coarser detail is left is texture, some of which reaches the finest band too.
+    texture = np.maximum(local.mean_around(detail, trust + 1e-6 * live, width) - variance, 0)
+    return np.sqrt(np.maximum(variance - 0.25 * texture, 0.5 * variance))
+
+
+@dataclass(frozen=True)
+class Varying(Noise):
+    name = "varying"
+    reshapes = True
+    footprint = 90
+
+    typical: float = param("the level that the noise is brought to everywhere", None)
+    span: float = param("the width over which the level is measured, in pixels", 8.0, low=2, high=40)
+
+    @classmethod
+    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+        values = {"span": cls.parameters()["span"].default, **given}
+        if "typical" not in values:
+            found = levels(crops(image, 1 << 16), values["span"])
+            values["typical"] = float(np.median(found[found > 0])) if (found > 0).any() else 0.0
+        return cls(**values)
+
+    @property
+    def reach(self) -> int:  # type: ignore[override]
+        return int(5 * self.span)
+
+    def level(self, image: Any) -> float:
+        return self.typical
+
+    def _evening(self, image: ndarray) -> tuple[ndarray, ndarray]:
+        """The local mean, and the factor on the detail around it."""
+        found = np.nan_to_num(levels(image, self.span), nan=self.typical) / (self.typical or 1)
+        return local.mean_around(image, np.isfinite(image), 1.5 * self.span), 1 / np.clip(found, 0.02, 50)
+
+    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+        mean, factor = self._evening(image)
+        return mean + (image - mean) * factor
+
+    def restore(self, solved: ndarray, image: ndarray) -> ndarray:
+        mean, factor = self._evening(image)
+        return np.where(np.isfinite(image), mean + (solved - mean) / factor, image)
+
+    @staticmethod
+    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float) -> ndarray:
+        """Noise that falls from `sigma` in the middle of each slice to a fifth of it at the rim."""
+        squares = sum(np.ix_(*(np.linspace(-1, 1, size) ** 2 for size in clean.shape[1:][-2:])))
+        return rng.normal(clean, sigma * (0.2 + 0.8 * np.exp(-3 * squares)))

@@ -1,0 +1,25 @@
+"""Values in another number type."""
+
+import numpy as np
+from numpy import ndarray
+
+from ..threads import slabs, spread
+
+
+def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
+    """Values in another type, rounded and clipped if it is an integer type. NaN becomes 0 there."""
+    if dtype.kind == "b":
+        return values >= 0.5
+    if dtype.kind in "fc" or values.dtype == dtype:
+        return values.astype(dtype, copy=False)
+    limits, out = np.iinfo(dtype), np.empty_like(values, dtype)
+    real = np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64
+    highest = float(top or limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+
+    def work(rows: slice) -> None:
+        wide = np.clip(np.rint(values[rows], dtype=real), limits.min, highest)
+        wide[np.isnan(wide)] = 0
+        out[rows] = wide
+
+    spread(work, slabs(values.shape))
+    return out

@@ -5,6 +5,8 @@ import contextlib
 import tempfile
 from pathlib import Path
 
+import deblurring
+import fills
 import instruments
 import limits
 import photographs
@@ -21,7 +23,11 @@ PHOTOGRAPHS = (
     instruments.video,
     instruments.stars,
 )
-SUITES = {suite.__name__: suite for suite in (*PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)}
+BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
+FILLS = (fills.thin_holes, fills.wide_holes)
+SUITES = {
+    suite.__name__: suite for suite in (*FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)
+}
 
 
 def folder(name):

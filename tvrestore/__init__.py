@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConvergenceWarning, InputError, ParameterError, TvrestoreError
 
 if TYPE_CHECKING:
+    from .api.deblur import deblur
     from .api.denoise import denoise
     from .api.inpaint import inpaint
     from .api.reconstruct import reconstruct
@@ -22,6 +23,7 @@ __all__ = [
     "Record",
     "Result",
     "TvrestoreError",
+    "deblur",
     "denoise",
     "inpaint",
     "reconstruct",
@@ -29,6 +31,7 @@ __all__ = [
 
 # Imported on first use, so that the command can set up NumPy's threads before NumPy loads.
 _HOMES = {
+    "deblur": ".api.deblur",
     "denoise": ".api.denoise",
     "inpaint": ".api.inpaint",
     "reconstruct": ".api.reconstruct",

@@ -9,9 +9,15 @@ from pathlib import Path
 from .errors import ParameterError, unknown
 from .methods.spec import Method
 
-DEFAULTS = {"denoise": "nonlocal-tv-stokes", "inpaint": "oriented-biharmonic", "reconstruct": "terrain"}
-TAGS = {"denoise": "denoised", "inpaint": "inpainted"}  # what the name of an output gets, if none is given
-LOCAL_DENOISER = "oriented-tv-stokes"  # the default where patches cannot serve
+DEFAULTS = {
+    "denoise": "nonlocal-tv-stokes",
+    "deblur": "nonlocal-tv",
+    "inpaint": "nonlocal-biharmonic",
+    "reconstruct": "terrain",
+}
+TAGS = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}  # for the names of outputs
+# The defaults where patches cannot serve, which were those of the first release.
+LOCAL = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic"}
 
 
 @cache
@@ -19,7 +25,7 @@ def names(task: str) -> tuple[str, ...]:
     """The names of a task's methods, the defaults first. No method is imported."""
     files = pkgutil.iter_modules([str(Path(__file__).parent / "methods" / task)])
     found = (file.name.replace("_", "-") for file in files if not file.name.startswith("_"))
-    return tuple(sorted(found, key=lambda name: (name != DEFAULTS[task], name != LOCAL_DENOISER, name)))
+    return tuple(sorted(found, key=lambda name: (name != DEFAULTS[task], name != LOCAL.get(task), name)))
 
 
 def get(task: str, name: str | None = None) -> Method:
@@ -35,9 +41,9 @@ def get(task: str, name: str | None = None) -> Method:
 def implied(task: str, solver: str | None, params: Iterable[str]) -> str | None:
     """The method that a solver or parameters stand for when none is named.
 
-    They keep the meaning that they had in the first release, whose default denoiser was the local one.
+    They keep the meaning that they had in the first release, whose defaults were the local ones.
     """
     keys = {key.replace("-", "_") for key in params}
-    if task != "denoise" or not (solver or keys):
+    if task not in LOCAL or not (solver or keys):
         return None
-    return DEFAULTS[task] if keys & (get(task).fields.keys() - get(task, LOCAL_DENOISER).fields) else LOCAL_DENOISER
+    return DEFAULTS[task] if keys & (get(task).fields.keys() - get(task, LOCAL[task]).fields) else LOCAL[task]

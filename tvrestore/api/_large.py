@@ -1,4 +1,4 @@
-"""What `memory=` and `out=` do: work tile by tile on arrays that may stay on disk."""
+"""Run a plan on a user's array: whole, or with `memory=` and `out=` tile by tile, so that it may stay on disk."""
 
 import threading
 from collections.abc import Callable
@@ -12,10 +12,11 @@ from ..errors import InputError
 from ..operators.casting import cast
 from ..operators.colour import channels_back, channels_first
 from ..planning import arrays
+from ..planning.request import Request
 from ..result import Result
 from ..solvers.run import Run
 from ..tiling import memory as memories
-from ..tiling.sweep import Tiled, sweep
+from ..tiling.sweep import Restorer, Tiled, Tiler, sweep
 from ..tiling.tiles import Box, Tile
 
 
@@ -75,3 +76,18 @@ def restore(image: Sliced, plan: Callable[[int], Tiled], memory: int | str | Non
 
     sweep(tiled, tiled.shape(), store, run)
     return tiled.result(out, run)
+
+
+def either_way(
+    image: Any, channel_axis: arrays.ChannelAxis, request: Request, choose: Callable[[Any, Request], Restorer],
+    tiler: Tiler, memory: int | str | None, out: Any, run: Run,
+) -> Result:  # fmt: skip
+    """Restore in tiles if `memory` or `out` is given, and otherwise whole."""
+    if memory is not None or out is not None:
+        large = Sliced.of(image, channel_axis)
+        cost = tiler.footprint(request, large.shape, large.dtype.itemsize)
+        return restore(large, lambda budget: tiler.tiled(large, request, budget // cost), memory, out, run)
+    array = arrays.as_array(image, complex_too=True)
+    axis = arrays.resolve_channel_axis(array.shape, channel_axis)
+    restorer = choose(data := channels_first(array, axis), request)
+    return restorer.result(channels_back(restorer.apply(data, run), axis), run)

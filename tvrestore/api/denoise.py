@@ -5,7 +5,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..operators.colour import channels_back, channels_first
 from ..planning import arrays, runs
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
@@ -85,12 +84,4 @@ def denoise(
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
     with runs.on_cores(jobs):
-        if memory is not None or out is not None:
-            large = _large.Sliced.of(image, channel_axis)
-            cost = tiling.footprint(request, large.shape, large.dtype.itemsize)
-            return _large.restore(large, lambda budget: tiling.tiled(large, request, budget // cost), memory, out, run)
-        array = arrays.as_array(image, complex_too=True)
-        axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-        data = channels_first(array, axis)
-        denoiser = Denoiser.chosen(data, request)
-        return denoiser.result(channels_back(denoiser.apply(data, run), axis), run)
+        return _large.either_way(image, channel_axis, request, Denoiser.chosen, tiling, memory, out, run)

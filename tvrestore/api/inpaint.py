@@ -1,7 +1,7 @@
 """tvrestore.inpaint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..operators.colour import channels_back, channels_first
 from ..planning import arrays, runs
-from ..planning.filling import Filler
+from ..planning.inpainting import fill
 from ..planning.request import Request
 from ..result import Result
 from ..tiling import filling as tiling
@@ -65,6 +65,8 @@ def inpaint(
     method: str | None = None,
     *,
     sigma: float | None = None,
+    labels: bool = False,
+    wrap: bool = False,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -87,9 +89,14 @@ def inpaint(
         True marks the hole. It has the image's shape, with or without the channel axis. By default the
         hole is the NaN and infinite cells. With a mask, those outside it stay as they are.
     method
-        A name from `tvrestore methods`. The default is "oriented-biharmonic", or "biharmonic" outside 2-D.
+        A name from `tvrestore methods`. The default is "nonlocal-biharmonic", or "biharmonic" outside 2-D. It is
+        "oriented-biharmonic" with `sigma`, a solver, or only that method's parameters.
     sigma
         The noise level of the known cells. If given, they are denoised in the same model.
+    labels
+        The values are class codes, so each filled cell takes one of those around it.
+    wrap
+        The last axis of space is a circle, as longitude is.
 
     The other arguments are those of `denoise`.
 
@@ -102,7 +109,7 @@ def inpaint(
     True
     """
     run = runs.start_run(tol, max_iter, callback)
-    request = Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise)
+    request = Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise, labels=labels, wrap=wrap)
     shape = np.shape(image)
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
         channel_axis = 2  # the mask shows that the last axis holds channels
@@ -114,5 +121,5 @@ def inpaint(
         array = arrays.as_array(image)
         axis = arrays.resolve_channel_axis(array.shape, channel_axis)
         data, hole = channels_first(array, axis), _hole(mask, array, axis)
-        filler = Filler.chosen(data, hole, request)
-        return filler.result(channels_back(filler.apply(data, hole, run), axis), run)
+        result = fill(data, hole, request, run)
+        return replace(result, image=channels_back(result.image, axis))

@@ -16,6 +16,7 @@ from ..errors import ConvergenceWarning, ParameterError, unknown
 
 COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
+    "deblur": "Undo blur in images and volumes.",
     "inpaint": "Fill scratches, holes and missing data.",
     "reconstruct": "Build a surface from contours, points or sketches.",
     "compare": "Rank methods, and show their results side by side.",

@@ -58,6 +58,7 @@ class Shown(NamedTuple):
 @click.option("--plot", type=PATH, help="Plot quality against the swept parameter.")
 @click.option("--csv", type=PATH, help="Write the table as CSV.")
 @click.option("--save-config", type=PATH, help="Write the winner as a file for --config.")
+@shared.psf
 @shared.masking
 @shared.siting
 @shared.stopping
@@ -68,8 +69,8 @@ class Shown(NamedTuple):
 def command(**options: Any) -> int:
     """Rank methods on an image, a folder, or contours and points.
 
-    With a mask it compares fills, and with contours or points, surfaces. Otherwise it compares
-    denoisers: against --reference, or without one by an estimate of the error (SURE).
+    With a mask it compares fills, with --psf deblurring, and with contours or points, surfaces.
+    Otherwise it compares denoisers: against --reference, or without one by an estimate of the error (SURE).
 
     \b
     Examples:
@@ -80,6 +81,9 @@ def command(**options: Any) -> int:
     display.show_messages(options["quiet"])
     masked = options["mask"] or options["mask_color"]
     task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
+    if options["psf"] and task != "denoise":
+        raise ParameterError("--psf compares the deblurring of images, and goes with no mask or points")
+    task = "deblur" if options["psf"] else task
     swept, chosen = _entries(task, options)
     parts = {"request": Request, "masking": Masking, "siting": sites.Siting}
     terms = shared.gathered(Terms, options, **{name: shared.gathered(kind, options) for name, kind in parts.items()})
@@ -125,12 +129,12 @@ def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
     inputs, others = options["inputs"], [*beside.values(), *options["results"]]
-    read = [*inputs, *others, options["like"]]
+    read = [*inputs, *others, options["like"], options["psf"] if isinstance(options["psf"], Path) else None]
     found: list[Source] = []
     if task == "reconstruct":
         found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, terms)))
     else:
-        kind = cases.Inpainting if task == "inpaint" else cases.Denoising
+        kind = {"inpaint": cases.Inpainting, "deblur": cases.Deblurring}.get(task, cases.Denoising)
         for path, name in paths.expand(inputs, options["recursive"], others):
             job = paths.Job(path, path, companions={role: paths.match(other, name) for role, other in beside.items()})
             read += [path, *(paths.match(other, name) for other in others)]

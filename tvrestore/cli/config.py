@@ -14,7 +14,7 @@ from ..errors import ParameterError, brief, unknown
 from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
-KINDS = {"noise", "bayer", "stripes"}  # options that `params` in the JSON output has too
+KINDS = {"noise", "bayer", "stripes", "psf", "labels", "wrap"}  # options that `params` in the JSON output has too
 # Options that name this run's files or machines, or that could destroy an input.
 NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}
 
@@ -72,7 +72,7 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
         params |= {key: stored.pop(key) for key in list(stored) if key in own.fields and key not in known}
         stored |= {name: params.pop(name) for name in params.keys() & KINDS}
         kind = stored.get("noise", options.get("noise"))
-        values, params = noise.split(kind and str(kind), params) if task == "denoise" else ({}, params)
+        values, params = noise.split(kind and str(kind), params) if "noise" in known else ({}, params)
         maps = {
             name: params.pop(name)
             for name in list(params)

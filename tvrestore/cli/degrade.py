@@ -15,16 +15,17 @@ from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import display
 from . import options as shared
-from .types import PATH, Number
+from .types import PATH, Number, Psf
 
 SHARE = Number(high=1)
-NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "bayer", "stripes")
+NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "bayer", "stripes", "blur")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
 @click.command("degrade")
 @click.argument("source", type=PATH, metavar="INPUT")
 @click.option("-o", "--output", type=PATH, required=True, help="The file to write, or '-'.")
+@click.option("--blur", type=Psf(), metavar="FILE|SPEC", help="Blur first, with what --psf of deblur takes.")
 @click.option("--sigma", type=Number(), default=0, help="Noise of this level, in the file's units.")
 @click.option(
     "--noise",
@@ -85,7 +86,10 @@ def command(source: Path, output: Path, **options: Any) -> None:
         if options["mask"] or output == io.STREAM:
             raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
         options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
-    guard([source], [(output, None), (options["mask"], None)])
+    guard(
+        [source, options["blur"] if isinstance(options["blur"], Path) else None],
+        [(output, None), (options["mask"], None)],
+    )
     with sites.about(source):
         picture = files.load(source, shared.channel_axis_of(options), options["variable"])
         degrading.degrade(picture, output, shared.gathered(degrading.Damage, options))

@@ -10,7 +10,7 @@ from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import options as shared
 from .restoring import restore
-from .types import Number
+from .types import PATH, Number
 
 
 @click.command("denoise")
@@ -23,6 +23,7 @@ from .types import Number
     "--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="The input is a raw mosaic with this order."
 )
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
+@click.option("--residual", type=PATH, help="Write what was removed: the input less the output.")
 @shared.model("denoise")
 @shared.volumes
 @click.option(

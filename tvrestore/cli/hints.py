@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .. import io, registry
+from ..errors import ParameterError, TvrestoreError
 from ..io import formats
 from ..planning.request import Request
 
@@ -28,6 +29,23 @@ def for_option(option: str, command: str, commands: Mapping[str, click.Command])
         return f"A method's parameters are given as -p {name}=VALUE."
     owners = [own for own, other in commands.items() if any(option in one.opts for one in other.params)]
     return f"It belongs to {' and '.join(owners)}." if owners else None
+
+
+def refuse_a_mask_as_input(options: Mapping[str, Any]) -> None:
+    """Stop `inpaint photo.png mask.png`: two files of a size, of which neither has holes and one is two-toned."""
+    inputs = options["inputs"]
+    if len(inputs) != 2 or options["mask"] or options["mask_color"] or options["config"]:
+        return
+    if not all(path.is_file() and path.stat().st_size < 1 << 26 for path in inputs):
+        return
+    try:
+        pictures = [io.read(path) for path in inputs]
+    except TvrestoreError:
+        return  # its job will say what is wrong
+    for mask, path, other in zip(pictures[::-1], inputs[::-1], pictures):
+        two_toned = ((mask.data == mask.data.min()) | (mask.data == mask.data.max())).mean() > 0.8
+        if mask.space == other.space[-2:] and other.missing() is None and (two_toned or "mask" in path.stem.lower()):
+            raise ParameterError(f"{path} looks like a mask, but is given as a second input; write --mask {path}")
 
 
 def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> None:

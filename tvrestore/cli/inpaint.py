@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from ..jobs import inpainting
+from . import hints
 from . import options as shared
 from .restoring import restore
 from .types import Number
@@ -15,6 +16,8 @@ from .types import Number
 @shared.output
 @shared.masking
 @click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
+@click.option("--labels", is_flag=True, help="The values are class codes: fill with those, and keep a palette.")
+@click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
 @click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")
 @shared.model("inpaint")
 @shared.volumes
@@ -31,4 +34,5 @@ def command(**options: Any) -> int:
       tvrestore inpaint photo.png --mask-color magenta --grow 2
       tvrestore inpaint dem.tif --inner-only -o filled.tif
     """
+    hints.refuse_a_mask_as_input(options)
     return restore("inpaint", inpainting.process, options, inpainting.Masking)

@@ -8,7 +8,7 @@ import click
 
 from .. import registry
 from ..io.convert import DTYPES
-from .types import COUNT, PATH, WRITTEN, Axis, Bytes, Colour, Format, Number
+from .types import COUNT, PATH, WRITTEN, Axis, Bytes, Colour, Format, Number, Psf
 
 Options = TypeVar("Options")
 Decorator = Callable[[Callable], Callable]
@@ -104,6 +104,10 @@ output = click.option(
     "-o", "--output", type=click.Path(readable=False),
     help="A file, '-' for standard output, or a folder for several inputs.  [default: beside the input]",
 )  # fmt: skip
+psf = click.option(
+    "--psf", type=Psf(), metavar="FILE|SPEC",
+    help="The blur: an image or array, gaussian:S (or one S per axis), disc:R, or motion:LENGTH,DEGREES.",
+)  # fmt: skip
 variable = click.option("--variable", metavar="NAME", help="The NetCDF variable or FITS extension, of several.")
 files = together(
     channel_axis,
@@ -133,9 +137,9 @@ volumes = together(
 masking = together(
     click.option("--mask", type=PATH, help="White marks the hole. In a batch: one file, or a folder matched by name."),
     click.option(
-        "--mask-color", type=Colour(), help="The hole is this painted colour: a name, '#ff00ff' or 255,0,255."
+        "--mask-color", type=Colour(), help="The hole has this colour or value: a name, '#ff00ff', 255,0,255 or -9999."
     ),
-    click.option("--mask-tolerance", type=Number(), default=24, help="For --mask-color, out of 255.  [default: 24]"),
+    click.option("--mask-tolerance", type=Number(), help="Out of 255.  [default: 24, or 0 for deep grey data]"),
     click.option("--invert-mask", is_flag=True, help="Swap the hole and the known pixels."),
     click.option("--grow", type=Number(kind=int), metavar="N", help="Widen the hole by N pixels."),
 )

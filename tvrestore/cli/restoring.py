@@ -5,7 +5,10 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import click
 
 from .. import io, noise, registry, threads
 from ..errors import ParameterError
@@ -26,8 +29,10 @@ def _request(task: str, options: dict[str, Any]) -> Request:
     params = config.merge(task, options)
     display.show_messages(options["quiet"])
     for name in params.keys() & config.KINDS & options.keys():
-        options[name] = params.pop(name)
-    values, params = noise.split(options.get("noise"), params) if task == "denoise" else ({}, params)
+        context = click.get_current_context()
+        option = next(one for one in context.command.params if one.name == name)
+        options[name] = option.type_cast_value(context, params.pop(name))
+    values, params = noise.split(options.get("noise"), params) if "noise" in options else ({}, params)
     method = registry.get(task, options["method"] or registry.implied(task, options["solver"], params))
     method.solver(options["solver"])
     return gathered(Request, options, params=values | method.check(params))
@@ -100,11 +105,15 @@ def restore(
     settings = gathered(Settings, options, request=request, own=gathered(own, options))
     if options["in_place"] and options["skip_existing"] and not options["output"]:
         raise ParameterError("--skip-existing with --in-place would skip every file")
-    companions = {role: options[role] for role in ("reference", "mask") if options.get(role)}
+    companions, extras = (
+        {role: options[role] for role in roles if isinstance(options.get(role), Path)}
+        for roles in (("reference", "mask", "psf"), ("psf_out", "residual"))
+    )
     placing = {name: options[name] for name in ("format", "recursive", "in_place", "log", "plot")}
-    todo = paths.plan(task, options["inputs"], options["output"], companions=companions, **placing)
+    todo = paths.plan(task, options["inputs"], options["output"], companions=companions, extras=extras, **placing)
     read = [path for job in todo for path in (job.input, *job.companions.values())]
     written = [pair for job in todo for pair in ((job.output, job.input), (job.log, None), (job.plot, None))]
+    written += [(path, None) for job in todo for path in job.extras.values()]
     guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")

@@ -1,5 +1,6 @@
 """The kinds of value that options take."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..errors import ParameterError
 from ..io import formats
 from ..io.masks import parse_colour
 from ..parameters import check_number
+from ..planning import psf
 from ..tiling import memory
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -59,6 +61,18 @@ class Colour(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return parse_colour(value)
+
+
+class Psf(click.ParamType):
+    """The description of a blur, or else the name of a file."""
+
+    name = "psf"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if Path(value).exists() or not re.fullmatch(r"[a-zA-Z]{2,}(:.*)?", str(value)):
+            return Path(value)
+        psf.parse(value)
+        return value
 
 
 class Bytes(click.ParamType):

@@ -46,7 +46,10 @@ def _absolute(job: Job) -> Job:
     paths: dict[str, Any] = {
         name: Path(os.path.abspath(path)) for name in ("input", "output", "log", "plot") if (path := getattr(job, name))
     }
-    return replace(job, **paths, companions={role: path.absolute() for role, path in job.companions.items()})
+    paths |= {
+        name: {role: path.absolute() for role, path in getattr(job, name).items()} for name in ("companions", "extras")
+    }
+    return replace(job, **paths)
 
 
 def run(

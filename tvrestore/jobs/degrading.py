@@ -1,5 +1,6 @@
 """Make a test input from a clean file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,13 +13,19 @@ from ..io.convert import Target
 from ..io.geo import surfaces
 from ..io.picture import Native, Picture
 from ..noise import Rician, Speckle, Varying, bayer, sensor, stripes
+from ..operators.blur import blurred
+from ..operators.sampling import push_pull
+from ..planning import psf
+from ..planning.arrays import grid_steps, solved_dims
 from . import damage, paths
+from .deblurring import read_psf
 
 
 @dataclass(frozen=True)
 class Damage:
     """The options of `degrade`."""
 
+    blur: Path | str | None
     sigma: float
     noise: str | None
     jpeg: int | None
@@ -67,6 +74,17 @@ def _as_mosaic(picture: Picture, pattern: str) -> Picture:
     return replace(picture, data=data, axes=axes, colours="mosaic", icc=None, native=Native())
 
 
+def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = None, slicewise: bool = False) -> ndarray:
+    """(channels, *space), blurred. Missing cells stay missing."""
+    dims, known = solved_dims(clean.shape[1:], slicewise), np.isfinite(clean)
+    kernel = psf.settled(
+        read_psf(given) if isinstance(given, Path) else given, clean.shape[-dims:], grid_steps(spacing, dims)
+    )
+    sharp = push_pull(clean.astype(float), known)
+    # The FFT's rounding must not take darkness below zero.
+    return np.where(known, np.clip(blurred(sharp, kernel), sharp.min() if kernel.min() >= 0 else None, None), clean)
+
+
 def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes: tuple[float, float]) -> ndarray:
     """(channels, *space) with every kind of noise but white noise, photons and impulses."""
     if how.noise == "camera":
@@ -78,7 +96,7 @@ def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes:
 
 
 def degrade(picture: Picture, output: Path, how: Damage) -> None:
-    """Add noise, then cut holes."""
+    """Blur, add noise, and then cut holes."""
     if picture.dtype.kind == "c":
         raise InputError("its values are complex, and only real ones can be degraded")
     picture = _as_mosaic(picture, how.bayer) if how.bayer else picture
@@ -87,7 +105,8 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
     target = Target.of(picture, format, how.dtype or unclipped)
     rng = np.random.default_rng(how.seed)
     extremes, sigma = _extremes(picture), how.sigma if how.noise in (None, "gaussian", "speckle") else 0
-    planes = _instrument(picture.planes(picture.values()), rng, how, extremes)
+    planes = picture.planes(picture.values())
+    planes = _instrument(blur(planes, how.blur, picture.spacing) if how.blur else planes, rng, how, extremes)
     if how.stripes and planes.ndim < 3:
         raise InputError("--stripes needs an image")
     values = picture.unplanes(stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes)

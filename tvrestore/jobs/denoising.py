@@ -1,10 +1,8 @@
 """Denoise one file: a table, a video, or a picture, whole or in tiles."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
-from numpy import ndarray
 
 from ..io.picture import Picture, Planes
 from ..io.video.frames import CONTAINERS
@@ -12,14 +10,12 @@ from ..noise import bayer, stripes
 from ..operators.sampling import crops, mosaic
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
-from ..result import Result
-from ..solvers.run import Run
 from ..tiling import denoising as tiling
-from . import files, finishing, resuming, signals, videos
+from . import files, finishing, signals, videos
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
-from .settings import Settings, informed
+from .settings import Settings
 from .signals import Columns
 
 log = logging.getLogger("tvrestore")
@@ -79,26 +75,12 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
     if job.input.suffix.lower() in CONTAINERS:
         return videos.process(settings, job, turn)
 
-    def cost(picture: Picture) -> int:
-        return tiling.footprint(informed(settings.request, picture), Planes(picture).shape, picture.dtype.itemsize)
-
-    def solve(image: ndarray, run: Run) -> Result:
-        denoiser = Denoiser.chosen(image, request)
-        result = denoiser.result(denoiser.apply(image, run), run)
-        return replace(result, details=result.details | ({"spacing": request.spacing} if request.spacing else {}))
-
-    with files.Scratch(job.output) as scratch:
-        picture, tiled = files.open_input(settings, job, scratch, cost)
+    def inspect(picture: Picture) -> None:
         _warn_of_slips(settings, picture)
         _warn_of_patterns(settings.request, picture)
-        request, cells = resuming.request(job, settings, picture), settings.budget() // cost(picture)
-        if tiled:
-            image = Planes(picture)
-            outcome = finishing.in_tiles(
-                job, settings, turn, picture, scratch, lambda: tiling.tiled(image, request, cells)
-            )
-        else:
-            outcome = finishing.whole(job, settings, turn, picture, solve)
+
+    with files.Scratch(job.output) as scratch:
+        picture, outcome = finishing.either_way(job, settings, turn, scratch, Denoiser.chosen, tiling, inspect)
         sigma = outcome.result.sigma if outcome.result else None
         _note_if_clean(settings.request, picture, sigma)
         _warn_of_rounding(settings, picture, sigma)

@@ -15,20 +15,21 @@ from ..io import limits
 from ..io.convert import Target
 from ..io.formats import FORMATS
 from ..io.mapped import Mapped
-from ..io.picture import Picture
+from ..io.picture import Picture, Planes
 from ..io.tables import records, table
 from ..io.video.frames import CONTAINERS
 from ..io.volumes import ome_zarr
 from ..planning import runs
+from ..planning.request import Request
 from ..result import Result
 from ..solvers.run import Run
 from ..tiling import sweep, tiles
 from ..tiling.tiles import Box
-from . import files, resuming
+from . import files, residuals, resuming
 from .batch import Turn
 from .outcome import Outcome, brief_result
 from .paths import Job
-from .settings import Settings
+from .settings import Settings, informed
 from .tile_scores import Scorer
 
 # Changes what else a restored box of the picture says, such as which cells are valid.
@@ -74,13 +75,19 @@ def whole(
     """Restore a picture in memory. `solve` takes (channels, *space), and so does its result's image."""
     template = amend(picture, ()) if amend else picture
     target = target_for(job, settings, template)
+    write_residual = residuals.writer(job.extras.get("residual"), picture)
     clean = files.companion(job, "reference", variable=settings.variable)
     reference = clean and files.Reference.of(clean, picture, settings.peak)
     before = picture.planes(picture.values())
     with turn.solving:
         result = solve(before, start(settings, turn))
     output = target.encode(template, picture.unplanes(result.image))
-    outcome = conclude(job, settings, result, lambda: io.write(job.output, output, target.format, settings.quality))
+
+    def write() -> None:
+        write_residual(output, target.factor)
+        io.write(job.output, output, target.format, settings.quality)
+
+    outcome = conclude(job, settings, result, write)
     if not reference:
         return outcome
     after = output.planes(output.values())
@@ -131,20 +138,21 @@ def in_tiles(
     """Restore a picture a tile at a time, from and to wherever it lives."""
     target = target_for(job, settings, picture)
     picture = ome_zarr.in_order(picture) if target.format == "ome-zarr" else picture
+    write_residual = residuals.writer(job.extras.get("residual"), picture)
     with turn.solving:
         tiled = turn.once(plan)
     like, shape, draft = target.encode(picture.blank()), tiled.shape(turn.remote), None
-    write: Callable[[], None]
+    deliver: Callable[[], None]
     if files.is_zarr(target.format):
         chosen = tiled.result(np.empty(0), Run())
-        output, shape, draft, write = resuming.open_draft(
+        output, shape, draft, deliver = resuming.open_draft(
             job, settings, like, target.format, picture.space, shape, chosen
         )
     else:
         output = unfilled(
             like, picture.space, scratch if FORMATS[target.format].streams and not picture.in_memory else None
         )
-        write = partial(io.write, job.output, output, target.format, settings.quality)
+        deliver = partial(io.write, job.output, output, target.format, settings.quality)
     scorer = None
     if clean := files.companion(job, "reference", scratch, settings.variable):
         cover = tiles.cover(picture.space, shape, [0] * len(shape))
@@ -152,5 +160,34 @@ def in_tiles(
     with turn.solving:
         run = start(settings, turn)
         tallies = sweep.sweep(tiled, shape, _Store(picture, output, target, amend, scorer), run, draft, turn.remote)
+
+    def write() -> None:
+        write_residual(output, target.factor)
+        deliver()
+
     outcome = conclude(job, settings, tiled.result(np.empty(0), run), write)
     return replace(outcome, scores=scorer.scores([tally.sums or [0] * 6 for tally in tallies])) if scorer else outcome
+
+
+def either_way(
+    job: Job, settings: Settings[Any], turn: Turn, scratch: files.Scratch,
+    choose: Callable[[Any, Request], sweep.Restorer], tiler: sweep.Tiler,
+    inspect: Callable[[Picture], object] = lambda _: None,
+) -> tuple[Picture, Outcome]:  # fmt: skip
+    """Read a job's picture, let `inspect` see it, and restore it: whole if it fits, and otherwise in tiles."""
+
+    def cost(picture: Picture) -> int:
+        return tiler.footprint(informed(settings.request, picture), Planes(picture).shape, picture.dtype.itemsize)
+
+    def solve(image: ndarray, run: Run) -> Result:
+        restorer = choose(image, request)
+        result = restorer.result(restorer.apply(image, run), run)
+        return replace(result, details=result.details | ({"spacing": request.spacing} if request.spacing else {}))
+
+    picture, is_large = files.open_input(settings, job, scratch, cost)
+    inspect(picture)
+    request = resuming.request(job, settings, picture)
+    if not is_large:
+        return picture, whole(job, settings, turn, picture, solve)
+    plan = partial(tiler.tiled, Planes(picture), request, settings.budget() // cost(picture))
+    return picture, in_tiles(job, settings, turn, picture, scratch, plan)

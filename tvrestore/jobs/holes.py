@@ -22,7 +22,7 @@ class Masking:
     """The options that shape the hole."""
 
     mask_color: tuple[float, ...] | None = None
-    mask_tolerance: float = 24
+    mask_tolerance: float | None = None
     invert_mask: bool = False
     grow: int | None = None
     inner_only: bool = False
@@ -55,7 +55,7 @@ def grow(hole: ndarray, radius: int) -> ndarray:
 
 
 def find_hole(
-    picture: Picture, mask: Picture | None, own: Masking, outer: ndarray | None = None
+    picture: Picture, mask: Picture | None, own: Masking, outer: ndarray | None = None, wrap: bool = False
 ) -> tuple[ndarray, bool]:
     """The hole as (1 or channels, *space), and whether it came from transparency.
 
@@ -73,12 +73,33 @@ def find_hole(
     else:
         hole = np.zeros((1, *picture.space), bool)
     hole = ~hole if own.invert_mask else hole
+    if wrap and (own.inner_only or own.grow):  # shape it with both ends repeated
+        size, lead = hole.shape[-1], hole.shape[-1] // 2
+        wide, stays = (
+            np.pad(one, [*[(0, 0)] * (one.ndim - 1), (lead, lead)], "wrap")
+            for one in (hole, _staying(picture, gaps, hole))
+        )
+        return _shaped(wide, stays, own, None)[..., lead : lead + size], transparent
+    return _shaped(hole, _staying(picture, gaps, hole), own, outer), transparent
+
+
+def _staying(picture: Picture, gaps: ndarray | None, hole: ndarray) -> ndarray:
+    return np.broadcast_to(False, hole.shape) if gaps is None else picture.planes(gaps)
+
+
+def _shaped(hole: ndarray, gaps: ndarray, own: Masking, outer: ndarray | None) -> ndarray:
+    """Apply --inner-only and --grow. Gaps outside the hole stay gaps."""
     if own.inner_only:
         hole = np.stack([regions.enclosed(plane) for plane in hole]) if outer is None else hole & ~outer
-    if own.grow:
-        outside = False if gaps is None else picture.planes(gaps) & ~hole  # nodata that is to stay
-        hole = grow(hole, own.grow) & ~np.asarray(outside)
-    return hole, transparent
+    return grow(hole, own.grow) & (hole | ~gaps) if own.grow else hole
+
+
+def warn_of_greys(mask: Picture | None, own: Masking) -> None:
+    """Speak up about a mask whose faint pixels count as known."""
+    if mask and not own.mask_color and not own.grow and (count := masks.undecided(mask, own.invert_mask)):
+        log.warning(
+            f"{count:,} grey pixels of the mask count as known, and may spoil the fill; --grow 1 covers a soft rim"
+        )
 
 
 def check_share(share: float, masked: bool) -> None:

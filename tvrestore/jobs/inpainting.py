@@ -1,5 +1,6 @@
 """Inpaint one file, whole or in tiles."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,9 @@ from numpy import ndarray
 
 from ..io.mapped import Mapped
 from ..io.picture import Picture, Planes
-from ..planning.filling import Filler
+from ..operators import regions
+from ..planning.hole_cues import HoleCues
+from ..planning.inpainting import fill
 from ..result import Result
 from ..solvers.run import Run
 from ..tiling import filling as tiling
@@ -34,6 +37,18 @@ def _in_tiles(
     return finishing.in_tiles(job, settings, turn, picture, scratch, plan, hole.closed), share
 
 
+def _name_patch_match(image: ndarray, hole: ndarray) -> None:
+    """Say what suits a wide hole better, if there is one amid the texture of a photograph."""
+    if image.ndim != 3 or not (core := ~regions.dilate(~hole[0, ::4, ::4], 3)).any():
+        return
+    box = tuple(slice(4 * part.start, 4 * part.stop) for part in regions.windows(core, 12, small=0)[0])
+    cues = HoleCues(np.where(hole[:, *box], np.nan, image[:, *box]), 2, None)
+    if cues.roughness > 0.8 and cues.slope > 0.03 * cues.contrast and not cues.drawn:
+        logging.getLogger("tvrestore").info(
+            "a wide hole in texture gets a smooth fill; -m patch-match rebuilds texture"
+        )
+
+
 def process(settings: Settings[Masking], job: Job, turn: Turn) -> Outcome:
     """Read, fill and write a job's input."""
     everywhere = bool(settings.request.sigma or settings.request.params.get("weight"))
@@ -42,14 +57,16 @@ def process(settings: Settings[Masking], job: Job, turn: Turn) -> Outcome:
         return tiling.footprint(picture.channels, picture.dtype.itemsize, share)
 
     def solve(image: ndarray, run: Run) -> Result:
-        filler = Filler.chosen(image, hole, resuming.request(job, settings, picture))
-        return filler.result(filler.apply(image, hole, run), run)
+        if not settings.request.method and not settings.request.labels:
+            _name_patch_match(image, hole)
+        return fill(image, hole, resuming.request(job, settings, picture), run)
 
     with files.Scratch(job.output) as scratch:
-        picture, tiled = files.open_input(settings, job, scratch, cost)
+        picture, tiled = files.open_input(settings, job, scratch, cost, codes=settings.request.labels)
         if not tiled:
             mask = files.companion(job, "mask")
-            hole, transparent = holes.find_hole(picture, mask, settings.own)
+            holes.warn_of_greys(mask, settings.own)
+            hole, transparent = holes.find_hole(picture, mask, settings.own, wrap=settings.request.wrap)
             share = int(np.count_nonzero(hole)) / hole.size
             tiled = hole[0].size * cost(picture, share) > settings.budget() and share < 1
         if tiled:

@@ -19,6 +19,7 @@ class Job:
     """One input and its files. `format` is the one to write; None keeps the input's.
 
     `companions` are the files read beside the input, by role. A folder there means that none matched.
+    `extras` are further pictures to write, by role.
     """
 
     input: Path
@@ -27,6 +28,7 @@ class Job:
     companions: Mapping[str, Path] = field(default_factory=dict)
     log: Path | None = None
     plot: Path | None = None
+    extras: Mapping[str, Path] = field(default_factory=dict)
 
 
 def is_folder(path: Path) -> bool:
@@ -103,6 +105,7 @@ def plan(
     companions: Mapping[str, Path],
     log: Path | None,
     plot: Path | None,
+    extras: Mapping[str, Path],
 ) -> list[Job]:
     """The jobs for a command line. With several inputs or a folder, the other paths are folders too."""
     batch = len(inputs) > 1 or is_folder(inputs[0])
@@ -111,7 +114,10 @@ def plan(
         raise ParameterError("'-' stands for one image, and cannot be used with several inputs or a folder")
     if in_place and (inputs[0] == io.STREAM or (format and not output)):
         raise ParameterError("--in-place needs an input file, and keeps its format")
-    for flag, path in (("-o", target), ("--log", log), ("--plot", plot)):
+    flagged = {"-o": target, "--log": log, "--plot": plot} | {
+        f"--{role.replace('_', '-')}": extras[role] for role in extras
+    }
+    for flag, path in flagged.items():
         if batch and path and not path.is_dir() and (path.exists() or formats.named(path) or path.suffix == ".csv"):
             raise ParameterError(f"{flag} {path}: with several inputs or a folder, {flag} must be a folder")
     into_folder = target is not None and (batch or is_folder(target) or str(output).endswith(("/", os.sep)))
@@ -120,7 +126,7 @@ def plan(
         return folder / name.with_suffix(suffix) if folder and (batch or folder.is_dir()) else folder
 
     jobs = []
-    for path, name in expand(inputs, recursive, (target, log, plot, *companions.values())):
+    for path, name in expand(inputs, recursive, (*flagged.values(), *companions.values())):
         stem, suffix = formats.split_name(path)
         is_dicom = folders.is_series(path) or (path.is_file() and formats.format_of(path) == "dicom")
         own = format or ("nifti-gz" if is_dicom else None)
@@ -140,5 +146,8 @@ def plan(
             out = target / name.parent / (stem + suffix) if into_folder else target
         wanted = own if target is None or into_folder else output_format(out, format)
         matched = {role: match(companion, name) for role, companion in companions.items()}
-        jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png")))
+        more = {role: beside(folder, name, ".tif") or folder for role, folder in extras.items()}
+        for extra in more.values():
+            output_format(extra, None)
+        jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png"), more))
     return jobs

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import io
 from ..errors import InputError
+from ..io.masks import TOLERANCE
 from ..io.picture import Picture
 from ..io.tables.records import plain
 from ..io.volumes import folders, ome_zarr, zarrs
@@ -25,7 +26,10 @@ def _key(job: Job, settings: Settings[Any]) -> Any:
     """What a draft must have been begun with. Options that are not set are left out, as more may be added."""
     typed = {name: getattr(settings, name) for name in ("channel_axis", "variable", "dtype", "peak")}
     typed |= asdict(settings.own) | settings.request.keywords()
-    options = {name: value for name, value in typed.items() if value is not None and value is not False and value != ()}
+    if typed.get("mask_tolerance", 0) is None:  # as the first release wrote its default
+        typed["mask_tolerance"] = TOLERANCE
+    typed = plain(typed)
+    options = {name: value for name, value in typed.items() if value is not None and value is not False and value != []}
     return plain({"input": fingerprint(job.input, *job.companions.values()), "options": options})
 
 

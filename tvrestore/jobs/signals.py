@@ -132,6 +132,12 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
         details=each[0].details | {"columns": columns},
     )
     content = table.replaced({k: result.image for k, result in results.items()})
-    outcome = finishing.conclude(job, settings, whole, lambda: io.write_bytes(job.output, content))
+
+    def write() -> None:
+        if path := job.extras.get("residual"):
+            io.write_bytes(path, table.replaced({k: signals[k] - result.image for k, result in results.items()}))
+        io.write_bytes(job.output, content)
+
+    outcome = finishing.conclude(job, settings, whole, write)
     after, before = np.stack([result.image for result in each]), np.stack(list(signals.values()))
     return replace(outcome, scores=reference.scores(after, before)) if reference else outcome

@@ -49,8 +49,10 @@ def _samples(frames: Iterator[Any]) -> tuple[Any, list[ndarray]]:
 
 def process(settings: Settings[Any], job: Job, turn: Turn) -> Outcome:
     """Each frame is solved with `CONTEXT` frames on either side."""
-    if job.output.suffix.lower() not in video.CONTAINERS or settings.dtype or job.companions:
-        raise InputError(f"a video is written as {', '.join(video.CONTAINERS)}, and takes no --dtype or --reference")
+    if job.output.suffix.lower() not in video.CONTAINERS or settings.dtype or job.companions or job.extras:
+        raise InputError(
+            f"a video is written as {', '.join(video.CONTAINERS)}, and takes no --dtype, --reference or --residual"
+        )
     how = encoding.Encoding.like(job.input, video.CONTAINERS[job.output.suffix.lower()])
     run = finishing.start(settings, turn)
     with turn.solving, video.opened(job.input) as source:

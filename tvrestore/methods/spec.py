@@ -23,8 +23,9 @@ class Method:
     searched       a denoiser's tuned parameters are refined per image, by the risk estimate
     footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
+    from_dark      a deblurring method needs values that are measured from darkness
     signal_solver  an exact solver, the default for 1-D data whose channels are not coupled
-    tune           a reconstruction's own search for the parameters that were not given
+    tune           the own search of a reconstruction or a fill, for the parameters that were not given
     margin         from the parameters, how many cells around a hole an inpainting method reads
     """
 
@@ -42,6 +43,7 @@ class Method:
     searched: bool = True
     footprint: int = 170
     alternative: Mapping[str, float] | None = None
+    from_dark: bool = False
     signal_solver: str | None = None
     tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None
     margin: Callable[[Any], int] = lambda _: 16

@@ -127,11 +127,15 @@ class Cues:
         return means * scale / np.array(self.balance)[:, None], self.sigma**2 / 4**dims
 
     @cached_property
+    def contrast(self) -> float:
+        """The deviation of the picture without its noise and its finest detail."""
+        means, variance = self._coarse
+        return math.sqrt(max(means.var(axis=1).mean() - variance, 0))
+
+    @cached_property
     def noisiness(self) -> float:
         """The noise over the picture's contrast: about 0.5 for a photograph at σ = 25. From 0.05 to 2."""
-        means, variance = self._coarse
-        contrast = math.sqrt(max(means.var(axis=1).mean() - variance, 0))
-        return float(np.clip(self.sigma / contrast, 0.05, 2)) if contrast else 2.0
+        return float(np.clip(self.sigma / self.contrast, 0.05, 2)) if self.contrast else 2.0
 
     @cached_property
     def chroma(self) -> float:

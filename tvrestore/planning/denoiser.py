@@ -49,7 +49,7 @@ class _Prepared:
 
 
 def usual_method(space: Sequence[int], dims: int) -> str | None:
-    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL_DENOISER
+    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
 
 
 def _mosaic_level(sites: Any, dims: int) -> float | None:
@@ -89,7 +89,7 @@ class Denoiser:
         steps, given = arrays.grid_steps(request.spacing, dims), entry.check(given)
 
         # What a user fixed is not second-guessed: the noise is then white and unclipped, unless it is named.
-        free = _is_automatic(entry, given) and (implied != registry.LOCAL_DENOISER or noise in ("auto", "camera"))
+        free = _is_automatic(entry, given) and (implied != registry.LOCAL["denoise"] or noise in ("auto", "camera"))
         coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
         if noise == "rician" and sigma is not None:
             values = {"deviation": [sigma], **values}

@@ -22,7 +22,7 @@ from .hole_cues import HoleCues
 from .request import Request
 from .scaling import Scaling, precision
 
-SAMPLE_CELLS = 1 << 17
+SAMPLE_CELLS, TRIAL_CELLS = 1 << 17, 1 << 14
 
 
 class _Window(NamedTuple):
@@ -69,7 +69,8 @@ class Filler:
         if image.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be inpainted")
         sigma, dims = check_number("sigma", request.sigma), arrays.solved_dims(image.shape[1:], request.slicewise)
-        entry = registry.get("inpaint", request.method or (None if dims == 2 else "biharmonic"))
+        usual = registry.LOCAL["inpaint"] if sigma else registry.implied("inpaint", request.solver, request.params)
+        entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
         arrays.check_dims("inpaint", entry, dims)
         if sigma and not {"weight", "denoise"} & set(entry.fields):
             raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
@@ -77,11 +78,17 @@ class Filler:
         sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
-        scale = Scaling.of(sample, np.isfinite(sample)).scale
-        values = entry.complete(entry.check(request.params), HoleCues(sample, dims, sigma))
-        return cls(
-            entry.name, entry.solver(request.solver), values, sigma, arrays.grid_steps(request.spacing, dims), scale
-        )
+        scaling, given = Scaling.of(sample, np.isfinite(sample)), entry.check(request.params)
+        scale, steps = scaling.scale, arrays.grid_steps(request.spacing, dims)
+        values, solver = entry.complete(given, HoleCues(sample, dims, sigma)), entry.solver(request.solver)
+        if entry.tune and not given.keys() >= entry.fields.keys():
+            data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)
+            data = data[(slice(None), *(size // 2 for size in data.shape[1:-dims]))]
+            lost = np.isnan(data).any(axis=0)
+            values |= (
+                entry.tune(Holed(np.nan_to_num(data), lost, steps, solver), entry.scaled(values, 1 / scale)) | given
+            )
+        return cls(entry.name, solver, values, sigma, steps, scale)
 
     @property
     def entry(self) -> Method:

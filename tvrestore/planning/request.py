@@ -23,6 +23,9 @@ class Request:
     slicewise: bool = False
     tol: float | None = None
     max_iter: int | None = None
+    labels: bool = False
+    wrap: bool = False
+    psf: Any = None
     bayer: str | None = None
     stripes: str | None = None
     colour: bool | None = None

@@ -11,9 +11,12 @@ from numpy import ndarray
 
 from ..operators.regions import dilate
 from ..planning.filling import Filler
+from ..planning.inpainting import filler_for
+from ..planning.labels import LabelFiller
 from ..planning.request import Request
+from ..planning.wrapping import Around
 from ..solvers.run import Run
-from . import tiles
+from . import tiles, wide_holes
 from .sweep import Tiled
 
 MARGIN = 48
@@ -38,8 +41,14 @@ def shares(hole: Any, cover: Sequence[tiles.Tile]) -> tuple[float, float]:
     return float(np.average(each, weights=sizes)), max(each)
 
 
-def _solve(filler: Filler, image: Any, hole: Any, cells: int, tile: tiles.Tile, run: Run) -> ndarray:
-    """Fill one tile, reading further out until its widest hole is thin beside the margin."""
+def _solve(
+    filler: Filler | LabelFiller, image: Any, hole: Any, cells: int, lead: int, tile: tiles.Tile, run: Run
+) -> ndarray:
+    """Fill one tile, reading further out until its widest hole is thin beside the margin.
+
+    The arrays start `lead` columns before the grid that the tile is on.
+    """
+    tile = tile._replace(own=(*tile.own[:-1], slice(tile.own[-1].start + lead, tile.own[-1].stop + lead)))
     space, dims, reach = image.shape[1:], len(filler.steps), max(MARGIN, filler.margin)
     if not hole[(slice(None), *tile.own)].any() and not filler.smooths_known:
         return image[(slice(None), *tile.own)].astype(np.promote_types(image.dtype, np.float32))
@@ -63,7 +72,11 @@ def _solve(filler: Filler, image: Any, hole: Any, cells: int, tile: tiles.Tile, 
 
 def tiled(image: Any, hole: Any, request: Request, budget: int, densest: float) -> Tiled:
     """The plan, for a hole that takes at most the share `densest` of a tile."""
-    filler, space = Filler.chosen(image, hole, request), image.shape[1:]
+    filler, space = filler_for(image, hole, request), image.shape[1:]
     cells = budget // footprint(image.shape[0], image.dtype.itemsize, 1 if filler.smooths_known else densest)
     margin = [0] * (len(space) - len(filler.steps)) + [MARGIN] * len(filler.steps)
-    return Tiled(partial(_solve, filler, image, hole, cells), filler.result, space, margin, cells)
+    image, hole = (Around(image), Around(hole)) if request.wrap else (image, hole)
+    solved = wide_holes.solve(filler, image, hole, budget // BYTES_PER_CELL, not request.labels)
+    lead = image.lead if request.wrap else 0
+    image, hole = (wide_holes.Patched(one, solved) if solved else one for one in (image, hole))
+    return Tiled(partial(_solve, filler, image, hole, cells, lead), filler.result, space, margin, cells)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from numpy import ndarray
 
 from .. import threads
+from ..planning.request import Request
 from ..result import Result
 from ..solvers.run import Measure, Run
 from . import tiles
@@ -27,6 +28,14 @@ class Restorer(Protocol):
     def apply(self, image: ndarray, run: Run) -> ndarray: ...
 
     def result(self, image: ndarray, run: Run) -> Result: ...
+
+
+class Tiler(Protocol):
+    """A module that plans a task in tiles."""
+
+    def footprint(self, request: Request, shape: tuple[int, ...], itemsize: int) -> int: ...
+
+    def tiled(self, image: Any, request: Request, cells: int) -> "Tiled": ...
 
 
 def _solve(restorer: Restorer, image: Any, tile: Tile, run: Run) -> ndarray:

@@ -16,15 +16,17 @@ from ...api.reconstruct import reconstruct
 from ...errors import InputError, TvrestoreError
 from ...io import convert
 from ...metrics import Scores
-from ...planning import runs
-from ...planning.arrays import float_type, solved_dims
+from ...planning import psf, runs
+from ...planning.arrays import float_type, grid_steps, solved_dims
 from ...planning.cues import Cues
+from ...planning.deblurrer import Deblurrer
 from ...planning.denoiser import Denoiser
 from ...planning.filling import Filler
 from ...planning.request import Request
 from ...planning.sure import Probe, live_cells
 from ...result import Result
-from .. import damage, files, holes, sites
+from .. import damage, degrading, files, holes, sites
+from ..deblurring import read_psf
 from ..paths import Job
 from ..settings import informed
 from .baselines import BASELINES
@@ -60,6 +62,11 @@ class Denoising:
         if picture.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be compared")
         if terms.add_noise:
+            if terms.request.psf is not None:
+                soft = degrading.blur(
+                    picture.planes(values), terms.request.psf, picture.spacing, terms.request.slicewise
+                )
+                values = picture.unplanes(soft)
             noisy = damage.add_noise(values, np.random.default_rng(terms.seed), terms.add_noise)
             values = noisy.astype(np.promote_types(picture.dtype, np.float32))
         self.given = picture.planes(values)
@@ -137,6 +144,33 @@ class Denoising:
         noise = ["--sigma", str(self.terms.add_noise), "--seed", str(self.terms.seed)]
         degrade = ["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]
         return [degrade, ["tvrestore", self.task, "noisy.tif", *layout]]
+
+
+class Deblurring(Denoising):
+    task = "deblur"
+
+    def __init__(self, job: Job, terms: Terms) -> None:
+        super().__init__(job, terms)
+        if not self.reference:
+            raise InputError("deblurring can only be ranked against --reference, or on a sharp image with --add-noise")
+        given, steps = terms.request.psf, grid_steps(terms.request.spacing or self.picture.spacing, self.dims)
+        self.psf = psf.settled(
+            read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
+        )
+
+    def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
+        request = replace(self._request(method, settings), psf=self.psf if image is self.given else "gaussian:1")
+        run = runs.start_run(request.tol, request.max_iter, None)
+        deblurrer = Deblurrer.chosen(image, request)
+        result = deblurrer.result(deblurrer.apply(image, run), run)
+        return replace(result, params=result.params | {"psf": str(self.terms.request.psf)}, details={})
+
+    def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
+        return BASELINES[self.task][name][0](self.given.astype(float), self.psf, **settings)
+
+    def commands(self) -> list[list[str]]:
+        *before, last = super().commands()
+        return [*([*degrade, "--blur", str(self.terms.request.psf)] for degrade in before), last]
 
 
 class Inpainting(Denoising):

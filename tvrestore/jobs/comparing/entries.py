@@ -15,12 +15,23 @@ from .baselines import BASELINES
 
 SHORT_LISTS = {
     "denoise": ("nonlocal-tv-stokes", "oriented-tv-stokes", "rof", "tv-stokes", "tgv", "llt"),
-    "inpaint": ("oriented-biharmonic", "biharmonic", "tv", "tv-stokes", "eed"),
+    "deblur": (
+        "nonlocal-tv",
+        "tv",
+        "llt",
+        "tv-stokes",
+        "wiener",
+        "richardson-lucy",
+        "skimage-wiener",
+        "skimage-richardson-lucy",
+    ),
+    "inpaint": ("nonlocal-biharmonic", "oriented-biharmonic", "biharmonic", "tv", "tv-stokes", "eed"),
     "reconstruct": ("terrain", "vector-matching", "sparse-tv"),
 }
 # Settings that are options of the command, and not parameters of a model.
 OPTIONS = {
     "denoise": ("solver", "tol", "max_iter", "sigma", "strength", "noise"),
+    "deblur": ("solver", "tol", "max_iter", "sigma", "strength", "noise"),
     "inpaint": ("solver", "tol", "max_iter", "sigma"),
     "reconstruct": ("solver", "tol", "max_iter"),
 }
@@ -51,7 +62,7 @@ def _checked(task: str, name: str, settings: Mapping[str, Any]) -> dict[str, Any
     for key in options.keys() - {"solver", "noise"}:
         options[key] = check_number(key, options[key], **({"kind": int, "low": 1} if key == "max_iter" else {}))
     params = {key: value for key, value in settings.items() if key not in options}
-    values, params = noise.split(options.get("noise"), params) if task == "denoise" else ({}, params)
+    values, params = noise.split(options.get("noise"), params) if "noise" in OPTIONS[task] else ({}, params)
     return options | values | method.check(params)
 
 

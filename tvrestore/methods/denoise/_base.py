@@ -18,6 +18,7 @@ class Cues(Protocol):
     coupling: str
     given: Mapping[str, Any]
     sigma: float
+    contrast: float
     noisiness: float
     chroma: float
     balance: list[float]

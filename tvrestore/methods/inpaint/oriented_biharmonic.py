@@ -20,13 +20,17 @@ PASSING = Stop(1.5e-3, 300)  # a solve that only steers the next one
 
 
 @dataclass(frozen=True)
-class Params:
+class Shape:
     tension: float = param(
         "the first-order term, which suits rough data", lambda cues: 0.35 * min(cues.roughness / 1.1, 1) ** 6
     )
     eps: float = param("slopes below this have no clear direction", lambda c: 0.4 * c.slope, unit=1, positive=True)
     window: float = param("the blur of the directions, in pixels", 2.8, high=50)
     rounds: int = param("how often K is renewed", 3, kind=int)
+
+
+@dataclass(frozen=True)
+class Params(Shape):
     weight: float = fidelity(lambda cues: 6 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
 
 
@@ -58,7 +62,7 @@ METHOD = Method(
     name="oriented-biharmonic",
     energy=__doc__,
     summary="A smooth fill that carries edges and lines across the hole",
-    choose="The most accurate on scratches, text and scattered loss. For wide holes in texture, see exemplar.",
+    choose="The most accurate smooth fill, and the default with --sigma.",
     source="This project's own",
     params=Params,
     solve=solve,

@@ -1,0 +1,1 @@
+"""Deblurring models, one to a file."""

@@ -1,0 +1,87 @@
+"""What every deblurring method is given, and what they share.
+
+The scene u reaches past the image f by the PSF's radius, and M keeps the cells of k∗u that were seen. So the fit
+F(u) is ½‖M(k∗u) − f‖². For photon counts it is Σ M(k∗u − f·log k∗u) times the mean count, and u is not negative.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators.blur import Blur
+from ...parameters import choice, param
+from ...solvers import deconvolution
+from ...solvers.deconvolution import Fit, Penalty
+from ...solvers.run import Run, Stop
+
+STOP = Stop(1e-2, 2_000, 5)
+FIT = "F(u) = ½‖M(k∗u) − f‖², or the Poisson likelihood; M leaves out the unknown border and any missing cells."
+
+
+class Cues(Protocol):
+    """What a rule for a parameter may ask. `planning/blur_cues.py` measures it."""
+
+    dims: int
+    channels: int
+    coupling: str
+    sigma: float
+    chroma: float
+    slope: float
+    passing: float
+
+
+@dataclass(frozen=True)
+class Blurred:
+    """The data, scaled, with its blur, a first scene, and the noise level. `basis` is that of the `gains`."""
+
+    blur: Blur
+    fit: Fit
+    start: ndarray
+    steps: tuple[float, ...]
+    basis: ndarray
+    gains: tuple[float, ...]
+    sigma: float
+
+    def slope(self) -> float:
+        """A typical difference between neighbours. Among sparse points of light, it is that at the points."""
+        some = self.start[:, :: 1 + self.start.shape[1] // 64] if self.start.ndim > 2 else self.start
+        steps = np.abs(np.diff(some))
+        return float(np.average(steps, weights=some[..., 1:] + 1e-9) if self.fit.photons else steps.mean()) or 1e-3
+
+    def minimise(self, order: int, weight: float, run: Run, step: str, stop: Stop = STOP, **more: Any) -> ndarray:
+        """The scene that minimises the fit plus a penalty on its differences."""
+        reach = 1.5 / order * self.slope() * len(self.start) ** 0.5
+        penalty = Penalty(order, max(weight, 1e-9), reach, self.steps, self.basis, self.gains, **more)
+        return deconvolution.minimise(self.blur, self.fit, penalty, self.start, run, step, stop)
+
+
+def usual(factor: float) -> Callable[[Cues], float]:
+    """A Laplace prior on slopes would give σ² over the typical slope. A wide blur hides slopes, and so asks for less.
+
+    The powers are fitted to photographs under four blurs and three levels of noise.
+    """
+
+    def rule(cues: Cues) -> float:
+        together = 1 if cues.coupling != "vectorial" else cues.channels**0.5
+        return factor * together * cues.sigma * (cues.sigma / cues.slope) ** 0.75 * cues.passing**0.62
+
+    return rule
+
+
+def smoothing(factor: float, help: str = "how much to smooth") -> Any:
+    """The usual weight."""
+    return param(help, usual(factor), unit=1, tuned=True)
+
+
+@dataclass(frozen=True)
+class Colour:
+    """The parameters that say how channels are treated."""
+
+    coupling: str = choice(
+        "how channels share edges; opponent works in luma and chroma", "channel", "vectorial", "opponent",
+        default=lambda cues: cues.coupling,
+    )  # fmt: skip
+    chroma: float = param("opponent coupling: the factor on chroma in the penalty", lambda c: c.chroma, positive=True)

@@ -1,0 +1,92 @@
+"""p = tv(f),   y = p + (kᵀk + ridge)⁻¹ kᵀ(f − k∗p),   u = groups(y, p)
+
+The pilot p has lost faint texture, which y brings back together with amplified noise of a known spectrum. Groups of
+similar patches then remove that noise, as in the denoiser nonlocal-tv-stokes.
+
+Photon counts may span a wide range, where one weight would flatten the peaks. There the pilot is the mean of a
+first- and a second-order total variation, whose weights fall with the brightness that richardson-lucy finds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from ...operators.colour import cosine_basis, mix
+from ...operators.sampling import halve
+from ...parameters import param
+from ...solvers import patch_groups
+from ...solvers.run import Measure, Run
+from ...solvers.smoothing import gaussian
+from ..spec import Method
+from . import richardson_lucy
+from ._base import FIT, STOP, Blurred, Colour, usual
+
+PILOT = STOP._replace(tol=2e-2)
+PHOTONS = STOP._replace(tol=2e-3, stride=20)
+
+
+@dataclass(frozen=True)
+class Params(Colour):
+    weight: float = param("how much the pilot smooths", lambda c: usual(0.55)(c) / c.passing**0.2, unit=1, tuned=True)
+    level: float = param("the noise that the patch groups remove", lambda c: 1.1 * c.sigma, unit=1, tuned=True)
+    ridge: float = param(
+        "holds back the frequencies that the blur has all but removed",
+        lambda c: 0.027 * (c.sigma / c.slope) ** 1.2 * c.passing**0.33 + 1e-5,
+        positive=True,
+    )
+
+
+def _band_variances(psf: ndarray, ridge: float) -> ndarray:
+    """White noise of variance 1, after the regularised inverse, in each band of an 8×8 DCT."""
+    shape = [max(64 if axis >= psf.ndim - 2 else 8, 2 * size) for axis, size in enumerate(psf.shape)]
+    passed = np.abs(np.fft.fftn(psf, shape, range(psf.ndim))) ** 2
+    power = (passed / (passed + ridge) ** 2).reshape(-1, *shape[-2:]).mean(axis=0)
+    down, across = (np.abs(np.fft.fft(cosine_basis(8), size)) ** 2 / size for size in shape[-2:])
+    return down @ power @ across.T
+
+
+def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
+    mean = blurred.fit.photons or 1.0
+    # The more photons the peaks hold, the longer it takes for noise to show in them.
+    count = int(np.clip(6 * (blurred.fit.data.max() * mean) ** 0.5 / max(blurred.sigma, 1e-9), 20, 120))
+    scene = richardson_lucy.solve(blurred, richardson_lucy.Params(p.coupling, p.chroma, count, 0.0), run.inner())
+    total = np.zeros_like(scene)
+    for order, share in ((2, 0.45), (1, 1.6)):
+        local = mean / (gaussian(scene.mean(axis=0), [0.7] * len(blurred.steps)) + 0.3 * mean)
+        scene = replace(blurred, start=scene).minimise(order, share * p.weight, run, "pilot", PHOTONS, local=local)
+        total += scene / 2
+    return total
+
+
+def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
+    blur, fit = blurred.blur, blurred.fit
+    scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", PILOT)
+    if p.level < 1e-7:
+        return scene
+    seen = blur.apply(scene)
+    missed = fit.data - seen
+    for ignored in (None if fit.known is None else ~fit.known, fit.clipped):
+        missed[False if ignored is None else ignored] = 0
+    inverse = blur.response.conj() / (np.abs(blur.response) ** 2 + p.ridge)
+    sharp = scene[blur.seen] + blur.inverse(blur.transform(blur.embedded(missed)) * inverse)[blur.seen]
+    shares = np.maximum(halve(halve(seen.mean(axis=0), 2), 2) / fit.photons, 0.05) if fit.photons else None
+    variances = np.broadcast_to(p.level**2 * _band_variances(blur.psf, p.ridge), (len(scene), 8, 8))
+    noisy, pilot = (mix(blurred.basis, image.astype(np.float32)) for image in (sharp, scene[blur.seen]))
+    depth, reach = (2, 4) if pilot.ndim > 3 else (0, 12)
+    image = patch_groups.filtered(noisy, pilot, variances, shares, reach, 1, depth=depth)
+    run.direct("patches", Measure(0.0, 0.0))
+    scene[blur.seen] = mix(blurred.basis.T, image)
+    return np.maximum(scene, 0) if fit.photons else scene
+
+
+METHOD = Method(
+    name="nonlocal-tv",
+    energy=f"{__doc__}\n\n{FIT}",
+    summary="Total variation, and then groups of similar patches",
+    choose="The most accurate here on photographs. It brings back texture that tv flattens.",
+    source="This project's own, after Dabov, Foi, Katkovnik and Egiazarian's restoration by collaborative filtering",
+    params=Params,
+    solve=solve,
+    solvers=("admm",),
+    dims=(2, 3),
+)

@@ -1,0 +1,53 @@
+"""Refine a fill: each patch that has missing pixels is written as a combination of the patches most like it."""
+
+import numpy as np
+from numpy import ndarray
+
+from ..threads import spread
+
+SIDE, STEP, REACH = 13, 3, 12
+FAR = 1e6  # no patch that holds this value is near to any other
+TRUST = 0.1  # how much a filled pixel counts in matching
+RIDGE = 0.03, 0.6  # on the patches' own mean square, and on a typical step's
+FLOOR = 1.5  # of the misfit by which a patch's say is divided, in squared steps
+BAND = 8  # rows of patches that one core takes at a time
+
+
+def _corners(hole: ndarray, phase: int, stride: int) -> list[ndarray]:
+    """The flat indices in the frame of the patches that have both missing and enough known pixels, in bands."""
+    counts = np.pad(hole.cumsum(0, dtype=np.int32).cumsum(1), ((1, 0), (1, 0)))
+    y, x = np.ix_(*(np.unique([*range(phase, size - SIDE, STEP), 0, size - SIDE]) for size in hole.shape))
+    lost = counts[y + SIDE, x + SIDE] - counts[y + SIDE, x] - counts[y, x + SIDE] + counts[y, x]
+    wanted, flat = (lost > 0) & (lost <= 0.9 * SIDE**2), (y + REACH) * stride + x + REACH
+    return [flat[k : k + BAND][wanted[k : k + BAND]] for k in range(0, len(flat), BAND)]
+
+
+def refined(start: ndarray, hole: ndarray, scale: float, rounds: int) -> ndarray:
+    """`start` is (channels, rows, columns) with its hole filled, and `scale` a typical step between neighbours."""
+    from ..kernels import regression
+    from ..kernels.regression import COUNT, WIDTH
+
+    if min(hole.shape) < SIDE + 6:
+        return start
+    rim, inside = [(REACH, REACH)] * 2, (..., slice(REACH, -REACH), slice(REACH, -REACH))
+    image, known = np.pad(start.astype(np.float32), [(0, 0), *rim]), np.pad(~hole, rim, constant_values=True)
+    flat, trust = image.reshape(len(image), -1), np.where(known, 1, TRUST).astype(np.float32)
+    numbers = np.array([known.shape[1], RIDGE[0], FLOOR * scale**2, RIDGE[1] * scale**2])
+    order, area = np.array(sorted(range(-REACH, REACH + 1), key=abs)), len(image) * SIDE**2
+    for turn in range(rounds):
+        guide = np.pad(image[inside].mean(axis=0), rim, constant_values=FAR)
+        sums, weights = np.zeros_like(flat), np.zeros(known.size, np.float32)
+
+        def work(corners: ndarray, guide: ndarray = guide, sums: ndarray = sums, weights: ndarray = weights) -> None:
+            groups = np.empty((len(corners), WIDTH), np.int64)
+            regression.nearest(guide, trust, corners, SIDE, REACH, order, np.empty(WIDTH + 24, np.float32), groups)
+            rows, gram = np.empty((area + len(image), WIDTH), np.float32), np.empty((WIDTH, WIDTH), np.float32)
+            scratch = (rows, gram, np.empty(COUNT + 1, np.float32))
+            regression.predict(flat, known.ravel(), groups, SIDE, numbers, *scratch, sums, weights)
+
+        bands = _corners(hole, turn % STEP, known.shape[1])
+        for parity in (0, 1):  # alternate bands never meet, so each sum has one order on any number of cores
+            spread(work, [band for band in bands[parity::2] if len(band)])
+        reached = np.flatnonzero(weights)
+        flat[:, reached] = sums[:, reached] / weights[reached]
+    return image[inside].astype(start.dtype)

@@ -56,7 +56,7 @@ def test_maps(run, dtype, bands, scale, gaps, angle, interleave, tiled):
         found = (np.moveaxis(found, -1, 0) if last and output != "o.nii" else found).reshape(wanted.shape)
         unmarked = np.isnan(wanted) & ("nodata" in said or "mask" in said)
         np.testing.assert_allclose(np.where(unmarked, np.nan, found), wanted, rtol=1e-5, atol=1e-4)
-        assert "georeferencing" in said
+        assert ("georeferencing" in said) != (output == "o.zarr")
 
 
 def tiff_stack(name):

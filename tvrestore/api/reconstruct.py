@@ -1,29 +1,20 @@
 """tvrestore.reconstruct."""
 
 import logging
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import registry
-from ..errors import InputError
-from ..methods.reconstruct._base import Survey
-from ..operators import plates
-from ..operators.sampling import checked_span
-from ..parameters import check_number
-from ..planning import arrays, runs, surveying
+from ..errors import listed
+from ..planning import blunders, runs
+from ..planning.ground import Ground
+from ..planning.request import Request
 from ..result import Result
-
-
-def _usual_method(survey: Survey, has_points: bool) -> str:
-    if not len(survey.vectors) + len(survey.tangents):
-        return "terrain"
-    if len(survey.levels) or len(survey.tangents):
-        return "vector-matching"
-    return "sparse-tv" if has_points else "tv-h1-curl-free"
+from ..tiling import memory as memories
+from ..tiling import surfaces
 
 
 def reconstruct(
@@ -35,6 +26,16 @@ def reconstruct(
     vectors: ArrayLike | None = None,
     tangents: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
+    breaklines: Sequence[ArrayLike] | None = None,
+    flat: Sequence[Any] | None = None,
+    boundary: Sequence[Any] | None = None,
+    min: float | None = None,
+    max: float | None = None,
+    max_distance: float | None = None,
+    wrap: bool = False,
+    keep_blunders: bool = False,
+    validate: bool = False,
+    memory: int | str | None = None,
     solver: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -61,7 +62,22 @@ def reconstruct(
     vectors, tangents
         Rows of (row, column, down, across): the gradient there, or the direction of the level line.
     spacing
-        A cell's height and width, in the unit of length that `vectors` use.
+        A cell's height and width, in the unit of length that `vectors` and `max_distance` use.
+    breaklines
+        Lines of (row, column) vertices, across which the surface may jump.
+    flat, boundary
+        Polygons: each is an array of vertices, or a list of rings. A flat is level at the height of its shore.
+        Cells outside the boundary are NaN.
+    min, max
+        Bounds on the surface.
+    max_distance
+        Cells further than this from all data are NaN.
+    wrap
+        The left and right edges meet, as on a global grid.
+    keep_blunders
+        Fit wild heights too. By default they are left out, and `result.details["blunders"]` has their rows.
+    validate
+        Put the root mean square error on data that is left out of the fit in `result.details["validation_rmse"]`.
 
     The other arguments are those of `denoise`. Some parameters may be maps of the grid's shape.
 
@@ -73,30 +89,16 @@ def reconstruct(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     run = runs.start_run(tol, max_iter, callback)
-    if np.shape(shape) != (2,):
-        raise InputError(f"shape must be (rows, columns), not {shape}")
-    rows, columns = (check_number("each side of the grid", n, kind=int, low=2) for n in shape)
-    steps = arrays.grid_steps(spacing, 2)
-    cell = 1.0 if spacing is None else min(check_number("spacing", spacing, kind=tuple)[-2:])
-    survey = surveying.survey((rows, columns), steps, cell, points, contours, vectors, tangents)
-    entry = registry.get("reconstruct", method or _usual_method(survey, points is not None and np.size(points) > 0))
-    solver, given = entry.solver(solver), entry.check(params)
-    if entry.name == "terrain" and len(survey.vectors) + len(survey.tangents):
-        logging.getLogger("tvrestore").warning("terrain uses heights alone, so the vectors are left out")
-    if entry.name == "terrain" or not len(survey.vectors):
-        surveying.check_span(survey)
-    data = survey.heights
-    run.scale = checked_span(float(data.values.max()) - float(data.values.min()) or survey.slope)
-    offset = float(data.values.mean())
-    run.degree = entry.degree
-    scaled = survey.scaled(offset, run.scale)
+    ground = Ground.checked(
+        shape, points, contours, vectors=vectors, tangents=tangents, spacing=spacing, breaklines=breaklines, flat=flat,
+        boundary=boundary, min=min, max=max, max_distance=max_distance, wrap=wrap,
+    )  # fmt: skip
+    wild = np.empty(0, int) if keep_blunders else blunders.find(ground.points, np.unique(ground.lines.values))
+    run.details["blunders"] = ground.points[wild].tolist()
+    if len(wild):
+        named = listed(f"{height:.12g} at ({row:g}, {column:g})" for row, column, height in ground.points[wild])
+        logging.getLogger("tvrestore").warning(f"wild heights are left out: {named}; keep_blunders keeps them")
+        ground = replace(ground, points=np.delete(ground.points, wild, axis=0))
     with runs.on_cores(jobs):
-        if entry.tune and set(entry.fields) - set(given):
-            given |= entry.tune(scaled, given)
-        values = entry.complete(given, survey)
-        surface = entry.solve(scaled, entry.params(**entry.scaled(values, 1 / run.scale)), run) * run.scale + offset
-    if not np.isfinite(surface).all():
-        raise runs.diverged(entry.name)
-    errors = plates.sample(surface, data.places) - data.values
-    run.details["misfit"] = math.sqrt(np.average(errors**2, weights=data.weights))
-    return runs.finish(surface, entry, solver, values, None, run)
+        request, budget = Request(method, solver, params), memories.budget(memory)
+        return surfaces.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)

@@ -97,10 +97,17 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]], stream: TextIO |
 
 
 def _scores(row: Mapping[str, Any]) -> list[tuple[str, str]]:
-    formats = {"psnr": "{:.2f} dB", "snr": "{:.2f} dB", "ssim": "{:.4f}", "rmse": "{:.4g}", "misfit": "{:.4g}"}
+    formats = {
+        "psnr": "{:.2f} dB",
+        "snr": "{:.2f} dB",
+        "ssim": "{:.4f}",
+        "rmse": "{:.4g}",
+        "misfit": "{:.4g}",
+        "validation_rmse": "{:.4g}",
+    }
     return [
         (
-            key.upper() if key != "misfit" else key,
+            {"misfit": key, "validation_rmse": "validation RMSE"}.get(key, key.upper()),
             " -> ".join(style.format(row[k]) for k in (f"input_{key}", key) if k in row),
         )
         for key, style in formats.items()

@@ -50,7 +50,7 @@ def model(task: str) -> Decorator:
         click.option(
             "-m", "--method", metavar="NAME",
             shell_complete=lambda context, option, typed: [n for n in registry.names(task) if n.startswith(typed)],
-            help=f"A name from 'tvrestore methods'.  [default: {registry.DEFAULTS[task]}]",
+            help=f"A name from 'tvrestore methods'.  [default: {'see above' if task == 'reconstruct' else registry.DEFAULTS[task]}]",
         ),
         click.option(
             "-p", "--param", multiple=True, metavar="NAME=VALUE",
@@ -109,6 +109,16 @@ psf = click.option(
     help="The blur: an image or array, gaussian:S (or one S per axis), disc:R, or motion:LENGTH,DEGREES.",
 )  # fmt: skip
 variable = click.option("--variable", metavar="NAME", help="The NetCDF variable or FITS extension, of several.")
+large = together(
+    click.option(
+        "--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS|local",
+        help="Spread the files, or the tiles of a Zarr array or a surface, over Dask workers.",
+    ),
+)
 files = together(
     channel_axis,
     variable,
@@ -118,12 +128,7 @@ files = together(
     click.option("--summary", type=PATH, help="Write a CSV file with a row per input."),
     recursive,
     click.option("--in-place", is_flag=True, help="Allow the input to be overwritten; do so if there is no -o."),
-    click.option(
-        "--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"
-    ),
-    click.option(
-        "--scheduler", metavar="ADDRESS|local", help="Spread the files, or one Zarr array's tiles, over Dask workers."
-    ),
+    large,
     finishing,
     reporting,
 )
@@ -160,7 +165,10 @@ siting = together(
     ),
     click.option("--crs", metavar="EPSG:N", help="The grid's coordinate system, and that of inputs that name none."),
     click.option("--field", metavar="NAME", help="The attribute that holds heights.  [default: Z, or a usual name]"),
-    click.option("--layer", metavar="NAME", help="The GeoPackage layer to read.  [default: all]"),
+    click.option("--layer", metavar="NAME", help="The GeoPackage or DXF layer to read.  [default: all]"),
+    click.option(
+        "--classes", type=Number(kind=tuple, high=255), metavar="N,...", help="Of a LAS file.  [default: ground]"
+    ),
     click.option("--columns", metavar="X,Y,Z[,DX,DY]", help="A table's columns, by name or number."),
     dialect,
 )

@@ -1,5 +1,6 @@
 """tvrestore reconstruct."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from .. import registry
 from ..errors import ParameterError, unknown
-from ..io.geo import surfaces
+from ..io.geo import meshes, surfaces
 from ..jobs import paths, reconstructing, sites
 from ..jobs.guard import guard
 from ..jobs.settings import Settings
@@ -17,7 +18,7 @@ from ..planning.request import Request
 from . import config, display
 from . import options as shared
 from .restoring import execute
-from .types import PATH, Format
+from .types import PATH, Format, Number
 
 
 def _is_number(text: Any) -> bool:
@@ -48,23 +49,40 @@ def _checked_maps(params: dict[str, Any], options: dict[str, Any]) -> dict[str, 
 
 @click.command("reconstruct")
 @shared.inputs
-@click.option("-o", "--output", type=PATH, required=True, help="A GeoTIFF, .npy, or 16-bit .png to write.")
+@click.option(
+    "-o", "--output", type=PATH, required=True, help="A .tif, .asc, .nc, .zarr, .npy or 16-bit .png to write."
+)
 @shared.siting
+@click.option("--breaklines", type=PATH, help="Lines across which the surface may jump, such as cliffs.")
+@click.option("--flat", type=PATH, help="Polygons that are level at the height of their shore, such as lakes.")
+@click.option("--boundary", type=PATH, help="Polygons outside which cells are nodata.")
+@click.option("--min", type=Number(low=-math.inf), help="The lowest value that the surface may take.")
+@click.option("--max", type=Number(low=-math.inf), help="The highest value that it may take.")
+@click.option("--max-distance", type=Number(positive=True), help="Cells this far from all data are nodata.")
+@click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
+@click.option("--keep-blunders", is_flag=True, help="Fit wild heights too, and do not leave them out.")
+@click.option("--validate", is_flag=True, help="Report the RMSE on data that is left out of the fit.")
 @click.option("--mask", type=PATH, help="For a raster input: white marks the cells that are not known.")
 @click.option("--invert-mask", is_flag=True, help="White marks the known cells.")
 @shared.model("reconstruct")
 @click.option("--mesh", type=PATH, help="Also write a .ply or .obj mesh.")
 @click.option("--preview", type=PATH, help="Also write a hillshade with the input drawn over it.")
 @click.option("--reference", type=PATH, help="A true surface on the same grid, to report the RMSE against.")
-@click.option("--format", type=Format(), metavar="NAME", help="The format to write: tiff, npy or png.")
+@click.option(
+    "--format", type=Format(), metavar="NAME", help="The format to write: tiff, asc, netcdf, zarr, npy or png."
+)
+@shared.large
 @shared.history
 @shared.finishing
 @shared.reporting
 def command(**options: Any) -> int:
     """Build a surface from contours, points or sketches.
 
-    Each INPUT is a CSV or XYZ table of points, a GeoJSON, GeoPackage or Shapefile of contours and spot
-    heights, or a raster with gaps. All of them go into one surface.
+    Each INPUT is a CSV or XYZ table of points, a LAS or LAZ cloud, a GeoJSON, GeoPackage, Shapefile or
+    DXF of contours and spot heights, or a raster with gaps. All of them go into one surface.
+
+    Without -m, heights alone get terrain. With vectors, contours get vector-matching and points get
+    sparse-tv. Vectors alone get tv-h1-curl-free.
 
     \b
     Examples:
@@ -78,14 +96,22 @@ def command(**options: Any) -> int:
     siting = shared.gathered(sites.Siting, options)
     maps = _checked_maps(params, options)
     format = paths.output_format(output, options["format"]) or "tiff"
-    if format not in ("tiff", "npy", "png") or sites.is_sparse(Path(f"none{output.suffix}")):
-        raise ParameterError(f"{output}: a surface is written as .tif, .npy or .png")
-    if options["mesh"] and options["mesh"].suffix.lower() not in surfaces.MESHES:
+    if format not in surfaces.RASTERS or sites.is_sparse(Path(f"none{output.suffix}")):
+        raise ParameterError(f"{output}: a surface is written as .tif, .asc, .nc, .zarr, .npy or .png")
+    if options["mesh"] and options["mesh"].suffix.lower() not in meshes.SUFFIXES:
         raise ParameterError(f"{options['mesh']}: a mesh is written as .ply or .obj")
-    read = [*inputs, *maps.values(), *(options[name] for name in ("like", "mask", "reference", "config"))]
+    read = [
+        *inputs,
+        *maps.values(),
+        *(options[name] for name in ("like", "mask", "reference", "config", "breaklines", "flat", "boundary")),
+    ]
     guard(read, [(options[name], None) for name in ("output", "mesh", "preview", "log", "plot")])
 
     request = shared.gathered(Request, options, params=params)
     own = shared.gathered(reconstructing.Building, options, siting=siting, maps=maps)
     process = partial(reconstructing.process, shared.gathered(Settings, options, request=request, own=own))
-    return execute(process, [paths.Job(inputs[0], output, format, log=options["log"], plot=options["plot"])], options)
+    return execute(
+        process,
+        [paths.Job(inputs[0], output, format, log=options["log"], plot=options["plot"])],
+        options | {"scheduler": None},
+    )

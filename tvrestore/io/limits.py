@@ -1,7 +1,9 @@
 """Refuse a file from its header, before decoding it would exhaust the machine."""
 
 import math
+import shutil
 from collections.abc import Sequence
+from pathlib import Path
 
 from ..errors import InputError
 from ..tiling.memory import free_memory
@@ -36,6 +38,15 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
         raise InputError(
             f"its header says {describe(tuple(shape))}, which needs {size_text(needed)} of memory, "
             f"and {size_text(free)} is free"
+        )
+
+
+def check_disk(shape: Sequence[int], itemsize: int, folder: Path, remedy: str) -> None:
+    """Raise if a grid would not fit on the disk that holds a folder."""
+    if (needed := math.prod(map(float, shape)) * itemsize) > (free := shutil.disk_usage(folder).free):
+        grid = "×".join(f"{size:,.9g}" for size in shape[::-1])
+        raise InputError(
+            f"a grid of {grid} cells needs {size_text(needed)} of disk, and {size_text(free)} is free{remedy}"
         )
 
 

@@ -38,7 +38,8 @@ def is_table(path: Path, own: Columns) -> bool:
     """Whether an input is a table: by its name, if its content is no image. On standard input, by --column."""
     if path == io.STREAM:
         return bool(own.column)
-    if path.suffix.lower() not in tables.SUFFIXES and not own.column:
+    inner = Path(path.stem) if path.suffix.lower() in tables.PACKED else path
+    if inner.suffix.lower() not in tables.SUFFIXES and not own.column:
         return False
     return not path.is_file() or formats.format_of(path) is None
 
@@ -105,6 +106,8 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
     """Smooth each chosen column as a signal of its own, and leave the rest of the file as typed."""
     if job.format or settings.dtype:
         raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
+    if job.output.suffix.lower() in tables.PACKED:
+        raise InputError("a compressed table is read but not written; name the output .csv")
     table = read_table(job.input, settings.own)
     signals = _readings(table, chosen_columns(table, settings.own.column))
     reference = None

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,47 +12,18 @@ import numpy as np
 from numpy import ndarray
 
 from .. import io
-from ..errors import InputError, ParameterError
+from ..errors import InputError, ParameterError, listed
 from ..io import limits
-from ..io.geo import features, surfaces, vectors
+from ..io.geo import features, lidar, surfaces, vectors
 from ..io.geo.features import Features
 from ..io.geo.grids import Grid, System
 from ..operators import plates
-from . import batch, holes, signals
+from ..planning import blunders
+from . import batch, gridding, holes, signals
+from .gridding import Siting
 from .paths import Job
 
-BYTES_PER_CELL = 600
 log = logging.getLogger("tvrestore")
-
-
-@dataclass(frozen=True)
-class Siting:
-    """The options that choose a surface's grid, and say how to read its inputs."""
-
-    like: Path | None = None
-    cell: float | None = None
-    bounds: tuple[float, float, float, float] | None = None
-    size: tuple[int, int] | None = None
-    crs: str | None = None
-    field: str | None = None
-    layer: str | None = None
-    columns: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    mask: Path | None = None
-    invert_mask: bool = False
-
-    def __post_init__(self) -> None:
-        if sum(map(bool, (self.like, self.cell, self.size))) > 1 or (self.like and self.bounds):
-            raise ParameterError(
-                "the grid comes from one of --like, --cell and --size; --bounds goes with the last two"
-            )
-        if self.bounds and (self.bounds[2] <= self.bounds[0] or self.bounds[3] <= self.bounds[1]):
-            raise ParameterError("--bounds takes west, south, east and north, with west < east and south < north")
-
-    @property
-    def sets_grid(self) -> bool:
-        return bool(self.like or self.cell or self.size or self.bounds)
 
 
 @contextmanager
@@ -69,17 +40,42 @@ def about(path: Path) -> Iterator[None]:
 
 def is_sparse(path: Path) -> bool:
     """Whether a file holds points or lines, and not a raster."""
-    return path.suffix.lower() in vectors.SUFFIXES or signals.is_table(path, signals.Columns())
+    return path.suffix.lower() in (*vectors.SUFFIXES, *lidar.SUFFIXES) or signals.is_table(path, signals.Columns())
 
 
-def _read(path: Path, options: Siting) -> Features:
+def _without_blunders(found: Features, where: Callable[[int], str]) -> tuple[Features, list[list[float]]]:
+    """The features without their wild heights, and those."""
+    wild = blunders.find(found.points, np.unique([level for level, _ in found.lines]))
+    if not len(wild):
+        return found, []
+    worst = wild[np.argsort(-np.abs(found.points[wild, 2] - np.median(found.points[:, 2])))]
+    named = [f"{found.points[k, 2]:.12g} ({where(k)})" for k in worst[:6]] + [""] * (len(wild) - 6)
+    log.warning(f"{len(wild):,} wild height(s) are left out: {listed(named, 6)}; --keep-blunders fits them too")
+    return replace(found, points=np.delete(found.points, wild, axis=0)), found.points[wild].tolist()
+
+
+def _read(path: Path, options: Siting) -> tuple[Features, list[list[float]]]:
+    """An input's features, and the wild heights that were left out of them."""
+    table = None
     if path.suffix.lower() in vectors.SUFFIXES:
-        return vectors.read(path, options.field, options.layer)
-    if path == io.STREAM or signals.is_table(path, signals.Columns()):
-        columns = options.columns.split(",") if options.columns else ()
-        return features.from_table(
-            signals.read_table(path, signals.Columns((), options.delimiter, options.decimal)), columns
-        )
+        found = vectors.read(path, options.field, options.layer)
+    elif path.suffix.lower() in lidar.SUFFIXES:
+        found = lidar.read(path, [int(one) for one in options.classes or ()])
+    elif path == io.STREAM or signals.is_table(path, signals.Columns()):
+        table = signals.read_table(path, signals.Columns((), options.delimiter, options.decimal))
+        found = features.from_table(table, options.columns.split(",") if options.columns else ())
+    else:
+        return _read_raster(path, options), []
+
+    def where(k: int) -> str:
+        if table and found.origins is not None:
+            return f"line {table.line(int(found.origins[k]))}"
+        return "at {:.10g}, {:.10g}".format(*found.points[k, :2])
+
+    return (found, []) if options.keep_blunders else _without_blunders(found, where)
+
+
+def _read_raster(path: Path, options: Siting) -> Features:
     picture = io.read(path)
     grid, values = surfaces.grid_of(picture), surfaces.heights(picture)
     if options.mask:
@@ -90,63 +86,26 @@ def _read(path: Path, options: Siting) -> Features:
     return Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
 
 
-def _round_number(value: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that is at most `value`."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return power * max(step for step in (1, 2, 5) if step * power <= value * 1.000001)
-
-
-def _usual_cell(found: Sequence[Features], extent: ndarray) -> float:
-    """A third of the distance between the data, within 64 to 2000 cells a side."""
-    length = sum(np.hypot(*np.diff(line, axis=0).T).sum() for one in found for _, line in one.lines)
-    count = sum(len(one.points) + len(one.vectors) for one in found)
-    apart = extent.prod() / length if length else math.sqrt(extent.prod() / max(count, 1))
-    return _round_number(float(np.clip(apart / 3, extent.max() / 1000, extent.max() / 64)))
-
-
-def _new_grid(found: Sequence[Features], system: System | None, options: Siting) -> Grid:
-    """Within `--bounds`, which are outer edges; or else with the outermost data at the centres of the rim."""
-    if options.bounds:
-        low, high = np.reshape(options.bounds, (2, 2))
-    else:
-        places = np.concatenate([one.places() for one in found])
-        if len(places) < 3 or not np.ptp(places, axis=0).all():
-            raise InputError("there are too few points, or they are collinear: a surface needs at least 3 off one line")
-        low, high = places.min(axis=0), places.max(axis=0)
-    rim = 0 if options.bounds else 1
-    if options.size:
-        counts = np.array(options.size)
-        cell = (high - low) / (counts - rim)
-    else:
-        cell = np.full(2, options.cell or _usual_cell(found, high - low))
-        with np.errstate(over="ignore"):
-            counts = np.minimum(np.ceil((high - low) / cell - 1e-6) + rim, 1e18)
-    grid = Grid.north_up(
-        (int(counts[1]), int(counts[0])), low[0] - rim * cell[0] / 2, high[1] + rim * cell[1] / 2, cell, system
-    )
-    if options.cell and (min(grid.shape) < 2 or cell[0] > (high - low).max()):
-        unit = (
-            "; its coordinates are degrees, so give the cell in degrees, or a projected --crs"
-            if grid.geographic
-            else ""
-        )
-        raise InputError(f"--cell {cell[0]:g} is larger than the data, which spans {(high - low).max():g}{unit}")
-    if not options.size and not options.cell:
-        log.info(f"the cell is {cell[0]:g}, which gives {grid.shape[1]}×{grid.shape[0]} cells; --cell chooses another")
-    return grid
-
-
 @dataclass(frozen=True)
 class Site:
-    """A grid, and the data in its rows and columns."""
+    """A grid, and the data and `outlines` in its rows and columns. `blunders` were left out, in map coordinates."""
 
     grid: Grid
     data: Features
+    options: Siting
+    outlines: Mapping[str, list[list[ndarray]]]
+    blunders: list[list[float]]
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of `tvrestore.reconstruct`."""
         tables = {name: getattr(self.data, name) for name in ("points", "vectors", "tangents")}
-        return tables | {"contours": self.data.lines, "spacing": self.grid.spacing}
+        shaping = {name: getattr(self.options, name) for name in ("min", "max", "max_distance", "wrap")}
+        breaklines = [line for lines in self.outlines.get("breaklines", ()) for line in lines]
+        return (
+            tables
+            | shaping
+            | {**self.outlines, "breaklines": breaklines, "contours": self.data.lines, "spacing": self.grid.spacing}
+        )
 
     def raster(self, path: Path, role: str) -> ndarray:
         """Another raster's values on this grid: interpolated if it has a place of its own, and NaN beyond it."""
@@ -169,18 +128,40 @@ class Site:
         return np.where(inside, plates.sample(values, places), np.nan).reshape(self.grid.shape)
 
 
+def _turned(found: Features, middle: float) -> Features:
+    tables = {name: gridding.around(middle, getattr(found, name)) for name in ("points", "vectors", "tangents")}
+    return replace(found, lines=[(level, gridding.around(middle, line, True)) for level, line in found.lines], **tables)  # type: ignore[arg-type]
+
+
+def _outlines(path: Path, grid: Grid, middle: float | None) -> list[list[ndarray]]:
+    """A file's lines or polygons, in a grid's rows and columns."""
+    with about(path):
+        found, system = vectors.outlines(path)
+        if system and grid.system and grid.placed and system.differs(grid.system):
+            found = [[system.convert(ring, grid.system) for ring in rings] for rings in found]
+        found = [
+            [grid.to_cells(ring if middle is None else gridding.around(middle, ring, True)) for ring in rings]
+            for rings in found
+        ]
+        rings = [ring for rings in found for ring in rings]
+        if not any((ring.max(axis=0) > -1).all() and (ring.min(axis=0) < grid.shape).all() for ring in rings):
+            raise InputError("it lies wholly outside the grid; check its coordinates")
+    return found
+
+
 def load(inputs: Sequence[Path], options: Siting) -> Site:
     """Read the inputs, choose the grid, and bring everything into its coordinates."""
-    found = []
+    found, wild = list[Features](), list[list[float]]()
     for path in inputs:
         with about(path):
-            found.append(_read(path, options))
-            if not len(found[-1].places()):
+            one, left_out = _read(path, options)
+            found, wild = [*found, one], wild + left_out
+            if not len(one.points) and not len(one.places()):
                 raise InputError("it holds no heights or vectors")
     grid, system = None, System.named(options.crs) if options.crs else None
     if options.like:
         with about(options.like):
-            grid = surfaces.grid_of(io.read(options.like))
+            grid = surfaces.grid_of(io.peek(options.like, Path) or io.read(options.like))
     elif not options.sets_grid:
         grid = next((one.grid for one in found if one.grid and not (system and system.differs(one.system))), None)
     if grid and system and system.differs(grid.system):
@@ -190,16 +171,31 @@ def load(inputs: Sequence[Path], options: Siting) -> Site:
         if one.system and system and one.system.differs(system) and not (grid and not grid.placed):
             with about(inputs[k]):
                 found[k] = one.moved(one.system.convert(one.places(), system))
-    grid = replace(grid, system=system) if grid else _new_grid(found, system, options)
-    if (needed := math.prod(grid.shape) * BYTES_PER_CELL) > (free := limits.free_memory()):
+    middle = None
+    if system and system.geographic and (grid is None or grid.placed):  # longitudes that differ by 360 are one place
+        middle = float(grid.to_map(np.array([grid.shape]) / 2 - 0.5)[0, 0]) if grid else None
+        middle = (options.bounds[0] + options.bounds[2]) / 2 if options.bounds else middle
+        middle = gridding.middle_longitude(found) if middle is None else middle
+        found = [_turned(one, middle) for one in found]
+    grid = replace(grid, system=system) if grid else gridding.new_grid(found, system, options)
+    gridding.check_globe(grid, options.wrap)
+    if math.prod(grid.shape) > limits.MAX_STREAMED:
         raise InputError(
-            f"a grid of {grid.shape[1]:,.9g}×{grid.shape[0]:,.9g} cells needs {limits.size_text(needed)} of memory, "
-            f"and {limits.size_text(free)} is free; give a larger --cell, or smaller --bounds"
+            f"the grid would have over {limits.MAX_STREAMED:,} cells; give a larger --cell, or smaller --bounds"
         )
-    found = [one.moved(grid.to_cells(one.places())) for one in found]
+    del one
+    found = [found.pop(0).in_cells(grid) for _ in inputs]
     points, vectors, tangents = (
         np.concatenate([getattr(one, name) for one in found]) for name in ("points", "vectors", "tangents")
     )
     for rows in (vectors, tangents):
         rows[:, 2:] = grid.turn(rows[:, 2:])
-    return Site(grid, Features(points, [line for one in found for line in one.lines], vectors, tangents))
+    named = {name: getattr(options, name) for name in ("breaklines", "flat", "boundary")}
+    outlines = {name: _outlines(path, grid, middle) for name, path in named.items() if path}
+    return Site(
+        grid,
+        Features(points, [line for one in found for line in one.lines], vectors, tangents),
+        options,
+        outlines,
+        wild,
+    )

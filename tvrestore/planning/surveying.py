@@ -14,7 +14,7 @@ LONGEST = 0.9  # segments are cut to this many cells, so that a contour's cells 
 log = logging.getLogger("tvrestore")
 
 
-def _table(values: Any, width: int, name: str) -> ndarray:
+def table(values: Any, width: int, name: str) -> ndarray:
     try:
         rows = np.empty((0, width)) if values is None or not len(values) else np.asarray(values, float)
     except (TypeError, ValueError) as error:
@@ -26,8 +26,12 @@ def _table(values: Any, width: int, name: str) -> ndarray:
     return rows
 
 
-def _inside(places: ndarray, shape: Sequence[int]) -> ndarray:
-    return ((places >= -0.5 - 1e-6) & (places <= np.array(shape) - 0.5 + 1e-6)).all(axis=1)
+def inside(places: ndarray, shape: Sequence[int], shift: Any = (0, 0)) -> ndarray:
+    """Which rows that begin with a place lie on a grid, once they are shifted."""
+    down, across = (
+        (places[:, k] >= -0.500001 - shift[k]) & (places[:, k] <= shape[k] - 0.499999 - shift[k]) for k in (0, 1)
+    )
+    return down & across
 
 
 def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> Heights:
@@ -36,8 +40,8 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
         pairs = [(float(level), vertices) for level, vertices in contours]
     except (TypeError, ValueError) as error:
         raise InputError("contours must be pairs of a level and an array of (row, column) vertices") from error
-    lines = [_table(vertices, 2, "a contour's vertices") for _, vertices in pairs]
-    levels = _table([[level] for level, _ in pairs], 1, "contour levels")[:, 0]
+    lines = [table(vertices, 2, "a contour's vertices") for _, vertices in pairs]
+    levels = table([[level] for level, _ in pairs], 1, "contour levels")[:, 0]
     vertices = np.concatenate([np.empty((0, 2)), *lines])
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     starts, moves = vertices[:-1], np.diff(vertices, axis=0)
@@ -69,25 +73,27 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
 
 
 def _warn_of_conflicts(points: ndarray) -> None:
-    if 1 < len(points) <= 1_000_000:
+    if 1 < len(points) <= 200_000:
         ordered = points[np.argsort(points[:, :2] @ [1, 1j])]
         steps = np.diff(ordered, axis=0)
         if clashes := np.count_nonzero(~steps[:, :2].any(axis=1) & (steps[:, 2] != 0)):
             log.warning(f"{clashes} point(s) repeat a place with another height; the surface passes between them")
 
 
-def survey(
+def on_grid(
     shape: tuple[int, int],
     steps: tuple[float, ...],
-    cell: float,
     points: Any,
     contours: Any,
     vectors: Any,
     tangents: Any,
-) -> Survey:
-    """The data that lies on the grid. `cell` is the shorter side of a cell, in the vectors' unit of length."""
-    tables = [_table(points, 3, "points"), _table(vectors, 4, "vectors"), _table(tangents, 4, "tangents")]
-    points, vectors, tangents = kept = [rows[_inside(rows[:, :2], shape)] for rows in tables]
+    wrap: bool,
+) -> tuple[ndarray, Heights, ndarray, ndarray]:
+    """The points, the contours' vertices, the vectors and the tangents that lie on the grid."""
+    tables = [table(points, 3, "points"), table(vectors, 4, "vectors"), table(tangents, 4, "tangents")]
+    if wrap:
+        tables = [np.column_stack([rows[:, 0], (rows[:, 1] + 0.5) % shape[1] - 0.5, rows[:, 2:]]) for rows in tables]
+    points, vectors, tangents = kept = [rows if (on := inside(rows, shape)).all() else rows[on] for rows in tables]
     lines = _trace(contours if contours is not None else (), shape, steps)
     outside = sum(map(len, tables)) - sum(map(len, kept))
     if not len(points) + len(lines.values) + len(vectors):
@@ -98,13 +104,7 @@ def survey(
     if outside:
         log.warning(f"{outside} point(s) lie outside the grid, and are left out")
     _warn_of_conflicts(points)
-    if not len(points) + len(lines.values):
-        log.info("no height is given, so the surface is put at 0 at the first vector")
-        points = np.array([[*vectors[0, :2], 0.0]])
-    count = len(points)
-    spots = Heights(points[:, :2], points[:, 2], np.ones(count), np.full(count, -1), np.zeros((count, 2)))
-    heights = Heights(*map(np.concatenate, zip(vars(lines).values(), vars(spots).values())))
-    return Survey(shape, steps, heights, vectors * [1, 1, cell, cell], tangents)
+    return points, lines, vectors, tangents
 
 
 def check_span(data: Survey) -> None:

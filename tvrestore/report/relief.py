@@ -1,12 +1,17 @@
 """A hillshade of a surface, with its data drawn over it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
 from numpy import ndarray
+
+from ..io.geo.features import Features
+from ..io.geo.grids import Grid
 
 SIDE = 1600
 
@@ -19,31 +24,31 @@ def hillshade(surface: ndarray, spacing: Sequence[float], like: ndarray | None =
     return np.clip((up - east * across + north * down) / np.sqrt(1 + down**2 + across**2), 0, 1)
 
 
-def preview(
-    surface: ndarray,
-    spacing: Sequence[float],
-    points: ndarray,
-    contours: Sequence[tuple[float, ndarray]],
-    vectors: ndarray,
-) -> Figure:
-    """The figure. Places are (row, column), as `reconstruct` takes them."""
-    rows, columns = surface.shape
-    stride = max(surface.shape) // SIDE + 1
-    aspect = spacing[0] / spacing[1]
-    shown = surface[:: min(stride, rows - 1), :: min(stride, columns - 1)]
-    figure = Figure(figsize=(10, float(np.clip(9 * aspect * rows / columns, 2, 14))), dpi=130, layout="constrained")
-    axes, extent = figure.subplots(), (-0.5, columns - 0.5, rows - 0.5, -0.5)
-    axes.imshow(hillshade(shown, spacing), cmap="gray", vmin=0, vmax=1, extent=extent, aspect=aspect)
-    figure.colorbar(
-        axes.imshow(shown, cmap="gist_earth", alpha=0.25, extent=extent, aspect=aspect), label="height", shrink=0.7
-    )
-    axes.add_collection(
-        LineCollection([line[:, ::-1] for _, line in contours], colors="#8b2500", linewidths=0.4), autolim=False
-    )
-    some = points[:: len(points) // 20_000 + 1]
-    arrows = vectors[:: len(vectors) // 600 + 1]
-    axes.plot(some[:, 1], some[:, 0], ".", color="#8b2500", markersize=5 if len(some) < 500 else 1)
+def preview(surface: Any, grid: Grid, data: Features) -> Figure:
+    """The figure, in map coordinates. The surface need only slice, and the data is in its rows and columns."""
+    rows, columns = grid.shape
+    stride = min(max(grid.shape) // SIDE + 1, rows - 1, columns - 1)
+    shown = np.concatenate([surface[row : row + 1, 0:columns][:, ::stride] for row in range(0, rows, stride)])
+    corners = grid.to_map(np.array([[0, 0], [0, columns], [rows, 0], [rows, columns]]) - 0.5)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    aspect = grid.spacing[0] / grid.spacing[1] * grid.cell[1] / grid.cell[0]
+    height = float(np.clip(9 * aspect * (high - low)[1] / (high - low)[0], 2, 14))
+    figure = Figure(figsize=(10, height), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    placing: Any = {
+        "extent": (0, columns, rows, 0),
+        "transform": Affine2D(np.vstack([grid.affine, [0, 0, 1]])) + axes.transData,
+    }
+    axes.imshow(hillshade(shown, grid.spacing), cmap="gray", vmin=0, vmax=1, **placing)
+    figure.colorbar(axes.imshow(shown, cmap="gist_earth", alpha=0.25, **placing), label="height", shrink=0.7)
+    lines = LineCollection([grid.to_map(line) for _, line in data.lines], colors="#8b2500", linewidths=0.4)
+    axes.add_collection(lines, autolim=False)
+    some, arrows = data.points[:: len(data.points) // 20_000 + 1], data.vectors[:: len(data.vectors) // 600 + 1]
+    axes.plot(*grid.to_map(some[:, :2]).T, ".", color="#8b2500", markersize=5 if len(some) < 500 else 1)
     if arrows[:, 2:].any():
-        axes.quiver(arrows[:, 1], arrows[:, 0], arrows[:, 3], -arrows[:, 2], color="#003f8b", width=0.002)
-    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="column", ylabel="row")
+        ways = (arrows[:, 2:] / grid.cell)[:, ::-1] @ grid.affine[:, :2].T
+        axes.quiver(*grid.to_map(arrows[:, :2]).T, *ways.T, color="#003f8b", width=0.002)
+    x, y = ("longitude", "latitude") if grid.geographic else ("easting", "northing") if grid.system else ("x", "y")
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=x, ylabel=y, aspect=aspect)
+    axes.ticklabel_format(style="plain", useOffset=False)
     return figure

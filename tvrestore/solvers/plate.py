@@ -11,8 +11,9 @@ from numpy import ndarray
 
 from ..operators import plates
 from ..threads import slabs, spread
+from . import cut_plate
 from .linear_multigrid import conjugate_gradients
-from .run import Run, Stop
+from .run import Measure, Run, Stop
 
 DIRECT = 200  # up to this many cells are solved at once
 INSIDE = (slice(2, -2), slice(2, -2))  # a vector without its rim
@@ -113,18 +114,27 @@ def bending_stencil(shape: Sequence[int], steps: Sequence[float], bending: float
 def solve(
     start: ndarray, steps: Sequence[float], places: ndarray, heights: ndarray, trust: ndarray, bending: float,
     tension: float, pull: ndarray | float, goal: ndarray | float, run: Run, step: str, stop: Stop,
+    cuts: ndarray,
 ) -> ndarray:  # fmt: skip
-    """The minimiser, on the grid of `start`."""
+    """The minimiser, on the grid of `start`. It may jump across the segments `cuts`."""
     from ..kernels.plate import add_points
 
     stencil = bending_stencil(start.shape, steps, bending, tension)
     stencil[:, 2, 2] += pull + 1e-30
     indices, weights = plates.corners(places, start.shape)
+    if len(cuts):
+        cut_plate.sever(stencil, cuts, steps, bending, tension)
+        stencil[:, 2, 2] += 1e-10 * bending  # for a piece that is cut off from the data
+        weights = cut_plate.on_own_side(places, indices, weights, cuts, start.shape)
     add_points(indices, weights, trust, stencil)
     right = np.bincount(indices.ravel(), (weights * (trust * heights)[:, None]).ravel(), start.size)
     right = np.pad(right.reshape(start.shape) + pull * goal, 2)
     constant = float(trust @ heights**2 + np.sum(pull * goal * goal)) / 2
     del indices, weights
+    if len(cuts):
+        surface = cut_plate.factored(stencil).solve(right[INSIDE].ravel())
+        run.direct(step, Measure(constant - float(surface @ right[INSIDE].ravel()) / 2, 0.0))
+        return surface.reshape(start.shape)
     level = Level(stencil, 1)
     zeros = level.zeros()
 

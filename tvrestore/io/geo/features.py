@@ -27,7 +27,10 @@ log = logging.getLogger("tvrestore")
 
 @dataclass(frozen=True)
 class Features:
-    """Rows of (x, y, z); lines as (level, rows of (x, y)); and rows of (x, y, east, north) for the vectors."""
+    """Rows of (x, y, z); lines as (level, rows of (x, y)); and rows of (x, y, east, north) for the vectors.
+
+    `origins` has, for each point, its row in the table that it came from.
+    """
 
     points: ndarray = field(default_factory=lambda: np.empty((0, 3)))
     lines: Sequence[tuple[float, ndarray]] = ()
@@ -35,6 +38,7 @@ class Features:
     tangents: ndarray = field(default_factory=lambda: np.empty((0, 4)))
     system: System | None = None
     grid: Grid | None = None
+    origins: ndarray | None = None
 
     def places(self) -> ndarray:
         """Every (x, y), in a fixed order."""
@@ -49,6 +53,14 @@ class Features:
         points, vectors, tangents = (np.column_stack([part, table[:, 2:]]) for part, table in zip(parts, tables))
         lines = [(level, part) for (level, _), part in zip(self.lines, parts[3:])]
         return replace(self, points=points, lines=lines, vectors=vectors, tangents=tangents)
+
+    def in_cells(self, grid: Grid) -> "Features":
+        """The features in a grid's rows and columns. The points, which may be many, are changed in place."""
+        for start in range(0, len(self.points), 1 << 20):
+            places = self.points[start : start + (1 << 20), :2]
+            places[...] = grid.to_cells(places)
+        others = replace(self, points=self.points[:0])
+        return replace(others.moved(grid.to_cells(others.places())), points=self.points)
 
 
 def _plain(name: str) -> str:
@@ -121,11 +133,12 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
         if not set(roles) <= set(values):
             return np.empty((0, len(roles) + 2))
         every = np.column_stack([values[role] for role in ("x", "y", *roles)])
-        return every[np.isfinite(every).all(axis=1)]
+        return every if (whole := np.isfinite(every).all(axis=1)).all() else every[whole]
 
     features = Features(rows("z"), (), rows("dx", "dy"), rows("tx", "ty"))
     placed = np.isfinite(values["x"] + values["y"])
-    known = np.isfinite([values[r] for r in ("z", "dx", "tx") if r in values])
+    known = np.array([np.isfinite(values[r]) for r in ("z", "dx", "tx") if r in values])
+    features = replace(features, origins=np.flatnonzero(placed & known[0]).astype(np.uint32) if "z" in values else None)
     if skipped := np.count_nonzero(~(placed & known.any(axis=0))):
         log.warning(f"{skipped} row(s) lack a place, or both a height and a vector, and are left out")
     return features

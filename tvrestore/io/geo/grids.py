@@ -48,6 +48,11 @@ class System:
         """The value of a short GeoKey."""
         return next((self.keys[k + 3] for k in range(4, len(self.keys) - 3, 4) if self.keys[k] == code), None)
 
+    @property
+    def geographic(self) -> bool:
+        """Whether its coordinates are degrees."""
+        return self.key(MODEL) == GEOGRAPHIC
+
     def tags(self) -> list[tuple]:
         """tifffile's `extratags`, for a transform that gives the corners of cells."""
         keys = [AREA if k % 4 == 3 and k > 3 and self.keys[k - 3] == RASTER else key for k, key in enumerate(self.keys)]
@@ -128,7 +133,7 @@ class Grid:
     @property
     def geographic(self) -> bool:
         """Whether its coordinates are degrees."""
-        return self.system is not None and self.system.key(MODEL) == GEOGRAPHIC
+        return self.system is not None and self.system.geographic
 
     @property
     def cell(self) -> ndarray:

@@ -1,33 +1,45 @@
-"""Write a surface as a raster or a mesh, and write contours and points."""
+"""Turn a surface into a raster and back, and write contours and points."""
 
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from ... import io
-from ...atomic import replacing
 from ...errors import InputError
+from ...tiling import tiles
+from ..mapped import Lazy
 from ..picture import Coding, Picture
 from .grids import Grid
 
-MESHES = (".ply", ".obj")
+RASTERS = ("tiff", "npy", "png", "asc", "netcdf", "zarr")
 
 
-def write_raster(path: Path, surface: ndarray, grid: Grid, format: str) -> dict[str, float]:
-    """Write floats, or for PNG 16 bits, in which case height = offset + scale·value is recorded and returned."""
-    if format != "png":
-        # Single precision, unless the heights are so far from zero that it would step the relief.
-        narrow = np.abs(surface).max() <= 1e3 * (np.ptp(surface) or np.inf)
-        place = grid if grid.placed else None
-        io.write(path, Picture(surface.astype(np.float32 if narrow else float), "tiff", place=place), format)
-        return {}
-    offset, scale = float(surface.min()), float(np.ptp(surface)) / 65535 or 1.0
-    levels = np.rint((surface - offset) / scale).astype(np.uint16)
-    io.write(path, Picture(levels, "png", coding=Coding((scale,), (offset,))), "png")
-    return {"offset": offset, "scale": scale}
+def as_picture(surface: Any, grid: Grid, format: str) -> Picture:
+    """A surface, which need only slice, ready to write: as floats, or for PNG in 16 bits with a scale and an offset."""
+    parts = (surface[box] for box in tiles.slabs(grid.shape, 1 << 22))
+    ends = np.array([(np.fmin.reduce(part, None), np.fmax.reduce(part, None), np.isnan(part).any()) for part in parts])
+    low, high = float(np.fmin.reduce(ends[:, 0])), float(np.fmax.reduce(ends[:, 1]))
+    if np.isnan(low):
+        raise InputError("no cell of the grid has a height; check the coordinates of --boundary, and --max-distance")
+    if format == "png":
+        scale = (high - low) / 65535 or 1.0
+        return Picture(np.rint((surface[:, :] - low) / scale).astype(np.uint16), "png", coding=Coding((scale,), (low,)))
+    # Single precision, unless the heights are so far from zero that it would step the relief.
+    dtype = np.dtype(np.float32 if max(-low, high) <= 1e3 * (high - low or np.inf) else float)
+    inward = [
+        float(np.nextafter(dtype.type(a), dtype.type(b))) if (float(dtype.type(a)) - a) * (b - a) < 0 else a
+        for a, b in ((low, high), (high, low))
+    ]
+
+    def rounded(box: tiles.Box) -> ndarray:  # rounding must not cross a bound
+        return np.clip(surface[box], *sorted(inward)).astype(dtype)
+
+    data = rounded(np.s_[:, :]) if isinstance(surface, ndarray) else Lazy(grid.shape, dtype, rounded)
+    return Picture(data, "tiff", nodata=np.nan if ends[:, 2].any() else None, place=grid if grid.placed else None)
 
 
 def grid_of(picture: Picture) -> Grid:
@@ -45,29 +57,6 @@ def heights(picture: Picture) -> ndarray:
     if len(picture.space) != 2 or not all(np.array_equal(plane, planes[0], equal_nan=True) for plane in planes):
         raise InputError("a raster of heights must be 2-D, with one band")
     return planes[0]
-
-
-def write_mesh(path: Path, surface: ndarray, grid: Grid) -> None:
-    """Two upward-facing triangles for each square of cell centres, as binary PLY or as OBJ."""
-    places = np.indices(surface.shape).reshape(2, -1).T
-    # Degrees are no unit to pair with heights, so such a grid is written in metres from its corner.
-    flat = places[:, ::-1] * grid.spacing[::-1] * [1, -1] if grid.geographic else grid.to_map(places)
-    vertices = np.column_stack([flat, surface.ravel()])
-    index = np.arange(surface.size).reshape(surface.shape)
-    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
-    faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
-    faces = faces if grid.geographic or np.linalg.det(grid.affine[:, :2]) < 0 else faces[:, ::-1]
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        if path.suffix.lower() == ".obj":
-            np.savetxt(file, vertices, "v %.11g %.11g %.8g")
-            np.savetxt(file, faces + 1, "f %d %d %d")
-            return
-        header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
-        header += [f"property double {axis}" for axis in "xyz"]
-        header += [f"element face {len(faces)}", "property list uchar int vertex_indices", "end_header", ""]
-        records = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
-        records["count"], records["corners"] = 3, faces
-        file.write("\n".join(header).encode() + vertices.astype("<f8").tobytes() + records.tobytes())
 
 
 def write_contours(path: Path, lines: Sequence[tuple[float, ndarray]], grid: Grid) -> None:

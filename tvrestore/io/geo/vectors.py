@@ -1,7 +1,8 @@
-"""Contour lines and spot heights from GeoJSON, GeoPackage and Shapefile, through pyogrio."""
+"""Contour lines and spot heights from GeoJSON, GeoPackage, Shapefile and DXF, through pyogrio."""
 
 import json
 import logging
+import re
 import struct
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from ..tables.cells import decode_text
 from .features import HEIGHTS, Features
 from .grids import System
 
-SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
+SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb", ".dxf")
 log = logging.getLogger("tvrestore")
 
 
@@ -68,6 +69,29 @@ def _height(value: Any) -> float:
         raise InputError(message) from error
 
 
+def _drawing(meta: Any, _: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer:
+    """A DXF's lines and points, without its text and hatching. GDAL gives its layers as a field."""
+    fields = dict(zip(map(str, meta["fields"]), columns))
+    if wanted is not None and wanted not in fields["Layer"]:
+        raise InputError(str(unknown("layer", wanted, dict.fromkeys(fields["Layer"]))))
+    drawn = [not re.search("Text|Hatch|Dimension|Leader|Attribute", kind or "") for kind in fields["SubClasses"]]
+    kept = np.flatnonzero(np.array(drawn, bool) & ((fields["Layer"] == wanted) | (wanted is None)))
+    tops = np.array(
+        [
+            max((np.nan_to_num(np.abs(rows[:, 2])).max(initial=0) for rows, _ in _parts(shapes[k])), default=0)
+            if shapes[k]
+            else 0
+            for k in kept
+        ]
+    )
+    if (tops == 0).any() and tops.any() and tops[tops > 0].min() > 0.25 * tops.max():
+        log.warning(
+            f"{np.count_nonzero(tops == 0)} line(s) at height 0, such as a frame, are left out; --layer chooses"
+        )
+        kept = kept[tops > 0]
+    return _Layer(wanted, None, [shapes[k] for k in kept], {})
+
+
 def _layers(source: Path | bytes, wanted: str | None) -> list[_Layer]:
     """A file's layers that have geometry, or the `wanted` one. Bytes are GeoJSON, which has one."""
     pyogrio = require("pyogrio", "geo")
@@ -75,6 +99,8 @@ def _layers(source: Path | bytes, wanted: str | None) -> list[_Layer]:
         names: list[Any] = [None]
         if isinstance(source, Path):
             names = [name for name, geometry in pyogrio.list_layers(source) if geometry]
+            if source.suffix.lower() == ".dxf":
+                return [_drawing(*pyogrio.raw.read(source), wanted)]
             if wanted is not None and wanted not in names:
                 raise InputError(str(unknown("layer", wanted, names)))
             names = [wanted] if wanted else names
@@ -131,8 +157,8 @@ def _gathered(layers: Sequence[_Layer], field: str | None) -> Features:
     return Features(np.concatenate(points), lines)
 
 
-def read(path: Path, field: str | None, layer: str | None) -> Features:
-    """A file's features. Heights come from `field`, or else from Z or a field with a usual name."""
+def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
+    """A file's layers, and their coordinate system."""
     with io.opened(path) as file:
         text = decode_text(file.read())[0].strip().encode() if path.suffix.lower().endswith("json") else None
     try:
@@ -149,11 +175,30 @@ def read(path: Path, field: str | None, layer: str | None) -> Features:
     shapes = [shape for one in layers for shape in one.shapes]
     if lost := max(count - len(shapes), 0) + shapes.count(None):
         log.warning(f"{lost} feature(s) are malformed or have no geometry, and are left out")
-    features = _gathered(layers, field)
     crs = layers[0].crs if layers else None
     crs = "EPSG:4326" if crs == "EPSG:4979" else crs
     # GeoJSON is in degrees unless it says otherwise, but files in metres often do not say.
     unsaid = text is not None and crs == "EPSG:4326" and not members.get("crs")
-    if unsaid and (members.get("name") == "planar" or (np.abs(features.places()) > [360, 90]).any()):
+    if unsaid and (
+        members.get("name") == "planar"
+        or any((np.abs(rows[:, :2]) > [360, 90]).any() for shape in filter(None, shapes) for rows, _ in _parts(shape))
+    ):
         crs = None
-    return replace(features, system=System.named(crs) if crs else None)
+    return layers, System.named(crs) if crs else None
+
+
+def read(path: Path, field: str | None, layer: str | None) -> Features:
+    """A file's features. Heights come from `field`, or else from Z or a field with a usual name."""
+    layers, system = _read(path, layer)
+    return replace(_gathered(layers, field), system=system)
+
+
+def outlines(path: Path) -> tuple[list[list[ndarray]], System | None]:
+    """Each feature's lines or rings as rows of (x, y), and their coordinate system. Heights are not needed."""
+    layers, system = _read(path, None)
+    found = [
+        [rows[:, :2] for rows, _ in _parts(shape) if len(rows) > 1] for one in layers for shape in one.shapes if shape
+    ]
+    if not any(found):
+        raise InputError("it holds no lines or polygons")
+    return [rings for rings in found if rings], system

@@ -28,7 +28,7 @@ def decode_text(content: bytes) -> tuple[str, str, bytes]:
     if not mark and (head := content[:400]).count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return content[len(mark) :].decode(encoding), encoding, mark
+        return str(memoryview(content)[len(mark) :], encoding), encoding, mark
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or mark:
             raise InputError(f"the text is not valid {encoding}") from error

@@ -4,10 +4,13 @@ Cells are found by their place in the text, so that a table can be written back 
 character as it was typed.
 """
 
+import importlib
+import io
 import itertools
 import logging
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,10 +19,13 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, brief, unknown
+from ...tiling.memory import free_memory
+from ..source import decoding
 from .cells import MISSING, NUMBER, SPACES, Cell, Row, decode_text, find_delimiter, is_number, split_rows, used_width
 from .headers import NUMBERED, find_header
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
+PACKED = (".gz", ".xz", ".bz2")
 SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg|median|std|stdev|sd|count|min|max)\W*", re.I
 )
@@ -112,7 +118,7 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         """Whether most of what a column holds is numbers."""
         if self._plain is not None:
-            return True
+            return column in self._plain
         texts = [cell.text for _, cell in itertools.islice(self._cells(column), 1000)]
         return 2 * sum(map(is_number, texts)) > sum(text.lower() not in MISSING for text in texts)
 
@@ -135,32 +141,52 @@ class Table:
         return "."
 
     @cached_property
-    def _plain(self) -> ndarray | None:
-        """The whole table at NumPy's speed, if it is large and holds nothing but plain numbers."""
-        if len(self.text) < 1 << 20 or self.decimal == "," or self.labelled:
+    def _plain(self) -> dict[int, ndarray] | None:
+        """The columns of numbers at NumPy's speed, if the table is large and they hold nothing but plain numbers."""
+        if len(self.text) < 1 << 20 or self.decimal == ",":
             return None
-        try:
-            lines = self.text[self.text.rfind("\n", 0, self.first.cells[0].start) + 1 :].splitlines()
-            values = np.loadtxt(lines, delimiter=self.delimiter.strip(" ") or None, ndmin=2)
-        except ValueError:
-            return None
-        return values if values.shape[1] == len(self.names) else None
+        start = self.text.rfind("\n", 0, self.first.cells[0].start) + 1
+        used, parts = [k for k, cell in enumerate(self.first.cells) if is_number(cell.text)], []
+        while start < len(self.text):
+            stop = self.text.find("\n", start + (1 << 22)) + 1 or len(self.text)
+            piece, start = self.text[start:stop], stop
+            try:
+                with warnings.catch_warnings(action="ignore"):  # of a last piece that is blank
+                    values = np.loadtxt(
+                        piece.splitlines(),
+                        delimiter=self.delimiter.strip(" ") or None,
+                        ndmin=2,
+                        usecols=used if self.labelled else None,
+                    )
+            except ValueError:
+                return None
+            uneven = self.labelled and (
+                "#" in piece or piece.count(self.delimiter) != len(values) * (len(self.names) - 1)
+            )
+            if uneven or (len(values) and values.shape[1] != (len(used) if self.labelled else len(self.names))):
+                return None
+            parts += [values] if len(values) else []
+        return (
+            None if self.labelled and _is_summary(*self._last_and_first()) else dict(zip(used, np.concatenate(parts).T))
+        )
+
+    def _last_and_first(self) -> tuple[Row, list[Row]]:
+        return list(split_rows(self.text[-4000:], self.delimiter))[-1], [self.first]
 
     def line(self, index: int) -> int:
         """The line of a row of data."""
         if self._plain is None:
             return self.rows[index].line
-        lines = (
-            k
-            for k, line in enumerate(self.text.splitlines(), 1)
-            if k >= self.first.line and line.strip()[:1] not in "#"
+        rows = re.compile(r"^[ \t]*[^\s#]", re.MULTILINE).finditer(
+            self.text, self.text.rfind("\n", 0, self.first.cells[0].start) + 1
         )
-        return next(itertools.islice(lines, index % len(self._plain), None))
+        found = next(itertools.islice(rows, index % len(next(iter(self._plain.values()))), None))
+        return self.text.count("\n", 0, found.start()) + 1
 
     def numbers(self, column: int) -> ndarray:
         """A column's values, with NaN for empty cells."""
-        if self._plain is not None:
-            return self._plain[:, column]
+        if self._plain is not None and column in self._plain:
+            return self._plain[column]
         point, values = self.point(column), []
         clean = str.maketrans({point: ".", "−": "-"} | dict.fromkeys(SPACES + ".,".replace(point, ""), ""))
         for line, cell in self._cells(column):
@@ -198,9 +224,24 @@ class Table:
         return self.mark + "".join([*pieces, self.text[place:]]).encode(self.encoding)
 
 
+def _unpacked(content: bytes) -> bytes:
+    packers = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma", b"BZh": "bz2"}
+    name = next((name for magic, name in packers.items() if content.startswith(magic)), None)
+    if name is None:
+        return content
+    room, parts = free_memory() // 4, list[bytes]()
+    with decoding(name), importlib.import_module(name).open(io.BytesIO(content)) as file:
+        while part := file.read(1 << 24):
+            parts.append(part)
+            if len(parts) << 24 > room + (1 << 24):
+                raise InputError("once unpacked, it would not fit in memory")
+    return b"".join(parts)
+
+
 def parse(content: bytes, delimiter: str | None = None, decimal: str | None = None) -> Table:
     """Find a table's encoding, delimiter and header. Titles above the header are passed over."""
-    text, encoding, mark = decode_text(content)
+    text, encoding, mark = decode_text(_unpacked(content))
+    del content
     if "\0" in text[:4000]:
         raise InputError("it is not a text table")
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)

@@ -4,12 +4,15 @@ import base64
 import math
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, listed, require
 from .. import limits
+from ..geo.grids import Grid, System
 from ..picture import Axis, Coding, Kind, Native, Picture
 from ..source import How
 
@@ -56,7 +59,12 @@ def picture_of(array: Any) -> Picture:
     axes = named_axes(names) if len(names) == array.ndim else (Axis("unknown"),) * array.ndim
     scale, offset = (float(array.attrs.get(name, usual)) for name, usual in zip(PACKING, (1, 0)))
     coding = Coding((scale,), (offset,), array.attrs.get("units"))
-    return Picture(array, "zarr", axes, coding, nodata=_nodata(array), native=Stored(array))
+    picture = Picture(array, "zarr", axes, coding, nodata=_nodata(array), native=Stored(array))
+    if "spatial:transform" not in array.attrs or len(picture.space) < 2:
+        return picture
+    system = System.named(text) if (text := array.attrs.get("proj:wkt2") or array.attrs.get("proj:code")) else None
+    affine = np.array(array.attrs["spatial:transform"][:6], float).reshape(2, 3)
+    return replace(picture, place=Grid((picture.space[-2], picture.space[-1]), affine, system))
 
 
 def read_folder(path: Path) -> Picture:
@@ -80,7 +88,12 @@ def layout(picture: Picture) -> dict[str, Any]:
     """The arguments that give a new array a picture's meaning, and its source's layout if that is Zarr too."""
     own = picture.own(Stored)
     if not own:
-        attributes = {"units": picture.coding.unit} if picture.coding.unit else {}
+        attributes: dict[str, Any] = {"units": picture.coding.unit} if picture.coding.unit else {}
+        if picture.place:  # under the names of the GeoZarr conventions
+            attributes["spatial:transform"] = picture.place.affine.ravel().tolist()
+            attributes["spatial:dimensions"] = ["y", "x"]
+            if picture.place.system and picture.place.system.crs:
+                attributes["proj:wkt2"] = picture.place.system.crs.to_wkt(version="WKT2_2019")
         return {"attributes": attributes, "dimension_names": axis_names(picture), "fill_value": picture.nodata or 0}
     array, version = own.array, own.array.metadata.zarr_format
     attributes, same = dict(array.attrs), array.dtype == picture.data.dtype

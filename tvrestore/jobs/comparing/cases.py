@@ -223,7 +223,9 @@ class Reconstruction:
         reconstruct((16, 16), [(0, 0, 0), (0, 9, 1), (9, 0, 2)])
 
     def solve(self, method: str, settings: Mapping[str, Any]) -> Result:
-        result = reconstruct(self.site.grid.shape, method=method, **self.site.keywords(), **settings)
+        result = reconstruct(
+            self.site.grid.shape, method=method, keep_blunders=True, **self.site.keywords(), **settings
+        )
         return replace(result, image=result.image[None])
 
     def read(self, path: Path) -> ndarray:

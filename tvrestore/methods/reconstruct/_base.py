@@ -33,8 +33,11 @@ class Heights:
     lines: ndarray
     tangents: ndarray
 
-    def __getitem__(self, kept: ndarray) -> "Heights":
+    def __getitem__(self, kept: ndarray | slice) -> "Heights":
         return Heights(*(array[kept] for array in vars(self).values()))
+
+    def joined(self, other: "Heights") -> "Heights":
+        return Heights(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class Survey:
     """The data on a grid. `steps` are the cell's sides over the shorter one, which is the unit of length.
 
     `vectors` and `tangents` are rows of (row, column, down, across). Vectors point uphill, and their
-    length is the slope for the models that use it.
+    length is the slope for the models that use it. The surface may jump across the segments `cuts`, and stays within
+    `limits`. A tile starts from a `guide`, to which `hold` ties its rim, and knows `every_level` of the whole.
     """
 
     shape: tuple[int, int]
@@ -50,16 +54,24 @@ class Survey:
     heights: Heights
     vectors: ndarray = field(default_factory=lambda: np.empty((0, 4)))
     tangents: ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    cuts: ndarray = field(default_factory=lambda: np.empty((0, 2, 2)))
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    guide: ndarray | None = None
+    hold: ndarray | float = 0.0
+    every_level: ndarray | None = None
 
     def scaled(self, offset: float, scale: float) -> "Survey":
         """The survey with heights measured from `offset`, in units of `scale`."""
         heights = replace(self.heights, values=(self.heights.values - offset) / scale)
-        return replace(self, heights=heights, vectors=self.vectors / [1, 1, scale, scale])
+        limits = ((self.limits[0] - offset) / scale, (self.limits[1] - offset) / scale)
+        guide, levels = (None if one is None else (one - offset) / scale for one in (self.guide, self.every_level))
+        vectors = self.vectors / [1, 1, scale, scale]
+        return replace(self, heights=heights, vectors=vectors, limits=limits, guide=guide, every_level=levels)
 
     @cached_property
     def levels(self) -> ndarray:
         """The contours' levels, in order."""
-        return np.unique(self.heights.values[self.heights.lines >= 0])
+        return np.unique(self.heights.values[self.heights.lines >= 0]) if self.every_level is None else self.every_level
 
     @cached_property
     def spacing(self) -> float:
@@ -92,10 +104,24 @@ def thin_plate(
     bending: float = 1.0, pull: Any = 0.0, goal: Any = 0.0, start: ndarray | None = None,
 ) -> ndarray:  # fmt: skip
     """A thin plate through the heights. Tension acts on the departure from their best plane."""
-    (plane, at_data), data = survey.trend(), survey.heights
-    first = np.zeros(survey.shape) if start is None else start - plane
-    arguments = (data.places, data.values - at_data, fit * data.weights, bending, tension, pull, goal - plane)
-    return plane + plate.solve(first, survey.steps, *arguments, run, step, stop)
+    data, (low, high) = survey.heights, survey.limits
+    # Under a held rim, the plane would make no difference.
+    plane, at_data = survey.trend() if survey.guide is None else (np.zeros(survey.shape), np.zeros(len(data.values)))
+    surface = next(one for one in (start, survey.guide, plane) if one is not None)
+    force = pull * goal + (0.0 if survey.guide is None else survey.hold * survey.guide)
+
+    def solve(more: Any, towards: Any, run: Run, stop: Stop) -> ndarray:
+        total = pull + survey.hold + more
+        arguments = (data.places, data.values - at_data, fit * data.weights, bending, tension, total)
+        target = (force + more * towards) / np.maximum(total, 1e-300) - plane if np.any(total) else 0.0
+        return plane + plate.solve(surface - plane, survey.steps, *arguments, target, run, step, stop, survey.cuts)
+
+    surface = solve(0.0, 0.0, run, stop)
+    # Cells beyond a bound are drawn to it, ever more firmly. Those that come back inside are let go.
+    for firmness in np.geomspace(1e-4, 1e3, 15) if math.isfinite(low) or math.isfinite(high) else ():
+        if (beyond := (surface < low) | (surface > high)).any():
+            surface = solve(bending * firmness * beyond, np.clip(surface, low, high), run, stop)
+    return np.clip(surface, low, high)
 
 
 def weights_of(survey: Survey, name: str, value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ...operators import plates
+from ...operators import plates, shapes
 from ...threads import spread
 from ._base import Survey
 
@@ -52,7 +52,7 @@ def _trial_ground(survey: Survey) -> tuple[Survey, float]:
     weights = np.where(data.lines >= 0, data.weights / cell, 1)
     data = replace(data, places=(data.places - np.floor(corner)) / cell, weights=weights)
     rows, columns = np.maximum(np.ceil(data.places.max(axis=0)).astype(int) + 1, 2).tolist()
-    return Survey((rows, columns), survey.steps, data), cell
+    return Survey((rows, columns), survey.steps, data, cuts=(survey.cuts - np.floor(corner)) / cell), cell
 
 
 def _left_out(trial: Survey) -> Iterator[ndarray]:
@@ -83,7 +83,12 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
     ladders = FOR_CONTOURS if contoured else FOR_POINTS
     powers = {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
     setting = {name: first for name, (_, first) in ladders.items()}
-    scored = np.True_ if contoured else _inland(trial)
+    scored: Any = np.True_ if contoured else _inland(trial)
+    if len(trial.cuts):  # a trial is not cut, so the data near a break line does not judge it
+        from scipy.spatial import KDTree
+
+        clear = KDTree(shapes.along(trial.cuts)).query(trial.heights.places)[0] > 3 * trial.spacing
+        scored, trial = scored & (clear | (clear.mean() < 0.2)), replace(trial, cuts=trial.cuts[:0])
     folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out & scored]) for out in _left_out(trial)]
     if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
         folds, setting["pull"] = [], 0

@@ -2,6 +2,7 @@
 
 A thin plate with a free border, fitted where the data lies rather than at the nearest cell. plane is
 the best plane through the data. middle is halfway between the two contour levels that enclose a cell.
+No difference reaches across a break line, and u is sought within any bounds.
 Lengths are in cells. The weights that are not given are chosen by cross-validation.
 """
 
@@ -24,7 +25,7 @@ ROUGH = Stop(3e-4, 100)
 
 
 def _margin(survey: Survey) -> int:
-    return 0 if len(survey.levels) > 1 else min(round(4 * survey.spacing), 48)
+    return 0 if len(survey.levels) > 1 or len(survey.cuts) else min(round(4 * survey.spacing), 48)
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,12 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
 
 def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
     first, (rows, columns), (down, across) = None, survey.shape, survey.steps
-    survey = Survey(
-        (rows + 2 * p.margin, columns + 2 * p.margin),
-        (down * p.stretch**0.5, across / p.stretch**0.5),
-        replace(survey.heights, places=survey.heights.places + p.margin),
+    survey = replace(
+        survey,
+        shape=(rows + 2 * p.margin, columns + 2 * p.margin),
+        steps=(down * p.stretch**0.5, across / p.stretch**0.5),
+        heights=replace(survey.heights, places=survey.heights.places + p.margin),
+        cuts=survey.cuts + p.margin,
     )
     weights: dict[str, Any] = {"fit": p.fit, "tension": p.tension, "bending": p.bending}
     if p.pull and len(survey.levels) > 1:

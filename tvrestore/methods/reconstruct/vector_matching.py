@@ -20,6 +20,8 @@ from ..sources import WU
 from ..spec import Method
 from ._base import Survey, derivative_term, height_term, minimise, thin_plate, weights_of
 
+FLAT = 1.0  # in typical slopes
+
 
 @dataclass(frozen=True)
 class Params:
@@ -38,13 +40,18 @@ def directions(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     """Normals and tangents, as rows of (row, column, down, across, weight).
 
     A level line's uphill side is the one where the first solve mostly rises. Bare points have no
-    direction of their own, so they take the first solve's, unless some directions are given.
+    direction of their own, so they take the first solve's, unless some directions are given. On flat ground
+    that direction is only noise, so there it fades to nothing.
     """
     data = survey.heights
     rise = np.column_stack([m @ first.ravel() for m in plates.slopes_at(data.places, survey.shape, survey.steps)])
     sideways, on_line = data.tangents[:, ::-1] * [1, -1], data.lines >= 0
     votes = np.bincount(data.lines + 1, data.weights * (rise * sideways).sum(axis=1), 1)
-    found = np.where(on_line[:, None], sideways * np.sign(votes)[data.lines + 1, None], _unit(rise))
+    found = np.where(
+        on_line[:, None],
+        sideways * np.sign(votes)[data.lines + 1, None],
+        rise / np.hypot(np.hypot(*rise.T), FLAT * survey.slope)[:, None],
+    )
     used = on_line if on_line.any() or len(survey.vectors) or len(survey.tangents) else ~on_line
     normals, tangents = (np.column_stack([data.places, way, data.weights]) for way in (found, data.tangents))
 

@@ -1,0 +1,70 @@
+"""Find wild heights: those far from what their neighbours suggest, by the standard of the rest of the survey.
+
+A real peak lifts its neighbours too, and a cliff leaves many on each side, so neither is taken for one.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+
+NEIGHBOURS = 10
+SCREENED = 20_000  # of more points than this, only those that stand out in their block are looked at closely
+FACTOR = 5  # times the miss that nine points in ten stay under
+
+
+def _suspects(points: ndarray) -> ndarray:
+    """The few points that lie furthest from the mean of a block of about 12."""
+    low, span = points[:, :2].min(axis=0), np.ptp(points[:, :2], axis=0) + 1e-30
+    side = max(math.sqrt(12 * span.prod() / len(points)), span.max() / len(points))
+    block = ((points[:, 0] - low[0]) // side * (span[1] // side + 1) + (points[:, 1] - low[1]) // side).astype(np.intp)
+    apart = np.abs(points[:, 2] - (np.bincount(block, points[:, 2]) / np.maximum(np.bincount(block), 1))[block])
+    count = max(len(points) // 30, SCREENED // 2)
+    return np.argpartition(apart, -count)[-count:]
+
+
+def _misses(points: ndarray, chosen: ndarray, near: ndarray) -> tuple[ndarray, ndarray]:
+    """How far each chosen point, and each of its neighbours, lies from a robust plane through those neighbours."""
+    offsets, heights = points[near, :2] - points[chosen, None, :2], points[near, 2]
+    reach = np.hypot(offsets[..., 0], offsets[..., 1])
+    scale = reach.mean(axis=1, keepdims=True) + 1e-300
+    design, closeness = np.dstack([np.ones(near.shape), offsets / scale[..., None]]), 1 / (0.2 + (reach / scale) ** 2)
+    level = np.median(heights, axis=1, keepdims=True)
+    left, plane = heights - level, np.zeros((len(near), 3, 1))
+    for _ in range(2):
+        usual = 4 * np.median(np.abs(left), axis=1, keepdims=True) + 1e-300
+        weighted = design.swapaxes(1, 2) * (closeness / (1 + np.minimum(np.abs(left) / usual, 1e30) ** 4))[:, None]
+        plane = np.linalg.solve(
+            weighted @ design + np.diag([1e-9, 0.02, 0.02]), weighted @ (heights - level)[..., None]
+        )
+        left = heights - level - (design @ plane)[..., 0]
+    return points[chosen, 2] - level[:, 0] - plane[:, 0, 0], left
+
+
+def find(points: ndarray, levels: ndarray) -> ndarray:
+    """The indices of the wild ones among rows of (x, y, height). Beside contours of some `levels`, only absurd ones."""
+    from scipy.spatial import KDTree
+
+    heights = points[:, 2]
+    if len(levels) > 1 or len(points) < 2 * NEIGHBOURS:
+        others = levels if len(levels) > 1 else np.sort(heights)[1:-1]
+        wide = 10 * np.ptp(others) if len(others) > 4 else np.inf
+        return np.flatnonzero(np.abs(heights - np.median(others)) > wide) if 0 < wide < np.inf else np.empty(0, int)
+    usual = np.arange(0, len(points), len(points) // 4000 + 1 if len(points) > SCREENED else 1)
+    chosen = np.union1d(usual, _suspects(points)) if len(points) > SCREENED else usual
+    near = KDTree(points[:, :2], 32, compact_nodes=False, balanced_tree=False).query(
+        points[chosen, :2], NEIGHBOURS + 1
+    )[1]
+    near = np.take_along_axis(near, np.argsort(near == chosen[:, None], axis=1, kind="stable")[:, :-1], 1)
+    miss, left = _misses(points, chosen, near)
+    low, high = np.quantile(heights[usual], [0.05, 0.95])
+    # Where the data is smooth, a small departure is a feature.
+    limit = max(FACTOR * np.quantile(np.abs(miss[np.isin(chosen, usual)]), 0.9), 0.25 * (high - low))
+    rises = np.sort(left * np.sign(miss)[:, None], axis=1)[:, ::-1] / np.maximum(np.abs(miss), 1e-300)[:, None]
+    apart = np.abs(heights[chosen] - np.median(heights[near], axis=1))
+    alone = (np.abs(miss) > limit) & (apart > limit / 2) & (rises[:, 0] < 0.3)
+    paired = (np.abs(miss) > 1.5 * limit) & (rises[:, 1] < 0.2) & (apart > high - low)
+    absurd = np.abs(heights[chosen] - (low + high) / 2) > 8 * (high - low)
+    wild = chosen[alone | paired | (absurd & (np.abs(miss) > limit) & (rises[:, 3] < 0.1))]
+    # On a plain, most points are alike and say nothing of how wild the rest may be.
+    return wild if high > low and len(wild) <= 0.06 * len(points) + 1 else np.empty(0, int)

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import deblurring
 import fills
+import frontier
 import instruments
 import limits
 import photographs
 import quality
 import speed
+import surveys
 
 ACCURACY = (quality.denoising, quality.denoisers, quality.inpainting, quality.surfaces)
 SPEED = (speed.paths, speed.rof, limits.limits, speed.default, speed.methods, speed.processes, speed.holes)
@@ -24,9 +26,10 @@ PHOTOGRAPHS = (
     instruments.stars,
 )
 BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
+PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.lidar)
 FILLS = (fills.thin_holes, fills.wide_holes)
 SUITES = {
-    suite.__name__: suite for suite in (*FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)
+    suite.__name__: suite for suite in (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)
 }
 
 
@@ -43,6 +46,8 @@ if __name__ == "__main__":
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles, and BM3D's scores")
     parser.add_argument("--method", help="the denoiser for tiles, if not the default")
+    parser.add_argument("--vapoursynth", help="for frontier: a Python that has vapoursynth and vapoursynth-bm3dcpu")
+    parser.add_argument("--plot", type=lambda name: Path(name).resolve(), help="for frontier: a PNG to write")
     options = parser.parse_args()
     for name in options.suites or ("denoising", "rof", "default", "processes"):
         if name not in SUITES:

@@ -107,7 +107,7 @@ def test_fills_and_surfaces(run, photo):
     run("degrade clean.png -o a.png --scratches 0.05 --mask m.png")
     rows = run("compare a.png --mask m.png --reference clean.png --baselines --json --report r.html").rows
     share = np.asarray(Image.open("m.png")).mean() / 255
-    assert len(rows) == 6 and all(row["hole_psnr"] == pytest.approx(row["psnr"] + 10 * np.log10(share)) for row in rows)
+    assert len(rows) == 7 and all(row["hole_psnr"] == pytest.approx(row["psnr"] + 10 * np.log10(share)) for row in rows)
     assert "--reference" in run("compare a.png --mask m.png", status=1).err
     np.save("dem.npy", 100 - 3 * np.hypot(*np.mgrid[-15:16, -15:16]))
     run("degrade dem.npy -o lines.geojson --contours 15")

@@ -19,6 +19,7 @@ from tvrestore.jobs import damage
 from tvrestore.methods.inpaint import mumford_shah
 
 METHODS = registry.names("inpaint")
+NOISELESS = {"exemplar", "joint-interpolation", "level-lines", "nonlocal-biharmonic", "patch-match"}
 TIGHT = {"tol": 1e-9, "max_iter": 20_000, "channel_axis": None}
 ENERGIES = {
     "harmonic": lambda d, u: squares(d, u),
@@ -149,7 +150,7 @@ def test_default_beats_scikit_image(kind, rng):
     assert psnr(tvrestore.inpaint(camera, hole).image, camera) > psnr(inpaint_biharmonic(camera, hole), camera) + 0.4
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"exemplar", "cahn-hilliard"}))
+@pytest.mark.parametrize("method", sorted(set(METHODS) - NOISELESS - {"cahn-hilliard"}))
 def test_sigma_denoises_too(method, camera, rng):
     clean = camera[:64, :64]
     noisy, hole = clean + rng.normal(0, 20, clean.shape), damage.holes(clean.shape, rng, 0.05, 0, 0, 0)
@@ -266,8 +267,20 @@ def test_geotiff_voids(run):
         assert every.read_masks(1).all()
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"exemplar"}))
+@pytest.mark.parametrize("method", sorted(set(METHODS) - NOISELESS))
 def test_sigma_with_no_hole_only_denoises(method, rng):
     clean = 200.0 * box((32, 32), slice(16))
     noisy = clean + rng.normal(0, 30, clean.shape)
     assert rms(tvrestore.inpaint(noisy, np.zeros((32, 32), bool), method, sigma=30).image, clean) < rms(noisy, clean)
+
+
+@pytest.mark.parametrize("method", sorted(NOISELESS))
+def test_a_method_with_no_model_of_noise_refuses_sigma(method, camera):
+    with pytest.raises(tvrestore.ParameterError, match="noise"):
+        tvrestore.inpaint(camera[:64, :64], box((64, 64), slice(20, 25), slice(20, 25)), method, sigma=20)
+
+
+def test_sigma_alone_gets_a_method_that_denoises(camera, rng):
+    noisy = camera[:64, :64] + rng.normal(0, 20, (64, 64))
+    result = tvrestore.inpaint(noisy, box((64, 64), slice(20, 25), slice(20, 25)), sigma=20)
+    assert psnr(result.image, camera[:64, :64]) > psnr(noisy, camera[:64, :64]) + 3

@@ -120,7 +120,7 @@ def test_elevation_models_do_not_suffer(sigma, rng):
     assert rms(default, clean) < rms(pilot, clean)
 
 
-@pytest.mark.parametrize("shape", [(300,), (12, 200), (16, 30, 30)])
+@pytest.mark.parametrize("shape", [(300,), (12, 200), (30, 12, 12)])
 def test_the_local_method_serves_where_patches_cannot(shape, rng):
     assert tvrestore.denoise(rng.random(shape)).method == "oriented-tv-stokes"
 

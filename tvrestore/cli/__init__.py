@@ -55,7 +55,7 @@ def tvrestore() -> None:
 
     \b
     Example:
-      tvrestore denoise noisy.png -o clean.png
+      tvrestore denoise noisy.png -o restored.png
     """
 
 
@@ -64,9 +64,11 @@ def _usage_message(error: click.UsageError, arguments: list[str]) -> str:
     if name not in COMMANDS:
         return f"{message}\nSee 'tvrestore --help'."
     if isinstance(error, click.NoSuchOption):
-        from .hints import for_option
+        from .hints import for_foreign_flags, for_option
 
-        if hint := for_option(error.option_name, name, {own: _load(own) for own in COMMANDS}):
+        if name in ("reconstruct", "compare") and (hint := for_foreign_flags(arguments)):
+            message = hint
+        elif hint := for_option(error.option_name, name, {own: _load(own) for own in COMMANDS}):
             message = f"{name} has no option '{error.option_name}'. {hint}"
     return f"{message}\nSee 'tvrestore {name} --help'."
 

@@ -8,10 +8,11 @@ from ..jobs import deblurring
 from ..planning.deblurrer import NOISES
 from . import options as shared
 from .restoring import restore
+from .sections import Sectioned
 from .types import PATH, Number
 
 
-@click.command("deblur")
+@click.command("deblur", cls=Sectioned)
 @shared.inputs
 @shared.output
 @shared.psf

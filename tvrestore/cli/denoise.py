@@ -10,10 +10,11 @@ from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import options as shared
 from .restoring import restore
+from .sections import Sectioned
 from .types import PATH, Number
 
 
-@click.command("denoise")
+@click.command("denoise", cls=Sectioned)
 @shared.inputs
 @shared.output
 @click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
@@ -39,7 +40,7 @@ def command(**options: Any) -> int:
 
     \b
     Examples:
-      tvrestore denoise noisy.png -o clean.png
+      tvrestore denoise noisy.png -o restored.png
       tvrestore denoise scans/ -r -o restored/ --summary runs.csv
       tvrestore denoise noisy.tif -m rof -p weight=20 --log history.csv
       tvrestore denoise signal.csv --column volts -m gradient-fit

@@ -8,10 +8,11 @@ from typing import Any
 import click
 
 from .. import io, registry
-from ..errors import ParameterError, TvrestoreError
+from ..errors import InputError, ParameterError, TvrestoreError
 from ..io import formats
 from ..planning.request import Request
 
+GDAL = {"-tr": "--cell SIDE", "-te": "--bounds W S E N", "-ts": "--size WIDTH HEIGHT", "-t_srs": "--crs", "-a_srs": "--crs"}
 log = logging.getLogger("tvrestore")
 
 
@@ -48,11 +49,22 @@ def refuse_a_mask_as_input(options: Mapping[str, Any]) -> None:
             raise ParameterError(f"{path} looks like a mask, but is given as a second input; write --mask {path}")
 
 
+def refuse_an_output_as_input(options: Mapping[str, Any]) -> None:
+    """Stop `denoise in.png out.png`, before anything is written under another name."""
+    inputs = options["inputs"]
+    if len(inputs) == 2 and options["output"] is None and inputs[0].exists() and not inputs[1].exists():
+        raise InputError(f"{inputs[1]} is taken as a second input, and does not exist; for an output, write -o {inputs[1]}")
+
+
+def for_foreign_flags(arguments: list[str]) -> str | None:
+    """What GDAL's flags are called here. Click reads them as runs of one-letter options."""
+    known = [f"GDAL's {flag} is {GDAL[flag]} here." for flag in arguments if flag in GDAL]
+    return " ".join(known) or None
+
+
 def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> None:
     """Speak up about options that are allowed, but will not do what they seem to ask."""
     inputs, output = options["inputs"], options["output"]
-    if len(inputs) == 2 and output is None and inputs[0].exists() and not inputs[1].exists():
-        log.warning(f"{inputs[1]} is taken as a second input; to name the output, write -o {inputs[1]}")
     named = formats.named(Path(output)) if output else None
     if options["format"] and named and named != options["format"]:
         log.warning(f"{output} will hold {options['format'].upper()}, whatever its name says, because of --format")

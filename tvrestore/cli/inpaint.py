@@ -8,10 +8,11 @@ from ..jobs import inpainting
 from . import hints
 from . import options as shared
 from .restoring import restore
+from .sections import Sectioned
 from .types import Number
 
 
-@click.command("inpaint")
+@click.command("inpaint", cls=Sectioned)
 @shared.inputs
 @shared.output
 @shared.masking

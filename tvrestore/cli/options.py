@@ -46,11 +46,12 @@ def _complete_presets(context: click.Context, option: click.Parameter, typed: st
 
 def model(task: str) -> Decorator:
     """The options that choose and set up a method."""
+    default = "see above" if task == "reconstruct" else registry.DEFAULTS[task]
     return together(
         click.option(
             "-m", "--method", metavar="NAME",
             shell_complete=lambda context, option, typed: [n for n in registry.names(task) if n.startswith(typed)],
-            help=f"A name from 'tvrestore methods'.  [default: {'see above' if task == 'reconstruct' else registry.DEFAULTS[task]}]",
+            help=f"A name from 'tvrestore methods'.  [default: {default}]",
         ),
         click.option(
             "-p", "--param", multiple=True, metavar="NAME=VALUE",

@@ -18,6 +18,7 @@ from ..planning.request import Request
 from . import config, display
 from . import options as shared
 from .restoring import execute
+from .sections import Sectioned
 from .types import PATH, Format, Number
 
 
@@ -47,7 +48,7 @@ def _checked_maps(params: dict[str, Any], options: dict[str, Any]) -> dict[str, 
     return maps
 
 
-@click.command("reconstruct")
+@click.command("reconstruct", cls=Sectioned)
 @shared.inputs
 @click.option(
     "-o", "--output", type=PATH, required=True, help="A .tif, .asc, .nc, .zarr, .npy or 16-bit .png to write."

@@ -102,6 +102,7 @@ def restore(
 ) -> int:
     """Run a task over its inputs. `own` is the dataclass of the options that only this task has."""
     request = _request(task, options)
+    hints.refuse_an_output_as_input(options)
     settings = gathered(Settings, options, request=request, own=gathered(own, options))
     if options["in_place"] and options["skip_existing"] and not options["output"]:
         raise ParameterError("--skip-existing with --in-place would skip every file")

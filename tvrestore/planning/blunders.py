@@ -59,12 +59,16 @@ def find(points: ndarray, levels: ndarray) -> ndarray:
     miss, left = _misses(points, chosen, near)
     low, high = np.quantile(heights[usual], [0.05, 0.95])
     # Where the data is smooth, a small departure is a feature.
-    limit = max(FACTOR * np.quantile(np.abs(miss[np.isin(chosen, usual)]), 0.9), 0.25 * (high - low))
+    # Points on a plain, such as dry ground or the sea, are all alike, and say nothing of how rough the rest is.
+    telling = np.isin(chosen, usual)
+    if np.count_nonzero(rough := telling & (np.sum(heights[near] == heights[chosen, None], axis=1) < 2)) >= 20:
+        telling = rough
+    limit = max(FACTOR * np.quantile(np.abs(miss[telling]), 0.9), 0.25 * (high - low))
+    limit = np.maximum(limit, FACTOR * np.quantile(np.abs(left), 0.7, axis=1))
     rises = np.sort(left * np.sign(miss)[:, None], axis=1)[:, ::-1] / np.maximum(np.abs(miss), 1e-300)[:, None]
     apart = np.abs(heights[chosen] - np.median(heights[near], axis=1))
     alone = (np.abs(miss) > limit) & (apart > limit / 2) & (rises[:, 0] < 0.3)
     paired = (np.abs(miss) > 1.5 * limit) & (rises[:, 1] < 0.2) & (apart > high - low)
     absurd = np.abs(heights[chosen] - (low + high) / 2) > 8 * (high - low)
     wild = chosen[alone | paired | (absurd & (np.abs(miss) > limit) & (rises[:, 3] < 0.1))]
-    # On a plain, most points are alike and say nothing of how wild the rest may be.
     return wild if high > low and len(wild) <= 0.06 * len(points) + 1 else np.empty(0, int)

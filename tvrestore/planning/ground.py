@@ -55,9 +55,9 @@ class Ground:
 
     @classmethod
     def checked(
-        cls, shape: Sequence[int], points: Any = None, contours: Any = None, *, vectors: Any = None, tangents: Any = None,
-        spacing: Any = None, breaklines: Any = None, flat: Any = None, boundary: Any = None, min: Any = None,
-        max: Any = None, max_distance: Any = None, wrap: bool = False,
+        cls, shape: Sequence[int], points: Any = None, contours: Any = None, *, vectors: Any = None,
+        tangents: Any = None, spacing: Any = None, breaklines: Any = None, flat: Any = None, boundary: Any = None,
+        min: Any = None, max: Any = None, max_distance: Any = None, wrap: bool = False,
     ) -> "Ground":  # fmt: skip
         """From the arguments of `tvrestore.reconstruct`. What lies off the grid is left out."""
         if np.shape(shape) != (2,):
@@ -77,7 +77,7 @@ class Ground:
         )
         reach = check_number("max_distance", max_distance, positive=True)
         shaped = (_polygons(flat, "flat"), _polygons(boundary, "boundary"), reach and reach / cell, bool(wrap))
-        return cls(size, steps, *data[:2], data[2] * [1, 1, cell, cell], data[3], cuts, limits, *shaped)
+        return cls(size, steps, data[0], data[1], data[2] * [1, 1, cell, cell], data[3], cuts, limits, *shaped)
 
     @property
     def is_constrained(self) -> bool:
@@ -142,5 +142,5 @@ def far_from(places: ndarray, ground: Ground, box: Sequence[slice]) -> ndarray |
         return None
     from scipy.spatial import KDTree
 
-    cells = np.stack(np.mgrid[box[0], box[1]], axis=-1) * ground.steps
+    cells = np.moveaxis(np.mgrid[box[0], box[1]], 0, -1) * ground.steps
     return np.isinf(KDTree(places * ground.steps).query(cells, distance_upper_bound=ground.reach * 1.000001)[0])

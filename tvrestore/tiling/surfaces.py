@@ -47,15 +47,15 @@ class _Task:
     def __call__(self) -> tuple[ndarray, Run]:
         from scipy.ndimage import spline_filter
 
-        guide, rim = spline_filter(self.coarse, mode="nearest"), np.zeros(self.survey.shape, np.float32)
+        guide, rim = spline_filter(self.coarse, mode="nearest"), np.zeros(self.survey.shape)
         for axis, at in enumerate(self.places):  # cubic B-splines, one axis at a time
             first, t = np.floor(at).astype(int) - 1, at % 1
             shares = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, 3 * t * (1 + t - t**2) + 1, t**3)
             guide = sum(
                 guide.take(first + k, axis, mode="clip") * np.expand_dims(w / 6, 1 - axis) for k, w in enumerate(shares)
             )
-        for is_held, edge in zip(self.held, (np.s_[:2], np.s_[-2:], np.s_[:, :2], np.s_[:, -2:])):
-            rim[edge] += HOLD * is_held
+        for is_held, edge in zip(self.held, (rim[:2], rim[-2:], rim[:, :2], rim[:, -2:])):
+            edge += HOLD * is_held
         if not len(self.survey.heights.values):
             return guide, self.rule
         return self.builder.solve(replace(self.survey, guide=guide, hold=rim), self.rule, margin=0), self.rule

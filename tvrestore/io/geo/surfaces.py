@@ -36,7 +36,7 @@ def as_picture(surface: Any, grid: Grid, format: str) -> Picture:
     ]
 
     def rounded(box: tiles.Box) -> ndarray:  # rounding must not cross a bound
-        return np.clip(surface[box], *sorted(inward)).astype(dtype)
+        return np.clip(surface[box], min(inward), max(inward)).astype(dtype)
 
     data = rounded(np.s_[:, :]) if isinstance(surface, ndarray) else Lazy(grid.shape, dtype, rounded)
     return Picture(data, "tiff", nodata=np.nan if ends[:, 2].any() else None, place=grid if grid.placed else None)

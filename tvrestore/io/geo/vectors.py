@@ -69,7 +69,7 @@ def _height(value: Any) -> float:
         raise InputError(message) from error
 
 
-def _drawing(meta: Any, _: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer:
+def _drawing(meta: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer:
     """A DXF's lines and points, without its text and hatching. GDAL gives its layers as a field."""
     fields = dict(zip(map(str, meta["fields"]), columns))
     if wanted is not None and wanted not in fields["Layer"]:
@@ -100,7 +100,8 @@ def _layers(source: Path | bytes, wanted: str | None) -> list[_Layer]:
         if isinstance(source, Path):
             names = [name for name, geometry in pyogrio.list_layers(source) if geometry]
             if source.suffix.lower() == ".dxf":
-                return [_drawing(*pyogrio.raw.read(source), wanted)]
+                meta, _, shapes, columns = pyogrio.raw.read(source)
+                return [_drawing(meta, shapes, columns, wanted)]
             if wanted is not None and wanted not in names:
                 raise InputError(str(unknown("layer", wanted, names)))
             names = [wanted] if wanted else names

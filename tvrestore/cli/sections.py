@@ -1,0 +1,35 @@
+"""Lay out a command's help in sections, with what most users need first."""
+
+import click
+
+FIRST = {
+    "denoise": "output strength noise sigma config",
+    "deblur": "output psf strength sigma noise",
+    "inpaint": "output mask mask_color grow method",
+    "reconstruct": "output cell like field preview validate",
+}
+SECTIONS = {
+    "The hole": "mask mask_tolerance invert_mask inner_only labels",
+    "The grid": "bounds size crs",
+    "The ground": "breaklines flat boundary min max max_distance wrap keep_blunders",
+    "Method and solver": "method param solver tol max_iter config sigma strict",
+    "Reading": "channel_axis variable spacing slicewise bayer stripes column columns delimiter decimal layer classes",
+    "Writing": "format dtype quality in_place residual mesh",
+    "Scores and logs": "reference peak log plot summary json quiet",
+    "Folders and large data": "recursive skip_existing jobs memory scheduler",
+}
+
+
+class Sectioned(click.Command):
+    """A command whose options are listed under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        left = {param.name: row for param in self.get_params(ctx) if (row := param.get_help_record(ctx))}
+        sections = {
+            title: [left.pop(name) for name in names.split() if name in left]
+            for title, names in {"Most used": FIRST[self.name or ""], **SECTIONS}.items()
+        }
+        for title, rows in {**sections, "Other options": list(left.values())}.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)

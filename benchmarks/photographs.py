@@ -8,7 +8,7 @@ from PIL import Image
 
 import tvrestore
 
-BEST = {"search": 16, "grids": 4, "views": 4}  # the preset of that name
+BEST = {"search": 16, "steering": 8, "grids": 4, "views": 4}  # the preset of that name
 
 
 def read_pairs(folder):

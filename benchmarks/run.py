@@ -2,8 +2,11 @@
 
 import argparse
 import contextlib
+import os
 import tempfile
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; idle threads would count as CPU time
 
 import deblurring
 import fills
@@ -26,11 +29,9 @@ PHOTOGRAPHS = (
     instruments.stars,
 )
 BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
-PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.lidar)
+PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding, surveys.lidar)
 FILLS = (fills.thin_holes, fills.wide_holes)
-SUITES = {
-    suite.__name__: suite for suite in (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.terrain, speed.tiles)
-}
+SUITES = {suite.__name__: suite for suite in (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.tiles)}
 
 
 def folder(name):
@@ -44,7 +45,7 @@ if __name__ == "__main__":
     parser.add_argument("--masks", type=folder, help="a folder of NAME-scratches.png and NAME-sparse.png")
     parser.add_argument("--pairs", type=folder, nargs="+", default=[], help="folders of NAME.noisy.* and NAME.clean.*")
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
-    parser.add_argument("--long", action="store_true", help="the full sizes for terrain and tiles, and BM3D's scores")
+    parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="the denoiser for tiles, if not the default")
     parser.add_argument("--vapoursynth", help="for frontier: a Python that has vapoursynth and vapoursynth-bm3dcpu")
     parser.add_argument("--plot", type=lambda name: Path(name).resolve(), help="for frontier: a PNG to write")

@@ -1,7 +1,6 @@
 """Time and memory, beside the peers. These run in an empty folder."""
 
 import os
-import shutil
 import sys
 from functools import partial
 from pathlib import Path
@@ -139,20 +138,6 @@ def holes(_):
             photograph(2048, 2048), np.pad(np.ones((side, side), bool), 1024 - side // 2), "biharmonic"
         )
         print(f"biharmonic, a {side}² hole: {result.seconds / side**2 * 1e6:.1f} µs per pixel")
-
-
-def terrain(options):
-    dem = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][:, :344].astype(float)
-    tvrestore.reconstruct((99, 99), np.random.default_rng(0).uniform(0, 98, (50, 3)))  # compiles the kernels
-    for side, count in ((2048, 1_250_000), (4096, 5_000_000))[: 2 if options.long else 1]:
-        places = np.random.default_rng(0).uniform(0, side - 1, (count, 2))
-        np.savetxt("points.xyz", np.column_stack([places, ndimage.map_coordinates(dem, places.T * 343 / side)]), "%.3f")
-        seconds, peak = process([*COMMAND, "reconstruct", "points.xyz", "--size", side, side, "-o", "dem.tif"])
-        print(f"terrain {side}², {count} points: {seconds:.1f} s, peak {peak / 1e9:.1f} GB", flush=True)
-        if side == 2048 and shutil.which("gmt"):
-            grid = "-R0/2047/0/2047 -I1 -Vq"
-            peer = process(["sh", "-c", f"gmt blockmean points.xyz {grid} | gmt surface {grid} -T0.25 -Gpeer.nc"])[0]
-            versus("  whole process", seconds, peer, "gmt surface")
 
 
 def tiles(options):

@@ -37,6 +37,12 @@ def test_methods_for_white_noise_profit(method, clean):
     assert psnr(tvrestore.denoise(noisy, method).image, clean) > psnr(noisy, clean) + 2.5
 
 
+def test_a_photograph_whose_blue_is_noisiest_is_still_a_photograph(clean, rng):
+    noisy = shot(clean, 14, 85).astype(float)
+    noisy[..., 2] += rng.normal(0, 7, clean.shape[:2])
+    assert tvrestore.denoise(noisy).details["noise"] == "camera"
+
+
 def test_white_noise_is_not_taken_for_a_cameras(clean, rng):
     for sigma in (5, 30):
         noisy = (clean + rng.normal(0, sigma, clean.shape)).clip(0, 255).round()

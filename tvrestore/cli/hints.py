@@ -12,7 +12,13 @@ from ..errors import InputError, ParameterError, TvrestoreError
 from ..io import formats
 from ..planning.request import Request
 
-GDAL = {"-tr": "--cell SIDE", "-te": "--bounds W S E N", "-ts": "--size WIDTH HEIGHT", "-t_srs": "--crs", "-a_srs": "--crs"}
+GDAL = {
+    "-tr": "--cell SIDE",
+    "-te": "--bounds W S E N",
+    "-ts": "--size WIDTH HEIGHT",
+    "-t_srs": "--crs",
+    "-a_srs": "--crs",
+}
 log = logging.getLogger("tvrestore")
 
 
@@ -53,7 +59,9 @@ def refuse_an_output_as_input(options: Mapping[str, Any]) -> None:
     """Stop `denoise in.png out.png`, before anything is written under another name."""
     inputs = options["inputs"]
     if len(inputs) == 2 and options["output"] is None and inputs[0].exists() and not inputs[1].exists():
-        raise InputError(f"{inputs[1]} is taken as a second input, and does not exist; for an output, write -o {inputs[1]}")
+        raise InputError(
+            f"{inputs[1]} is taken as a second input, and does not exist; for an output, write -o {inputs[1]}"
+        )
 
 
 def for_foreign_flags(arguments: list[str]) -> str | None:

@@ -9,9 +9,9 @@ FIRST = {
     "reconstruct": "output cell like field preview validate",
 }
 SECTIONS = {
-    "The hole": "mask mask_tolerance invert_mask inner_only labels",
-    "The grid": "bounds size crs",
-    "The ground": "breaklines flat boundary min max max_distance wrap keep_blunders",
+    "What is missing": "mask mask_tolerance invert_mask inner_only labels",
+    "The grid": "bounds size crs wrap",
+    "The ground": "breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma strict",
     "Reading": "channel_axis variable spacing slicewise bayer stripes column columns delimiter decimal layer classes",
     "Writing": "format dtype quality in_place residual mesh",

@@ -3,88 +3,103 @@
 The compiler vectorises long loops, but not the butterflies of an 8×8 transform or a sorted insertion. These
 operations are LLVM's portable vector instructions, so they compile for any processor. `+ - * /` work on
 lanes, and on lanes with a number. Nothing checks an index.
+
+Wide lanes are as many as one register holds. They have arithmetic, `most`, `least` and `store` only.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+_NAMED: Any = config  # a user may name another processor to compile for
+_FEATURES = binding.get_host_cpu_features().flatten() if _NAMED.CPU_FEATURES is None else _NAMED.CPU_FEATURES
+WIDE = 16 if "+avx512f" in _FEATURES else 8
 intrinsic: Any = extending.intrinsic  # its own annotation counts the typing context as an argument
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="lanes")
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"lanes{width}")
+        self.width, self.vector = width, ir.VectorType(ir.FloatType(), width)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, kind.vector)
 
 
-LANES = _Lanes()
+LANES = _Lanes(WIDTH)
 BLOCK = types.UniTuple(LANES, WIDTH)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(_INTS, list(picks)))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(picks := list(picks))), picks))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined), value, _INT(0))
-    return _shuffle(builder, one, one, [0] * WIDTH)
+def _spread(builder: Any, value: Any, width: int = WIDTH) -> Any:
+    one = builder.insert_element(ir.Constant(ir.VectorType(value.type, width), ir.Undefined), value, _INT(0))
+    return _shuffle(builder, one, one, [0] * width)
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    return value if kind == LANES else _spread(builder, context.cast(builder, value, kind, types.float32))
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, width: int = WIDTH) -> Any:
+    if isinstance(kind, _Lanes):
+        return value
+    return _spread(builder, context.cast(builder, value, kind, types.float32), width)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _FLOATS.as_pointer())
+def _lanes_among(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Lanes)), None)
+
+
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    width = (_lanes_among(signature.args) or LANES).width
+    return [_as_lanes(context, builder, value, kind, width) for value, kind in zip(args, signature.args)]
+
+
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
 
 
 def _is_plain(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-@intrinsic
-def load(_: Any, array: Any, at: Any) -> Any:
-    """The eight values from flat index `at` of a contiguous array."""
+def _reader(kind: _Lanes, repeats: bool) -> Any:
+    @intrinsic
+    def read(_: Any, array: Any, at: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = _element(context, builder, signature, args)
+            if repeats:
+                return _spread(builder, builder.load(first), kind.width)
+            return builder.load(builder.bitcast(first, kind.vector.as_pointer()), align=4, typ=kind.vector)
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4, typ=_FLOATS)
+        return (kind(array, types.intp), build) if _is_plain(array) else None
 
-    return (LANES(array, types.intp), build) if _is_plain(array) else None
+    return read
+
+
+# Of a contiguous array and a flat index: the values from there on, and the value there in every lane.
+load, repeated = _reader(LANES, False), _reader(LANES, True)
+load_wide, repeated_wide = _reader(_Lanes(WIDE), False), _reader(_Lanes(WIDE), True)
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
-    """Write eight values from flat index `at` of a contiguous array."""
+    """Write lanes from flat index `at` of a contiguous array."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        first = _element(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(first, value.vector.as_pointer()), align=4)
 
-    return (types.void(array, types.intp, LANES), build) if _is_plain(array) else None
-
-
-@intrinsic
-def repeated(_: Any, array: Any, at: Any) -> Any:
-    """The value at flat index `at` of a contiguous array, in every lane."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return _spread(builder, builder.load(builder.gep(data, [args[1]])))
-
-    return (LANES(array, types.intp), build) if _is_plain(array) else None
+    return (types.void(array, types.intp, value), build) if _is_plain(array) and isinstance(value, _Lanes) else None
 
 
 @intrinsic
@@ -93,13 +108,13 @@ def splat(_: Any, number: Any) -> Any:
     return LANES(number), lambda context, builder, signature, args: _as_lanes(context, builder, args[0], number)
 
 
-def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = LANES) -> Any:
+def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *(_as_lanes(context, builder, *pair) for pair in zip(args, signature.args)))
+            return emit(builder, *_operands(context, builder, signature, args))
 
-        return result(a, b), build
+        return (result or _lanes_among((a, b)) or LANES)(a, b), build
 
     return operation
 
@@ -107,13 +122,13 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = LANES) -> Any:
 def _arithmetic(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def typed(_: Any) -> Any:
-        return lambda a, b: LANES if LANES in (a, b) else None
+        return lambda a, b: _lanes_among((a, b))
 
     @lower_builtin(symbol, _Lanes, _Lanes)
     @lower_builtin(symbol, _Lanes, types.Number)
     @lower_builtin(symbol, types.Number, _Lanes)
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (_as_lanes(context, builder, *pair) for pair in zip(args, signature.args))
+        a, b = _operands(context, builder, signature, args)
         return getattr(builder, instruction)(a, b, flags=("contract",))
 
 

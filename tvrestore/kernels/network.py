@@ -5,9 +5,9 @@ from typing import Any
 from numpy import ndarray
 
 from .compile import helper, kernel
-from .lanes import load, most, repeated, store
+from .lanes import WIDE, load, load_wide, most, repeated_wide, store
 
-RUN = 24  # columns at a time: three lanes for each of four outputs fill the registers
+RUN = 3 * WIDE  # columns at a time: three lanes for each of four outputs fill the registers
 
 
 @helper
@@ -36,7 +36,7 @@ def features(
 
 @helper
 def _start(biases: ndarray, output: int) -> Any:
-    bias = repeated(biases, output)
+    bias = repeated_wide(biases, output)
     return bias, bias, bias
 
 
@@ -48,8 +48,8 @@ def _added(sums: Any, weight: Any, a: Any, b: Any, c: Any) -> Any:
 @helper
 def _put(out: ndarray, at: int, sums: Any, floor: float) -> None:
     store(out, at, most(sums[0], floor))
-    store(out, at + 8, most(sums[1], floor))
-    store(out, at + 16, most(sums[2], floor))
+    store(out, at + WIDE, most(sums[1], floor))
+    store(out, at + 2 * WIDE, most(sums[2], floor))
 
 
 @kernel
@@ -71,10 +71,13 @@ def convolve(
                 for tap in range(9):
                     at = (row + tap // 3 * gap) * stride + column + tap % 3 * gap
                     for _ in range(inputs):
-                        a, b, c = load(maps, at), load(maps, at + 8), load(maps, at + 16)
-                        p, q = _added(p, repeated(weights, w), a, b, c), _added(q, repeated(weights, w + 1), a, b, c)
-                        r = _added(r, repeated(weights, w + 2), a, b, c)
-                        s = _added(s, repeated(weights, w + 3), a, b, c)
+                        a, b, c = load_wide(maps, at), load_wide(maps, at + WIDE), load_wide(maps, at + 2 * WIDE)
+                        p, q = (
+                            _added(p, repeated_wide(weights, w), a, b, c),
+                            _added(q, repeated_wide(weights, w + 1), a, b, c),
+                        )
+                        r = _added(r, repeated_wide(weights, w + 2), a, b, c)
+                        s = _added(s, repeated_wide(weights, w + 3), a, b, c)
                         at, w = at + width, w + 4
                 to = row * stride + first * width + column
                 _put(out, to, p, floor)

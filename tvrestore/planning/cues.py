@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..noise import white_level
+from ..noise.camera import Camera
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import checked_span, crops, halve, push_pull
 from ..threads import spread
@@ -17,7 +18,8 @@ from ..threads import spread
 def usual_coupling(image: Any, colour: bool | None) -> str:
     """Colours go into luma and chroma. Other channels share their edges only if their details are seen to agree.
 
-    Where nothing says what three related channels are, they count as colours if their noise is alike too.
+    Where nothing says what three related channels are, they count as colours if their noise is alike too, or
+    is a camera's, whose blue and red are often much noisier than its green.
     """
     channels = image.shape[0]
     if channels == 1 or (colour and channels == 3):
@@ -37,7 +39,10 @@ def usual_coupling(image: Any, colour: bool | None) -> str:
     agreement = np.abs(products / np.outer(detail, detail)) * (1 - np.eye(channels))
     if np.median(agreement.max(axis=1)) < 0.4 or (channels <= 4 and agreement.max(axis=1).min() < 0.25):
         return "channel"
-    return "opponent" if channels == 3 and colour is None and noise.max() <= 1.6 * noise.min() + 1e-12 else "vectorial"
+    if channels != 3 or colour is not None:
+        return "vectorial"
+    is_photograph = noise.max() <= 1.6 * noise.min() + 1e-12 or ((found := Camera.detect(image)) and found[1] > 0)
+    return "opponent" if is_photograph else "vectorial"
 
 
 class Cues:

@@ -28,6 +28,8 @@ def montage(gallery: Gallery, rows: Sequence[Mapping[str, Any]], key: str) -> Fi
     """A column for each image: the whole, a zoomed crop, and the difference."""
     scores = {row["label"]: f"{TITLES[key]} {row[key]:.2f}" if key in row else "" for row in rows if "error" not in row}
     labels = [label for label in ("input", "reference", *scores) if label in gallery.panels]
+    if before := [row["input_psnr"] for row in rows if row.get("input_psnr") is not None]:
+        scores["input"] = f"PSNR {before[0]:.2f}"
     across = min(len(labels), PER_LINE)
     bands = -(-len(labels) // PER_LINE)
     tall = min(max(gallery.size[0] / gallery.size[1], 0.3), 1.6)

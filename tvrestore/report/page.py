@@ -16,18 +16,19 @@ from .montage import TITLES
 from .views import Gallery
 
 
-def _address(pixels: ndarray) -> str:
-    """Small pictures are kept exactly, since they get enlarged. Large ones take JPEG's smaller size."""
-    file, exact = io.BytesIO(), pixels.size < 3 * 300**2
+def _address(pixels: ndarray, exact: bool) -> str:
+    """A picture as a data address: exact, or in WebP's smaller size."""
+    file = io.BytesIO()
     image = Image.fromarray(pixels[..., 0] if (pixels == pixels[..., :1]).all() else pixels)
-    image.save(file, "PNG" if exact else "JPEG", quality=88)
-    return f"data:image/{'png' if exact else 'jpeg'};base64,{base64.b64encode(file.getvalue()).decode()}"
+    image.save(file, "WEBP", lossless=exact, quality=75, method=3)
+    return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _panel(panel: Mapping[str, Any]) -> dict[str, Any]:
+    """The enlarged crop is kept exactly, since methods are judged by it."""
     return {
         "views": {
-            region: {kind: _address(pixels) for kind, pixels in kinds.items()}
+            region: {kind: _address(pixels, (region, kind) == ("detail", "image")) for kind, pixels in kinds.items()}
             for region, kinds in panel["views"].items()
         },
         "profile": [float(f"{value:.6g}") for value in panel["profile"]],

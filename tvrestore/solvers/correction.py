@@ -5,6 +5,7 @@ scaling or shift of the data, and is bounded by the noise level however unlike a
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..threads import spread
 
 GAPS = (1, 2, 3, 2, 1, 1)  # between the taps of each layer
 MARGIN = sum(GAPS)
-ROWS, COLUMNS, WIDTH = 128, 240, 304  # a block, and the length of its maps' rows, with room to overshoot
+ROWS, COLUMNS, WIDTH = 128, 270, 304  # the largest block, and the length of its maps' rows, with room to overshoot
 Layers = Sequence[tuple[ndarray, ndarray]]
 
 
@@ -25,6 +26,12 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
     return np.ascontiguousarray(fours.transpose(0, 3, 4, 2, 1)), np.pad(biases, (0, spare))
 
 
+def _aligned(shape: tuple[int, ...]) -> ndarray:
+    """Zeros that start on a cache line, so that most loads touch one line and not two."""
+    room = np.zeros(math.prod(shape) + 16, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
+
+
 def _once(layers: Layers, planes: Sequence[ndarray], sigma: float) -> ndarray:
     from ..kernels import network
 
@@ -32,10 +39,12 @@ def _once(layers: Layers, planes: Sequence[ndarray], sigma: float) -> ndarray:
     widths = [(MARGIN + 1, MARGIN + 1), (MARGIN + 1, MARGIN + 9)]
     noisy, pilot, image = (np.ascontiguousarray(np.pad(plane, widths, "symmetric"), np.float32) for plane in planes)
 
+    across = math.ceil(out.shape[1] / math.ceil(out.shape[1] / COLUMNS))
+
     def work(top: int) -> None:
-        maps, spare = np.zeros((2, ROWS + 2 * MARGIN, max(len(biases) for _, biases in packed), WIDTH), np.float32)
-        for left in range(0, out.shape[1], COLUMNS):
-            block = out[top : top + ROWS, left : left + COLUMNS]
+        maps, spare = _aligned((2, ROWS + 2 * MARGIN, max(len(biases) for _, biases in packed), WIDTH))
+        for left in range(0, out.shape[1], across):
+            block = out[top : top + ROWS, left : left + across]
             rows, columns = (size + 2 * MARGIN for size in block.shape)
             network.features(noisy, pilot, image, (top + 1) * image.shape[1] + left + 1, rows, columns, 1 / sigma, maps)
             for depth, (layer, gap) in enumerate(zip(packed, GAPS), 1):

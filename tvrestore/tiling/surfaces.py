@@ -29,7 +29,7 @@ BYTES_PER_CELL, BYTES_PER_POINT = 600, 200
 SIDE = 1100  # larger tiles save little overlap
 CUT_SIDE = 380  # a plate with break lines is factored, which is slow beyond this
 COARSEST = 250_000
-FADE = 12  # each way from a tile's border
+FADE = 18  # each way from a tile's border
 HOLD = 30.0
 
 

@@ -22,7 +22,7 @@ from ...operators.sampling import double, halve
 from ...parameters import param
 from ...solvers import patch_groups
 from ...solvers.correction import correction
-from ...solvers.run import Measure, Run
+from ...solvers.run import Measure, Run, Stop
 from ..spec import Method
 from . import oriented_tv_stokes as oriented
 from ._base import Noisy
@@ -41,6 +41,7 @@ class Params(oriented.Params):
     )
     depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
     planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
+    steering: int = param("in an image: the iterations of the pilot's first step", 3, kind=int, low=1, high=100)
     grids: int = param("how many shifted grids of patches are averaged", 1, kind=int, low=1, high=4)
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
 
@@ -114,7 +115,8 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
 
 
 def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
-    data, pilot = noisy.data, oriented.solve(noisy, p, run)
+    stops = oriented.FIELD | {2: Stop(10.0, 1_000, p.steering)}  # one stride, unless a tolerance is asked for
+    data, pilot = noisy.data, oriented.solve(noisy, p, run, stops)
     noisy.memo.forget()
     if p.level < 1e-9:  # below the rounding of the data
         return pilot

@@ -63,14 +63,25 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     return out
 
 
-def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+def _field(source: Noisy, delta: float, run: Run, stop: Stop) -> ndarray:
+    """The first step. Unless a tolerance is asked for, large sides are mirrored out to lengths that suit the DCT."""
+    from scipy.fft import next_fast_len
+
+    shape = source.data.shape[1:]
+    widths = [(0, next_fast_len(n, real=True) - n if n > 128 and run.tol is None else 0) for n in shape]
+    if len(shape) > 1 and any(after for _, after in widths):
+        source = source.of(np.pad(source.data, [(0, 0), *widths], "symmetric"))
+    return smooth_field(source, delta, run, stop=stop)[:, *map(slice, shape)]
+
+
+def solve(noisy: Noisy, p: Params, run: Run, stops: dict[int, Stop] = FIELD) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
 
     def steering() -> ndarray:
         luma_leads = p.coupling == "opponent" and p.chroma > 1.5
         source = noisy.of(noisy.data[:1], gains=(1.0,)) if luma_leads else noisy.of(noisy.data)
-        return metric(smooth_field(source, p.delta, run, stop=FIELD[len(noisy.steps)]), noisy.steps, p)
+        return metric(_field(source, p.delta, run, stops[len(noisy.steps)]), noisy.steps, p)
 
     return fused_tv.solve(
         noisy.data, p.weight, run, "image", IMAGE, gains=noisy.gains, steps=noisy.steps, huber=p.huber,

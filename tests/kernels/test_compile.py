@@ -1,0 +1,37 @@
+"""Kernels work whatever Numba and the processor offer."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+CHECK = """
+import numpy as np
+from tvrestore import fitted
+from tvrestore.kernels import lanes
+from tvrestore.solvers.correction import correction
+planes = np.random.default_rng(0).random((3, 40, 300), np.float32)
+np.save(path, correction(fitted.layers("correction"), *planes, 0.3, 1))
+"""
+BARE = """
+import numba.core.caching, numba.core.compiler, numba.core.cpu
+hidden = [(m, n, getattr(m, n)) for m, n in
+    ((numba.core.caching, "FunctionCache"), (numba.core.compiler, "Flags"), (numba.core.cpu, "CPUTargetOptions"))]
+for module, name, _ in hidden:
+    delattr(module, name)
+from tvrestore.kernels import compile
+assert compile._CACHE is None and "_nrt" not in compile._OPTIONS
+for module, name, value in hidden:
+    setattr(module, name, value)
+"""
+
+
+def test_the_result_is_the_same_on_a_plain_processor_without_numbas_private_parts(tmp_path):
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    script = f"path = 'plain.npy'\n{BARE}{CHECK}assert lanes.WIDE == 8"
+    subprocess.run([sys.executable, "-c", script], env=os.environ | plain, cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", f"path = 'own.npy'{CHECK}"], cwd=tmp_path, check=True)
+    own = np.load(tmp_path / "own.npy")
+    assert own.std() > 1e-3
+    np.testing.assert_allclose(np.load(tmp_path / "plain.npy"), own, atol=1e-5)

@@ -1,17 +1,22 @@
 """Draw the manual's pictures into a folder."""
 
+import contextlib
+import runpy
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
+from scipy import ndimage
 from skimage import data
 
 import tvrestore
+from tvrestore import cli
 from tvrestore.jobs import damage
 from tvrestore.noise import sensor
 
-folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
+folder, rng = Path(sys.argv[1]).resolve(), np.random.default_rng(0)
 folder.mkdir(exist_ok=True)
 
 
@@ -55,5 +60,20 @@ for name, clean, hole in (
     ("scratches.jpg", data.camera()[90:210, 200:320] * 1.0, damage.holes((120, 120), rng, 0.15, 0, 0, 0)),
     ("texture.jpg", data.brick()[:240, :240] * 1.0, np.pad(np.ones((70, 70), bool), 85)),
 ):
-    fills = {m: tvrestore.inpaint(clean, hole, m).image for m in ("tv", "exemplar", "oriented-biharmonic")}
+    fills = {m: tvrestore.inpaint(clean, hole, m).image for m in ("tv", "patch-match", "nonlocal-biharmonic")}
     strip(name, {"damaged": np.where(hole, 255, clean), **fills}, clean, 240 // len(clean))
+
+clean = data.camera()[70:310, 150:390] * 1.0
+blurred = ndimage.gaussian_filter(data.camera() * 1.0, 1.5)[70:310, 150:390] + rng.normal(0, 2, clean.shape)
+sharp = {f"{psf or 'no'} PSF": tvrestore.deblur(blurred, psf).image for psf in (None, "gaussian:1.5")}
+strip("deblurred.jpg", {"blurred": blurred, **sharp}, clean, 1)
+
+make_inputs = runpy.run_path(str(Path(__file__).resolve().parents[1] / "examples/make_inputs.py"))["main"]
+with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+    make_inputs(".")
+    cli.run(["reconstruct", "points.csv", "--cell", "1", "-o", "surface.tif", "--preview", "surface.png"])
+    cli.run(["compare", "noisy.png", "--reference", "clean.png", "--figure", "montage.png"])
+    for name, side in (("surface.png", 560), ("montage.jpg", 1300)):
+        picture = Image.open(Path(name).with_suffix(".png")).convert("RGB")
+        picture.thumbnail((side, side))
+        picture.save(folder / name)

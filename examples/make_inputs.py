@@ -37,6 +37,7 @@ def main(folder, side=384):
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
     for source, name, *damage in (
         ("clean.png", "noisy.png", "--noise", "camera", "--sigma", 20, "--jpeg", 92),
+        ("clean.png", "blurred.png", "--blur", "gaussian:1.5", "--sigma", 2),
         ("clean.png", "scans/a.png", "--sigma", 15),
         ("clean.png", "scans/b.tif", "--sigma", 30),
         ("clean.png", "photo.png", "--scratches", 0.04, "--text", 0.02, "--mask", folder / "mask.png"),

@@ -5,11 +5,15 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
 import tvrestore
 
@@ -27,11 +31,46 @@ def inputs(run, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
+EXTRAS = "pyogrio rasterio laspy netCDF4 xarray nibabel pydicom astropy mrcfile pillow_heif av dask distributed zarr"
+
+
+def test_the_readme_runs_as_typed_in_a_fresh_copy(tmp_path):
+    """This environment stands in for what pip would install, with the extras hidden."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    venv.create(home := tmp_path / ".venv", symlinks=True)
+    (next(home.glob("lib/*/site-packages")) / "plain.pth").write_text(
+        f"import sys; sys.path += {[str(ROOT), *sys.path]}; sys.modules.update(dict.fromkeys({EXTRAS.split()}))\n"
+    )
+    (home / "bin/tvrestore").write_text(f'#!/bin/sh\nexec "{home}/bin/python" -m tvrestore "$@"\n')
+    (home / "bin/tvrestore").chmod(0o755)
+    (home / "installed").touch()
+    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL))
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"MAKEFLAGS": ""}, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert {"restored.png", "sharp.png", "fixed.png", "surface.tif"} <= set(os.listdir(tmp_path / "out"))
+    assert (tmp_path / "out/report.html").stat().st_size < 3e6
+
+
+def write_what_needs_extras():
+    import laspy
+    import nibabel
+
+    nibabel.save(nibabel.Nifti1Image(tifffile.imread("stack.tif").T, np.eye(4)), "head.nii.gz")
+    cloud = laspy.create()
+    cloud.x, cloud.y, cloud.z = np.loadtxt("points.csv", delimiter=",", skiprows=1).T
+    cloud.write("tile.laz")
+
+
+def test_an_output_given_as_an_input_stops_the_run(run, inputs):
+    assert "-o out.png" in run("denoise noisy.png out.png", status=1).err
+    assert not list(Path().glob("*.denoised.*"))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page, monkeypatch):
-    if page.name == "README.md":  # its commands follow a plain install
-        for extra in ("pyogrio", "rasterio", "nibabel", "pydicom", "av", "dask", "distributed", "zarr"):
-            monkeypatch.setitem(sys.modules, extra, None)
+def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page):
+    write_what_needs_extras()
     text = page.read_text("utf-8")
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text))
     for kind, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):

@@ -1,6 +1,7 @@
 """Denoise one file: a table, a video, or a picture, whole or in tiles."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .paths import Job
 from .settings import Settings
 from .signals import Columns
 
+ENOUGH = 1_500_000_000  # bytes; the default method is no faster with more
 log = logging.getLogger("tvrestore")
 
 
@@ -74,6 +76,9 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
         return signals.process(settings, job, turn)
     if job.input.suffix.lower() in CONTAINERS:
         return videos.process(settings, job, turn)
+
+    if settings.memory is None and not (settings.request.method or settings.request.params or settings.request.solver):
+        settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
 
     def inspect(picture: Picture) -> None:
         _warn_of_slips(settings, picture)

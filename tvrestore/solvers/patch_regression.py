@@ -8,7 +8,7 @@ from ..threads import spread
 SIDE, STEP, REACH = 13, 3, 12
 FAR = 1e6  # no patch that holds this value is near to any other
 TRUST = 0.1  # how much a filled pixel counts in matching
-RIDGE = 0.03, 0.6  # on the patches' own mean square, and on a typical step's
+RIDGE = 0.03  # on the patches' own mean square; `ridge` is on a typical step's
 FLOOR = 1.5  # of the misfit by which a patch's say is divided, in squared steps
 BAND = 8  # rows of patches that one core takes at a time
 
@@ -22,7 +22,7 @@ def _corners(hole: ndarray, phase: int, stride: int) -> list[ndarray]:
     return [flat[k : k + BAND][wanted[k : k + BAND]] for k in range(0, len(flat), BAND)]
 
 
-def refined(start: ndarray, hole: ndarray, scale: float, rounds: int) -> ndarray:
+def refined(start: ndarray, hole: ndarray, scale: float, rounds: int, ridge: float = 0.6) -> ndarray:
     """`start` is (channels, rows, columns) with its hole filled, and `scale` a typical step between neighbours."""
     from ..kernels import regression
     from ..kernels.regression import COUNT, WIDTH
@@ -32,7 +32,7 @@ def refined(start: ndarray, hole: ndarray, scale: float, rounds: int) -> ndarray
     rim, inside = [(REACH, REACH)] * 2, (..., slice(REACH, -REACH), slice(REACH, -REACH))
     image, known = np.pad(start.astype(np.float32), [(0, 0), *rim]), np.pad(~hole, rim, constant_values=True)
     flat, trust = image.reshape(len(image), -1), np.where(known, 1, TRUST).astype(np.float32)
-    numbers = np.array([known.shape[1], RIDGE[0], FLOOR * scale**2, RIDGE[1] * scale**2])
+    numbers = np.array([known.shape[1], RIDGE, FLOOR * scale**2, ridge * scale**2])
     order, area = np.array(sorted(range(-REACH, REACH + 1), key=abs)), len(image) * SIDE**2
     for turn in range(rounds):
         guide = np.pad(image[inside].mean(axis=0), rim, constant_values=FAR)

@@ -25,6 +25,7 @@ from ._base import Holed
 class Params(oriented.Shape):
     passes: int = param("how often the patches are matched and fitted", lambda _: 2, kind=int, high=20)
     blend: float = param("the share of the patches' change that is kept", lambda _: 1.0, high=1)
+    ridge: float = param("how much each fit is damped, against a typical step between pixels", lambda _: 0.6)
 
 
 def _pilot(holed: Holed, p: Params, run: Run) -> ndarray:
@@ -33,7 +34,7 @@ def _pilot(holed: Holed, p: Params, run: Run) -> ndarray:
 
 
 def _change(pilot: ndarray, hole: ndarray, p: Params) -> ndarray:
-    return patch_regression.refined(pilot, hole, 2.5 * p.eps / len(pilot) ** 0.5, p.passes) - pilot
+    return patch_regression.refined(pilot, hole, 2.5 * p.eps / len(pilot) ** 0.5, p.passes, p.ridge) - pilot
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
@@ -55,11 +56,13 @@ def tune(sample: Holed, params: Mapping[str, Any]) -> dict[str, Any]:
     held &= ~sample.hole
     if np.count_nonzero(held) < 50:
         return {"blend": 0.0}
-    hole, p = sample.hole | held, Params(**{**params, "passes": 1, "rounds": min(params["rounds"], 2)})
+    # Colour gives each fit three times the evidence, but the same guesses where most pixels are missing.
+    ridge, most = (0.6, 1.0) if len(sample.data) == 1 else (2.0, 0.7) if is_sparse else (0.25, 0.85)
+    hole, p = sample.hole | held, Params(**{**params, "ridge": ridge, "passes": 1, "rounds": min(params["rounds"], 2)})
     pilot = _pilot(Holed(np.where(hole, 0, sample.data), hole, sample.steps, sample.solver), p, Run(2e-3))
     change, error = _change(pilot, hole, p)[:, held], (sample.data - pilot)[:, held]
     best = float(np.sum(change * error) / max(np.sum(change**2), 1e-30))
-    return {"blend": float(np.clip(2.5 * (best - 0.15), 0, 1)), "passes": 3 if is_sparse else 2}
+    return {"blend": float(np.clip(2.5 * (best - 0.15), 0, most)), "ridge": ridge, "passes": 3 if is_sparse else 2}
 
 
 METHOD = Method(

@@ -35,8 +35,16 @@ def _plot(points, path):
     axes = Figure(figsize=(7, 4), layout="constrained").subplots()
     for name, (seconds, score) in points.items():
         axes.plot(seconds, score, "o", color="C0" if name.startswith("tvrestore") else "C1")
-        axes.annotate(name, (seconds, score), (5, 3), textcoords="offset points", fontsize=8)
+        axes.annotate(
+            name,
+            (seconds, score),
+            (5, 4 if name.startswith("tvrestore") else -10),
+            textcoords="offset points",
+            fontsize=8,
+        )
     axes.set(xscale="log", xlabel="CPU seconds per megapixel, on one core", ylabel="Mean PSNR in dB, noise of 25")
+    axes.set_xticks([0.2, 0.5, 1, 2], ["0.2", "0.5", "1", "2"])
+    axes.tick_params(which="minor", labelbottom=False)
     axes.margins(0.2, 0.1)
     axes.grid(alpha=0.3, which="both")
     axes.figure.savefig(path, dpi=100)

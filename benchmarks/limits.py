@@ -1,4 +1,8 @@
-"""How the rof kernel's speed compares with what the machine can do."""
+"""How the rof kernel's speed compares with what the machine can do.
+
+The limits are memory traffic, multiplications and additions, and one square root and division a pixel. The kernel makes
+ten iterations a pass, so it can outrun any design that makes a pass per iteration.
+"""
 
 from functools import partial
 

@@ -21,7 +21,7 @@ TITLES = {
     "iterations": "Iterations",
     "converged": "Converged",
 }
-PER_LINE = 7
+PER_LINE = 8
 
 
 def montage(gallery: Gallery, rows: Sequence[Mapping[str, Any]], key: str) -> Figure:

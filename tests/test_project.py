@@ -47,7 +47,8 @@ def test_the_readme_runs_as_typed_in_a_fresh_copy(tmp_path):
     (home / "bin/tvrestore").chmod(0o755)
     (home / "installed").touch()
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL))
-    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"MAKEFLAGS": ""}, capture_output=True)
+    bare = {name: value for name, value in os.environ.items() if name not in ("VENV", "MAKEFLAGS", "MAKEOVERRIDES")}
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=bare, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     assert {"restored.png", "sharp.png", "fixed.png", "surface.tif"} <= set(os.listdir(tmp_path / "out"))
     assert (tmp_path / "out/report.html").stat().st_size < 3e6

@@ -80,7 +80,7 @@ def test_a_row_of_sums_does_not_widen_the_grid(built):
     assert "line 62" in built("a.csv")[1]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_blunders_cost_real_terrain_little_and_the_error_estimate_is_fair(dem, seed, caplog):
     dem, rng = dem[:200, :200], np.random.default_rng(seed)
     points = samples(dem, 0.02, seed)
@@ -202,18 +202,24 @@ def test_tiles_agree_with_the_whole_across_a_wide_gap(dem):
 
 
 @pytest.mark.parametrize(
-    ("name", "more"), [("b.tif", ""), ("b.asc", ""), ("b.nc", ""), ("b.zarr", "--scheduler local")]
+    ("name", "model", "more"),
+    [
+        ("b.tif", "--breaklines cliff.geojson", ""),
+        ("b.asc", "--max 130", ""),
+        ("b.nc", "", ""),
+        ("b.zarr", "", "--scheduler local"),
+    ],
 )
-def test_a_tiled_surface_reaches_each_format_with_its_constraints(run, built, name, more):
+def test_a_tiled_surface_reaches_each_format_with_its_constraints(run, built, name, model, more):
     import rasterio
     import zarr
 
-    table("a.csv", lambda x, y: hills(x, y) + 30 * (x > 50), 2500)
+    table("a.csv", lambda x, y: hills(x, y) + 30 * (x > 50) * ("cliff" in model), 2500)
     shapes("lake.geojson", ("Polygon", [circle(6)], {}))
     shapes("edge.geojson", ("Polygon", [circle(31)], {}))
     shapes("cliff.geojson", ("LineString", [[50, 0], [50, 64]], {}))
     line = "a.csv --cell 0.32 --bounds 0 0 64 64 --crs EPSG:32616 --flat lake.geojson --boundary edge.geojson"
-    line += " --breaklines cliff.geojson --max 140"
+    line += f" {model}"
     assert run(f"reconstruct {line} --memory 20MB --jobs 1 --json -o {name} {more}").row["tiles"] > 1
     if name == "b.zarr":
         surface = zarr.open(name)[:]

@@ -11,7 +11,7 @@ from PIL import Image
 from ..result import Record
 from .relief import hillshade
 
-WHOLE, DETAIL, LEVELS = 900, 384, 16
+WHOLE, DETAIL, TRACED, LEVELS = 900, 384, 520, 16
 
 
 def _plane(image: ndarray) -> ndarray:
@@ -92,7 +92,7 @@ class Gallery:
         for region, part in (("whole", grey), ("detail", grey[self.box])):
             backdrop = views[region]["image"]
             # Lines are traced on a finer grid than the pixels, so that they stay thin when enlarged.
-            size = tuple(n * max(1, WHOLE // max(backdrop.shape)) for n in backdrop.shape[1::-1])
+            size = tuple(n * max(1, TRACED // max(backdrop.shape)) for n in backdrop.shape[1::-1])
             bands = np.floor(np.asarray(Image.fromarray(part).resize(size, Image.Resampling.BILINEAR)) * LEVELS)
             lines = (np.diff(bands, axis=0, append=bands[-1:]) != 0) | (
                 np.diff(bands, axis=1, append=bands[:, -1:]) != 0

@@ -19,7 +19,7 @@ from .paths import Job
 from .settings import Settings
 from .signals import Columns
 
-ENOUGH = 1_500_000_000  # bytes; the default method is no faster with more
+ENOUGH = 1_500_000_000  # bytes; the default method gains little speed from more
 log = logging.getLogger("tvrestore")
 
 

@@ -28,6 +28,7 @@ from . import oriented_tv_stokes as oriented
 from ._base import Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
+PILOT = Stop(2e-2, 5_000, 10)  # the patch groups gain nothing from a pilot that is solved more closely
 SECOND = 0.8  # the share of the variance that a second pass assumes, since its pilot has kept some noise
 
 
@@ -116,7 +117,7 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
 
 def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
     stops = oriented.FIELD | {2: Stop(10.0, 1_000, p.steering)}  # one stride, unless a tolerance is asked for
-    data, pilot = noisy.data, oriented.solve(noisy, p, run, stops)
+    data, pilot = noisy.data, oriented.solve(noisy, p, run, stops, PILOT if noisy.data.ndim == 3 else oriented.IMAGE)
     noisy.memo.forget()
     if p.level < 1e-9:  # below the rounding of the data
         return pilot

@@ -74,7 +74,7 @@ def _field(source: Noisy, delta: float, run: Run, stop: Stop) -> ndarray:
     return smooth_field(source, delta, run, stop=stop)[:, *map(slice, shape)]
 
 
-def solve(noisy: Noisy, p: Params, run: Run, stops: dict[int, Stop] = FIELD) -> ndarray:
+def solve(noisy: Noisy, p: Params, run: Run, stops: dict[int, Stop] = FIELD, image: Stop = IMAGE) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
 
@@ -84,7 +84,7 @@ def solve(noisy: Noisy, p: Params, run: Run, stops: dict[int, Stop] = FIELD) -> 
         return metric(_field(source, p.delta, run, stops[len(noisy.steps)]), noisy.steps, p)
 
     return fused_tv.solve(
-        noisy.data, p.weight, run, "image", IMAGE, gains=noisy.gains, steps=noisy.steps, huber=p.huber,
+        noisy.data, p.weight, run, "image", image, gains=noisy.gains, steps=noisy.steps, huber=p.huber,
         metric=noisy.memo.recall((p.delta, p.eps, p.k, p.window), steering),
     )  # fmt: skip
 

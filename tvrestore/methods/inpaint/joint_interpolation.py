@@ -1,4 +1,4 @@
-"""(u, θ) = argmin Σ (a + b·|∇(K∗u)|)·(div θ)² + Σ (|∇u| − θ·∇u),   |θ| ≤ 1
+"""(u, θ) = argmin Σ (bending + edges·|∇(K∗u)|)·(div θ)² + Σ (|∇u| − θ·∇u),   |θ| ≤ 1
 
 The direction field θ and the grey levels are filled together. θ is free around the hole too, where the known edges
 hold it. K is a Gaussian of one pixel, and lengths are √(· + beta²). Each channel has its own θ. The energy is not
@@ -26,8 +26,8 @@ UNIT = 0.1  # of u among the unknowns, which makes it about as stiff as the angl
 
 @dataclass(frozen=True)
 class Params:
-    a: float = param("the price of curvature everywhere", lambda cues: 0.1 * cues.contrast, unit=1)
-    b: float = param("the price of curvature on edges", 5.0)
+    bending: float = param("the price of curvature everywhere", lambda cues: 0.1 * cues.contrast, unit=1)
+    edges: float = param("the price of curvature on edges", 5.0)
     beta: float = param("slopes below this are rounded", lambda cues: 0.03 * cues.contrast, unit=1, positive=True)
 
 
@@ -40,10 +40,10 @@ def objective(hole: ndarray, steps: tuple[float, ...], p: Params) -> Callable[[n
         field, slopes, soft = (size * way)[None], gradient(u), gradient(gaussian(u, [1, 1]))
         steep, edge = (np.sqrt(np.sum(one**2, axis=1) + p.beta**2) for one in (slopes, soft))
         bend = -gradient.back(field)
-        by_u = gradient.back(slopes / steep - field) + gaussian(gradient.back(p.b * bend**2 / edge * soft), [1, 1])
-        by_field = (-gradient(2 * (p.a + p.b * edge) * bend) - slopes)[0]
+        by_u = gradient.back(slopes / steep - field) + gaussian(gradient.back(p.edges * bend**2 / edge * soft), [1, 1])
+        by_field = (-gradient(2 * (p.bending + p.edges * edge) * bend) - slopes)[0]
         by_turn = size * (by_field[1] * way[0] - by_field[0] * way[1])
-        energy = np.sum((p.a + p.b * edge) * bend**2 + steep) - np.sum(field * slopes)
+        energy = np.sum((p.bending + p.edges * edge) * bend**2 + steep) - np.sum(field * slopes)
         return float(energy), np.stack([UNIT * by_u[0] * hole, np.cos(x[1]) * np.sum(by_field * way, axis=0), by_turn])
 
     return evaluate

@@ -9,6 +9,8 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
+from tvrestore.cli import config
+
 COMMAND = [sys.executable, "-m", "tvrestore"]
 # Linux counts a parent's pages in its child's peak, so a small go-between starts the process to be measured.
 MEASURED = (
@@ -43,13 +45,19 @@ def psnr(image, clean):
     return 20 * np.log10(255 / max(rms(np.clip(image, 0, 255), clean), 1e-9))
 
 
-def timed(function, repeats=3):
+def preset(name):
+    """A preset as keyword arguments of `tvrestore.denoise`."""
+    table = config.read(config.locate(name))
+    return table.pop("params") | table
+
+
+def timed(function, repeats=3, clock=time.perf_counter):
     """The shortest of some runs, and the last result."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         result = function()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times), result
 
 

@@ -6,27 +6,14 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import COMMAND, images, noisy, photograph, process, psnr, timed, versus
+from common import COMMAND, images, noisy, photograph, preset, process, psnr, timed, versus
 from PIL import Image
 
 import tvrestore
-from tvrestore.cli import config
-
-
-def _preset(name):
-    import tomllib
-
-    table = tomllib.loads(next(Path(config.__file__).parents[1].rglob(f"{name}.toml")).read_text())
-    return table.pop("params") | table
 
 
 def _cpu(function, inputs):
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        results = [function(image) for image in inputs]
-        times.append(time.process_time() - started)
-    return min(times), results
+    return timed(lambda: [function(image) for image in inputs], clock=time.process_time)
 
 
 def _plot(points, path):
@@ -58,7 +45,7 @@ def frontier(options):
     clean = [image for image in images(options.images).values() if image.ndim == 2]
     inputs = [noisy(image, 25, seed) for seed, image in enumerate(clean)]
     ours = {name: {"method": name} for name in ("rof", "oriented-tv-stokes")}
-    ours |= {"fast": _preset("fast"), "default": {}, "best": _preset("best")}
+    ours |= {"fast": preset("fast"), "default": {}, "best": preset("best")}
     runs = {
         f"tvrestore {name}": _cpu(lambda f, given=given: tvrestore.denoise(f, jobs=1, **given).image, inputs)
         for name, given in ours.items()

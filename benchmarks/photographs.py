@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from common import images, noisy, photograph, psnr, timed, versus
+from common import images, noisy, photograph, preset, psnr, timed, versus
 from PIL import Image
 
 import tvrestore
 
-BEST = {"search": 16, "steering": 8, "grids": 4, "views": 4}  # the preset of that name
+BEST = preset("best")
 
 
 def read_pairs(folder):

@@ -9,7 +9,7 @@ import numpy as np
 CHECK = """
 import numpy as np
 from tvrestore import fitted
-from tvrestore.kernels import lanes
+from tvrestore.kernels import tracing
 from tvrestore.solvers.correction import correction
 planes = np.random.default_rng(0).random((3, 40, 300), np.float32)
 np.save(path, correction(fitted.layers("correction"), *planes, 0.3, 1))
@@ -29,7 +29,7 @@ for module, name, value in hidden:
 
 def test_the_result_is_the_same_on_a_plain_processor_without_numbas_private_parts(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    script = f"path = 'plain.npy'\n{BARE}{CHECK}assert lanes.WIDE == 8"
+    script = f"path = 'plain.npy'\n{BARE}{CHECK}assert tracing.WIDE == 8"
     subprocess.run([sys.executable, "-c", script], env=os.environ | plain, cwd=tmp_path, check=True)
     subprocess.run([sys.executable, "-c", f"path = 'own.npy'{CHECK}"], cwd=tmp_path, check=True)
     own = np.load(tmp_path / "own.npy")

@@ -196,7 +196,7 @@ def test_the_rof_kernel_vectorises(rng):
     from tvrestore.kernels import total_variation
 
     fused_tv.solve(rng.random((1, 8, 8), np.float32), 1.0, Run(), "", Stop(0, 1), gains=[1], steps=(1, 1))
-    cached = total_variation.kernels(False, False, True)[0]
+    cached = total_variation.iterate
     signature = next(s for s in cached.signatures if s[0].dtype == numba.float32)
     options = {key: value for key, value in cached.targetoptions.items() if key != "nopython"}
     fresh = numba.njit(signature, **options)(cached.py_func)  # cached code cannot be inspected

@@ -1,5 +1,7 @@
 """The patch kernels and the network against plain NumPy, and what the default denoiser promises."""
 
+import itertools
+
 import numba
 import numpy as np
 import pytest
@@ -15,29 +17,40 @@ from tvrestore.solvers import correction, patch_groups
 from tvrestore.solvers.patch_groups import Frame
 
 
-def plain_distances(frame, guide, overlap, i, j):
-    """From the patch (i, j) to each candidate, by its flat index in the frame."""
+def plain_distances(frame, guide, overlap, k, i, j):
+    """From the patch (i, j) of slice k to each candidate: its flat index in the frame, its lane and its distance."""
     framed, reach = frame.embed(guide, patch_groups.FAR).astype(float), frame.reach
-    patches, (y, x) = sliding_window_view(framed, (8, 8)), (reach + 4 * i, reach + 4 * j)
-    return {
-        (y + down) * framed.shape[1] + x + across: np.sum((patches[y + down, x + across] - patches[y, x]) ** 2)
-        + (overlap * max(8 - abs(down), 0) * max(8 - abs(across), 0) if down or across else 0)
-        for down in range(-reach, reach + 1)
-        for across in range(-reach, reach + (reach % 4 > 0))
-    }
+    patches, (y, x) = sliding_window_view(framed, (8, 8), (1, 2)), reach + 4 * frame.every * np.array([i, j])
+    slices = range(max(k - frame.depth, 0), min(k + frame.depth + 1, len(guide)))
+    box = itertools.product(slices, range(-reach, reach + 1), range(-reach, -reach + 8 * -(-reach // 4) + 3))
+    for number, (z, down, across) in enumerate(box):
+        if across < reach + (reach % 4 > 0):
+            shared = max(8 - abs(down), 0) * max(8 - abs(across), 0) if z == k and (down or across) else 0
+            distance = np.sum((patches[z, y + down, x + across] - patches[k, y, x]) ** 2) + overlap * shared
+            yield np.ravel_multi_index((z, y + down, x + across), framed.shape), number % 8, distance
 
 
 @pytest.mark.parametrize(
-    ("shape", "reach", "phase"), [((21, 30), 4, (0, 0)), ((75, 13), 6, (2, 2)), ((9, 9), 12, (0, 2))]
+    ("shape", "reach", "phase", "depth", "every"),
+    [
+        ((1, 21, 30), 4, (0, 0), 0, 1),
+        ((1, 75, 13), 6, (2, 2), 0, 1),
+        ((1, 9, 9), 12, (0, 2), 0, 1),
+        ((1, 77, 35), 8, (0, 0), 0, 2),
+        ((5, 17, 22), 4, (0, 0), 2, 1),
+    ],
 )
-def test_matching_finds_the_nearest_patches(shape, reach, phase, rng):
-    guide, frame = rng.random(shape, np.float32), Frame(shape, reach, phase)
-    found = patch_groups.match(frame, guide, 0.01)
-    for i, j in np.ndindex(frame.grid):
-        distances = plain_distances(frame, guide, 0.01, i, j)
-        assert len(set(found[i, j])) == 16
+def test_matching_finds_the_nearest_patches_of_each_lane(shape, reach, phase, depth, every, rng):
+    guide, frame = rng.random(shape, np.float32), Frame(shape[1:], reach, phase, depth, every)
+    found, truly_nearest = patch_groups.match(frame, guide, 0.01), []
+    for place in np.ndindex(found.shape[:3]):
+        indices, lanes, distances = map(np.array, zip(*plain_distances(frame, guide, 0.01, *place)))
+        kept = np.sort([np.sort(distances[lanes == lane])[:4] for lane in range(8)], axis=None)[:16]
+        assert len(set(found[place])) == 16
         # A distance gives up its last 12 bits to its candidate's number.
-        np.testing.assert_allclose([distances[k] for k in found[i, j]], sorted(distances.values())[:16], rtol=1e-3)
+        np.testing.assert_allclose([distances[indices == k][0] for k in found[place]], kept, rtol=1e-3)
+        truly_nearest.append(np.isin(found[place], indices[np.argsort(distances)[:16]]).sum())
+    assert np.mean(truly_nearest) > 15
 
 
 def plain_filter(noisy, pilot, variance):

@@ -1,26 +1,10 @@
 """Patches across slices and frames."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from reference import psnr
 from skimage import data
 
 import tvrestore
-from tvrestore.solvers import patch_groups
-
-
-def test_matching_finds_the_nearest_patches_in_other_slices(rng):
-    guide, frame = rng.random((5, 17, 22), np.float32), patch_groups.Frame((17, 22), 4, depth=2)
-    framed, found = frame.embed(guide, patch_groups.FAR).astype(float), patch_groups.match(frame, guide, 0.0)
-    patches = sliding_window_view(framed, (8, 8), (1, 2))
-    for k, i, j in np.ndindex(found.shape[:3]):
-        own, near = (
-            patches[k, 4 + 4 * i, 4 + 4 * j],
-            patches[max(k - 2, 0) : k + 3, 4 * i : 4 * i + 9, 4 * j : 4 * j + 8],
-        )
-        chosen = patches[np.unravel_index(found[k, i, j], framed.shape)]
-        distances = [np.sort(np.sum((some - own) ** 2, axis=(-2, -1)), axis=None)[:16] for some in (chosen, near)]
-        np.testing.assert_allclose(*distances, rtol=1e-3)
 
 
 def pan(image, speed):

@@ -86,7 +86,7 @@ _CACHE = _if_present(_quick_cache)
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache it beside the source or in the user's cache folder.
 
-    Numba notices changes to the kernel's own file only, so keep its helpers in that file.
+    Numba notices changes to the kernel's own file only. After editing a module that kernels share, delete the cache.
     """
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)

@@ -1,99 +1,92 @@
-"""Filter groups of 16 patches of 8×8: a DCT of each, Haar across them, a Wiener gain, and a weighted average.
+"""Filter groups of 16 patches of 8×8: Haar across them, a DCT of each, a Wiener gain, and a weighted average.
 
-A patch is eight lanes, and stays in registers through its transform. Its spectrum is stored transposed.
+The scratch array holds the noisy group and then the pilot's, as (patch, row, lane), and then `_patches_in`.
 """
 
-import math
-from typing import Any
+from collections.abc import Callable
 
 from numpy import ndarray
 
-from .compile import helper, kernel
-from .lanes import after, before, load, most, repeated, splat, store, total, transposed
+from .compile import kernel
+from .cosines import Rows, dct, inverse_dct
+from .lanes import least, most, picked, total, zeros
+from .tracing import Carried, Memory, Span, Value, counted, traced
 
-C1, C2, C3, C4, C5, C6, C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
-HALF = math.sqrt(0.5)
-# Where things lie in the scratch array.
-NOISY, PILOT, SCRATCH = 0, 1024, 2048
-
-
-@helper
-def _odd(a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The odd half of the DCT, which is its own transpose."""
-    return (
-        a * C1 + b * C3 + c * C5 + d * C7,
-        a * C3 - b * C7 - c * C1 - d * C5,
-        a * C5 - b * C1 + c * C7 + d * C3,
-        a * C7 - b * C5 + c * C3 - d * C1,
-    )
+PILOT, COUNTS, SCRATCH = 1024, 2048, 2064
 
 
-@helper
-def _dct(x: Any) -> Any:
-    a, b, c, d = x[0] + x[7], x[1] + x[6], x[2] + x[5], x[3] + x[4]
-    odd = _odd(x[0] - x[7], x[1] - x[6], x[2] - x[5], x[3] - x[4])
-    e, f, g, h = a + d, b + c, a - d, b - c
-    return (e + f) * C4, odd[0], g * C2 + h * C6, odd[1], (e - f) * C4, odd[2], g * C6 - h * C2, odd[3]
+def _haar(x: Rows) -> Rows:
+    """Plain sums and differences, the sum of all first. The k-th has the noise of `_patches_in(k)` patches."""
+    if len(x) == 1:
+        return x
+    return [*_haar([a + b for a, b in zip(x[::2], x[1::2])]), *(a - b for a, b in zip(x[::2], x[1::2]))]
 
 
-@helper
-def _inverse_dct(x: Any) -> Any:
-    e, f, g, h = (x[0] + x[4]) * C4, (x[0] - x[4]) * C4, x[2] * C2 + x[6] * C6, x[2] * C6 - x[6] * C2
-    a, b, c, d = e + g, f + h, f - h, e - g
-    p, q, r, s = _odd(x[1], x[3], x[5], x[7])
-    return a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p
+def _inverse_haar(x: Rows) -> Rows:
+    """The transpose of `_haar`, which undoes it once each term is divided by `_patches_in`."""
+    if len(x) == 1:
+        return x
+    half = len(x) // 2
+    return [both for a, b in zip(_inverse_haar(x[:half]), x[half:]) for both in (a + b, a - b)]
 
 
-@helper
-def _rows(image: ndarray, at: int, stride: int) -> Any:
-    return (
-        load(image, at), load(image, at + stride), load(image, at + 2 * stride), load(image, at + 3 * stride),
-        load(image, at + 4 * stride), load(image, at + 5 * stride), load(image, at + 6 * stride),
-        load(image, at + 7 * stride),
-    )  # fmt: skip
+def _patches_in(term: int) -> int:
+    return 32 >> max(term.bit_length(), 1)
 
 
-@helper
-def _put(image: ndarray, at: int, stride: int, rows: Any) -> None:
-    store(image, at, rows[0])
-    store(image, at + stride, rows[1])
-    store(image, at + 2 * stride, rows[2])
-    store(image, at + 3 * stride, rows[3])
-    store(image, at + 4 * stride, rows[4])
-    store(image, at + 5 * stride, rows[5])
-    store(image, at + 6 * stride, rows[6])
-    store(image, at + 7 * stride, rows[7])
+def _each_patch(work: Memory, stop: int, transform: Callable[[Rows], Rows]) -> None:
+    for at in counted(0, stop, 64):
+        for row, lanes in enumerate(transform([work[Span(at + 8 * row)] for row in range(8)])):
+            work[Span(at + 8 * row)] = lanes
 
 
-@helper
-def _haar(work: ndarray, start: int, span: int) -> None:
-    """One level of the Haar transform, in place: sums and differences of the patches `span` values apart."""
-    for pair in range(start, start + 1024, 2 * span):
-        for at in range(pair, pair + 64, 8):
-            a, b = load(work, at) * HALF, load(work, at + span)
-            store(work, at, a + b * HALF)
-            store(work, at + span, a - b * HALF)
-
-
-@helper
-def _shrink(work: ndarray, variance: ndarray, level: Any, terms: ndarray) -> Any:
+def _shrink(work: Memory, variance: Memory, level: Value, terms: Memory) -> Value:
     """Replace the noisy spectra by their estimates, and return the noise that is left in them."""
-    mean, left = work[NOISY], splat(0)  # the group's mean is kept, and is no texture
-    work[NOISY] = work[PILOT] = 0
-    for k in range(0, 1024, 64):
-        t = terms.shape[1] if k else 0
-        for band in range(0, 64, 8):
-            at = k + band
-            y, p, noise = load(work, NOISY + at), load(work, PILOT + at), load(variance, band) * level
-            up, down = load(work, PILOT + at + (-8 if band else 8)), load(work, PILOT + at + (8 if band < 56 else -8))
-            around = before(p * p) + after(p * p) + up * up + down * down
-            signal = p * (p * repeated(terms, t) + y * repeated(terms, t + 1)) + around * repeated(terms, t + 2)
-            signal = most(signal + noise * repeated(terms, t + 3), 0)
-            gain, prior = signal / (signal + noise), p * repeated(terms, t + 4)
-            store(work, NOISY + at, prior + gain * (y - prior))
-            left = left + gain * gain
-    work[NOISY] = mean
-    return total(left) + 1
+    mean, left = work[0], Carried(zeros())  # the group's mean is kept, and is no texture
+    work[0] = work[PILOT] = 0
+    for k in counted(0, 16):
+        patch, count = work + 64 * k, work[COUNTS + k]
+        own, joint, near, offset, share = (terms[least(k, 1), n] for n in range(5))
+        pilot = [patch[Span(PILOT + 8 * band)] for band in range(8)]
+        squares, inverse = [p * p for p in pilot], 1 / count
+        for band, (p, square) in enumerate(zip(pilot, squares)):
+            y, noise = patch[Span(8 * band)], variance[band, Span(0)] * (level * count)
+            around = picked(square, (1, 0, 1, 2, 3, 4, 5, 6)) + picked(square, (1, 2, 3, 4, 5, 6, 7, 6))
+            around += squares[abs(band - 1)] + squares[7 - abs(6 - band)]
+            signal = most(square * own + p * y * joint + around * near + noise * offset, 0)
+            gain, prior = signal / (signal + noise), p * share
+            patch[Span(8 * band)] = (prior + gain * (y - prior)) * inverse
+            left.value += gain * gain
+    work[0] = mean / 16
+    return total(left.value) + 1
+
+
+@traced
+def _filter(
+    noisy: Memory, pilot: Memory, groups: Memory, variance: Memory, levels: Memory, terms: Memory, window: Memory,
+    work: Memory, sums: Memory, weights: Memory,
+) -> None:  # fmt: skip
+    stride = noisy.shape[1]
+    for k in range(16):
+        work[COUNTS + k] = _patches_in(k)
+    for g in counted(0, groups.shape[0]):
+        for image, start in ((noisy, 0), (pilot, PILOT)):
+            for row in counted(0, 8):
+                for k, lanes in enumerate(_haar([(image + row * stride)[Span(groups[g, k])] for k in range(16)])):
+                    work[Span(start + 64 * k + 8 * row)] = lanes
+        _each_patch(work, COUNTS, dct)
+        weight = 1 / _shrink(work, variance, levels[g], terms)
+        _each_patch(work, PILOT, inverse_dct)
+        for row in counted(0, 8):
+            for k, lanes in enumerate(_inverse_haar([work[Span(64 * k + 8 * row)] for k in range(16)])):
+                work[Span(64 * k + 8 * row)] = lanes
+        shares = [window[row, Span(0)] * weight for row in range(8)]
+        for k in counted(0, 16):
+            corner = groups[g, k]
+            for row, share in enumerate(shares):
+                at = Span(corner + row * stride)
+                sums[at] += share * work[Span(64 * k + 8 * row)]
+                weights[at] += share
 
 
 @kernel
@@ -106,20 +99,4 @@ def filter_groups(
     `groups` (count, 16) holds flat indices into the four images. A group's noise is `variance` (8, 8),
     transposed, times its entry in `levels`. `terms` are the constants of the signal's energy.
     """
-    stride = noisy.shape[1]
-    for g in range(len(groups)):
-        for side in range(2):
-            image, start = (pilot, PILOT) if side else (noisy, NOISY)
-            for k in range(16):
-                _put(work, start + 64 * k, 8, _dct(transposed(_dct(_rows(image, groups[g, k], stride)))))
-            for level in range(4):
-                _haar(work, start, 64 << level)
-        weight = 1 / _shrink(work, variance, repeated(levels, g), terms)
-        for level in range(4):
-            _haar(work, NOISY, 512 >> level)
-        for k in range(16):
-            _put(work, PILOT, 8, _inverse_dct(transposed(_inverse_dct(_rows(work, NOISY + 64 * k, 8)))))
-            for row in range(8):
-                at, share = groups[g, k] + row * stride, load(window, 8 * row) * weight
-                store(sums, at, load(sums, at) + share * load(work, PILOT + 8 * row))
-                store(weights, at, load(weights, at) + share)
+    _filter(noisy, pilot, groups, variance, levels, terms, window, work, sums, weights)

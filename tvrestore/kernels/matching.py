@@ -1,74 +1,76 @@
-"""Find, for patches of 8×8 on a grid of 4, the 16 nearest patches around each."""
+"""Find, for patches of 8×8 on a grid, 16 near patches around each.
 
-import numpy as np
+Candidates are dealt into eight lanes by their number. Each lane keeps its four nearest, and the 16 nearest of those are
+the group. That needs no branch, and seldom differs from the true 16 by more than one.
+"""
+
 from numpy import ndarray
 
-from .compile import helper, kernel
-from .lanes import below, last, least, load, lowest_bit, most, pushed, repeated, splat, store, tagged
+from .compile import kernel
+from .lanes import bits, least, merged, most, whole_numbers, zeros
+from .tracing import Carried, Memory, Span, Value, counted, traced
 
 TAG = 4095  # a distance carries its candidate's number in these bits, so a search has at most 4096 candidates
+KEPT = 4
+TALL = 5  # rows of candidates at a time; they share most of what they read
 
 
-@helper
-def _cell(guide: ndarray, at: int, corner: int, rows: int, columns: int, cells: ndarray, to: int) -> None:
+@traced
+def _cell(guide: Memory, at: Value, corner: Value, rows: Value, pitch: Value, out: Memory, to: Value) -> None:
     """The squared distances from the 4×4 cell at `at` to those in a box at `corner`, written from `to`."""
     stride = guide.shape[1]
-    for row in range(rows):
-        for column in range(0, columns, 8):
-            other = corner + row * stride + column
-            even = odd = splat(0)
-            for y in range(4):
-                for x in range(0, 4, 2):
-                    a = load(guide, other + y * stride + x) - repeated(guide, at + y * stride + x)
-                    b = load(guide, other + y * stride + x + 1) - repeated(guide, at + y * stride + x + 1)
-                    even, odd = even + a * a, odd + b * b
-            store(cells, to + row * columns + column, even + odd)
+    for top in counted(0, rows, TALL):
+        row = least(top, rows - TALL)
+        for column in counted(0, pitch & -8, 8):
+            sums, box = [zeros()] * TALL, guide + (corner + row * stride + column)
+            for x in range(4):
+                own = [(guide + at)[y * stride + x] for y in range(4)]
+                for line in range(TALL + 3):
+                    other = box[Span(line * stride + x)]
+                    for k in range(max(line - 3, 0), min(line + 1, TALL)):
+                        step = other - own[line - k]
+                        sums[k] += step * step
+            for k in range(TALL):
+                out[Span(to + (row + k) * pitch + column)] = sums[k]
 
 
-@helper
-def _nearest(cells: ndarray, left: int, right: int, charges: ndarray, keys: ndarray) -> None:
-    """Sort the 16 least sums of four cells and a charge into the start of `keys`."""
-    count = charges.size
-    low = high = splat(np.inf)
-    # Near candidates are the likeliest, and once they are in, few others need an insertion.
-    middle = count // 16 * 8
-    for turn in range(0, count, 8):
-        k = middle - (turn + 8) // 2 if turn & 8 else middle + turn // 2
-        above = load(cells, left + k) + load(cells, right + k)
-        beneath = load(cells, left + count + k) + load(cells, right + count + k)
-        key = tagged(above + beneath + load(charges, k), k, TAG)
-        better = np.intp(below(key, last(high)))
-        if better:
-            store(keys, 0, key)
-            while better:
-                new = repeated(keys, lowest_bit(better))
-                low, high = least(low, most(pushed(0, low), new)), least(high, most(pushed(low, high), new))
-                better &= better - 1
-    store(keys, 0, low)
-    store(keys, 8, high)
+@traced
+def _nearest(
+    left: Memory, right: Memory, row: Value, charges: Memory, shifts: Memory, at: Value, keys: Memory, group: Memory
+) -> None:
+    """The group of the patch at `at`, whose upper cells have their distances in a `row` of `left` and `right`."""
+    best, tags = [Carried(whole_numbers([2**31 - 1] * 8)) for _ in range(KEPT)], Carried(whole_numbers(range(8)))
+    for k in counted(0, charges.shape[0], 8):
+        upper, lower = (left[r, Span(k)] + right[r, Span(k)] for r in (row, row + 1))
+        key = bits(upper + lower + charges[Span(k)]) & ~TAG | tags.value
+        tags.value += 8
+        for place in best:
+            place.value, key = least(place.value, key), most(place.value, key)
+    for k, lanes in enumerate(merged([place.value for place in best])):
+        keys[k, Span(0)] = lanes & TAG
+    for k in range(16):
+        group[k] = at + shifts[keys[k % KEPT, k // KEPT]]
 
 
 @kernel
 def match(
-    guide: ndarray, corner: int, charges: ndarray, shifts: ndarray, cells: ndarray, keys: ndarray, tags: ndarray,
-    groups: ndarray,
+    guide: ndarray, corner: int, every: int, box: tuple[int, int, int], charges: ndarray, shifts: ndarray,
+    cells: ndarray, keys: ndarray, groups: ndarray,
 ) -> None:  # fmt: skip
     """Fill `groups` (rows, columns, 16) with flat indices into `guide`, the nearest first.
 
-    The first patch lies at the flat index `corner`. The candidates fill a box in each of some slices. Each lies
-    `shifts` from its patch, and its positive `charges` are added to its distance.
-    Patches share their 4×4 cells, whose
-    distances are kept in `cells`, with room for 2·(rows + 1) searches. `tags` views the 16 `keys` as integers.
+    The first patch lies at the flat index `corner`, and the others `every` so many 4×4 cells. The candidates fill a
+    `box` of slices, rows and columns, of which only whole lanes are compared. Each lies `shifts` from its patch, and
+    its positive `charges` are added to its distance. Patches share their cells, so `cells` keeps the distances of two
+    columns of them. `keys` is (KEPT, 8) integers.
     """
-    (slices, rows, columns), count = charges.shape, charges.size
-    height, stride = groups.shape[0] + 1, guide.shape[1]
-    for j in range(groups.shape[1] + 1):
-        left, right = (1 - j % 2) * height * count, j % 2 * height * count
-        for i in range(height):
+    (slices, rows, pitch), stride = box, guide.shape[1]
+    for j in range((groups.shape[1] - 1) * every + 2):
+        left, right = cells[1 - j % 2], cells[j % 2]
+        for i in range((groups.shape[0] - 1) * every + 2):
             at = corner + 4 * (i * stride + j)
-            for first in range(0, slices * rows * columns, rows * columns):
-                _cell(guide, at, at + shifts[first], rows, columns, cells, right + i * count + first)
-            if i and j:
-                _nearest(cells, left + (i - 1) * count, right + (i - 1) * count, charges, keys)
-                for k in range(16):
-                    groups[i - 1, j - 1, k] = at - 4 * (stride + 1) + shifts[tags[k] & TAG]
+            for first in range(0, slices * rows * pitch, rows * pitch):
+                _cell(guide, at, at + shifts[first], rows, pitch, right, i * cells.shape[2] + first)
+            if i and j and (i - 1) % every == 0 and (j - 1) % every == 0:
+                group = groups[(i - 1) // every, (j - 1) // every]
+                _nearest(left, right, i - 1, charges, shifts, at - 4 * (stride + 1), keys, group)

@@ -1,18 +1,50 @@
-"""The layers of a small convolutional network. A map is (rows, channels, columns), so that a row stays in cache."""
+"""The layers of a small convolutional network. A map is (rows, channels, columns), so that a row stays in cache.
 
-from typing import Any
+Down the columns, a layer uses Winograd's minimal filtering, F(4, 3) in Lavin and Gray's "Fast Algorithms for
+Convolutional Neural Networks". Six blends of six rows give four rows, with half the multiplications.
+"""
 
+from collections.abc import Sequence
+
+import numpy as np
 from numpy import ndarray
 
-from .compile import helper, kernel
-from .lanes import WIDE, load, load_wide, most, repeated_wide, store
+from .compile import kernel
+from .lanes import least, most, zeros
+from .tracing import WIDE, Carried, Memory, Span, Value, counted, traced
 
 RUN = 3 * WIDE  # columns at a time: three lanes for each of four outputs fill the registers
+# What each blend is multiplied by, from the three taps of a column.
+BLENDS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
 
-@helper
-def _squashed(x: Any) -> Any:
+def _blended(a: Value, b: Value, c: Value, d: Value, e: Value, f: Value) -> Sequence[Value]:
+    p, q, r, s = e - 4 * c, d - 4 * b, e - c, d - b
+    return 4 * a - 5 * c + e, p + q, p - q, r + 2 * s, r - 2 * s, 4 * b - 5 * d + f
+
+
+def _unblended(a: Value, b: Value, c: Value, d: Value, e: Value, f: Value, bias: Value) -> Sequence[Value]:
+    p, q, r, s = b + bias + c, b + bias - c, d + e, d - e
+    return a + p + r, q + 2 * s, p + 4 * r, q + 8 * s + f
+
+
+def _squashed(x: Value) -> Value:
     return x / (most(x, 0 - x) * 0.5 + 1)
+
+
+@traced
+def _features(
+    noisy: Memory, pilot: Memory, image: Memory, corner: Value, rows: Value, columns: Value, unit: Value, out: Memory
+) -> None:
+    stride = image.shape[1]
+    for row in counted(0, rows):
+        for column in counted(0, columns, 8):
+            at = Span(corner + row * stride + column)
+            here = image[at]
+            up, down, left, right = (image[at + shift] - here for shift in (0 - stride, stride, -1, 1))
+            steps = (noisy[at] - here) * 0.5, (pilot[at] - here) * 3, down - up, right - left, down + up + right + left
+            for k, step in enumerate(steps):
+                out[row, k, Span(column)] = _squashed(step * unit) * (1 if k else 2)
 
 
 @kernel
@@ -20,67 +52,53 @@ def features(
     noisy: ndarray, pilot: ndarray, image: ndarray, corner: int, rows: int, columns: int, unit: float, out: ndarray
 ) -> None:
     """The network's five inputs, for the box whose first pixel has the flat index `corner`."""
-    stride, width = image.shape[1], out.shape[2]
-    for row in range(rows):
-        for column in range(0, columns, 8):
-            at, to = corner + row * stride + column, row * out.shape[1] * width + column
-            here = load(image, at)
-            up, down = load(image, at - stride) - here, load(image, at + stride) - here
-            left, right = load(image, at - 1) - here, load(image, at + 1) - here
-            store(out, to, _squashed((load(noisy, at) - here) * (0.5 * unit)) * 2)
-            store(out, to + width, _squashed((load(pilot, at) - here) * (3 * unit)))
-            store(out, to + 2 * width, _squashed((down - up) * unit))
-            store(out, to + 3 * width, _squashed((right - left) * unit))
-            store(out, to + 4 * width, _squashed((down + up + right + left) * unit))
+    _features(noisy, pilot, image, corner, rows, columns, unit, out)
 
 
-@helper
-def _start(biases: ndarray, output: int) -> Any:
-    bias = repeated_wide(biases, output)
-    return bias, bias, bias
-
-
-@helper
-def _added(sums: Any, weight: Any, a: Any, b: Any, c: Any) -> Any:
-    return sums[0] + weight * a, sums[1] + weight * b, sums[2] + weight * c
-
-
-@helper
-def _put(out: ndarray, at: int, sums: Any, floor: float) -> None:
-    store(out, at, most(sums[0], floor))
-    store(out, at + WIDE, most(sums[1], floor))
-    store(out, at + 2 * WIDE, most(sums[2], floor))
+@traced
+def _four_rows(
+    maps: Memory, weights: Memory, biases: Memory, gap: Value, floor: Value, top: Value, last: Value, columns: Value,
+    blends: Memory, products: Memory,
+) -> None:  # fmt: skip
+    """The output rows from `top` on, `gap` apart. Input rows stop at `last`."""
+    inputs = weights.shape[3]
+    for channel in counted(0, inputs):
+        lines = [maps[least(top + k * gap, last), channel] for k in range(6)]
+        for column in counted(0, columns + 2 * gap, WIDE):
+            for k, lanes in enumerate(_blended(*(line[Span(column, WIDE)] for line in lines))):
+                blends[k, channel, Span(column, WIDE)] = lanes
+    for column in counted(0, columns, RUN):
+        for blend in counted(0, 6):
+            for four in counted(0, weights.shape[1]):
+                sums = [[Carried(zeros(WIDE)) for _ in range(3)] for _ in range(4)]
+                for channel in counted(0, inputs):
+                    for tap in range(3):
+                        line = blends[blend, channel] + (column + tap * gap)
+                        values = [line[Span(k * WIDE, WIDE)] for k in range(3)]
+                        for output, parts in enumerate(sums):
+                            weight = weights[blend, four, tap, channel, output]
+                            for part, value in zip(parts, values):
+                                part.value += value * weight
+                for output, parts in enumerate(sums):
+                    for k, part in enumerate(parts):
+                        products[4 * four + output, Span(blend * RUN + k * WIDE, WIDE)] = part.value
+        for output in counted(0, biases.shape[0]):
+            for at in counted(0, RUN, WIDE):
+                found = [products[output, Span(k * RUN + at, WIDE)] for k in range(6)]
+                for k, lanes in enumerate(_unblended(*found, biases[output])):
+                    maps[top + k * gap, output, Span(column + at, WIDE)] = most(lanes, floor)
 
 
 @kernel
 def convolve(
-    maps: ndarray, weights: ndarray, biases: ndarray, gap: int, floor: float, rows: int, columns: int, out: ndarray
-) -> None:
-    """out = max(floor, biases + the correlation of `maps` with 3×3 taps that lie `gap` apart).
+    maps: ndarray, weights: ndarray, biases: ndarray, gap: int, floor: float, rows: int, columns: int,
+    blends: ndarray, products: ndarray,
+) -> None:  # fmt: skip
+    """Replace `maps` by max(floor, biases + its correlation with 3×3 taps that lie `gap` apart).
 
-    `weights` is (outputs / 4, 3, 3, inputs, 4). `out` has the shape of `maps`, and starts at the first tap.
+    The result has `rows` and `columns`, starts at the first tap, and may spill over by 3·gap rows and a RUN.
+    `weights` is (blends, outputs / 4, 3, inputs, 4). `blends` is room for six rows, and `products` (outputs, 6·RUN).
     """
-    width, inputs = maps.shape[2], weights.shape[3]
-    stride = maps.shape[1] * width
-    for row in range(rows):
-        for column in range(0, columns, RUN):
-            for first in range(0, 4 * len(weights), 4):
-                p, q = _start(biases, first), _start(biases, first + 1)
-                r, s = _start(biases, first + 2), _start(biases, first + 3)
-                w = first * 9 * inputs
-                for tap in range(9):
-                    at = (row + tap // 3 * gap) * stride + column + tap % 3 * gap
-                    for _ in range(inputs):
-                        a, b, c = load_wide(maps, at), load_wide(maps, at + WIDE), load_wide(maps, at + 2 * WIDE)
-                        p, q = (
-                            _added(p, repeated_wide(weights, w), a, b, c),
-                            _added(q, repeated_wide(weights, w + 1), a, b, c),
-                        )
-                        r = _added(r, repeated_wide(weights, w + 2), a, b, c)
-                        s = _added(s, repeated_wide(weights, w + 3), a, b, c)
-                        at, w = at + width, w + 4
-                to = row * stride + first * width + column
-                _put(out, to, p, floor)
-                _put(out, to + width, q, floor)
-                _put(out, to + 2 * width, r, floor)
-                _put(out, to + 3 * width, s, floor)
+    for block in range(0, rows, 4 * gap):
+        for top in range(block, min(block + gap, rows)):
+            _four_rows(maps, weights, biases, gap, floor, top, rows + 2 * gap - 1, columns, blends, products)

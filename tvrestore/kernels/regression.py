@@ -4,9 +4,11 @@ import numpy as np
 from numpy import ndarray
 
 from .compile import helper, kernel
-from .lanes import below, load, lowest_bit, repeated, splat, store, total
+from .lanes import total, zeros
+from .tracing import Carried, Memory, Span, Value, counted, traced
 
 COUNT, WIDTH = 31, 32  # a row holds the neighbours' values at one pixel, and then the patch's own
+PARTS = [Span(start) for start in range(0, WIDTH, 8)]
 
 
 @helper
@@ -18,82 +20,93 @@ def _insert(keys: ndarray, found: ndarray, key: float, place: int) -> None:
     keys[k], found[k] = key, place
 
 
+@traced
+def _distances(guide: Memory, trust: Memory, corner: Value, first: Value, side: Value, keys: Memory) -> None:
+    """From the patch at `corner` to the 24 from `first` on, written after the first WIDTH `keys`."""
+    sums = [Carried(zeros()) for _ in range(3)]
+    for y in counted(0, side):
+        for x in counted(0, side):
+            at = y * guide.shape[1] + x
+            own, weight = (guide + corner)[at], (trust + corner)[at]
+            for part, distance in zip(PARTS, sums):
+                step = guide[part + (first + at)] - own
+                distance.value += step * step * weight
+    for part, distance in zip(PARTS, sums):
+        keys[part + WIDTH] = distance.value
+
+
 @kernel
 def nearest(
-    guide: ndarray,
-    trust: ndarray,
-    corners: ndarray,
-    side: int,
-    reach: int,
-    order: ndarray,
-    keys: ndarray,
+    guide: ndarray, trust: ndarray, corners: ndarray, side: int, reach: int, order: ndarray, keys: ndarray,
     groups: ndarray,
-) -> None:
+) -> None:  # fmt: skip
     """For the patch at each flat index of `corners`, the nearest others, by squared differences times `trust`.
 
     Candidates lie up to `reach` rows away, in the `order` given, and in 24 columns. `keys` has room for 56.
     """
-    stride = guide.shape[1]
     for g in range(len(corners)):
         corner, found = corners[g], groups[g]
         for k in range(WIDTH):
             keys[k], found[k] = np.inf, corner
         for down in order:
-            first = corner + down * stride - reach
-            a = b = c = splat(0)
-            for y in range(side):
-                for at in range(y * stride, y * stride + side):
-                    own, weight = repeated(guide, corner + at), repeated(trust, corner + at)
-                    p, q = load(guide, first + at) - own, load(guide, first + at + 8) - own
-                    r = load(guide, first + at + 16) - own
-                    a, b, c = a + p * p * weight, b + q * q * weight, c + r * r * weight
-            store(keys, WIDTH, a)
-            store(keys, WIDTH + 8, b)
-            store(keys, WIDTH + 16, c)
-            for lane in range(0, 24, 8):
-                better = np.intp(below(load(keys, WIDTH + lane), repeated(keys, COUNT - 1)))
-                while better:
-                    k = lane + lowest_bit(better)
-                    if keys[WIDTH + k] < keys[COUNT - 1] and first + k != corner:
-                        _insert(keys, found, keys[WIDTH + k], first + k)
-                    better &= better - 1
+            first = corner + down * guide.shape[1] - reach
+            _distances(guide, trust, corner, first, side, keys)
+            for k in range(24):
+                if keys[WIDTH + k] < keys[COUNT - 1] and first + k != corner:
+                    _insert(keys, found, keys[WIDTH + k], first + k)
 
 
-@helper
-def _products(rows: ndarray, count: int, gram: ndarray) -> None:
+@traced
+def _centre(rows: Memory, first: Value, seen: Value, lost: Value, last: Value, kept: Value) -> None:
+    """Take the mean of the rows `first` to `seen` off them and off the rows `lost` to `last`, and keep it in a row."""
+    sums = [Carried(zeros()) for _ in PARTS]
+    for n in counted(first, seen):
+        for part, running in zip(PARTS, sums):
+            running.value += rows[n, part]
+    for part, running in zip(PARTS, sums):
+        rows[kept, part] = running.value / (seen - first)
+    for start, stop in ((first, seen), (lost, last)):
+        for n in counted(start, stop):
+            for part in PARTS:
+                rows[n, part] -= rows[kept, part]
+
+
+@traced
+def _products(rows: Memory, count: Value, gram: Memory) -> None:
     """Σ row·rowᵀ over the first rows, two lines of the matrix at a time."""
-    for i in range(0, WIDTH, 2):
-        a = b = c = d = e = f = g = h = splat(0)
-        for n in range(count):
-            at = n * WIDTH
-            x, y = repeated(rows, at + i), repeated(rows, at + i + 1)
-            p, q, r, s = load(rows, at), load(rows, at + 8), load(rows, at + 16), load(rows, at + 24)
-            a, b, c, d = a + x * p, b + x * q, c + x * r, d + x * s
-            e, f, g, h = e + y * p, f + y * q, g + y * r, h + y * s
-        at = i * WIDTH
-        for value in (a, b, c, d, e, f, g, h):
-            store(gram, at, value)
-            at += 8
+    for i in counted(0, WIDTH, 2):
+        sums = {(line, part): Carried(zeros()) for line in range(2) for part in PARTS}
+        for n in counted(0, count):
+            for (line, part), running in sums.items():
+                running.value += rows[n, i + line] * rows[n, part]
+        for (line, part), running in sums.items():
+            gram[i + line, part] = running.value
 
 
-@helper
-def _solve(gram: ndarray, ridge: float, shares: ndarray) -> float:
-    """Solve for the neighbours' `shares`, by elimination. The last column is the right side. Returns the misfit."""
-    for i in range(COUNT):
+@traced
+def _solve(gram: Memory, ridge: Value, shares: Memory) -> None:
+    """Solve for the neighbours' `shares`, by elimination. The last column is the right side, and ends in the misfit."""
+    for i in counted(0, COUNT):
         gram[i, i] += ridge
-    for i in range(COUNT):
-        inverse = np.float32(1) / gram[i, i]
-        for j in range(i + 1, WIDTH):
+    for i in counted(0, COUNT):
+        inverse = 1 / gram[i, i]
+        for j in counted(i + 1, WIDTH):
             factor = gram[i, j] * inverse
-            for k in range(j // 8 * 8, WIDTH, 8):
-                store(gram, j * WIDTH + k, load(gram, j * WIDTH + k) - load(gram, i * WIDTH + k) * factor)
+            for k in counted(j & -8, WIDTH, 8):
+                gram[j, Span(k)] -= gram[i, Span(k)] * factor
     shares[COUNT] = 0
-    for i in range(COUNT - 1, -1, -1):
-        rest = gram[i, COUNT]
-        for j in range(i + 1, COUNT):
-            rest -= gram[i, j] * shares[j]
-        shares[i] = rest / gram[i, i]
-    return max(gram[COUNT, COUNT], 0)
+    for turn in counted(1, WIDTH):
+        i = COUNT - turn
+        rest = Carried(gram[i, COUNT])
+        for j in counted(i + 1, COUNT):
+            rest.value -= gram[i, j] * shares[j]
+        shares[i] = rest.value / gram[i, i]
+
+
+@traced
+def _combine(row: Memory, shares: Memory) -> None:
+    """Write the row's prediction over its last entry."""
+    row[COUNT] = total(sum((row[part] * shares[part] for part in PARTS), zeros()))
 
 
 @kernel
@@ -117,31 +130,19 @@ def predict(
                     seen, lost = (seen + 1, lost) if known[found[COUNT] + at] else (seen, lost - 1)
                     for k in range(WIDTH):
                         rows[n, k] = image[c, found[k] + at]
-            for k in range(0, WIDTH, 8):
-                mean = splat(0)
-                for n in range(first, seen):
-                    mean = mean + load(rows, n * WIDTH + k)
-                mean = mean / (seen - first)
-                store(rows, (len(image) * area + c) * WIDTH + k, mean)
-                for n in range(first, seen):
-                    store(rows, n * WIDTH + k, load(rows, n * WIDTH + k) - mean)
-                for n in range(lost, last):
-                    store(rows, n * WIDTH + k, load(rows, n * WIDTH + k) - mean)
+            _centre(rows, first, seen, lost, last, len(image) * area + c)
         _products(rows, seen, gram)
         power = 0.0
         for k in range(COUNT):
             power += gram[k, k]
-        ridge = numbers[1] * power / COUNT + numbers[3] * seen
-        weight = 1 / (_solve(gram, np.float32(ridge), shares) / seen + numbers[2])
+        _solve(gram, np.float32(numbers[1] * power / COUNT + numbers[3] * seen), shares)
+        weight = 1 / (max(gram[COUNT, COUNT], 0) / seen + numbers[2])
         n = len(image) * area
         for c in range(len(image)):
             for y in range(side):
                 for at in range(found[COUNT] + y * stride, found[COUNT] + y * stride + side):
                     if not known[at]:
                         n -= 1
-                        value = splat(0)
-                        for k in range(0, WIDTH, 8):
-                            value = value + load(rows, n * WIDTH + k) * load(shares, k)
-                        store(gram, 0, total(value))
-                        sums[c, at] += weight * (gram[0, 0] + rows[len(image) * area + c, COUNT])
+                        _combine(rows[n], shares)
+                        sums[c, at] += weight * (rows[n, COUNT] + rows[len(image) * area + c, COUNT])
                         weights[at] += weight / len(image)

@@ -11,58 +11,55 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
+from ..operators.layout import LINE, aligned_zeros, mirror_into
 from ..threads import spread
 
 GAPS = (1, 2, 3, 2, 1, 1)  # between the taps of each layer
 MARGIN = sum(GAPS)
-ROWS, COLUMNS, WIDTH = 128, 270, 304  # the largest block, and the length of its maps' rows, with room to overshoot
+ROWS, COLUMNS = 128, 264  # of the largest block
 Layers = Sequence[tuple[ndarray, ndarray]]
 
 
 def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
-    """A layer (outputs, inputs, 3, 3) in the kernel's order, with its outputs made up to a multiple of four."""
-    spare = -len(biases) % 4
-    fours = np.pad(weights, [(0, spare), (0, 0), (0, 0), (0, 0)]).reshape(-1, 4, *weights.shape[1:])
-    return np.ascontiguousarray(fours.transpose(0, 3, 4, 2, 1)), np.pad(biases, (0, spare))
+    """A layer (outputs, inputs, 3, 3) as the kernel takes it, its weights made up to a multiple of four outputs."""
+    from ..kernels.network import BLENDS
+
+    fours = np.zeros((-(-len(biases) // 4), 4, *weights.shape[1:]))
+    fours.reshape(-1, *weights.shape[1:])[: len(biases)] = weights
+    return np.einsum("by,foiyx->bfxio", BLENDS, fours).astype(np.float32, order="C"), biases
 
 
-def _aligned(shape: tuple[int, ...]) -> ndarray:
-    """Zeros that start on a cache line, so that most loads touch one line and not two."""
-    room = np.zeros(math.prod(shape) + 16, np.float32)
-    return room[-room.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
-
-
-def _once(layers: Layers, planes: Sequence[ndarray], sigma: float) -> ndarray:
+def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray) -> None:
     from ..kernels import network
 
-    packed, out = [_packed(*layer) for layer in layers], np.empty_like(planes[0], np.float32, order="C")
-    widths = [(MARGIN + 1, MARGIN + 1), (MARGIN + 1, MARGIN + 9)]
-    noisy, pilot, image = (np.ascontiguousarray(np.pad(plane, widths, "symmetric"), np.float32) for plane in planes)
-
-    across = math.ceil(out.shape[1] / math.ceil(out.shape[1] / COLUMNS))
+    (height, width), lead = into.shape, MARGIN + 1
+    frames = np.empty((3, height + 2 * lead, width + 2 * lead + 8), np.float32)
+    noisy, pilot, image = (mirror_into(frame, plane, lead, lead) for frame, plane in zip(frames, planes))
+    across, channels = math.ceil(width / math.ceil(width / COLUMNS)), 4 * max(w.shape[1] for w, _ in packed)
+    # Rows have room to spill over, and an odd number of cache lines, so that they do not evict each other.
+    pitch = ((across + 2 * MARGIN + network.RUN) // LINE + 1 | 1) * LINE
 
     def work(top: int) -> None:
-        maps, spare = _aligned((2, ROWS + 2 * MARGIN, max(len(biases) for _, biases in packed), WIDTH))
-        for left in range(0, out.shape[1], across):
-            block = out[top : top + ROWS, left : left + across]
+        maps = aligned_zeros((min(ROWS, height - top) + 2 * MARGIN + 3 * max(GAPS), channels, pitch))
+        scratch = aligned_zeros((6, channels, pitch)), aligned_zeros((channels, 6 * network.RUN))
+        for left in range(0, width, across):
+            block = into[top : top + ROWS, left : left + across]
             rows, columns = (size + 2 * MARGIN for size in block.shape)
             network.features(noisy, pilot, image, (top + 1) * image.shape[1] + left + 1, rows, columns, 1 / sigma, maps)
             for depth, (layer, gap) in enumerate(zip(packed, GAPS), 1):
                 rows, columns = rows - 2 * gap, columns - 2 * gap
-                network.convolve(maps, *layer, gap, 0.0 if depth < len(GAPS) else -np.inf, rows, columns, spare)
-                maps, spare = spare, maps
-            block[...] = maps[:rows, 0, :columns]
+                network.convolve(maps, *layer, gap, 0.0 if depth < len(GAPS) else -np.inf, rows, columns, *scratch)
+            block += maps[:rows, 0, :columns]
 
-    spread(work, range(0, len(out), ROWS))
-    return out
+    spread(work, range(0, height, ROWS))
 
 
 def correction(layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, sigma: float, views: int) -> ndarray:
     """What to add to `image`: the mean over `views` of the eight ways to mirror and transpose it."""
-    total = np.zeros(image.shape, np.float32)
+    total, packed = np.zeros(image.shape, np.float32), [_packed(*layer) for layer in layers]
     ways = itertools.product((False, True), ((1, 1), (-1, -1), (1, -1), (-1, 1)))
     for turned, (down, across) in itertools.islice(ways, views):
         *planes, into = ((plane.T if turned else plane)[::down, ::across] for plane in (noisy, pilot, image, total))
-        into += _once(layers, planes, sigma)
+        _once(packed, planes, sigma, into)
     total *= sigma / max(views, 1)
     return total

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
+from ..operators.layout import LINE, aligned_zeros
 from ..threads import cores, spread
 from .dual import momenta
 from .run import Measure, Run, Stop
 
 CACHE_BYTES = 8 << 20  # what the rows of the iterations in flight may take
 UNEVEN = 4  # gains that differ by more get no longer steps, as the kernel's projection could then cycle
-LINE = 16  # single-precision values in a cache line
 
 
 def _by_rows(array: ndarray) -> ndarray:
@@ -26,40 +26,34 @@ def _by_rows(array: ndarray) -> ndarray:
     return np.ascontiguousarray(array.swapaxes(0, 1)).reshape(array.shape[1], len(array), -1)
 
 
-def _aligned_zeros(shape: tuple[int, ...], real: np.dtype) -> ndarray:
-    """Zeros that start on a cache line. NumPy's own would make every other vector straddle two."""
-    spare = np.zeros(math.prod(shape) + LINE, real)
-    return spare[-spare.ctypes.data // spare.itemsize % LINE :][: math.prod(shape)].reshape(shape)
-
-
 class _Band:
     """The rows that one core owns, with their margins: the data, the state of the iteration, and scratch rows."""
 
     def __init__(self, own: slice, margin: int, depth: int, data: ndarray, metric: ndarray | None) -> None:
-        from ..kernels.total_variation import OWNED
-
         self.own, self.first = own, max(own.start - margin, 0)
         self.data = _by_rows(data[:, self.first : own.stop + margin])
         (rows, channels, size), real = self.data.shape, data.dtype
-        self.metric = np.zeros((1, 1, 1), real)
+        self.metric = None
         if metric is not None:
             self.metric = _by_rows(metric[:, self.first : own.stop + margin].astype(real, copy=False))
-        self.dual, self.ahead = _aligned_zeros((2, rows, channels, data.ndim - 1, size), real)
-        self.pressure = _aligned_zeros((rows, size if channels > 1 else 1), real)
+        self.dual, self.ahead = aligned_zeros((2, rows, channels, data.ndim - 1, size), real)
+        self.pressure = aligned_zeros((rows, size), real) if channels > 1 else None
         # Rows are padded so that the kernel may read one line past their end, where `edges` is zero.
         width = data.shape[-1]
         padded = ((size + width) // LINE + 2) * LINE
         self.scratch = (
             width,
-            _aligned_zeros((depth, channels, OWNED, padded), real),
-            _aligned_zeros((4, padded), real),
+            aligned_zeros((padded,), real) if data.ndim > 3 else None,
+            aligned_zeros((depth, channels, padded), real),
+            aligned_zeros((2, padded), real),
         )
 
     def take(self, other: "_Band", start: int, stop: int) -> None:
         """Copy another band's state between two rows of the whole image."""
         here, there = (slice(start - band.first, stop - band.first) for band in (self, other))
         self.dual[here], self.ahead[here] = other.dual[there], other.ahead[there]
-        self.pressure[here] = other.pressure[there]
+        if self.pressure is not None and other.pressure is not None:
+            self.pressure[here] = other.pressure[there]
 
 
 def _edges(plane: Sequence[int], steps: Sequence[float], real: np.dtype) -> ndarray:
@@ -87,7 +81,7 @@ def solve(
     `metric` is M: its lower triangle, row by row, as (entries, *space). Its eigenvalues lie in [0, 1].
     The channels after the first share one gain. Each channel takes the longest step that its gain allows.
     """
-    from ..kernels import total_variation
+    from ..kernels.total_variation import iterate, measure
 
     if weight < 1e-15:  # its square would vanish in single precision, and so does its effect
         run.direct(step, Measure(0.0, 0.0, 0.0))
@@ -110,7 +104,6 @@ def solve(
     count = max(1, min(cores(), rows // (3 * margin), data.size >> 15))
     cuts = np.linspace(0, rows, count + 1).astype(int).tolist()
     bands = spread(lambda cut: _Band(slice(*cut), margin, depth, data, metric), itertools.pairwise(cuts))
-    iterate, measure = total_variation.kernels(len(plane) == 2, metric is not None, channels == 1)
     image, sums = np.empty((rows, channels, math.prod(plane)), real), np.empty((rows, 2))
 
     def advance(iterations: int) -> Measure:

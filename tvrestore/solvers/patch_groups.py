@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ..operators.layout import aligned_zeros, mirror_into
 from ..threads import spread
 
-PATCH, STEP, GROUP = 8, 4, 16
+PATCH, CELL, GROUP = 8, 4, 16
 CANDIDATES = 4096  # the most that a search can number
 FAR = 1e6  # no patch that holds this value is near to any other
+BARRED = FAR**3
 WINDOW = np.outer(np.kaiser(PATCH, 2), np.kaiser(PATCH, 2)).astype(np.float32)
 PHASES = ((0, 0), (2, 2), (0, 2), (2, 0))
 TRUST = 0.35  # the share of the noisy image in what is matched; the pilot alone has lost the finest texture
@@ -27,30 +29,31 @@ TERMS = np.array([[1.42, 0.37, 1.4, -1.2, 0.89], [0.24, 0.38, 0.2, -1.14, 0.03]]
 class Frame:
     """An image of `shape`, mirrored out to whole patches, inside a margin for a search of `reach` pixels.
 
-    The grid of patches starts `phase` pixels before the image. The slices of a stack are framed one below another, and
-    a search also reaches `depth` slices each way.
+    The grid has a patch `every` so many cells of 4×4, and starts `phase` pixels before the image. The slices of a stack
+    are framed one below another, and a search also reaches `depth` slices each way.
     """
 
     shape: tuple[int, ...]
     reach: int
     phase: tuple[int, int] = (0, 0)
     depth: int = 0
+    every: int = 1
 
     @property
     def grid(self) -> tuple[int, ...]:
         """The number of patches along each axis."""
-        return tuple(max(-((PATCH - n - lead) // STEP), 1) + 1 for n, lead in zip(self.shape, self.phase))
+        step = CELL * self.every
+        return tuple(max(-((PATCH - n - lead) // step), 1) + 1 for n, lead in zip(self.shape, self.phase))
 
     def embed(self, image: ndarray, margin: float = 0) -> ndarray:
         """The image in its frame."""
-        sizes = [STEP * (count + 1) for count in self.grid]
+        sizes = [CELL * self.every * (count - 1) + PATCH for count in self.grid]
         # The last lanes of a search overshoot, and rows of a power of two would evict each other from the cache.
         out = np.full(
             (*image.shape[:-2], sizes[0] + 2 * self.reach, (sizes[1] + 2 * self.reach + 8) | 16), margin, np.float32
         )
-        widths = [(lead, size - n - lead) for lead, size, n in zip(self.phase, sizes, self.shape)]
         inside: Any = (..., *(slice(self.reach, self.reach + size) for size in sizes))
-        out[inside] = np.pad(image, [(0, 0)] * (image.ndim - 2) + widths, "symmetric")
+        mirror_into(out[inside], image, *self.phase)
         return out
 
     def crop(self, framed: ndarray) -> ndarray:
@@ -60,27 +63,28 @@ class Frame:
 
     def at_patches(self, cells: ndarray) -> ndarray:
         """For each patch of the grid, the mean of a map over the four 4×4 cells that it covers."""
-        wide = np.pad(cells, [(0, max(count + 1 - n, 0)) for count, n in zip(self.grid, cells.shape)], "edge")
-        means = (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4
-        return np.ascontiguousarray(means[: self.grid[0], : self.grid[1]], np.float32)
+        upper, left = (self.every * np.arange(count) for count in self.grid)
+        rows = cells.take(upper, 0, mode="clip") + cells.take(upper + 1, 0, mode="clip")
+        return ((rows.take(left, 1, mode="clip") + rows.take(left + 1, 1, mode="clip")) / 4).astype(np.float32)
 
     def strips(self) -> list[slice]:
         """Rows of the grid, in pieces so tall that only neighbours write to the same pixels."""
-        rows = max(8 if self.depth else 16, (2 * self.reach + PATCH) // STEP + 1)
+        rows = max((8 if self.depth else 16) // self.every, (2 * self.reach + PATCH) // (CELL * self.every) + 1)
         return [slice(start, min(start + rows, self.grid[0])) for start in range(0, self.grid[0], rows)]
 
 
 def charges(reach: int, per_pixel: float) -> ndarray:
     """What is added to each candidate's distance: `per_pixel` for each pixel that it shares with the patch.
 
-    A search reaches one pixel less to the right than to the left, so that its rows fill whole lanes.
+    A search reaches one pixel less to the right than to the left, so that its rows fill whole lanes. Three barred
+    columns follow. They shift each row against the last, so that the patches along an edge fall in different lanes.
     """
-    down, across = np.arange(-reach, reach + 1), np.arange(-reach, -reach + 8 * -(-reach // 4))
+    down, across = np.arange(-reach, reach + 1), np.arange(-reach, -reach + 8 * -(-reach // 4) + 3)
     shared = np.outer(*(np.maximum(PATCH - np.abs(shifts), 0) for shifts in (down, across)))
     # Among equals the closest wins, and the patch itself comes first.
     out = per_pixel * shared + 1e-20 * (1 + np.add.outer(down**2, across**2))
     out[reach, reach] = 1e-30
-    out[:, across > reach] = FAR**3
+    out[:, across > min(reach, across[-4])] = BARRED
     return out.astype(np.float32)
 
 
@@ -104,10 +108,12 @@ def match(frame: Frame, guide: ndarray, overlap: float) -> ndarray:
     def work(task: tuple[int, slice]) -> None:
         k, rows = task
         near, found = slice(max(depth - k, 0), depth + len(groups) - k), groups[k, rows]
-        cells, keys = np.empty(2 * (len(found) + 1) * costs.size, np.float32), np.empty(GROUP, np.float32)
-        corner = k * area + (reach + STEP * rows.start) * stride + reach
+        flat = np.concatenate([costs[near].ravel(), np.full(-costs[near].size % 8, BARRED, np.float32)])
+        cells = aligned_zeros((2, frame.every * (len(found) - 1) + 2, len(flat)))
+        corner = k * area + (reach + CELL * frame.every * rows.start) * stride + reach
+        search = costs[near].shape, flat, shifts[near].ravel()
         matching.match(
-            _tall(framed), corner, costs[near], shifts[near].ravel(), cells, keys, keys.view(np.int32), found
+            _tall(framed), corner, frame.every, *search, cells, np.empty((matching.KEPT, 8), np.int32), found
         )
 
     spread(work, itertools.product(range(len(groups)), frame.strips()))
@@ -130,11 +136,11 @@ def accumulate(
     levels = [np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares[k]) for k in slices]
 
     def work(rows: slice) -> None:
-        scratch = np.empty(kernels.SCRATCH, np.float32)
+        scratch = aligned_zeros([kernels.SCRATCH])
         for k, level in zip(slices, levels):
             kernels.filter_groups(
-                _tall(noisy), _tall(pilot), groups[k][rows].reshape(-1, GROUP), bands, level[rows], TERMS, WINDOW,
-                scratch, _tall(sums), _tall(weights),
+                _tall(noisy), _tall(pilot), groups[k][rows].reshape(-1, GROUP), bands, level[rows].ravel(), TERMS,
+                WINDOW, scratch, _tall(sums), _tall(weights),
             )  # fmt: skip
 
     # Alternate strips never meet, so every pixel's sum has one order on any number of cores.
@@ -145,7 +151,7 @@ def accumulate(
 
 def filtered(
     noisy: ndarray, pilot: ndarray, variances: ndarray, shares: ndarray | None, reach: int, grids: int,
-    report: Callable[[], object] = lambda: None, depth: int = 0,
+    report: Callable[[], object] = lambda: None, depth: int = 0, every: int = 1,
 ) -> ndarray:  # fmt: skip
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
@@ -154,7 +160,7 @@ def filtered(
     guide, overlap = pilot[0] + TRUST * (noisy[0] - pilot[0]), OVERLAP * float(variances[0].mean())
     sums, weights = np.zeros(noisy.shape, np.float32), np.zeros(noisy.shape, np.float32)
     for phase in PHASES[:grids]:
-        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0)
+        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, every)
         groups = match(frame, guide, overlap)
         for c, variance in enumerate(variances):
             for total, part in zip((sums, weights), accumulate(frame, groups, noisy[c], pilot[c], variance, shares)):

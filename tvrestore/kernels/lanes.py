@@ -101,9 +101,8 @@ def merged(rows: Sequence[Value]) -> Sequence[Value]:
     for level in range(depth.bit_length(), (depth * len(lanes)).bit_length()):
         # Each entry meets the one whose place differs in these bits, and the lower place takes the lesser.
         for flip in ((1 << level) - 1, *(1 << bit for bit in reversed(range(level - 1)))):
-            pairs = [
-                (a, picked(rows[k ^ flip % depth], (n ^ flip // depth for n in lanes))) for k, a in enumerate(rows)
-            ]
+            across = [n ^ flip // depth for n in lanes]
+            pairs = [(row, picked(rows[k ^ flip % depth], across)) for k, row in enumerate(rows)]
             places = [[n * depth + k for n in lanes] for k in range(depth)]
             rows = [
                 picked(least(*pair), (n + len(lanes) * (at > at ^ flip) for n, at in enumerate(own)), most(*pair))

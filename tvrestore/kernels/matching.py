@@ -40,9 +40,9 @@ def _nearest(
 ) -> None:
     """The group of the patch at `at`, whose upper cells have their distances in a `row` of `left` and `right`."""
     best, tags = [Carried(whole_numbers([2**31 - 1] * 8)) for _ in range(KEPT)], Carried(whole_numbers(range(8)))
-    for k in counted(0, charges.shape[0], 8):
-        upper, lower = (left[r, Span(k)] + right[r, Span(k)] for r in (row, row + 1))
-        key = bits(upper + lower + charges[Span(k)]) & ~TAG | tags.value
+    for first in counted(0, charges.shape[0], 8):
+        upper, lower = (left[r, Span(first)] + right[r, Span(first)] for r in (row, row + 1))
+        key = bits(upper + lower + charges[Span(first)]) & ~TAG | tags.value
         tags.value += 8
         for place in best:
             place.value, key = least(place.value, key), most(place.value, key)

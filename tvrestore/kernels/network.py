@@ -23,7 +23,8 @@ def _blended(a: Value, b: Value, c: Value, d: Value, e: Value, f: Value) -> Sequ
     return 4 * a - 5 * c + e, p + q, p - q, r + 2 * s, r - 2 * s, 4 * b - 5 * d + f
 
 
-def _unblended(a: Value, b: Value, c: Value, d: Value, e: Value, f: Value, bias: Value) -> Sequence[Value]:
+def _unblended(products: Sequence[Value], bias: Value) -> Sequence[Value]:
+    a, b, c, d, e, f = products
     p, q, r, s = b + bias + c, b + bias - c, d + e, d - e
     return a + p + r, q + 2 * s, p + 4 * r, q + 8 * s + f
 
@@ -82,11 +83,11 @@ def _four_rows(
                 for output, parts in enumerate(sums):
                     for k, part in enumerate(parts):
                         products[4 * four + output, Span(blend * RUN + k * WIDE, WIDE)] = part.value
-        for output in counted(0, biases.shape[0]):
+        for channel in counted(0, biases.shape[0]):
             for at in counted(0, RUN, WIDE):
-                found = [products[output, Span(k * RUN + at, WIDE)] for k in range(6)]
-                for k, lanes in enumerate(_unblended(*found, biases[output])):
-                    maps[top + k * gap, output, Span(column + at, WIDE)] = most(lanes, floor)
+                found = [products[channel, Span(k * RUN + at, WIDE)] for k in range(6)]
+                for k, lanes in enumerate(_unblended(found, biases[channel])):
+                    maps[top + k * gap, channel, Span(column + at, WIDE)] = most(lanes, floor)
 
 
 @kernel

@@ -18,7 +18,7 @@ from numba.core import cgutils
 _NAMED: Any = config  # a user may name another processor to compile for
 _FEATURES = binding.get_host_cpu_features().flatten() if _NAMED.CPU_FEATURES is None else _NAMED.CPU_FEATURES
 WIDE = 16 if "+avx512f" in _FEATURES else 8  # the single-precision lanes of a register
-INDEX = ir.IntType(types.intp.bitwidth)
+INDEX = ir.IntType(_NAMED.MACHINE_BITS)
 _builders: list[Any] = []  # Numba compiles one function at a time
 
 

@@ -14,8 +14,9 @@ from numpy import ndarray
 from .. import fitted
 from ..errors import InputError, ParameterError
 from ..operators.colour import cosine_basis, mix
-from ..operators.sampling import checked_span, crops, halve
+from ..operators.sampling import checked_span, crops, extremes, halve, rescaled
 from ..parameters import param
+from .blocks import quantile
 from .flats import RADIUS, RINGS, Flats
 from .model import Noise
 
@@ -30,18 +31,18 @@ def _judge(flats: Flats) -> tuple[float, float]:
     (weights, biases), (out, offsets) = fitted.layers("camera-level")
     ratio, odds = out @ np.tanh(weights @ flats.features() + biases) + offsets
     # Noise is everywhere, so it cannot exceed what most windows show.
-    most = float(np.quantile(flats.levels, 0.65))
+    most = quantile(np.sort(flats.levels), 0.65)
     # And only flats that were smoothed, and so lack fine noise, can understate it by much.
-    fine = np.sqrt(np.median(flats.power[0, flats.share(0.04, 0.2), -2:])) / flats.floor
+    fine = np.sqrt(quantile(np.sort(flats.power[0, flats.share(0.04, 0.2), -2:], None), 0.5)) / flats.floor
     return min(flats.floor * float(np.exp(np.clip(ratio, -3, np.clip(1.3 - fine, 0.3, 1)))), most), float(odds)
 
 
 def _response(flats: Flats) -> tuple[ndarray, ndarray]:
     """Some brightnesses, and the noise's level at each over its typical level."""
     bins = np.array_split(np.argsort(flats.brightness), int(np.clip(len(flats.brightness) // 40, 1, KNOTS)))
-    levels = np.log([np.quantile(flats.levels[windows], 0.1) for windows in bins])
+    levels = np.log([quantile(np.sort(flats.levels[windows]), 0.1) for windows in bins])
     # Texture can fill a whole range of brightness, so a reading above the others is trusted less than one below.
-    excess = 0.5 * (levels - np.median(levels))
+    excess = 0.5 * (levels - quantile(np.sort(levels), 0.5))
     return np.array([flats.brightness[windows].mean() for windows in bins]), np.exp(np.clip(excess, -0.4, 0.25))
 
 
@@ -68,11 +69,10 @@ class Camera(Noise):
         """An image's noise, and the log-odds that it is a camera's. None if there is too little to read."""
         if len(image.shape) < 3:
             return None
-        sample = crops(image, 1 << 19, align=8).astype(float)
+        sample = crops(image, 1 << 19, align=8)
         sample = sample if len(sample) == 3 else sample[None]  # other bands are read as so many grey images
-        values = sample[np.isfinite(sample)]
-        low, span = (values.min(), checked_span(float(values.max()) - float(values.min()))) if values.size else (0, 0)
-        if not span or not (flats := Flats.of(((sample - low) / span).astype(np.float32))):
+        low, high = extremes(sample) or (0.0, 0.0)
+        if not (span := checked_span(high - low)) or not (flats := Flats.of(rescaled(sample, low, span))):
             return None
         level, odds = _judge(flats)
         power = np.exp(np.log(flats.power[:, flats.share(0.04, 0.3)] + 1e-30).mean(axis=1))

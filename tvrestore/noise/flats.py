@@ -1,34 +1,40 @@
 """The spectra of an image's small windows. The flattest of them show its noise."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 
 from ..operators.colour import cosine_basis, mix
+from . import blocks
 
 WINDOW = 16
 STARTS = (1, 4, 7)  # where a window's blocks of 8×8 start; none lies on JPEG's grid
 RADIUS = np.hypot(*np.mgrid[:8, :8])
 RINGS = np.array([1.15, 2.15, 3.1, 4.1, 5.5, 7.6])  # the mean radius of each ring of DCT bands
 _RING = np.digitize(RADIUS, [0.5, 1.5, 2.5, 3.5, 4.6, 6.5]) - 1
+_BANDS = blocks.averaging([*(_RING == ring for ring in range(len(RINGS))), (_RING == 1) | (_RING == 2)])
 FEWEST = 12
 
 
-@cache
-def _transform() -> tuple[ndarray, ndarray]:
-    """The block DCT as a matrix, and the weights that average its bands into rings."""
-    rings = _RING.reshape(-1, 1) == np.arange(len(RINGS))
-    basis = np.kron(cosine_basis(8), cosine_basis(8))
-    return basis.T.astype(np.float32), (rings / rings.sum(axis=0)).astype(np.float32)
+def _usable(sample: ndarray) -> ndarray:
+    """Which windows are neither much clipped nor nearly constant."""
+    ends = np.add.reduce((sample <= 0) | (sample >= 1), dtype=np.uint8)
+    changes = np.zeros(sample.shape[1:], np.uint8)
+    changes[..., 1:] = (sample[..., 1:] != sample[..., :-1]).any(axis=0)
+    changes[..., ::WINDOW] = 0
+    clipped, changing = (blocks.sums(counts, WINDOW, WINDOW, np.uint16) for counts in (ends, changes))
+    return (clipped < 0.35 * len(sample) * WINDOW**2) & (changing > 0.1 * WINDOW * (WINDOW - 1))
 
 
-def _windows(image: ndarray) -> ndarray:
-    """(channels, ..., rows, columns) as (channels, windows, 16, 16)."""
-    rows, columns = (n // WINDOW for n in image.shape[-2:])
-    whole = image[..., : rows * WINDOW, : columns * WINDOW].reshape(len(image), -1, WINDOW, columns, WINDOW)
-    return whole.swapaxes(2, 3).reshape(len(image), -1, WINDOW, WINDOW)
+def _steps(luma: ndarray) -> ndarray:
+    """Each window's mean step down and across, at the eight places in its middle: (windows, 2, 8)."""
+    rows, columns = (n // WINDOW for n in luma.shape[-2:])
+    luma = luma[..., : rows * WINDOW, : columns * WINDOW].reshape(-1, WINDOW, columns * WINDOW)
+    down = np.einsum("ikjl->ijk", np.abs(luma[:, 4:12] - luma[:, 3:11]).reshape(-1, 8, columns, WINDOW))
+    across = np.abs(np.diff(luma)).sum(axis=1)[:, np.add.outer(WINDOW * np.arange(columns), np.arange(3, 11))]
+    return np.stack([down.reshape(-1, 8), across.reshape(-1, 8)], 1) / WINDOW
 
 
 @dataclass(frozen=True)
@@ -50,36 +56,34 @@ class Flats:
         """Measure a sample (1 or 3, ..., rows, columns) from 0 to 1. None if too little of it can show noise."""
         if min(sample.shape[-2:]) < WINDOW:
             return None
-        windows = _windows(sample)
-        clipped = ((windows <= 0) | (windows >= 1)).mean(axis=(0, 2, 3))
-        usable = np.isfinite(windows).all(axis=(0, 2, 3)) & (clipped < 0.35)
-        usable &= (windows[..., 1:] != windows[..., :-1]).any(axis=0).mean(axis=(1, 2)) > 0.1
-        if np.count_nonzero(usable) < max(FEWEST, 0.05 * len(usable)):
-            return None
-        brightness = windows[:, usable].mean(axis=(0, 2, 3))
-        windows = mix(cosine_basis(len(sample)), windows[:, usable] - windows[:, usable, :1, :1])
-        blocks = np.stack([windows[..., y : y + 8, x : x + 8] for y in STARTS for x in STARTS], axis=2)
-        basis, rings = _transform()
-        squares = np.square(blocks.reshape(*blocks.shape[:3], 64) @ basis)
-        middle = squares[0][..., np.isin(_RING.ravel(), (1, 2))].astype(float) + 1e-30
-        order = np.argsort(middle.mean(axis=(1, 2)), kind="stable")
-        peakedness = np.log(np.mean(middle**2, axis=(1, 2)) / 3 / middle.mean(axis=(1, 2)) ** 2)
-        luma = windows[0, order]
-        steps = np.stack([np.abs(np.diff(side)[..., 3:11]).mean(axis=1) for side in (luma.swapaxes(1, 2), luma)], 1)
-        power = (squares.mean(axis=2) @ rings)[:, order].astype(float)
-        return cls(power, peakedness[order], brightness[order], steps)
+        usable = _usable(sample)
+        with np.errstate(invalid="ignore"):
+            brightness = blocks.sums(sample, WINDOW, WINDOW).reshape(len(sample), -1).mean(axis=0) / WINDOW**2
+            usable &= np.isfinite(brightness)
+            if np.count_nonzero(usable) < max(FEWEST, 0.05 * len(usable)):
+                return None
+            if len(sample) == 3:  # through differences, so that greys have no chroma, not even from rounding
+                luma = mix(cosine_basis(3)[:1], sample)
+                sample = np.concatenate([luma, mix(cosine_basis(3)[1:, ::2], sample[::2] - sample[1])])
+            steps = _steps(sample[0])[usable]
+        within = np.add.outer(sample.shape[-1] * np.array(STARTS), STARTS).reshape(-1, 1)
+        starts = within + blocks.corners(sample.shape[1:], WINDOW, WINDOW)[usable]
+        power = np.array([blocks.powers(channel, starts, _BANDS).mean(axis=0) for channel in sample], float)
+        middle, fourth = power[0, :, 6] + 1e-30, power[0, :, 7] + 1e-60
+        order = np.argsort(middle, kind="stable")
+        return cls(power[:, order, :6], np.log(fourth / 3 / middle**2)[order], brightness[usable][order], steps[order])
 
     def share(self, low: float, high: float) -> slice:
         """The windows between two quantiles, and at least three."""
         first = int(low * len(self.brightness))
         return slice(first, max(int(high * len(self.brightness)), first + 3))
 
-    @property
+    @cached_property
     def levels(self) -> ndarray:
         """Each window's deviation in luma's middle frequencies."""
         return np.sqrt(self.power[0, :, 1:3].mean(axis=1)) + 1e-12
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """That deviation where the image is flat."""
         return float(np.exp(np.log(self.levels[self.share(0.04, 0.2)]).mean()))
@@ -88,7 +92,7 @@ class Flats:
         """How much larger the steps are on a grid of 8 than off it, as they are after strong JPEG compression."""
         steps = self.steps[part] + 1e-12
         profile = (steps / steps.mean(axis=2, keepdims=True)).mean(axis=0)
-        return float((profile.max(axis=1) - np.median(profile, axis=1)).min())
+        return min(float(line[-1]) - blocks.quantile(line, 0.5) for line in np.sort(profile))
 
     def features(self) -> ndarray:
         """What tells noise from texture, as logarithms over `floor`.

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from ..operators.sampling import crops
+from ..operators.sampling import crops, extremes
 from ..parameters import param
 from .model import Fill, Noise
 
@@ -29,8 +29,10 @@ def _share_around(marked: ndarray) -> ndarray:
 def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
     """Whether values pile up at an extreme, scattered as noise is. Counts of a few photons pile up at 0 unclipped."""
     at = sample == extreme
-    gap = np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf)
-    return bool(gap <= sigma / 3 and np.count_nonzero(_share_around(at) < 0.7) > max(10, 2e-4 * sample.size))
+    enough = max(10, 2e-4 * sample.size)
+    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < 0.7) <= enough:
+        return False
+    return bool(np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf) <= sigma / 3)
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,7 @@ class Gaussian(Noise):
         ends = {"black": self.black, "white": self.white}
         if self.black is None and self.white is None:
             sample = crops(image, 1 << 18)
-            values = sample[np.isfinite(sample)]
-            extremes = (float(values.min()), float(values.max())) if values.size else ()
-            ends |= {end: value for end, value in zip(ends, extremes) if _is_clipped(sample, value, sigma)}
+            ends |= {end: value for end, value in zip(ends, extremes(sample)) if _is_clipped(sample, value, sigma)}
         clipped = any(value is not None for value in ends.values())
         return type(self)(**ends, overshoot=sigma if clipped and self.overshoot is None else self.overshoot)
 

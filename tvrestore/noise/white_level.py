@@ -8,7 +8,6 @@ a flat spectrum, at much the same level across the image.
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..operators.colour import cosine_basis
-from ..operators.sampling import halve
+from ..operators.sampling import extremes, halve
+from .blocks import averaging, corners, powers, quantile, sums
 
 BLOCKS = 12_000
 
@@ -43,19 +43,14 @@ class _Reading:
     floor: float = 1.0
 
 
-@cache
-def _transform(dims: int) -> tuple[ndarray, ndarray]:
-    """The block DCT as a matrix, and the weights that average the bands of `band_powers`."""
-    if dims == 1:
-        basis = cosine_basis(32)
-        frequency = np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0)
-    else:
-        basis = np.kron(cosine_basis(8), cosine_basis(8))
-        frequency = np.add.outer(range(8), range(8)).ravel()
-    low, high = (frequency > 0) & (frequency < 8), frequency >= 8
-    top = frequency >= 10
-    bands = np.stack([low, high, low & (frequency > 2), frequency >= 4, high & ~top, top], axis=1)
-    return basis.T.astype(np.float32), (bands / bands.sum(axis=0)).astype(np.float32)
+def _bands(frequency: ndarray) -> list[ndarray]:
+    """The sets of `band_powers`."""
+    low, high, top = (frequency > 0) & (frequency < 8), frequency >= 8, frequency >= 10
+    return [low, high, low & (frequency > 2), frequency >= 4, high & ~top, top]
+
+
+_OF_SQUARES = averaging(_bands(np.add.outer(range(8), range(8))))
+_OF_RUNS = np.array([band / band.sum() for band in _bands(np.arange(32) / 2.25 + 0.5 * (np.arange(32) > 0))])
 
 
 def block_dims(shape: tuple[int, ...]) -> int:
@@ -63,51 +58,67 @@ def block_dims(shape: tuple[int, ...]) -> int:
     return 2 if len(shape) > 1 and min(shape[-2:]) >= 8 else 1 if shape[-1] >= 32 else 0
 
 
+def _stride(shape: tuple[int, ...]) -> int:
+    """How far apart blocks start, so that there are up to about `BLOCKS`."""
+    dims = block_dims(shape)
+    places = math.prod(shape[:-dims]) * math.prod(n - (7 if dims == 2 else 31) for n in shape[-dims:])
+    return max(2, math.ceil((places / BLOCKS) ** (1 / dims)))
+
+
 def blocks(channel: ndarray) -> ndarray:
-    """Up to about `BLOCKS` evenly spread blocks, one to a row."""
-    dims = block_dims(channel.shape)
+    """Evenly spread blocks, one to a row."""
+    dims, every = block_dims(channel.shape), slice(None, None, _stride(channel.shape))
     size = 8 if dims == 2 else 32
     windows: Any = sliding_window_view(channel, (size,) * dims, axis=tuple(range(-dims, 0)))  # type: ignore[call-overload]
-    stride = max(2, math.ceil((math.prod(windows.shape[:-dims]) / BLOCKS) ** (1 / dims)))
-    return windows[(..., *(slice(None, None, stride),) * dims, *(slice(None),) * dims)].reshape(-1, size**dims)
+    return windows[(..., *(every,) * dims, *(slice(None),) * dims)].reshape(-1, size**dims)
 
 
 def band_powers(rows: ndarray) -> ndarray:
     """The mean square of each block's low, high, middle and upper frequencies, and of both halves of the high."""
-    basis, bands = _transform(2 if rows.shape[1] == 64 else 1)
-    # In pieces small enough that BLAS does not wake threads, which would then compete with ours.
-    pieces = np.array_split(rows - rows[:, :1], len(rows) // 60 + 1)
-    return np.concatenate([np.square(piece @ basis) @ bands for piece in pieces]).T
+    if rows.shape[1] == 64:
+        return powers(rows.reshape(-1, 8), 64 * np.arange(len(rows)), _OF_SQUARES).T[:6]
+    # BLAS would wake threads, which then compete with ours.
+    return np.einsum("bk,nk->bn", _OF_RUNS, np.einsum("kx,nx->nk", cosine_basis(32), rows - rows[:, :1]) ** 2)
+
+
+def _survey(channel: ndarray, dead: ndarray) -> tuple[ndarray, ndarray]:
+    """The `band_powers` of a channel's `blocks`, and the share of each that is dead."""
+    if block_dims(channel.shape) == 1:
+        with np.errstate(invalid="ignore"):
+            return band_powers(blocks(channel)), blocks(dead).mean(axis=1)
+    stride = _stride(channel.shape)
+    found = powers(channel, corners(channel.shape, 8, stride), _OF_SQUARES).T[:6]
+    return found, sums(dead, 8, stride) / 64 if dead.any() else np.zeros(found.shape[1])
 
 
 def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
-    if not block_dims(channel.shape):
+    if not (dims := block_dims(channel.shape)):
         return None
-    rows, spoiled = blocks(channel), blocks(dead).mean(axis=1)
-    usable = np.isfinite(rows).all(axis=1)
+    found, spoiled = _survey(channel, dead)
+    usable = np.isfinite(found[0])
     present = np.count_nonzero(usable)
     usable &= spoiled < 0.6
     if np.count_nonzero(usable) <= 0.1 * present:
         return _Reading(0.0) if present else None  # a drawing, with no noise on it
-    usable &= spoiled <= max(0.02, np.percentile(spoiled[usable], 8))  # clipped blocks would pass for the flattest
-    low, high, middle, upper, below, top = band_powers(rows[usable])
-    flat = low <= np.percentile(low, min(100, max(5, 3000 / len(low))))
-    flat |= low < np.median(high[flat])
-    variance = float(np.median(high[flat])) / (0.976 if rows.shape[1] == 64 else 0.955)  # the median of a χ²
+    usable &= spoiled <= max(0.02, quantile(np.sort(spoiled[usable]), 0.08))  # clipped blocks would pass for flat
+    low, high, middle, upper, below, top = found if usable.all() else found[:, usable]
+    flat = low <= quantile(np.sort(low), min(1, max(0.05, 30 / len(low))))
+    flat |= low < quantile(np.sort(high[flat]), 0.5)
+    variance = quantile(np.sort(high[flat]), 0.5) / (0.976 if dims == 2 else 0.955)  # the median of a χ²
     if variance == 0:
         return _Reading(0.0)
-    flattest, typical = np.percentile(upper, [5, 35])
-    tilt = math.sqrt(np.median(middle[flat]) / variance)
+    upper = np.sort(upper)
+    tilt = math.sqrt(quantile(np.sort(middle[flat]), 0.5) / variance)
     floor = (2 * top[flat].mean() - below[flat].mean()) / high[flat].mean()
-    return _Reading(math.sqrt(variance), tilt, math.sqrt(typical / max(flattest, 1e-6 * variance)), float(floor))
+    unevenness = math.sqrt(quantile(upper, 0.35) / max(quantile(upper, 0.05), 1e-6 * variance))
+    return _Reading(math.sqrt(variance), tilt, unevenness, float(floor))
 
 
 def noiseless(image: ndarray) -> ndarray:
     """Where (channels, *space) shows no noise: clipped at an extreme, inside a flat patch, or missing."""
     dead = ~np.isfinite(image)
     for channel, mask in zip(image, dead):
-        values = channel[~mask]
-        for extreme in (values.min(), values.max()) if values.size else ():
+        for extreme in extremes(channel):
             at = channel == extreme
             if np.count_nonzero(at) > 2:
                 mask |= at
@@ -131,11 +142,11 @@ def estimate(channel: ndarray, dead: ndarray) -> Level:
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
         return Level(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
-    coarse, shares = [], dead.astype(np.float32)
+    coarse, shares = [], dead
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
     suspect = fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96
     for factor in (2, 4) if suspect else ():
-        channel, shares = halve(channel, 2), halve(shares, 2)
+        channel, shares = halve(channel, 2), halve(shares.astype(np.float32), 2)
         reading = _read(channel, shares)
         if reading is None:
             break

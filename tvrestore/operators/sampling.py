@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 
@@ -70,6 +71,20 @@ def push_pull(image: ndarray, known: ndarray) -> ndarray:
         return np.where(shares > 0, means, double(fill(halve(sums, dims), halve(shares, dims)), means.shape[1:]))
 
     return fill(np.where(known, image, 0), known.astype(image.dtype))
+
+
+def extremes(values: ndarray) -> tuple[float, ...]:
+    """The least and the greatest finite value, or nothing if there is none."""
+    ends = (float(values.min()), float(values.max())) if values.size else ()
+    return ends if all(map(math.isfinite, ends)) else extremes(values[np.isfinite(values)])
+
+
+def rescaled(values: ndarray, offset: ArrayLike, scale: float) -> ndarray:
+    """(values − offset) / scale in single precision. It is worked out in double where the values need that."""
+    real = np.promote_types(values.dtype, np.float32) if 1e-30 < scale < 1e30 else np.dtype(float)
+    shifted = np.subtract(values, np.asarray(offset, real), dtype=real)
+    shifted /= real.type(scale)
+    return shifted.astype(np.float32, copy=False)
 
 
 def checked_span(span: float) -> float:

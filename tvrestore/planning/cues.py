@@ -9,10 +9,12 @@ import numpy as np
 from numpy import ndarray
 
 from ..noise import white_level
+from ..noise.blocks import quantile
 from ..noise.camera import Camera
 from ..operators.colour import is_opponent, mix, mixing
-from ..operators.sampling import checked_span, crops, halve, push_pull
+from ..operators.sampling import checked_span, crops, extremes, halve, push_pull, rescaled
 from ..threads import spread
+from .arrays import all_finite
 
 
 def usual_coupling(image: Any, colour: bool | None) -> str:
@@ -72,17 +74,19 @@ class Cues:
     def _sample(self) -> tuple[ndarray, ndarray, float]:
         """The sample in the model's basis over its range, where it shows no noise, and that range."""
         raw = crops(self.image, 1 << 19)
-        sample: ndarray = raw.astype(np.float32 if raw.dtype.itemsize <= 2 else np.float64)
-        finite = np.isfinite(sample)
-        for channel, present in zip(sample, finite):
-            values = channel[present]
-            channel -= np.median(values[:: values.size // 4096 + 1]) if values.size else 0
-        sample[~finite] = np.nan
-        scale = checked_span(float(np.abs(sample[finite]).max(initial=0))) or 1.0
-        dead = white_level.noiseless(raw)
+        middles, scale, is_finite = np.zeros(len(raw)), 0.0, all_finite(raw)
+        for c, channel in enumerate(raw):
+            values = channel.ravel() if is_finite else channel[np.isfinite(channel)]
+            if values.size:
+                middles[c] = quantile(np.sort(values[:: values.size // 4096 + 1].astype(float)), 0.5)
+                scale = max(scale, *(abs(end - float(middles[c])) for end in extremes(values)))
+        scale = checked_span(scale) or 1.0
+        sample, dead = rescaled(raw, middles.reshape(-1, *(1,) * (raw.ndim - 1)), scale), white_level.noiseless(raw)
+        if not is_finite:
+            sample[~np.isfinite(sample)] = np.nan
         if self.coupling == "opponent":
             dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
-        return mix(self.basis, (sample / scale).astype(np.float32)), dead, scale
+        return mix(self.basis, sample), dead, scale
 
     @cached_property
     def noise(self) -> list[white_level.Level]:

@@ -5,8 +5,10 @@ import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy import ndarray
 
 from .. import threads
@@ -24,8 +26,18 @@ def diverged(method: str) -> InputError:
     return InputError(f"{method} diverged with these parameters; try ones nearer the automatic values")
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block that was never touched. The GNU allocator then keeps smaller ones for reuse.
+
+    Otherwise it hands each image-sized array back to the system, and fetching its pages again takes a tenth of a run.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def start_run(tol: float | None, max_iter: int | None, callback: Callback) -> Run:
     """A run under the user's stopping rule, once that is checked."""
+    _keep_freed_memory()
     return Run(check_number("tol", tol), check_number("max_iter", max_iter, kind=int, low=1), callback)
 
 

@@ -112,9 +112,8 @@ def match(frame: Frame, guide: ndarray, overlap: float) -> ndarray:
         cells = aligned_zeros((2, frame.every * (len(found) - 1) + 2, len(flat)))
         corner = k * area + (reach + CELL * frame.every * rows.start) * stride + reach
         search = costs[near].shape, flat, shifts[near].ravel()
-        matching.match(
-            _tall(framed), corner, frame.every, *search, cells, np.empty((matching.KEPT, 8), np.int32), found
-        )
+        keys = np.empty((matching.KEPT, 8), np.int32)
+        matching.match(_tall(framed), corner, frame.every, *search, cells, keys, found)
 
     spread(work, itertools.product(range(len(groups)), frame.strips()))
     return groups.reshape(*guide.shape[:-2], *groups.shape[1:])

@@ -27,6 +27,11 @@ for module, name, value in hidden:
 """
 
 
+def test_a_programs_own_generated_kernels_still_compile():
+    script = "import numba, tvrestore.kernels.compile; assert numba.njit(eval('lambda: 7', {}))() == 7"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_the_result_is_the_same_on_a_plain_processor_without_numbas_private_parts(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     script = f"path = 'plain.npy'\n{BARE}{CHECK}assert tracing.WIDE == 8"

@@ -158,3 +158,21 @@ def test_the_preset_best_is_better(run, camera, rng):
     np.save("noisy.npy", camera + rng.normal(0, 25, camera.shape))
     usual, best = (run(f"denoise noisy.npy --reference clean.npy --json {more}").row for more in ("", "--config best"))
     assert best["psnr"] > usual["psnr"] + 0.03
+
+
+def test_the_preset_fast_beats_the_local_method(run, rng):
+    clean = data.brick()[:157, :163].astype(float)
+    np.save("clean.npy", clean)
+    np.save("noisy.npy", clean + rng.normal(0, 25, clean.shape))
+    usual, fast, local = (
+        run(f"denoise noisy.npy --reference clean.npy --json {more}").row["psnr"]
+        for more in ("", "--config fast", "-m oriented-tv-stokes")
+    )
+    assert local < fast < usual
+
+
+@pytest.mark.parametrize("shape", [(17, 16), (33, 47), (6, 25, 31)])
+def test_patches_that_only_touch_still_cover_every_pixel(shape, rng):
+    noisy = 5 + rng.normal(size=shape)
+    image = tvrestore.denoise(noisy, "nonlocal-tv-stokes", sigma=1, overlap=1, steering=0).image
+    assert np.abs(image - 5).max() < 1

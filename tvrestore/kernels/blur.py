@@ -2,49 +2,45 @@
 
 from numpy import ndarray
 
-from .compile import helper, kernel
+from .compile import kernel
+from .tracing import Carried, Memory, Value, along, counted, traced
 
 
-@helper
-def _add_pairs(a: ndarray, b: ndarray, near: float, c: ndarray, d: ndarray, far: float, out: ndarray) -> None:
-    for i in range(out.size):
-        out[i] += near * (a[i] + b[i]) + far * (c[i] + d[i])
+@traced
+def _blend(source: Memory, starts: Memory, first: Value, taps: Memory, out: Memory) -> None:
+    """Weigh the runs of `source` that begin at `starts`, from the `first` of those on."""
+    middle = starts + (first + taps.shape[0] - 1)
+    for at in along(out):
+        total = Carried((source + middle[0])[at] * taps[0])
+        for k in counted(1, taps.shape[0]):
+            total.value += ((source + middle[0 - k])[at] + (source + middle[k])[at]) * taps[k]
+        out[at] = total.value
 
 
-@helper
-def _copy(source: ndarray, out: ndarray) -> None:
-    for i in range(out.size):
-        out[i] = source[i]
+@traced
+def _pad(x: Memory, mirror: Memory, radius: Value, inner: Value, padded: Memory) -> None:
+    for at in along(x):
+        padded[at + radius * inner] = x[at]
+    for side in (0, mirror.shape[0] - radius):
+        for i in counted(side, side + radius):
+            for j in counted(0, inner):
+                padded[i * inner + j] = x[mirror[i] + j]
 
 
 @kernel
 def convolve(
-    flat: ndarray, size: int, inner: int, taps: ndarray, mirror: ndarray, first: int, last: int,
-    padded: ndarray, result: ndarray,
+    x: ndarray, size: int, taps: ndarray, mirror: ndarray, evenly: ndarray, first: int, last: int, padded: ndarray,
+    out: ndarray,
 ) -> None:  # fmt: skip
-    """Filter the middle axis of a flattened (outer, size, inner) array, on lines `first` to `last`.
+    """Filter the middle axis of an (outer, size, inner) array, on lines `first` to `last`.
 
-    `taps` runs outward from the centre, whose tap is halved, and is of even length. `mirror[i + radius]`
-    is the index that stands for i. A line is a run of the last axis. If there is room in `padded`, it
-    spans the last two instead.
+    `x` and `out` are (lines, entries). A line is a run of the last axis. If there is room in `padded`, it spans the
+    last two instead. `taps` runs outward from the centre. `mirror[i + radius]` is `inner` times the index that stands
+    for i, and `evenly[i]` is `inner` times i.
     """
-    radius = taps.size - 1
-    length = size * inner if padded.size else inner
     for line in range(first, last):
-        target, base, at = result[line * length : (line + 1) * length], line - line % size, line % size + radius
-        if padded.size:
-            source = flat[line * length :]
-            _copy(source, padded[radius * inner : radius * inner + length])
-            for k in range(2 * radius):
-                i = k if k < radius else k + size
-                _copy(source[mirror[i] * inner :], padded[i * inner : (i + 1) * inner])
-        for i in range(length):
-            target[i] = 0
-        for k in range(0, radius, 2):
-            if padded.size:
-                a, b = padded[(radius - k) * inner :], padded[(radius + k) * inner :]
-                c, d = padded[(radius - k - 1) * inner :], padded[(radius + k + 1) * inner :]
-            else:
-                a, b = flat[(base + mirror[at - k]) * inner :], flat[(base + mirror[at + k]) * inner :]
-                c, d = flat[(base + mirror[at - k - 1]) * inner :], flat[(base + mirror[at + k + 1]) * inner :]
-            _add_pairs(a, b, taps[k], c, d, taps[k + 1], target)
+        if len(padded):
+            _pad(x[line], mirror, len(taps) - 1, evenly[1], padded)
+            _blend(padded, evenly, 0, taps, out[line])
+        else:
+            _blend(x[line - line % size], mirror, line % size, taps, out[line])

@@ -21,7 +21,7 @@ class _Notice(event.Listener):
     said = False
 
     def on_start(self, happened: event.Event) -> None:
-        if not self.said and happened.data["dispatcher"].py_func.__module__.startswith("tvrestore"):
+        if not self.said and str(happened.data["dispatcher"].py_func.__module__).startswith("tvrestore"):
             self.said = True
             logging.getLogger("tvrestore").info("compiling kernels for this machine; later runs skip this")
 

@@ -81,11 +81,11 @@ def _filter(
             for k, lanes in enumerate(_inverse_haar([work[Span(64 * k + 8 * row)] for k in range(16)])):
                 work[Span(64 * k + 8 * row)] = lanes
         shares = [window[row, Span(0)] * weight for row in range(8)]
-        for k in counted(0, 16):
-            corner = groups[g, k]
-            for row, share in enumerate(shares):
-                at = Span(corner + row * stride)
-                sums[at] += share * work[Span(64 * k + 8 * row)]
+        for patch in counted(0, 16):
+            corner = groups[g, patch]
+            for y, share in enumerate(shares):
+                at = Span(corner + y * stride)
+                sums[at] += share * work[Span(64 * patch + 8 * y)]
                 weights[at] += share
 
 

@@ -1,6 +1,7 @@
 """How a method describes itself. Help, validation, config files and the reference come from this."""
 
 import dataclasses
+import functools
 import inspect
 import numbers
 from collections.abc import Callable, Mapping
@@ -48,7 +49,7 @@ class Method:
     tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None
     margin: Callable[[Any], int] = lambda _: 16
 
-    @property
+    @functools.cached_property
     def fields(self) -> dict[str, Param]:
         """The parameters, by name. Those that a method shares with others come last."""
         fields = {field.name: field.metadata["param"] for field in dataclasses.fields(self.params)}

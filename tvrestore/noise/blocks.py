@@ -34,11 +34,12 @@ def sums(image: ndarray, size: int, stride: int, real: type = np.float32) -> nda
 def powers(image: ndarray, starts: ndarray, weights: ndarray) -> ndarray:
     """For the 8×8 blocks at some flat indices, the mean square in each set of bands: (*starts.shape, 8).
 
-    The last entry is the mean fourth power in the seventh set. A block that is not finite gives NaN.
+    The last entry is the mean fourth power in the seventh set. A block that is not finite gives no finite entry.
     """
     from ..kernels import spectra
 
-    tall, out = np.require(image, np.float32, "CAW").reshape(-1, image.shape[-1]), np.empty((starts.size, 8), np.float32)
+    tall = np.require(image, np.float32, ["C", "A", "W"]).reshape(-1, image.shape[-1])
+    out = np.empty((starts.size, 8), np.float32)
     spectra.powers(tall, starts.ravel(), weights, np.empty((7, 8), np.float32), out)
     return out.reshape(*starts.shape, 8)
 

@@ -14,7 +14,7 @@ STARTS = (1, 4, 7)  # where a window's blocks of 8×8 start; none lies on JPEG's
 RADIUS = np.hypot(*np.mgrid[:8, :8])
 RINGS = np.array([1.15, 2.15, 3.1, 4.1, 5.5, 7.6])  # the mean radius of each ring of DCT bands
 _RING = np.digitize(RADIUS, [0.5, 1.5, 2.5, 3.5, 4.6, 6.5]) - 1
-_BANDS = blocks.averaging([*(_RING == ring for ring in range(len(RINGS))), (_RING == 1) | (_RING == 2)])
+_BANDS = blocks.averaging([*(np.equal(_RING, ring) for ring in range(len(RINGS))), (_RING == 1) | (_RING == 2)])
 FEWEST = 12
 
 

@@ -61,5 +61,5 @@ def correction(layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, s
     for turned, (down, across) in itertools.islice(ways, views):
         *planes, into = ((plane.T if turned else plane)[::down, ::across] for plane in (noisy, pilot, image, total))
         _once(packed, planes, sigma, into)
-    total *= sigma / max(views, 1)
+    total *= sigma / views
     return total

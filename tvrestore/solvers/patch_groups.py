@@ -18,7 +18,7 @@ BARRED = FAR**3
 WINDOW = np.outer(np.kaiser(PATCH, 2), np.kaiser(PATCH, 2)).astype(np.float32)
 PHASES = ((0, 0), (2, 2), (0, 2), (2, 0))
 TRUST = 0.35  # the share of the noisy image in what is matched; the pilot alone has lost the finest texture
-OVERLAP = 0.08  # patches that overlap share their noise, so each shared pixel is charged this share of its variance
+SHARED = 0.08  # patches that overlap share their noise, so each shared pixel is charged this share of its variance
 # For the mean patch of a group, and for its other Haar terms: the factors on p², p·y, p² in the four neighbouring
 # bands, and the noise variance, whose sum is the signal's energy; then the share of p that y is shrunk towards.
 # y is the noisy coefficient and p the pilot's. fitting/patch_terms.py finds them.
@@ -93,12 +93,12 @@ def _tall(framed: ndarray) -> ndarray:
     return framed.reshape(-1, framed.shape[-1])
 
 
-def match(frame: Frame, guide: ndarray, overlap: float) -> ndarray:
+def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
     """For each patch of the grid, the flat indices in the frame of its group: ([slices,] rows, columns, 16)."""
     from ..kernels import matching
 
     framed, reach, depth = frame.embed(guide, FAR), frame.reach, frame.depth
-    own, stride, area = charges(reach, overlap), framed.shape[-1], framed.shape[-2] * framed.shape[-1]
+    own, stride, area = charges(reach, charge), framed.shape[-1], framed.shape[-2] * framed.shape[-1]
     # Other slices share no noise with this one, so only their distance is charged.
     costs = np.stack([charges(reach, 0) + np.float32(abs(k) * 1e-18) if k else own for k in range(-depth, depth + 1)])
     offsets = np.ix_(*(np.arange(size) - middle for size, middle in zip(costs.shape, (depth, reach, reach))))
@@ -150,17 +150,17 @@ def accumulate(
 
 def filtered(
     noisy: ndarray, pilot: ndarray, variances: ndarray, shares: ndarray | None, reach: int, grids: int,
-    report: Callable[[], object] = lambda: None, depth: int = 0, every: int = 1,
+    overlap: int = 2, depth: int = 0, report: Callable[[], object] = lambda: None,
 ) -> ndarray:  # fmt: skip
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
-    `report` is called after each channel of each grid.
+    Along each axis, `overlap` of a grid's patches cover a pixel. `report` is called after each channel of each grid.
     """
-    guide, overlap = pilot[0] + TRUST * (noisy[0] - pilot[0]), OVERLAP * float(variances[0].mean())
+    guide, charge = pilot[0] + TRUST * (noisy[0] - pilot[0]), SHARED * float(variances[0].mean())
     sums, weights = np.zeros(noisy.shape, np.float32), np.zeros(noisy.shape, np.float32)
     for phase in PHASES[:grids]:
-        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, every)
-        groups = match(frame, guide, overlap)
+        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, 2 // overlap)
+        groups = match(frame, guide, charge)
         for c, variance in enumerate(variances):
             for total, part in zip((sums, weights), accumulate(frame, groups, noisy[c], pilot[c], variance, shares)):
                 total[c] += part

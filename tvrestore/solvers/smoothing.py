@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
+from ..operators.layout import reflected
 from ..threads import slabs, spread
 
 LONG = 128  # runs that are shorter than this are blurred many at a time
@@ -17,17 +18,16 @@ def _along(x: ndarray, axis: int, width: float) -> ndarray:
     radius = math.ceil(3 * width)
     size, inner = x.shape[axis], math.prod(x.shape[axis + 1 :])
     taps = np.exp(-0.5 * (np.arange(radius + 1) / width) ** 2)
-    taps[0] /= 2
-    taps = np.pad(taps / (2 * taps.sum()), (0, len(taps) % 2)).astype(x.dtype)
-    mirror = np.pad(np.arange(size), len(taps) - 1, mode="symmetric")
-    flat, out = x.ravel(), np.empty(x.size, x.dtype)
-    line = size * inner if inner < LONG else inner
+    taps = (taps / (2 * taps.sum() - 1)).astype(x.dtype)
+    mirror, evenly = inner * reflected(np.arange(-radius, size + radius), size), inner * np.arange(2 * radius + 1)
+    lines = np.ascontiguousarray(x).reshape(-1, size * inner if inner < LONG else inner)
+    out = np.empty_like(lines)
 
-    def work(lines: slice) -> None:
+    def work(some: slice) -> None:
         padded = np.empty(len(mirror) * inner if inner < LONG else 0, x.dtype)
-        convolve(flat, size, inner, taps, mirror, lines.start, lines.stop, padded, out)
+        convolve(lines, size, taps, mirror, evenly, some.start, some.stop, padded, out)
 
-    spread(work, slabs((x.size // line, line), 1 << 18))
+    spread(work, slabs(lines.shape, 1 << 18))
     return out.reshape(x.shape)
 
 

@@ -23,12 +23,13 @@ from ...parameters import param
 from ...solvers import patch_groups
 from ...solvers.correction import correction
 from ...solvers.run import Measure, Run, Stop
+from ...solvers.smoothing import gaussian
 from ..spec import Method
 from . import oriented_tv_stokes as oriented
 from ._base import Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
-PILOT = Stop(2e-2, 5_000, 10)  # the patch groups gain nothing from a pilot that is solved more closely
+PILOT = Stop(8e-2, 5_000, 10)  # the patch groups gain nothing from a pilot that is solved more closely
 SECOND = 0.8  # the share of the variance that a second pass assumes, since its pilot has kept some noise
 
 
@@ -42,8 +43,13 @@ class Params(oriented.Params):
     )
     depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
     planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
-    steering: int = param("in an image: the iterations of the pilot's first step", 3, kind=int, low=1, high=100)
+    steering: int = param(
+        "in an image: the iterations of the pilot's first step; 0 blurs the image instead", 3, kind=int, high=100
+    )
     grids: int = param("how many shifted grids of patches are averaged", 1, kind=int, low=1, high=4)
+    overlap: int = param(
+        "how many of a grid's patches cover a pixel along each axis; 1 is faster", 2, kind=int, low=1, high=2
+    )
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
 
 
@@ -68,7 +74,7 @@ def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
         image, guide = (np.moveaxis(one, axis, 1) for one in (data, guide))
         shares, reach = (noisy.shares, p.search) if axis == 1 else (None, 4)
         depth = min(p.depth, (patch_groups.CANDIDATES // patch_groups.charges(reach, 0).size - 1) // 2)
-        out = patch_groups.filtered(image, guide, share * variances, shares, reach, p.grids, depth=depth)
+        out = patch_groups.filtered(image, guide, share * variances, shares, reach, p.grids, p.overlap, depth)
         run.record("patches", next(done), Measure(0.0, 0.0))
         return np.moveaxis(out, 1, axis)
 
@@ -108,16 +114,25 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
     def report() -> None:
         run.record("patches", next(done), Measure(0.0, 0.0))
 
-    image = patch_groups.filtered(data, pilot, p.level**2 * spectrum, noisy.shares, p.search, p.grids, report)
+    variances = p.level**2 * spectrum
+    image = patch_groups.filtered(data, pilot, variances, noisy.shares, p.search, p.grids, p.overlap, report=report)
     run.count(1, True)
-    level = p.level * float(spectrum[0].mean()) ** 0.5
-    image[0] += correction(fitted.layers("correction"), data[0], pilot[0], image[0], level, p.views)
+    if p.views:
+        level = p.level * float(spectrum[0].mean()) ** 0.5
+        image[0] += correction(fitted.layers("correction"), data[0], pilot[0], image[0], level, p.views)
     return image
 
 
+def _guide(source: Noisy, p: Params, run: Run) -> ndarray:
+    """The pilot's first step in an image, or what stands in for it."""
+    if not p.steering:
+        return gaussian(source.data, [0.75 * p.window / h for h in source.steps])
+    return oriented.first_step(source, p, run, Stop(10.0, 1_000, p.steering))  # one stride, unless tol is given
+
+
 def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
-    stops = oriented.FIELD | {2: Stop(10.0, 1_000, p.steering)}  # one stride, unless a tolerance is asked for
-    data, pilot = noisy.data, oriented.solve(noisy, p, run, stops, PILOT if noisy.data.ndim == 3 else oriented.IMAGE)
+    data = noisy.data
+    pilot = oriented.solve(noisy, p, run, _guide, PILOT) if data.ndim == 3 else oriented.solve(noisy, p, run)
     noisy.memo.forget()
     if p.level < 1e-9:  # below the rounding of the data
         return pilot

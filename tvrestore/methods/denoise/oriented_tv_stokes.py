@@ -7,6 +7,7 @@ opponent coupling and chroma above 1.5, v comes from luma alone.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,25 +64,27 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     return out
 
 
-def _field(source: Noisy, delta: float, run: Run, stop: Stop) -> ndarray:
-    """The first step. Unless a tolerance is asked for, large sides are mirrored out to lengths that suit the DCT."""
+def first_step(source: Noisy, p: Params, run: Run, stop: Stop | None = None) -> ndarray:
+    """The image v. Unless a tolerance is asked for, large sides are mirrored out to lengths that suit the DCT."""
     from scipy.fft import next_fast_len
 
     shape = source.data.shape[1:]
     widths = [(0, next_fast_len(n, real=True) - n if n > 128 and run.tol is None else 0) for n in shape]
     if len(shape) > 1 and any(after for _, after in widths):
         source = source.of(np.pad(source.data, [(0, 0), *widths], "symmetric"))
-    return smooth_field(source, delta, run, stop=stop)[:, *map(slice, shape)]
+    return smooth_field(source, p.delta, run, stop=stop or FIELD[len(shape)])[:, *map(slice, shape)]
 
 
-def solve(noisy: Noisy, p: Params, run: Run, stops: dict[int, Stop] = FIELD, image: Stop = IMAGE) -> ndarray:
+def solve(
+    noisy: Noisy, p: Params, run: Run, guide: Callable[..., ndarray] = first_step, image: Stop = IMAGE
+) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
 
     def steering() -> ndarray:
         luma_leads = p.coupling == "opponent" and p.chroma > 1.5
         source = noisy.of(noisy.data[:1], gains=(1.0,)) if luma_leads else noisy.of(noisy.data)
-        return metric(_field(source, p.delta, run, stops[len(noisy.steps)]), noisy.steps, p)
+        return metric(guide(source, p, run), noisy.steps, p)
 
     return fused_tv.solve(
         noisy.data, p.weight, run, "image", image, gains=noisy.gains, steps=noisy.steps, huber=p.huber,

@@ -65,21 +65,21 @@ class Global:
         # The dual ball gives each channel a radius r, with ‖r‖ ≤ radius. At the nearest point,
         # Σ(length − r)₊ = μ·r in each channel. That is linear once we know which lengths exceed r.
         lengths = self._lengths(field)
-        if np.linalg.norm(lengths.max(axis=1)) <= radius:
+        if np.linalg.norm(longest := lengths.max(axis=1)) <= radius:
             return field
         radii, counts = np.zeros(len(field)), np.zeros(len(field))
         for _ in range(50):
-            over = lengths >= radii[:, None].astype(lengths.dtype)
-            before, counts = counts, np.maximum(np.count_nonzero(over, axis=1), 1)
+            over = lengths >= np.minimum(radii, longest)[:, None].astype(lengths.dtype)
+            before, counts = counts, np.count_nonzero(over, axis=1)
             if np.array_equal(before, counts):
                 break
             totals, mu = (lengths * over).sum(axis=1).astype(float), 0.0
             for _ in range(30):  # Newton's method on 1 / ‖r‖, which is nearly linear in μ
                 radii = totals / (counts + mu)
                 size = np.linalg.norm(radii)
-                mu += (size / radius - 1) * size**2 / (radii**2 / (counts + mu)).sum()
-                if abs(size / radius - 1) < 1e-12:
+                if size < radius * (1 + 1e-12):  # μ only rises; at 0, too many lengths are still counted
                     break
+                mu += (size / radius - 1) * size**2 / (radii**2 / (counts + mu)).sum()
         limits = radii[:, None].astype(lengths.dtype)
         shrink = limits / np.maximum(lengths, limits + np.finfo(lengths.dtype).tiny)
         return field * shrink.reshape(len(field), 1, *field.shape[2:])

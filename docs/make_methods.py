@@ -7,7 +7,8 @@ print("# Methods\n\nGenerated from the registry by `make docs`. `tvrestore metho
 print("`f` is the input and `u` the result. `Σ|·|` sums a Euclidean length over pixels. `∇` is forward")
 print("differences, zero across the far border, and `Hu = (u_yy, u_xx, √2·u_xy)`. An inpainting model is a")
 print("regulariser `R`, minimised over the hole. With a `weight`, `½Σ_known |u − f|² + weight·R(u)` is")
-print("minimised everywhere. The first solver is the default. `auto` is chosen from the input.")
+print("minimised everywhere. The first solver is the default, unless the method says otherwise.")
+print("`auto` is chosen from the input.")
 for task in registry.DEFAULTS:
     print(f"\n## {task}")
     for name in registry.names(task):

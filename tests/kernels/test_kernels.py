@@ -13,7 +13,7 @@ from tvrestore.methods.inpaint._base import Holed
 from tvrestore.methods.inpaint._steered import ROWS, Steered
 from tvrestore.operators import dct, plates, regions, stencils
 from tvrestore.operators.norms import Grouped, length
-from tvrestore.solvers import dual, fused_tv, plate, smoothing
+from tvrestore.solvers import dual, fused_primal_dual, fused_tv, plate, smoothing
 from tvrestore.solvers.admm import Admm
 from tvrestore.solvers.run import Run, Stop
 from tvrestore.solvers.taut_string import taut_string
@@ -62,6 +62,18 @@ def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
     assert fused.history[-1].gap == pytest.approx(plain.history[-1].gap, abs=1e-9)
 
 
+@given(shapes, st.sampled_from([0, 29, 70]), seeds)
+def test_fused_primal_dual_matches_numpy(shape, wider, seed):
+    f, steps = np.random.default_rng(seed).normal(size=(*shape[:-1], shape[-1] + wider)), STEPS[: len(shape)]
+    gradient = stencils.gradient(steps)
+    problem = dual.DualProblem(f[None], 0.4, Grouped([f.ndim]), gradient, gradient.back, gradient.bound())
+    plain, fused, stop = Run(), Run(), Stop(0, 13, 5)
+    expected = dual.primal_dual(problem, plain, "", stop)[0]
+    np.testing.assert_allclose(fused_primal_dual.solve(f, 0.4, fused, "", stop, steps), expected, atol=1e-10)
+    assert fused.history[-1].energy == pytest.approx(plain.history[-1].energy, abs=1e-9)
+    assert fused.history[-1].gap == pytest.approx(plain.history[-1].gap, abs=1e-9)
+
+
 @given(shapes, st.sampled_from([0.3, 4.0]), st.sampled_from([0.0, 0.2]), seeds)
 def test_fused_steps_by_channel_match_numpy(shape, chroma, huber, seed):
     f, steps = np.random.default_rng(seed).normal(size=(3, *shape)), STEPS[: len(shape)]
@@ -98,7 +110,8 @@ def test_bands_do_not_change_the_result(shape, rng):
     for cores in (1, 4):
         with threads.limit(cores):
             options = {"gains": [1, 3, 3][: len(f)], "steps": (1,) * (f.ndim - 1)}
-            results.append(fused_tv.solve(f, 2.0, Run(), "", Stop(0, 35, 10), **options))
+            colour = fused_tv.solve(f, 2.0, Run(), "", Stop(0, 35, 10), **options)
+            results.append([*colour, fused_primal_dual.solve(f[0], 2.0, Run(), "", Stop(0, 35, 10), options["steps"])])
     np.testing.assert_allclose(*results, atol=1e-6)
 
 

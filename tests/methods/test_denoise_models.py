@@ -12,6 +12,7 @@ import tvrestore
 from tvrestore import registry
 from tvrestore.methods.denoise import diffusion_reaction, lot, perona_malik
 from tvrestore.methods.denoise._base import Noisy
+from tvrestore.operators.norms import Global
 
 SHAPES = [(24,), (8, 9), (4, 5, 6)]
 TIGHT = {"tol": 1e-8, "max_iter": 20_000, "channel_axis": None}
@@ -55,6 +56,7 @@ STOKES = {"weight": 15, "delta": 20, "eps": 5, "alpha": 0.9}
 MODELS = [
     ("rof", {"weight": 15}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "fista"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
+    ("rof", {"weight": 15, "solver": "primal-dual"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 15, "solver": "chambolle"}, lambda u, f, d: fit(u, f) + 15 * total(d, u)),
     ("rof", {"weight": 9, "norm": "anisotropic"}, lambda u, f, d: fit(u, f) + 9 * sum(cp.norm1(a @ u) for a in d)),
     ("tikhonov", {"weight": 2}, lambda u, f, d: fit(u, f) + 2 * squares(d, u)),
@@ -266,3 +268,25 @@ def test_a_missing_dimension_names_a_method_that_has_it():
     assert 1 not in registry.get("denoise", "lot").dims
     with pytest.raises(tvrestore.InputError, match=r"lot does not work in 1-D. .*such as oriented-tv-stokes"):
         tvrestore.denoise(noisy((50,)), "lot")
+
+
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.7, 0.99])
+@pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 0.1, 0.02), (1, 0.5, 0)])
+def test_the_global_norm_projects_to_the_nearest_point(share, sizes, rng):
+    field = rng.standard_t(3, (3, 2, 40)) * np.reshape(sizes, (3, 1, 1))
+    lengths = np.linalg.norm(field, axis=1)
+    radius, radii = share * np.linalg.norm(lengths.max(axis=1)), cp.Variable((3, 1), nonneg=True)
+    nearest = cp.Problem(cp.Minimize(cp.sum_squares(cp.pos(lengths - radii))), [cp.norm(radii) <= radius]).solve()
+    found = Global().project(field, radius)
+    assert np.linalg.norm(np.linalg.norm(found, axis=1).max(axis=1)) <= radius * (1 + 1e-9)
+    assert np.sum((found - field) ** 2) == pytest.approx(nearest, rel=1e-5, abs=1e-7)
+
+
+def test_global_coupling_converges_at_a_large_weight(astronaut, rng):
+    noisy = astronaut[:32, :32] + rng.normal(0, 25, (32, 32, 3))
+    assert tvrestore.denoise(noisy, "rof", weight=900, coupling="global").converged
+
+
+def test_a_drawing_reaches_a_tight_tolerance():
+    result = tvrestore.denoise(np.pad(np.full((60, 60), 200.0), 34), "rof", weight=50, tol=1e-5)
+    assert (result.solver, result.converged) == ("primal-dual", True)

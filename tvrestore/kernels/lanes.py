@@ -66,6 +66,11 @@ def total(a: Value) -> Value:
     return a[0]
 
 
+def dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
+    """The scalar product of two vectors, in each lane."""
+    return sum((x * y for x, y in zip(a[1:], b[1:])), a[0] * b[0])
+
+
 def add(into: Carried, a: Value) -> None:
     """Add lanes, or a single number, to lanes whose `total` is wanted."""
     width = into.value.width

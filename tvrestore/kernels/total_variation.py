@@ -15,16 +15,12 @@ from typing import Any
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import add, delayed, if_less, least, most, sqrt, total, zeros_like
+from .lanes import add, delayed, dot, if_less, least, most, sqrt, total, zeros_like
 from .tracing import Carried, Memory, Span, Value, along, counted, traced
 
 # Where M's entries lie. M is indexed z, y, x, and the components run z, x, y.
 ENTRIES = {2: ((0, 1), (1, 2)), 3: ((0, 3, 1), (3, 5, 4), (1, 4, 2))}
 Vector = Sequence[Value]
-
-
-def _dot(a: Vector, b: Vector) -> Value:
-    return sum((x * y for x, y in zip(a[1:], b[1:])), a[0] * b[0])
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class _Rows:
 
     def tilted(self, z: Value, at: Span, vector: Vector) -> Vector:
         m = self.m
-        return vector if m is None else [_dot([m[z, k, at] for k in row], vector) for row in ENTRIES[len(vector)]]
+        return vector if m is None else [dot([m[z, k, at] for k in row], vector) for row in ENTRIES[len(vector)]]
 
     def _passing(self, z: Value) -> Value:
         """1 / the spacing from row z to the next, and 0 where either is missing."""
@@ -124,10 +120,10 @@ def _ascend(
         for at, _, duals, slopes in _Rows(f, q, m, edges, plane, width, numbers[1], c, gains[c]).steps(z, u[c]):
             new = [dual + rate * slope for dual, slope in zip(duals, slopes)]
             if pressure is None:
-                shrink = weight / sqrt(most(edge * edge, _dot(new, new)))
+                shrink = weight / sqrt(most(edge * edge, dot(new, new)))
                 _extrapolate(p[z, c], q[z, c], at, [value * shrink for value in new], momentum)
             else:
-                lengths[least(c, 1), at] += _dot(new, new)
+                lengths[least(c, 1), at] += dot(new, new)
                 for k, value in enumerate(new):
                     q[z, c, k, at] = value
     if pressure is not None:
@@ -172,8 +168,8 @@ def _weigh(
             for at, here, duals, slopes in _Rows(f, p, m, edges, plane, width, numbers[1], c, gain).steps(z, u[c]):
                 change = here - f[z, c, at]
                 add(fit, change * change)
-                add(paired, _dot(duals, [gain * slope - soft * dual for slope, dual in zip(slopes, duals)]))
-                lengths[0, at] += gain * gain * _dot(slopes, slopes)
+                add(paired, dot(duals, [gain * slope - soft * dual for slope, dual in zip(slopes, duals)]))
+                lengths[0, at] += gain * gain * dot(slopes, slopes)
                 out[row, c, at] = here
         for at in along(f):
             square, lengths[0, at] = lengths[0, at], 0

@@ -25,6 +25,7 @@ class Method:
     footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
     from_dark      a deblurring method needs values that are measured from darkness
+    grey_solver    the default for images and volumes whose channels are not coupled
     signal_solver  an exact solver, the default for 1-D data whose channels are not coupled
     tune           the own search of a reconstruction or a fill, for the parameters that were not given
     margin         from the parameters, how many cells around a hole an inpainting method reads
@@ -48,6 +49,7 @@ class Method:
     signal_solver: str | None = None
     tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None
     margin: Callable[[Any], int] = lambda _: 16
+    grey_solver: str | None = None
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:

@@ -123,8 +123,8 @@ def choose(
     params = method.complete(values, cues)
     searching = bool(free) and params.get("rule") != "discrepancy"
     sigma = cues.sigma if free or cues.measured or method.needs_sigma else None
-    lone_signal = len(steps) == 1 and (cues.channels == 1 or params["coupling"] == "channel")
-    usual = method.solver(method.signal_solver if lone_signal else None)
+    alone = cues.channels == 1 or params["coupling"] == "channel"
+    usual = method.solver((method.signal_solver if len(steps) == 1 else method.grey_solver) if alone else None)
     plan = Plan(method.name, method.solver(solver or usual), params, sigma, steps)
     if free and not searching:  # the method finds the weight at which the residual is σ
         return replace(plan, params={**params, "weight": None}, sigma=cues.sigma * strength)

@@ -57,6 +57,33 @@ def fista(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarray:
     return problem.primal(dual)
 
 
+def step_sizes(bound: float) -> Iterator[tuple[float, float]]:
+    """For each primal-dual iteration, the dual step and the share of its way that the image goes.
+
+    The one grows and the other falls as 1 / k, for which Bonettini and Ruggiero prove convergence.
+    """
+    for k in itertools.count():
+        rate = 0.3 + 0.11 * k
+        yield rate * 8 / bound, (0.5 - 2 / (8 + k)) / rate
+
+
+def primal_dual(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarray:
+    """Zhu and Chan's primal-dual hybrid gradient. The image trails the one that the dual field stands for."""
+    image, dual = problem.data, np.zeros_like(problem.forward(problem.data))
+    sizes = step_sizes(problem.bound)
+
+    def advance(count: int) -> Measure:
+        nonlocal image, dual
+        for rate, share in itertools.islice(sizes, count):
+            dual = problem.norm.project(dual + problem.forward(rate * image), problem.weight)
+            image = image + share * (problem.primal(dual) - image)
+        (energy, slack), lag = problem.slack(image, dual), problem.primal(dual) - image
+        return Measure.from_gap(energy, slack + dot(lag, problem.metric(lag)) / 2)
+
+    run.iterate(step, advance, stop)
+    return image
+
+
 def chambolle(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarray:
     """Chambolle's semi-implicit iteration. A norm that is no sum of lengths is projected instead."""
     dual = np.zeros_like(problem.forward(problem.data))

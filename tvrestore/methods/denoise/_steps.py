@@ -9,7 +9,7 @@ from numpy import ndarray
 from ...operators import dct, stencils
 from ...operators.norms import Grouped, Norm, dot, length
 from ...operators.stencils import Stencil
-from ...solvers import dual, fused_tv, primal
+from ...solvers import dual, fused_primal_dual, fused_tv, primal
 from ...solvers.admm import Admm
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
@@ -20,6 +20,7 @@ FISTA = Stop(1e-3, 5_000, 10)
 ADMM = Stop(1e-3, 2_000, 5)
 PLAIN = {
     "fista": (dual.fista, FISTA),
+    "primal-dual": (dual.primal_dual, FISTA),
     "chambolle": (dual.chambolle, Stop(1e-3, 50_000, 10)),
     "lagged-diffusivity": (primal.lagged_diffusivity, Stop(1e-3, 1_000)),
     "explicit": (primal.explicit, Stop(1e-3, 200_000, 50)),
@@ -48,8 +49,12 @@ def total_variation(
     noisy: Noisy, weight: float, run: Run, step: str, solver: str = "fista", norm: Norm | None = None
 ) -> ndarray:
     """argmin ½‖u − f‖² + weight·Σ|∇u|, or with another `norm` of the gradient."""
-    if weight == 0:
+    if weight < 1e-15:  # its square would vanish in single precision, and so does its effect
         return unchanged(noisy.data, run, step)
+    if solver == "primal-dual" and norm is None and len(noisy.data) == 1:
+        # In single precision, the rounding of flat regions alone keeps this solver's gap above 1e-5.
+        image = noisy.data[0].astype(float) if 0 < (run.tol or 0) < 1e-4 else noisy.data[0]
+        return fused_primal_dual.solve(image, weight * noisy.gains[0], run, step, FISTA, noisy.steps)[None]
     if solver == "fista" and norm is None:
         return fused_tv.solve(noisy.data, weight, run, step, FISTA, gains=noisy.gains, steps=noisy.steps)
     scheme, stop = PLAIN[solver]

@@ -3,6 +3,8 @@
 With several channels, |∇u| is taken per channel (channel), over all of them (vectorial), or over
 luma and scaled chroma (opponent). global is √(Σ TV(channel)²). eigen is Σ(√λ₊ + √λ₋), the λ being
 the eigenvalues of the first fundamental form.
+
+A channel that is solved alone gets the solver primal-dual by default, or taut-string in 1-D.
 """
 
 from dataclasses import dataclass
@@ -55,11 +57,12 @@ METHOD = Method(
     name="rof",
     energy=__doc__,
     summary="Total variation: flat regions and sharp edges",
-    choose="The fastest method. Best on drawings and flat regions; it turns smooth shading into steps.",
+    choose="The fastest, given a weight. Best on drawings and flat regions; it turns smooth shading into steps.",
     source=f"{ELO}, chapter 2; for colour, {BRITO}, 7.2 to 7.4",
     params=Params,
     solve=solve,
     footprint=50,
-    solvers=("fista", "chambolle", "lagged-diffusivity", "explicit", "taut-string"),
+    solvers=("fista", "primal-dual", "chambolle", "lagged-diffusivity", "explicit", "taut-string"),
+    grey_solver="primal-dual",
     signal_solver="taut-string",
 )

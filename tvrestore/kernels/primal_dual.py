@@ -1,0 +1,86 @@
+"""Primal-dual steps on  ½‖u − f‖² + weight·Σ|∇u|  for one channel, several iterations per pass.
+
+`state` is indexed [row, field, place], and its fields are f, u and the components of the dual field p: across rows,
+along the line, and (in 3-D) across lines. Each field ends in zeros, enough for one step along any axis within a row.
+`edges` is as in `total_variation`. `numbers` are the weight and 1 / spacing for each component. `width`, the length of
+a line, is None in 2-D.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy import ndarray
+
+from .compile import kernel
+from .lanes import add, delayed, dot, if_less, least, most, sqrt, total, zeros_like
+from .tracing import Carried, Memory, Span, Value, along, counted, traced
+
+DATA, IMAGE, DUAL = 0, 1, 2
+
+
+class _Row:
+    """The gradient of u and the divergence of p, along one row."""
+
+    def __init__(self, state: Memory, edges: Memory, numbers: Memory, width: Value | None, z: Value) -> None:
+        self.own, self.edges, self.width = state[z], edges, width
+        self.above, self.below = state[most(z - 1, 0), DUAL], state[least(z + 1, state.shape[0] - 1), IMAGE]
+        self.spacings = [numbers[1 + k] for k in range(2 if width is None else 3)]
+        self.entering, self.earlier = if_less(0, z, self.spacings[0], 0), Carried(zeros_like(edges))
+
+    def places(self) -> Iterator[tuple[Span, Value, list[Value], list[Value]]]:
+        """Each place in turn, with u, ∇u and p there."""
+        for at in along(self.edges):
+            here = self.own[IMAGE, at]
+            slopes = [(self.below[at] - here) * self.spacings[0]]
+            for k, shift in enumerate([1] if self.width is None else [1, self.width]):
+                slopes.append((self.own[IMAGE, at + shift] - here) * self.edges[k, at])
+            yield at, here, slopes, [self.own[DUAL + k, at] for k in range(len(slopes))]
+
+    def implied(self, at: Span, duals: list[Value]) -> Value:
+        """f + div p, once at each place. `duals` must be stored already. Each is 0 on its axis's far border."""
+        image = self.own[DATA, at] + duals[0] * self.spacings[0] - self.above[at] * self.entering
+        image += (duals[1] - delayed(self.earlier, duals[1])) * self.spacings[1]
+        if self.width is not None:
+            image += (duals[2] - self.own[DUAL + 2, at + (0 - self.width)]) * self.spacings[2]
+        return image
+
+
+@traced
+def _step(state: Memory, edges: Memory, numbers: Memory, width: Any, z: Value, rate: Value, share: Value) -> None:
+    row, weight = _Row(state, edges, numbers, width, z), numbers[0]
+    for at, here, slopes, duals in row.places():
+        climbed = [dual + rate * slope for dual, slope in zip(duals, slopes)]
+        shrink = weight / sqrt(most(weight * weight, dot(climbed, climbed)))
+        duals = [value * shrink for value in climbed]
+        for k, value in enumerate(duals):
+            row.own[DUAL + k, at] = value
+        row.own[IMAGE, at] = here + share * (row.implied(at, duals) - here)
+
+
+@kernel
+def iterate(state: ndarray, edges: ndarray, numbers: ndarray, width: Any, sizes: ndarray) -> None:
+    """Run one iteration per pair of step `sizes`. Each trails the one before by a row, so rows stay cached."""
+    for front in range(len(state) + len(sizes) - 1):
+        for k in range(len(sizes)):
+            if 0 <= front - k < len(state):
+                _step(state, edges, numbers, width, front - k, sizes[k, 0], sizes[k, 1])
+
+
+@traced
+def _weigh(state: Memory, edges: Memory, numbers: Memory, width: Any, first: Value, sums: Memory) -> None:
+    weight = numbers[0]
+    for z in counted(0, sums.shape[0]):
+        row = _Row(state, edges, numbers, width, first + z)
+        energy, gap = Carried(zeros_like(edges)), Carried(zeros_like(edges))
+        for at, here, slopes, duals in row.places():
+            penalty = weight * sqrt(dot(slopes, slopes))
+            change, lag = here - row.own[DATA, at], here - row.implied(at, duals)
+            add(energy, penalty + 0.5 * change * change)
+            add(gap, penalty - dot(duals, slopes) + 0.5 * lag * lag)
+        sums[z, 0], sums[z, 1] = total(energy.value), total(gap.value)
+
+
+@kernel
+def measure(state: ndarray, edges: ndarray, numbers: ndarray, width: Any, first: int, sums: ndarray) -> None:
+    """Write the energy and the duality gap of the rows from `first` into `sums`."""
+    _weigh(state, edges, numbers, width, first, sums)

@@ -1,0 +1,56 @@
+"""Drive the fused primal-dual kernel, which does for one channel what `dual.primal_dual` does, on all cores."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from ..operators.layout import LINE, aligned_zeros
+from ..threads import spread
+from . import bands
+from .dual import step_sizes
+from .run import Measure, Run, Stop
+
+
+class _Band(bands.Band):
+    def __init__(self, own: slice, margin: int, image: ndarray) -> None:
+        super().__init__(own, margin)
+        held, size = image[self.held], image[0].size
+        # With an odd number of cache lines, the fields of a row do not evict each other.
+        pitch = ((size + (image.shape[-1] if image.ndim > 2 else 0)) // LINE + 1 | 1) * LINE
+        self.fields = aligned_zeros((len(held), 2 + image.ndim, pitch), image.dtype)
+        self.fields[:, :2, :size] = held.reshape(len(held), 1, size)
+        self.state = [self.fields[:, 1:]]
+
+
+def solve(image: ndarray, weight: float, run: Run, step: str, stop: Stop, steps: Sequence[float]) -> ndarray:
+    """Minimise ½‖u − image‖² + weight·Σ|∇u| in 1 to 3 dimensions. The image has no axis for channels."""
+    from ..kernels.primal_dual import IMAGE, iterate, measure
+
+    if image.ndim == 1:  # a signal is an image of one row
+        return solve(image[None], weight, run, step, stop, (math.inf, *steps))[0]
+    (rows, *plane), real, margin = image.shape, image.dtype, stop.stride + 2
+    numbers = np.array([weight, *(1 / h for h in (steps[0], *steps[:0:-1]))], real)
+    model = (bands.edges(plane, steps[1:], real), numbers, plane[-1] if len(plane) > 1 else None)
+    schedule, sums = step_sizes(4 * sum(h**-2 for h in steps)), np.empty((rows, 2))
+    depth = bands.in_flight(stop.stride, image[0].nbytes * (2 + image.ndim))
+    parts = spread(lambda own: _Band(own, margin, image), bands.split(rows, image.size, margin))
+
+    def advance(iterations: int) -> Measure:
+        due = np.fromiter(schedule, (real, 2), iterations)
+
+        def work(band: _Band) -> None:
+            for done in range(0, iterations, depth):
+                iterate(band.fields, *model, due[done : done + depth])
+            measure(band.fields, *model, band.lead, sums[band.own])
+
+        spread(work, parts)
+        bands.trade(parts)
+        return Measure.from_gap(*sums.sum(axis=0))
+
+    run.iterate(step, advance, stop)
+    out = np.empty((rows, image[0].size), real)
+    for band in parts:
+        out[band.own] = band.fields[band.lead :][: len(out[band.own]), IMAGE, : out.shape[1]]
+    return out.reshape(image.shape)

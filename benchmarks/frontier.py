@@ -18,6 +18,7 @@ def _cpu(function, inputs):
 
 def _plot(points, path):
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     axes = Figure(figsize=(7, 4), layout="constrained").subplots()
     for name, (seconds, score) in points.items():
@@ -30,7 +31,7 @@ def _plot(points, path):
             fontsize=8,
         )
     axes.set(xscale="log", xlabel="CPU seconds per megapixel, on one core", ylabel="Mean PSNR in dB, noise of 25")
-    axes.set_xticks([0.2, 0.5, 1, 2], ["0.2", "0.5", "1", "2"])
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
     axes.tick_params(which="minor", labelbottom=False)
     axes.margins(0.2, 0.1)
     axes.grid(alpha=0.3, which="both")

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,16 +70,21 @@ def frontier(options):
 
 
 def sizes(_):
-    """Two cores against one, and prime sides against round ones."""
+    """Two cores against one, and prime sides against round ones.
 
-    def per_pixel(rows, columns, **given):
-        f = noisy(photograph(rows, columns), 25)
-        return timed(lambda: tvrestore.denoise(f, **given), 4)[0] / f.size
+    A model that is solved exactly needs the DCT of the image's own size. On a padded one, `tgv` and `tv-stokes` stall.
+    """
 
-    print(f"two cores: {per_pixel(2048, 2048, jobs=1) / per_pixel(2048, 2048, jobs=2):.2f} times as fast as one")
-    for method in ("nonlocal-tv-stokes", "oriented-tv-stokes"):
+    def ratio(*cases):
+        """The first case's time per pixel over the second's. They take turns, as the machine's speed drifts."""
+        runs = [partial(tvrestore.denoise, noisy(photograph(*shape), 25), **given) for shape, given in cases]
+        first, second = np.min([[timed(run, 1)[0] / run.args[0].size for run in runs] for _ in range(5)], axis=0)
+        return first / second
+
+    print(f"two cores: {ratio(*(((2048, 2048), {'jobs': jobs}) for jobs in (1, 2))):.2f} times as fast as one")
+    for method in ("nonlocal-tv-stokes", "oriented-tv-stokes", "rof", "tv-stokes", "llt"):
         ratios = [
-            per_pixel(*prime, method=method) / per_pixel(side, side, method=method)
+            ratio((prime, {"method": method}), ((side, side), {"method": method}))
             for side, prime in ((512, (509, 521)), (1024, (1021, 1031)), (2048, (2039, 2053)))
         ]
         print(f"{method}, prime sides over round ones: {np.round(ratios, 2)}", flush=True)

@@ -1,4 +1,4 @@
-"""How the rof kernel's speed compares with what the machine can do.
+"""How the FISTA kernel's speed compares with what the machine can do.
 
 The limits are memory traffic, multiplications and additions, and one square root and division a pixel. The kernel makes
 ten iterations a pass, so it can outrun any design that makes a pass per iteration.
@@ -47,7 +47,7 @@ def limits(_):
     f = noisy(photograph(2048, 2048), 25)
 
     def solve(jobs):
-        return tvrestore.denoise(f, "rof", weight=20.4, tol=0, max_iter=ITERATIONS, jobs=jobs)
+        return tvrestore.denoise(f, "rof", solver="fista", weight=20.4, tol=0, max_iter=ITERATIONS, jobs=jobs)
 
     # Shared cores drift, so the three are timed in turn, and ratios are taken within each turn.
     runs = [partial(solve, 1), partial(solve, 2), partial(threads.spread, solve, [1, 1])]

@@ -11,6 +11,7 @@ from tvrestore.jobs import damage
 
 
 def _shift_map(image, hole):
+    """This peer comes with opencv-contrib-python."""
     import cv2
 
     out, given = np.zeros(image.shape, np.uint8), np.where(hole[..., None], 0, image).astype(np.uint8)

@@ -113,7 +113,7 @@ def test_the_kernels_compute_on_whole_lanes(rng):
         fresh.compile(kernel.signatures[0])
         code = fresh.inspect_llvm(kernel.signatures[0])
         products = [line for line in code.splitlines() if " fmul " in line]
-        assert sum("<8 x float>" in line for line in products) > 0.9 * len(products) > 0
+        assert sum("<8 x float>" in line or "<16 x float>" in line for line in products) > 0.9 * len(products) > 0
 
 
 def test_patches_recover_texture_that_the_pilot_loses(rng):

@@ -49,6 +49,14 @@ def test_white_noise_is_not_taken_for_a_cameras(clean, rng):
         assert tvrestore.denoise(noisy).details["noise"] == "gaussian"
 
 
+@pytest.mark.parametrize("side", [64, 80, 96])
+def test_white_noise_on_a_small_drawing_is_not_taken_for_a_cameras(side, rng):
+    drawing = np.pad(np.full((16, 16), 120.0), side // 2 - 8)
+    for _ in range(30):
+        result = tvrestore.denoise(drawing + rng.normal(0, 10, drawing.shape), "rof")
+        assert result.details["noise"] == "gaussian" and result.sigma == pytest.approx(10, rel=0.15)
+
+
 def test_a_named_kind_or_level_is_obeyed(clean):
     noisy = shot(clean[:96, :96], 15)
     assert tvrestore.denoise(noisy, noise="gaussian").details["noise"] == "gaussian"

@@ -30,6 +30,10 @@ def _judge(flats: Flats) -> tuple[float, float]:
     """The noise's level in luma's middle frequencies, and the log-odds that it is a camera's."""
     (weights, biases), (out, offsets) = fitted.layers("camera-level")
     ratio, odds = out @ np.tanh(weights @ flats.features() + biases) + offsets
+    # Few windows can mislead the network. Demosaicing leaves the finest noise at half the middle's deviation or less.
+    rings = flats.power[0, flats.share(0, 0.5)].mean(axis=0)
+    if len(flats.levels) < 64 and rings[-2:].mean() > 0.8**2 * rings[1:3].mean():
+        odds = -abs(odds)
     # Noise is everywhere, so it cannot exceed what most windows show.
     most = quantile(np.sort(flats.levels), 0.65)
     # And only flats that were smoothed, and so lack fine noise, can understate it by much.

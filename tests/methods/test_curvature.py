@@ -110,11 +110,14 @@ def test_elastica_draws_an_arc_where_tv_draws_a_chord():
 
 def test_mean_curvature_keeps_corners_and_contrast(rng):
     square = 50 + 120.0 * ((abs(Y - 31.5) < 8) & (abs(X - 31.5) < 8))
-    noisy, corners = square + rng.normal(0, 10, square.shape), np.ix_([24, 39], [24, 39])
-    ours, rof = (tvrestore.denoise(noisy, name).image - square for name in ("mean-curvature", "rof"))
-    assert abs(ours[corners].mean()) < abs(rof[corners].mean()) and abs(ours[square > 50].mean()) < abs(
-        rof[square > 50].mean()
+    # Four corners of one draw are too few: the noise there is as large as the difference.
+    draws, corners = square + rng.normal(0, 10, (6, *square.shape)), np.ix_([24, 39], [24, 39])
+    ours, rof = (
+        np.mean([tvrestore.denoise(noisy, name).image for noisy in draws], axis=0) - square
+        for name in ("mean-curvature", "rof")
     )
+    assert abs(ours[corners].mean()) < abs(rof[corners].mean())
+    assert abs(ours[square > 50].mean()) < abs(rof[square > 50].mean())
 
 
 def test_colour_couplings(astronaut, rng):

@@ -4,7 +4,7 @@ from numpy import ndarray
 
 from .compile import kernel
 from .cosines import dct
-from .lanes import transposed
+from .lanes import dot, transposed
 from .tracing import Memory, Span, counted, traced
 
 
@@ -16,10 +16,9 @@ def _powers(image: Memory, corners: Memory, bands: Memory, parts: Memory, out: M
         spectrum = dct([block[Span(row * image.shape[1])] - block[0] for row in range(8)])
         squares = [lanes * lanes for lanes in spectrum]
         for k in counted(0, 7):
-            first, *rest = (square * bands[k, row, Span(0)] for row, square in enumerate(squares))
-            parts[k, Span(0)] = sum(rest, first)
-        first, *rest = (square * square * bands[6, row, Span(0)] for row, square in enumerate(squares))
-        first, *rest = transposed([*(parts[k, Span(0)] for k in range(7)), sum(rest, first)])
+            parts[k, Span(0)] = dot(squares, [bands[k, row, Span(0)] for row in range(8)])
+        fourth = dot([square * square for square in squares], [bands[6, row, Span(0)] for row in range(8)])
+        first, *rest = transposed([*(parts[k, Span(0)] for k in range(7)), fourth])
         out[n, Span(0)] = sum(rest, first)
 
 

@@ -16,6 +16,11 @@ def aligned_zeros(shape: Sequence[int], real: DTypeLike = np.float32) -> ndarray
     return spare[-spare.ctypes.data // spare.itemsize % LINE :][: math.prod(shape)].reshape(shape)
 
 
+def staggered(size: int) -> int:
+    """A row length above `size` that is an odd number of cache lines, so that rows do not evict each other."""
+    return (size // LINE + 1 | 1) * LINE
+
+
 def reflected(places: ndarray, size: int) -> ndarray:
     """The index that stands for each place, on an axis that is mirrored at both ends."""
     places = places % (2 * size)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from ..operators.layout import LINE, aligned_zeros, mirror_into
+from ..operators.layout import aligned_zeros, mirror_into, staggered
 from ..threads import spread
 
 GAPS = (1, 2, 3, 2, 1, 1)  # between the taps of each layer
@@ -36,8 +36,7 @@ def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray
     frames = np.empty((3, height + 2 * lead, width + 2 * lead + 8), np.float32)
     noisy, pilot, image = (mirror_into(frame, plane, lead, lead) for frame, plane in zip(frames, planes))
     across, channels = math.ceil(width / math.ceil(width / COLUMNS)), 4 * max(w.shape[1] for w, _ in packed)
-    # Rows have room to spill over, and an odd number of cache lines, so that they do not evict each other.
-    pitch = ((across + 2 * MARGIN + network.RUN) // LINE + 1 | 1) * LINE
+    pitch = staggered(across + 2 * MARGIN + network.RUN)  # rows have room to spill over
 
     def work(top: int) -> None:
         maps = aligned_zeros((min(ROWS, height - top) + 2 * MARGIN + 3 * max(GAPS), channels, pitch))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from ..operators.layout import LINE, aligned_zeros
+from ..operators.layout import aligned_zeros, staggered
 from ..threads import spread
 from . import bands
 from .dual import step_sizes
@@ -17,8 +17,7 @@ class _Band(bands.Band):
     def __init__(self, own: slice, margin: int, image: ndarray) -> None:
         super().__init__(own, margin)
         held, size = image[self.held], image[0].size
-        # With an odd number of cache lines, the fields of a row do not evict each other.
-        pitch = ((size + (image.shape[-1] if image.ndim > 2 else 0)) // LINE + 1 | 1) * LINE
+        pitch = staggered(size + (image.shape[-1] if image.ndim > 2 else 0))
         self.fields = aligned_zeros((len(held), 2 + image.ndim, pitch), image.dtype)
         self.fields[:, :2, :size] = held.reshape(len(held), 1, size)
         self.state = [self.fields[:, 1:]]
@@ -30,6 +29,8 @@ def solve(image: ndarray, weight: float, run: Run, step: str, stop: Stop, steps:
 
     if image.ndim == 1:  # a signal is an image of one row
         return solve(image[None], weight, run, step, stop, (math.inf, *steps))[0]
+    if 0 < (run.tol or 0) < 1e-4:  # in single precision, the rounding of flat regions alone keeps the gap above 1e-5
+        image = image.astype(float, copy=False)
     (rows, *plane), real, margin = image.shape, image.dtype, stop.stride + 2
     numbers = np.array([weight, *(1 / h for h in (steps[0], *steps[:0:-1]))], real)
     model = (bands.edges(plane, steps[1:], real), numbers, plane[-1] if len(plane) > 1 else None)

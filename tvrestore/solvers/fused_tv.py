@@ -12,6 +12,7 @@ from . import bands
 from .dual import momenta
 from .run import Measure, Run, Stop
 
+NEGLIGIBLE = 1e-15  # a lesser weight's square would vanish in single precision, and so does its effect
 UNEVEN = 4  # gains that differ by more get no longer steps, as the kernel's projection could then cycle
 
 
@@ -63,7 +64,7 @@ def solve(
     """
     from ..kernels.total_variation import iterate, measure
 
-    if weight < 1e-15:  # its square would vanish in single precision, and so does its effect
+    if weight < NEGLIGIBLE:
         run.direct(step, Measure(0.0, 0.0, 0.0))
         return data
     if data.ndim == 2:  # a signal is an image of one row

@@ -49,12 +49,10 @@ def total_variation(
     noisy: Noisy, weight: float, run: Run, step: str, solver: str = "fista", norm: Norm | None = None
 ) -> ndarray:
     """argmin ½‖u − f‖² + weight·Σ|∇u|, or with another `norm` of the gradient."""
-    if weight < 1e-15:  # its square would vanish in single precision, and so does its effect
+    if weight < fused_tv.NEGLIGIBLE:
         return unchanged(noisy.data, run, step)
     if solver == "primal-dual" and norm is None and len(noisy.data) == 1:
-        # In single precision, the rounding of flat regions alone keeps this solver's gap above 1e-5.
-        image = noisy.data[0].astype(float) if 0 < (run.tol or 0) < 1e-4 else noisy.data[0]
-        return fused_primal_dual.solve(image, weight * noisy.gains[0], run, step, FISTA, noisy.steps)[None]
+        return fused_primal_dual.solve(noisy.data[0], weight * noisy.gains[0], run, step, FISTA, noisy.steps)[None]
     if solver == "fista" and norm is None:
         return fused_tv.solve(noisy.data, weight, run, step, FISTA, gains=noisy.gains, steps=noisy.steps)
     scheme, stop = PLAIN[solver]

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from ..atomic import replacing
+from ..atomic import complete, replacing, write_error
 from ..errors import InputError
 from . import formats
 from .colours import as_colours
@@ -96,7 +96,12 @@ def writing(path: Path) -> Iterator[Path]:
             yield temporary
         return
     with tempfile.TemporaryDirectory() as folder:  # a pipe cannot seek, and encoders do
-        yield (temporary := Path(folder, "output"))
+        temporary = Path(folder, "output")
+        try:
+            with complete(temporary):
+                yield temporary
+        except OSError as error:
+            raise write_error(temporary, error) from error
         with temporary.open("rb") as file:
             if path == STREAM:
                 shutil.copyfileobj(file, sys.stdout.buffer)

@@ -12,6 +12,7 @@ from typing import Any
 from numpy import ndarray
 
 from .. import io, metrics
+from ..atomic import NO_ROOM, write_error
 from ..errors import InputError
 from ..io import convert
 from ..io.picture import Picture, describe
@@ -29,6 +30,7 @@ class Scratch:
         piped = output == io.STREAM or output.is_char_device() or output.is_fifo()
         parents = [Path(tempfile.gettempdir())] if piped else output.absolute().parents
         self.parent = next(parent for parent in parents if parent.is_dir())
+        self.output = output
         self.folder: Path | None = None
 
     def __call__(self) -> Path:
@@ -38,9 +40,11 @@ class Scratch:
     def __enter__(self) -> "Scratch":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if self.folder:
             shutil.rmtree(self.folder, ignore_errors=True)
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            raise write_error(self.output, error) from error
 
 
 def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = False) -> Picture:

@@ -1,5 +1,6 @@
 """JPEG, WebP, BMP, GIF and animated PNG, through Pillow."""
 
+import io
 import logging
 import struct
 from dataclasses import dataclass, replace
@@ -167,4 +168,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
         options |= {"save_all": True, "append_images": frames[1:], "duration": list(own.durations)}
         if own.loop is not None or format != "gif":  # a GIF that says nothing plays once
             options["loop"] = 1 if own.loop is None else own.loop
-    frames[0].save(path, format.upper(), **options)
+    # Given a file, Pillow writes to its descriptor and does not notice a short write.
+    coded = io.BytesIO()
+    frames[0].save(coded, format.upper(), **options)
+    path.write_bytes(coded.getbuffer())

@@ -114,13 +114,32 @@ def _choose(av: Any, target: Any, stream: Any, first: Any, lossless: bool) -> tu
     return found
 
 
+class _Output(io.FileIO):
+    """A file that keeps a failure to write until `check`. PyAV prints a traceback for one that it meets itself."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = memoryview(content)
+        while left and not self.failure:
+            try:
+                left = left[super().write(left) :]
+            except OSError as error:
+                self.failure = error
+        return len(content)
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
 @contextmanager
 def rewriting(
     source: Any, path: Path, how: Encoding
 ) -> Iterator[tuple[Iterator[Any], Callable[[Any, list[ndarray]], None]]]:
     """The source's frames, and a function that writes one with new planes. Sound passes through untouched."""
     av, given = require("av", "video"), source.streams.video[0]
-    with path.open("w+b") as file, av.open(file, "w", how.container, **video.TAGS) as target:
+    with _Output(path, "w+") as file, av.open(file, "w", how.container, **video.TAGS) as target:
         stream = target.add_stream(how.encoder, given.guessed_rate or given.average_rate, dict(how.options))
         stream.width, stream.height, stream.pix_fmt = given.width, given.height, how.pixels
         if how.container != "avi":  # AVI has no clock but its frame rate
@@ -155,6 +174,8 @@ def rewriting(
             frame.pts, frame.time_base = like.pts, like.time_base or given.time_base
             frame.color_range, frame.colorspace = like.color_range, like.colorspace
             encode(frame)
+            file.check()
 
         yield video.in_time(frames()), write
         encode(None)
+    file.check()

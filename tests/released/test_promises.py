@@ -6,8 +6,11 @@ from pathlib import Path
 
 import pytest
 
+HERE = Path(__file__).parent
+
 
 @pytest.mark.timeout(500)
-def test_nothing_released_is_broken():
-    done = subprocess.run([sys.executable, Path(__file__).with_name("check.py")], capture_output=True, text=True)
+@pytest.mark.parametrize("release", ["ebf1374", "afce1db"])
+def test_nothing_released_is_broken(release):
+    done = subprocess.run([sys.executable, HERE / "check.py", release], capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout.startswith("0 breaks"), done.stdout + done.stderr

@@ -1,6 +1,7 @@
-"""Clean colour scenes to fit on: scikit-image's CC0 and public-domain samples, and generated ones."""
+"""Clean colour scenes to fit on: CC0 photographs, scikit-image's CC0 and public-domain samples, and generated ones."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -9,12 +10,28 @@ from skimage import data
 
 PHOTOGRAPHS = ("astronaut", "astronaut", "camera", "camera", "coffee", "coffee", "chelsea", "rocket", "coins")
 OTHERS = ("brick", "grass", "gravel", "text", "immunohistochemistry", "hubble_deep_field", "retina")
+# Of Gianni Rosato's GB82 photographs, these are never fitted on, so that benchmarks can use them as unseen images.
+SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def listed(folder):
+    """The photographs of a folder, as names for `photograph`. The busier one is, the more often it is listed."""
+    names = []
+    for path in sorted(Path(folder).glob("*.png")):
+        if path.stem not in SET_ASIDE:
+            detail = np.median(np.abs(np.diff(sample(str(path), 1.0)[..., 1])))
+            names += [str(path)] * int(np.clip(1 + detail, 1, 6))
+    return tuple(names)
 
 
 @cache
 def sample(name, shrink):
-    """A sample as RGB. Shrinking it hides its own noise."""
-    image = Image.fromarray(getattr(data, name)()).convert("RGB")
+    """A file or a sample as RGB. Shrinking it hides its own noise."""
+    image = (Image.open(name) if name.endswith(".png") else Image.fromarray(getattr(data, name)())).convert("RGB")
     size = [round(n / shrink / (2 if name == "retina" else 1)) for n in image.size]
     return np.stack([band.convert("F").resize(size, Image.Resampling.LANCZOS) for band in image.split()], -1)
 

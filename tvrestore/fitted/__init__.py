@@ -11,5 +11,5 @@ from numpy import ndarray
 def layers(name: str) -> tuple[tuple[ndarray, ndarray], ...]:
     """The weights and the biases of each layer of a small network."""
     with (resources.files(__name__) / f"{name}.npz").open("rb") as file, np.load(file) as stored:
-        arrays = [stored[f"arr_{k}"] for k in range(len(stored))]
+        arrays = [stored[f"arr_{k}"].astype(np.float32) for k in range(len(stored))]
     return tuple(zip(arrays[::2], arrays[1::2]))

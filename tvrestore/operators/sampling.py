@@ -96,10 +96,11 @@ def checked_span(span: float) -> float:
     return span
 
 
-def crops(image: Any, cells: int, align: int = 1) -> ndarray:
-    """A mosaic of about `cells` cells from across (channels, *space)."""
+def crops(image: Any, cells: int, align: int = 1, sizes: tuple[int, ...] | None = None) -> ndarray:
+    """A mosaic of about `cells` cells from across (channels, *space). `sizes` are a crop's last sides."""
     shape = image.shape[1:]
-    sizes = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)][min(len(shape), 3) - 1]
+    usual = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)]
+    sizes = sizes or usual[min(len(shape), 3) - 1]
     sizes = (1,) * (len(shape) - len(sizes)) + sizes
     counts = [1] * len(shape)
     while math.prod(min(n, size * count) for n, size, count in zip(shape, sizes, counts)) < cells:

@@ -1,0 +1,62 @@
+"""Scenes of every kind, to crop from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scenes
+import specimens
+
+from tvrestore.noise import sensor
+
+SIZE = 256
+GREY = {
+    specimens.fluorescence: 0.35,
+    specimens.land: 0.16,
+    specimens.anatomy: 0.15,
+    specimens.chart: 0.1,
+    specimens.stars: 0.07,
+    specimens.relief: 0.11,
+    specimens.document: 0.06,
+}
+
+
+def _generated(rng):
+    if rng.random() < 0.35:
+        picture = (scenes.leaves if rng.random() < 0.6 else scenes.texture)(rng, SIZE)
+        return np.float32(np.moveaxis(picture, -1, 0) / 255)
+    return np.float32(rng.choice(list(GREY), p=list(GREY.values()))(rng, SIZE)[None])
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The names of some photographs, and some generated scenes, which are slow to make."""
+
+    photographs: tuple[str, ...]
+    generated: list[np.ndarray]
+
+    @classmethod
+    def of(cls, folder, rng, count):
+        return cls(scenes.listed(folder), [_generated(rng) for _ in range(count)])
+
+    def _photograph(self, rng, size):
+        if rng.random() < 0.2:
+            picture = scenes.photograph(rng, size, shrinks=(1.5, 2, 2.5))
+        else:
+            picture = scenes.photograph(rng, size, self.photographs, (0.5, 0.7, 1, 1, 1, 1, 1.4, 2))
+        picture = np.moveaxis(picture, -1, 0) / 255
+        if rng.random() < 0.2:  # many a picture that counts as clean has been compressed once
+            picture = sensor.jpeg(picture, int(rng.integers(70, 98)))
+        return np.float32(sensor.decode(picture) if rng.random() < 0.08 else picture)
+
+    def scene(self, rng, size):
+        """A scene (1 or 3, size, size) from 0 to 1, and whether it is one that a camera might see."""
+        if rng.random() < 0.5:
+            image = self._photograph(rng, size)
+        else:
+            image = self.generated[rng.integers(len(self.generated))]
+            top, left = rng.integers(0, SIZE - size + 1, 2)
+            image = np.rot90(image[:, top : top + size, left : left + size], rng.integers(4), (1, 2))
+        is_picture = len(image) == 3
+        if is_picture and rng.random() < 0.55:
+            image = image[:1] if rng.random() < 0.5 else image.mean(axis=0, keepdims=True)
+        return np.ascontiguousarray(image), is_picture

@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Everything else may change between re
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import ConvergenceWarning, InputError, ParameterError, TvrestoreError
+from .errors import ConvergenceWarning, InputError, NoiseWarning, ParameterError, TvrestoreError
 
 if TYPE_CHECKING:
     from .api.deblur import deblur
@@ -19,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",
+    "NoiseWarning",
     "ParameterError",
     "Record",
     "Result",

@@ -22,6 +22,10 @@ class ConvergenceWarning(UserWarning):
     """A solver stopped before it met its tolerance."""
 
 
+class NoiseWarning(UserWarning):
+    """The noise that `denoise` measured is in doubt, or its result still holds noise."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
     """The error for a name that is not among `known`, with the nearest one as a suggestion."""
     names = list(known)

@@ -25,7 +25,7 @@ def shot(clean, sigma, quality=None):
 def test_camera_noise_is_recognised_and_removed(sigma, quality, clean):
     noisy = shot(clean, sigma, quality)
     result = tvrestore.denoise(noisy)
-    assert result.details["noise"] == result.params["noise"] == "camera"
+    assert result.details["noise"] == result.params["noise"] == "measured"
     assert psnr(result.image, clean) > psnr(noisy, clean) + 3
     np.testing.assert_allclose(tvrestore.denoise(noisy, result.method, **result.params).image, result.image, atol=1e-3)
     assert rms(tvrestore.denoise(noisy * 1e-3 + 40).image * 1e3 - 4e4, result.image) < 0.05
@@ -40,7 +40,7 @@ def test_methods_for_white_noise_profit(method, clean):
 def test_a_photograph_whose_blue_is_noisiest_is_still_a_photograph(clean, rng):
     noisy = shot(clean, 14, 85).astype(float)
     noisy[..., 2] += rng.normal(0, 7, clean.shape[:2])
-    assert tvrestore.denoise(noisy).details["noise"] == "camera"
+    assert tvrestore.denoise(noisy).params["coupling"] == "opponent"
 
 
 def test_white_noise_is_not_taken_for_a_cameras(clean, rng):
@@ -86,8 +86,8 @@ def test_the_command_simulates_finds_and_tiles_camera_noise(run, clean):
     Image.fromarray(clean.astype(np.uint8)).save("clean.png")
     run("degrade clean.png -o noisy.png --noise camera --jpeg 90")
     whole = run("denoise noisy.png -o whole.png --reference clean.png --json").row
-    assert whole["noise"] == "camera" and whole["psnr"] > whole["input_psnr"] + 3
-    assert "camera" in run("denoise noisy.png -o whole.png").out
+    assert whole["noise"] == "measured" and whole["psnr"] > whole["input_psnr"] + 3
+    assert "grains" in run("denoise noisy.png -o whole.png").out
     assert run("denoise noisy.png -o tiled.png --memory 8MB --json").row["tiles"] > 1
     tiled, whole = (np.asarray(Image.open(name), float) for name in ("tiled.png", "whole.png"))
     assert rms(tiled, whole) < 0.3 and max(np.abs(tiled - whole).mean(axis=(axis, 2)).max() for axis in (0, 1)) < 0.5

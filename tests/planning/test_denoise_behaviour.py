@@ -161,7 +161,7 @@ def test_poisson_noise(gain, dark, rng):
     noisy = gain * rng.poisson(clean / gain) + dark
     result = tvrestore.denoise(noisy, noise="poisson")
     assert result.params["gain"][0] == pytest.approx(gain, rel=0.15)
-    assert psnr(result.image - dark, clean) > psnr(tvrestore.denoise(noisy).image - dark, clean) + 0.2
+    assert psnr(result.image - dark, clean) > psnr(tvrestore.denoise(noisy, noise="gaussian").image - dark, clean) + 0.2
     assert np.mean(result.image - dark) == pytest.approx(clean.mean(), rel=5e-3)
     np.testing.assert_allclose(tvrestore.denoise(noisy, **result.params).image, result.image, atol=1e-3)
 

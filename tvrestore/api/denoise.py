@@ -1,10 +1,12 @@
 """tvrestore.denoise."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..errors import NoiseWarning
 from ..planning import arrays, runs
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
@@ -48,8 +50,9 @@ def denoise(
     strength
         Multiplies the automatically chosen weight. Above 1 is smoother.
     noise
-        "gaussian" (white), "camera", "poisson" (photon noise; parameters `gain` and `dark`), "impulse"
-        (outliers), "speckle", "rician" or "varying". The default, "auto", tells the first two apart. With `sigma`,
+        The default, "auto", measures the noise's level at each brightness, and its spectrum, unless it is plainly
+        white. "measured" always does. A named kind constrains that: "gaussian" (white), "camera", "poisson" (photon
+        noise; parameters `gain` and `dark`), "impulse" (outliers), "speckle", "rician" or "varying". With `sigma`,
         the default is "gaussian".
     bayer
         The order of a raw mosaic's sites, such as "RGGB". The result is a mosaic too.
@@ -73,6 +76,12 @@ def denoise(
     **params
         The method's parameters, in the image's units. Those not given are chosen from the image.
 
+    Warns
+    -----
+    NoiseWarning
+        If the evidence for the noise is weak, or the result still holds it. The result's `details` have the same
+        `warnings`, and a `noise_description` in plain words.
+
     Examples
     --------
     >>> import numpy as np, tvrestore
@@ -81,7 +90,11 @@ def denoise(
     >>> result.converged, bool(result.image.std() < 1)
     (True, True)
     """
+    params.pop("shots", None)  # the rest of a video's params are those of its first shot, and suit an array
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
     with runs.on_cores(jobs):
-        return _large.either_way(image, channel_axis, request, Denoiser.chosen, tiling, memory, out, run)
+        result = _large.either_way(image, channel_axis, request, Denoiser.chosen, tiling, memory, out, run)
+    for message in result.details.get("warnings", ()):
+        warnings.warn(message, NoiseWarning, stacklevel=2)
+    return result

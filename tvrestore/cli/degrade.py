@@ -18,7 +18,7 @@ from . import options as shared
 from .types import PATH, Number, Psf
 
 SHARE = Number(high=1)
-NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "bayer", "stripes", "blur")
+NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "grain", "bayer", "stripes", "blur")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
@@ -33,6 +33,9 @@ HOLES = ("scratches", "text", "blocks", "missing")
     help="The kind of --sigma.  [default: gaussian]",
 )
 @click.option("--looks", type=Number(positive=True), help="The looks of --noise speckle.  [default: 4]")
+@click.option(
+    "--grain", type=Number(high=32), default=0, metavar="PIXELS", help="Spread the noise into grains so wide."
+)
 @click.option("--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="Turn RGB into a raw mosaic first.")
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Give each of these an offset, of deviation --sigma.")
 @click.option("--jpeg", type=Number(kind=int, low=1, high=100), metavar="QUALITY", help="Compress as a camera does.")
@@ -61,6 +64,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
       tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
       tvrestore degrade clean.png -o high-iso.png --noise camera --jpeg 90
       tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
+      tvrestore degrade clean.png -o radar.tif --noise speckle --grain 2
       tvrestore degrade clean.png -o scratched.png --scratches 0.05 --mask mask.png
       tvrestore degrade dem.tif -o contours.geojson --contours 50
     """
@@ -78,6 +82,9 @@ def command(source: Path, output: Path, **options: Any) -> None:
         raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
     if options["looks"] and options["noise"] != "speckle":
         raise ParameterError("--looks goes with --noise speckle")
+    has_spreadable = options["sigma"] or options["poisson"] or options["noise"] == "speckle"
+    if options["grain"] and (options["noise"] == "camera" or not has_spreadable):
+        raise ParameterError("--grain goes with --sigma, --poisson or --noise speckle; a camera makes its own grain")
     if (options["noise"] in ("gaussian", "rician", "varying") or options["stripes"]) and not options["sigma"]:
         raise ParameterError("that noise needs a level, such as --sigma 25")
     if not any(options[name] for name in (*NOISES, *HOLES)):

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-CURVES = {"spectrum", "brightness", "response"}  # too long for a summary; --json has them
-
 
 def _printable(text: str) -> str:
     """Text that cannot steer the terminal, whatever a file is called."""
@@ -122,11 +120,17 @@ def summary(row: Mapping[str, Any], full: bool, stream: TextIO) -> None:
     state = "converged" if row["converged"] else "not converged"
     work = f"{row['iterations']} iterations, {state}, {row['seconds']:.2f} s"
     noise = [] if row.get("sigma") is None else [("sigma", number(row["sigma"]))]
-    noise = [("noise", row["noise"]), *noise] if noise and "noise" in row else noise
+    if "noise_description" in row:
+        noise = [("noise", row["noise_description"])] if noise or row["noise"] != "gaussian" else []
+    if len(row.get("shots", ())) > 1:
+        noise = [("noise", f"{len(row['shots'])} shots; the first: {row['noise_description']}")]
     if not full:
-        facts = ", ".join([row["method"], *(" ".join(pair) for pair in noise + _scores(row)), work])
+        facts = ", ".join([row["method"], *(" ".join(pair) for pair in _scores(row)), work])
+        facts += "".join(f"; {name}: {text}" if name == "noise" else f", {name} {text}" for name, text in noise)
         return say(f"{row['input']} -> {row['output'] or '(not written)'}: {facts}", stream)
-    params = "  ".join(f"{name}={number(value)}" for name, value in row["params"].items() if name not in CURVES)
+    params = [("params", "  ".join(f"{name}={number(value)}" for name, value in row["params"].items()))]
     knots = [("knots", " ".join(map(str, row["knots"])) or "none")] if "knots" in row else []
-    lines = [("method", f"{row['method']} ({row['solver']})"), *noise, ("params", params), ("solver", work)]
+    # A model of noise is too long to read. --json has it, with the method's parameters.
+    lines = [("method", f"{row['method']} ({row['solver']})"), *noise, *([] if "noise_description" in row else params)]
+    lines.append(("solver", work))
     table(("", ""), [("output", row["output"] or "(not written)"), *lines, *knots, *_scores(row)], stream)

@@ -108,7 +108,7 @@ def restore(
         raise ParameterError("--skip-existing with --in-place would skip every file")
     companions, extras = (
         {role: options[role] for role in roles if isinstance(options.get(role), Path)}
-        for roles in (("reference", "mask", "psf"), ("psf_out", "residual"))
+        for roles in (("reference", "mask", "psf"), ("psf_out", "residual", "noise_plot"))
     )
     placing = {name: options[name] for name in ("format", "recursive", "in_place", "log", "plot")}
     todo = paths.plan(task, options["inputs"], options["output"], companions=companions, extras=extras, **placing)

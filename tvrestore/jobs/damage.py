@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
-from ..noise import Poisson
+from ..noise import Gaussian, Impulse, Poisson
 
 
 def add_noise(
@@ -19,17 +19,20 @@ def add_noise(
     gain: float | None = None,
     impulses: float = 0.0,
     extremes: tuple[float, float] = (0.0, 1.0),
+    grain: float = 0.0,
 ) -> ndarray:
-    """Poisson noise of `gain` units a photon, then Gaussian noise, then salt and pepper. Nothing is clipped."""
+    """Poisson noise of `gain` units a photon, then Gaussian noise, then salt and pepper. Nothing is clipped.
+
+    With `grain`, `clean` is (channels, *space), and the first two are spread so many pixels wide.
+    """
     finite = np.isfinite(clean)
     noisy = np.where(finite, clean, 0).astype(float)
     if gain:
-        noisy = Poisson.simulate(noisy, rng, gain)
+        noisy = Poisson.simulate(noisy, rng, gain, grain)
     if sigma:
-        noisy += rng.normal(0, sigma, noisy.shape)
+        noisy = Gaussian.simulate(noisy, rng, sigma, grain)
     if impulses:
-        draws = rng.random(noisy.shape)
-        noisy = np.where(draws < impulses, np.where(draws < impulses / 2, *extremes), noisy)
+        noisy = Impulse.simulate(noisy, rng, impulses, extremes)
     return np.where(finite, noisy, clean)
 
 

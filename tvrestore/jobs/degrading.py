@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..io.convert import Target
 from ..io.geo import surfaces
 from ..io.picture import Native, Picture
-from ..noise import Rician, Speckle, Varying, bayer, sensor, stripes
+from ..noise import Camera, Rician, Speckle, Varying, bayer, stripes
 from ..operators.blur import blurred
 from ..operators.sampling import push_pull
 from ..planning import psf
@@ -30,6 +30,7 @@ class Damage:
     noise: str | None
     jpeg: int | None
     looks: float | None
+    grain: float
     bayer: str | None
     stripes: str | None
     poisson: float | None
@@ -88,11 +89,11 @@ def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = No
 def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes: tuple[float, float]) -> ndarray:
     """(channels, *space) with every kind of noise but white noise, photons and impulses."""
     if how.noise == "camera":
-        return sensor.photographed(clean, rng, how.sigma, extremes, how.jpeg)
+        return Camera.simulate(clean, rng, how.sigma, extremes, how.jpeg)
     if how.noise == "speckle":
-        return Speckle.simulate(clean, rng, how.looks or 4)
+        return Speckle.simulate(clean, rng, how.looks or 4, how.grain)
     kind = {"rician": Rician.simulate, "varying": Varying.simulate}.get(how.noise or "")
-    return kind(clean, rng, how.sigma) if kind else clean
+    return kind(clean, rng, how.sigma, how.grain) if kind else clean
 
 
 def degrade(picture: Picture, output: Path, how: Damage) -> None:
@@ -109,8 +110,12 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
     planes = _instrument(blur(planes, how.blur, picture.spacing) if how.blur else planes, rng, how, extremes)
     if how.stripes and planes.ndim < 3:
         raise InputError("--stripes needs an image")
-    values = picture.unplanes(stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes)
-    values = damage.add_noise(values, rng, sigma, how.poisson, how.salt_pepper, extremes)
+    planes = stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes
+    noises = (rng, sigma, how.poisson, how.salt_pepper, extremes)
+    if how.grain:
+        values = picture.unplanes(damage.add_noise(planes, *noises, how.grain))
+    else:  # a seed's draws follow the file's own order of axes
+        values = damage.add_noise(picture.unplanes(planes), *noises)
     if how.mask:
         hole = damage.holes(picture.space, rng, how.scratches, how.text, how.blocks, how.missing)
         picture.planes(values)[:, hole] = extremes[1]

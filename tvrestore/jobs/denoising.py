@@ -12,11 +12,11 @@ from ..operators.sampling import crops, mosaic
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
 from ..tiling import denoising as tiling
-from . import files, finishing, signals, videos
+from . import files, finishing, noise_plots, signals, videos
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
-from .settings import Settings
+from .settings import Settings, informed
 from .signals import Columns
 
 ENOUGH = 1_500_000_000  # bytes; the default method gains little speed from more
@@ -56,37 +56,35 @@ def _warn_of_rounding(settings: Settings[Columns], picture: Picture, sigma: floa
             log.warning("it has so few levels that rounding loses much of the result; give --dtype float32")
 
 
-def _note_if_clean(request: Request, picture: Picture, sigma: float | None) -> None:
-    """Say so if the noise that was found is slight against the image's detail, or against rounding."""
-    if sigma is None or request.sigma is not None or request.noise not in (None, "auto", "gaussian", "camera"):
-        return
-    steps = np.abs(np.diff(crops(Planes(picture), 1 << 14) * np.float64(1)))
-    steps = steps[np.isfinite(steps)]
-    detail = float(np.sqrt(np.mean(steps**2))) if steps.size else 0.0
-    if sigma * max(request.strength or 1, 1) <= max(0.1 * detail, 0.5 * (picture.dtype.kind in "iu")):
-        log.info(
-            f"almost no noise was found (sigma {sigma:.2g}), so almost nothing changes; "
-            "to smooth more, give --sigma or raise --strength"
-        )
+def _pass_on_findings(outcome: Outcome) -> Outcome:
+    """Say what the measurement of the noise left in doubt."""
+    details = outcome.result.details if outcome.result else {}
+    for message in details.get("warnings", ()):
+        log.warning(message)
+    for message in details.get("notes", ()):
+        log.info(message)
+    return outcome
 
 
-def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
-    """Read, denoise and write a job's input."""
-    if signals.is_table(job.input, settings.own):
-        return signals.process(settings, job, turn)
-    if job.input.suffix.lower() in CONTAINERS:
-        return videos.process(settings, job, turn)
-
+def _picture(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
     if settings.memory is None and not (settings.request.method or settings.request.params or settings.request.solver):
         settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
 
     def inspect(picture: Picture) -> None:
         _warn_of_slips(settings, picture)
         _warn_of_patterns(settings.request, picture)
+        if path := job.extras.get("noise_plot"):
+            noise_plots.write(path, Planes(picture), informed(settings.request, picture), job.input.name)
 
     with files.Scratch(job.output) as scratch:
         picture, outcome = finishing.either_way(job, settings, turn, scratch, Denoiser.chosen, tiling, inspect)
-        sigma = outcome.result.sigma if outcome.result else None
-        _note_if_clean(settings.request, picture, sigma)
-        _warn_of_rounding(settings, picture, sigma)
+        _warn_of_rounding(settings, picture, outcome.result.sigma if outcome.result else None)
     return outcome
+
+
+def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
+    """Read, denoise and write a job's input."""
+    if signals.is_table(job.input, settings.own):
+        return signals.process(settings, job, turn)
+    is_video = job.input.suffix.lower() in CONTAINERS
+    return _pass_on_findings((videos.process if is_video else _picture)(settings, job, turn))

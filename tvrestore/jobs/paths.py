@@ -13,6 +13,8 @@ from ..io.video import frames as video
 from ..io.volumes import folders
 from ..registry import TAGS
 
+PLOTS = {"noise_plot"}  # the extras that are figures, and not data
+
 
 @dataclass(frozen=True)
 class Job:
@@ -146,8 +148,10 @@ def plan(
             out = target / name.parent / (stem + suffix) if into_folder else target
         wanted = own if target is None or into_folder else output_format(out, format)
         matched = {role: match(companion, name) for role, companion in companions.items()}
-        more = {role: beside(folder, name, ".tif") or folder for role, folder in extras.items()}
-        for extra in more.values():
-            output_format(extra, None)
+        more = {
+            role: beside(folder, name, ".png" if role in PLOTS else ".tif") or folder for role, folder in extras.items()
+        }
+        for role in more.keys() - PLOTS:
+            output_format(more[role], None)
         jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png"), more))
     return jobs

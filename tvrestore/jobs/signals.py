@@ -108,6 +108,8 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
         raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
     if job.output.suffix.lower() in tables.PACKED:
         raise InputError("a compressed table is read but not written; name the output .csv")
+    if "noise_plot" in job.extras:
+        raise InputError("--noise-plot is for images and video; for a table, look at --residual")
     table = read_table(job.input, settings.own)
     signals = _readings(table, chosen_columns(table, settings.own.column))
     reference = None

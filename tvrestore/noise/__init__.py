@@ -7,6 +7,7 @@ from ..errors import unknown
 from .camera import Camera
 from .gaussian import Gaussian
 from .impulse import Impulse
+from .measured import Measured
 from .model import Noise
 from .poisson import Poisson
 from .rician import Rician
@@ -14,7 +15,7 @@ from .speckle import Speckle
 from .varying import Varying
 
 KINDS: dict[str, type[Noise]] = {
-    kind.name: kind for kind in (Gaussian, Camera, Poisson, Impulse, Speckle, Rician, Varying)
+    kind.name: kind for kind in (Gaussian, Measured, Camera, Poisson, Impulse, Speckle, Rician, Varying)
 }
 NAMES = ("auto", *KINDS)
 
@@ -26,9 +27,3 @@ def split(name: str | None, given: Mapping[str, Any]) -> tuple[dict[str, Any], d
     fields = KINDS.get(name or "auto", Gaussian).parameters()
     own = {key: fields[key].parse(key, value) for key, value in given.items() if key in fields}
     return own, {key: value for key, value in given.items() if key not in fields}
-
-
-def recognise(image: Any, dims: int, colour: bool) -> Noise:
-    """A camera's noise, if grey or colour images show it, and otherwise white noise."""
-    found = Camera.detect(image) if dims == 2 and (image.shape[0] == 1 or colour) else None
-    return found[0] if found and found[1] > 0 else Gaussian.measure(image, {})

@@ -13,7 +13,9 @@ from numpy import ndarray
 
 from ..operators.sampling import crops, extremes
 from ..parameters import param
+from . import grains
 from .model import Fill, Noise
+from .survey import Survey
 
 
 def _share_around(marked: ndarray) -> ndarray:
@@ -35,6 +37,20 @@ def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
     return bool(np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf) <= sigma / 3)
 
 
+def deviation_when_clipped(means: ndarray, sigma: float, black: float, white: float) -> ndarray:
+    """The deviation that is left of white noise after clipping, where the clipped values have these means."""
+    if not np.isfinite([black, white]).any():
+        return np.full(len(means), sigma)
+    # Evenly spaced values of the noise, under a Gaussian's weights, around each of many true brightnesses.
+    noise = np.linspace(-4, 4, 65)
+    weights = np.exp(-0.5 * noise**2) / np.exp(-0.5 * noise**2).sum()
+    shifts = sigma * np.linspace(-3, 3, 25)
+    true = np.sort(np.concatenate([means, *(end + shifts for end in (black, white) if np.isfinite(end))]))
+    values = np.clip(true[:, None] + sigma * noise, black, white)
+    mean = values @ weights
+    return np.interp(means, mean, np.sqrt((values - mean[:, None]) ** 2 @ weights))
+
+
 @dataclass(frozen=True)
 class Gaussian(Noise):
     name = "gaussian"
@@ -45,8 +61,12 @@ class Gaussian(Noise):
     overshoot: float | None = param("the deviation of the noise that was clipped", None)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
         return cls(**dict.fromkeys(cls.parameters()) | dict(given))
+
+    @property
+    def reshapes(self) -> bool:
+        return False
 
     def with_clipping(self, image: Any, sigma: float) -> Self:
         """The model with the clipping that an image shows, unless that was given."""
@@ -78,3 +98,8 @@ class Gaussian(Noise):
         if self.overshoot and self.white is not None:
             np.minimum(solved, self.white, out=solved, where=image <= self.white)
         return solved
+
+    @staticmethod
+    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float, grain: float = 0) -> ndarray:
+        """Noise of deviation `sigma`. With `grain`, it is spread so many pixels wide, and is no longer white."""
+        return clean + grains.spread(rng.normal(0, sigma, clean.shape), grain)

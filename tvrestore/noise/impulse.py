@@ -10,6 +10,7 @@ from numpy import ndarray
 from ..operators.sampling import crops, push_pull
 from ..parameters import param
 from .model import Fill, Noise
+from .survey import Survey
 
 
 def _median(channel: ndarray, side: int) -> ndarray:
@@ -54,7 +55,7 @@ def find(channel: ndarray, black: float, white: float, density: float, threshold
 @dataclass(frozen=True)
 class Impulse(Noise):
     name = "impulse"
-    reshapes = True
+    looks_like = "impulses"
     footprint = 60
 
     black: float = param("the value of pepper", None, low=-np.inf)
@@ -63,8 +64,8 @@ class Impulse(Noise):
     threshold: float = param("how many local deviations make an outlier", 3.0)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
-        found = dict(zip(("black", "white", "density"), extremes(crops(image, 1 << 18))))
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+        found = dict(zip(("black", "white", "density"), extremes(crops(survey.image, 1 << 18))))
         return cls(**{**found, "threshold": cls.parameters()["threshold"].default, **given})
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
@@ -72,3 +73,9 @@ class Impulse(Noise):
         whole = image.astype(np.promote_types(image.dtype, np.float32))
         whole = whole if finite.all() else push_pull(whole, finite)
         return fill(image, np.stack([find(channel, **vars(self)) for channel in whole]) & finite)
+
+    @staticmethod
+    def simulate(clean: ndarray, rng: np.random.Generator, share: float, extremes: tuple[float, float]) -> ndarray:
+        """Salt and pepper: this share of the values becomes one of the `extremes`."""
+        draws = rng.random(clean.shape)
+        return np.where(draws < share, np.where(draws < share / 2, *extremes), clean)

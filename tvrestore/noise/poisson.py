@@ -8,50 +8,52 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError, ParameterError
-from ..operators.sampling import checked_span, crops
+from ..operators.sampling import checked_span
 from ..parameters import param
-from . import local, white_level
-from .model import Fill, Noise
+from . import grains, local
+from .model import Fill
+from .reader import Reading
+from .shaped import Shaped
+from .survey import Survey
 
 FEW = 3  # below so many photons a pixel, the transform leaves the noise skewed
 WIDTH = 20  # of the mean that then takes out the bias
+# The dark levels that are tried lie so many deviations below the dimmest knot. The furthest make the noise even.
+DEPTHS = np.geomspace(0.02, 300, 120)
+# What an e-fold of that depth adds to the mean error of the line's logarithm. It settles a line that the knots do not.
+DEPTH_CHARGE = 0.004
+PILED = 1e-3  # the share of cells at the lowest value from which they are taken to have caught no photon
 
 
-def estimate(channel: ndarray) -> tuple[float, float]:
-    """The gain and the dark level: a line through the variance of flat blocks against their mean.
+def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
+    """The gain and the dark level: the line of variance against brightness that fits a reading best.
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
-    channel = white_level.longest_last(channel.astype(float))
     values = channel[np.isfinite(channel)]
-    if not values.size or not (spread := float(np.ptp(values))):
-        return 1.0, float(values.min(initial=0)) - 1
-    low, scaled = float(values.min()), (channel - values.min()) / spread
-    rows = white_level.blocks(scaled) if white_level.block_dims(channel.shape) else np.empty((0, 64))
-    rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
-    rows = rows[(rows == 1).sum(axis=1) <= 1]  # not clipped
-    if len(rows) < 40:  # too little to fit a line: take it to pass through zero
-        variance = white_level.estimate(channel, ~np.isfinite(channel)).sigma ** 2
-        return max(variance / (values.mean() - min(low, 0)), 1e-9 * spread), min(low, 0)
-    means = rows.mean(axis=1)
-    (coarse, fine, *_) = white_level.band_powers(rows.astype(np.float32))
-    points = []
-    for group in np.array_split(np.argsort(means), min(16, len(rows) // 20)):
-        texture = coarse[group] / means[group]
-        flat = group[texture <= np.median(texture)]
-        points.append((means[flat].mean(), fine[flat].mean()))
-    level, variance = np.array(points).T
-    trust = 1 / np.maximum(variance, 1e-12)
-    for _ in range(5):  # texture only ever adds variance, so points above the line count for less
-        gain, offset = np.polyfit(level, variance, 1, w=trust) if np.ptp(level) > 1e-6 else (0.0, variance.mean())
-        excess = variance / np.maximum(gain * level + offset, 1e-12) - 1
-        trust = 1 / np.maximum(variance, 1e-12) / (1 + (np.maximum(excess, 0) / 0.1) ** 2)
-    if gain < 0.01 * variance.mean():  # no dependence on brightness: an all but linear transform
-        gain, offset = 0.01 * variance.mean(), variance.mean()
-    dark = min(-offset / gain, level[0] - 0.5 * variance[0] / gain)
-    if dark > -gain and np.mean(values == low) > 1e-3:  # cells that caught no photon show the level exactly
-        dark = 0.0
-    return float(gain * spread), float(low + dark * spread)
+    if not reading.level:
+        return 1e-9 * float(np.ptp(values)) if values.size and np.ptp(values) else 1.0, float(values.min(initial=0)) - 1
+    brightness, variance = reading.brightness, np.maximum(reading.deviation, 0.01 * reading.level) ** 2
+    weights = reading.weights / reading.weights.sum()
+
+    def fitted(dark: float) -> tuple[float, float]:
+        """The gain, and the mean error."""
+        # No cell's mean lies at the dark level itself, even where the dimmest knot does.
+        gains = np.log(variance / np.maximum(brightness - dark, 0.1 * np.sqrt(variance)))
+        errors = np.abs(np.subtract.outer(gains, gains)) @ weights
+        near = weights / (np.abs(gains - gains[errors.argmin()]) + 0.1) ** 2
+        gain = gains @ near / near.sum()
+        return float(np.exp(gain)), float(np.abs(gains - gain) @ weights)
+
+    darks = brightness[0] - DEPTHS * np.sqrt(variance[0])
+    errors = [fitted(dark)[1] for dark in darks] + DEPTH_CHARGE * np.log(DEPTHS)
+    dark, low = float(darks[errors.argmin()]), float(values.min())
+    if np.mean(values == low) > PILED:
+        # Whole photons lie a gain apart. If the next value is that far above the lowest, that is the dark level.
+        gain = fitted(low)[0]
+        if dark > low - gain or float(values[values > low].min()) - low > 0.5 * gain:
+            dark = low
+    return fitted(dark)[0], dark
 
 
 def stabilise(counts: ndarray) -> ndarray:
@@ -66,43 +68,39 @@ def unbiased_inverse(mean: ndarray) -> ndarray:
 
 
 @dataclass(frozen=True)
-class Poisson(Noise):
+class Poisson(Shaped):
     name = "poisson"
-    reshapes = True
+    follows_brightness = True
+    looks_like = "photon noise"
     footprint = 60
-    reach = 3 * WIDTH
 
     gain: list[float] = param("the file's units per photon, by channel or for all", None, kind=tuple, positive=True)
     dark: list[float] = param("the value at which the variance is zero", None, kind=tuple, low=-np.inf)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
-        channels = image.shape[0]
-        if any(len(value) not in (1, channels) for value in given.values()):
-            raise ParameterError(f"gain and dark take one number, or one for each of the {channels} channels")
-        values = {name: value * (channels // len(value)) for name, value in given.items()}
-        if len(values) == 2:
-            return cls(**values)
-        sample = crops(image, 1 << 19)
-        checked_span(float(np.abs(sample[np.isfinite(sample)], dtype=float).max(initial=0)))
-        gain, dark = zip(*map(estimate, sample))
-        return cls(**{"gain": list(gain), "dark": list(dark), **values})
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+        channels, values = survey.image.shape[0], dict(given)
+        for name in values.keys() & {"gain", "dark"}:
+            if len(values[name]) not in (1, channels):
+                raise ParameterError(f"gain and dark take one number, or one for each of the {channels} channels")
+            values[name] = values[name] * (channels // len(values[name]))
+        if values.keys() >= {"gain", "dark"}:
+            return cls.of(**values)
+        checked_span(float(np.abs(survey.sample[np.isfinite(survey.sample)], dtype=float).max(initial=0)))
+        gain, dark = zip(*map(line, survey.channels, survey.sample))
+        return cls.of(**{"gain": list(gain), "dark": list(dark), **values})
+
+    @property
+    def halo(self) -> int:
+        return 3 * WIDTH
+
+    def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
+        return np.sqrt(self.gain[channel] * np.maximum(brightness - self.dark[channel], 0))
 
     def _photons(self, image: ndarray) -> tuple[ndarray, ndarray, float]:
         """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""
         gain, dark = (np.reshape(values, (-1, *(1,) * (image.ndim - 1))) for values in (self.gain, self.dark))
         return gain, dark, float(gain.mean())
-
-    def level(self, image: Any) -> float | None:
-        """Few photons pile up at zero, which a measure of the flattest blocks would take for clipping."""
-        sample = crops(image, 1 << 16)
-        gain, dark, unit = self._photons(sample)
-        counts = (sample - dark) / gain
-        steps = np.diff(stabilise(counts))
-        if not np.isfinite(steps).any() or np.nanmedian(counts) >= FEW:
-            return None
-        # A lone photon stands far above the deviation, and must not pass for detail.
-        return unit * min(float(np.nanmean(steps**2) / 2) ** 0.25 * 1.1, 1.05)
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
         gain, dark, unit = self._photons(image)
@@ -119,8 +117,9 @@ class Poisson(Noise):
         return np.where(finite, gain * counts + dark, image)
 
     @staticmethod
-    def simulate(clean: ndarray, rng: np.random.Generator, gain: float) -> ndarray:
-        """Counts of photons that are worth `gain` each."""
+    def simulate(clean: ndarray, rng: np.random.Generator, gain: float, grain: float = 0) -> ndarray:
+        """Counts of photons that are worth `gain` each. With `grain`, their noise is spread so many pixels wide."""
         if clean.min() < 0:
             raise InputError("Poisson noise needs values of 0 or more")
-        return gain * rng.poisson(clean / gain)
+        counted = gain * rng.poisson(clean / gain)
+        return clean + grains.spread(counted - clean, grain) if grain else counted

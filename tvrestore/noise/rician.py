@@ -12,10 +12,12 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError, ParameterError
-from ..operators.sampling import crops
 from ..parameters import param
-from . import white_level
-from .model import Fill, Noise
+from . import grains
+from .model import Fill
+from .reader import Reading
+from .shaped import Shaped
+from .survey import Survey
 
 
 @cache
@@ -29,61 +31,70 @@ def moments() -> tuple[ndarray, ndarray, ndarray]:
     return amplitude, mean, 2 + amplitude**2 - mean**2
 
 
-def estimate(channel: ndarray) -> float:
-    """The deviation in each part. Dim blocks show less than it, by a factor that their mean gives away."""
-    channel = white_level.longest_last(channel.astype(float))
-    rows = white_level.blocks(channel) if white_level.block_dims(channel.shape) else np.empty((0, 64))
-    rows = rows[np.isfinite(rows).all(axis=1) & ((rows == 0).mean(axis=1) < 0.2) & (np.ptp(rows, axis=1) > 0)]
-    if len(rows) < 10:
-        return white_level.estimate(channel, ~np.isfinite(channel)).sigma
-    scale = rows.max()
-    low, high, *_ = white_level.band_powers((rows / scale).astype(np.float32))
-    sigma, (_, mean, variance) = float(np.sqrt(np.median(high))), moments()
-    for _ in range(20):
-        share = np.interp(rows.mean(axis=1) / scale / max(sigma, 1e-12), mean, variance)
-        flat = low / share <= max(np.quantile(low / share, 0.2), sigma**2)
-        sigma = float(np.sqrt(np.median(high[flat] / share[flat]) / 0.976))
-    return sigma * scale
+def _shown(brightness: ndarray, deviation: float) -> ndarray:
+    """The magnitude's deviation at some means. Dim ones show less than the `deviation` in each part."""
+    _, mean, variance = moments()
+    return deviation * np.sqrt(np.interp(brightness / max(deviation, 1e-300), mean, variance))
+
+
+def estimate(reading: Reading) -> float:
+    """The deviation in each part that explains a reading best."""
+    if not reading.level:
+        return 0.0
+    trials = reading.level * np.geomspace(0.7, 2.5, 130)
+    seen = np.maximum(reading.deviation, 0.01 * reading.level)
+    errors = [np.abs(np.log(_shown(reading.brightness, trial) / seen)) @ reading.weights for trial in trials]
+    return float(trials[np.argmin(errors)])
 
 
 @dataclass(frozen=True)
-class Rician(Noise):
+class Rician(Shaped):
     name = "rician"
-    reshapes = True
+    follows_brightness = True
+    looks_like = "Rician, as in magnitudes"
     footprint = 40
 
     deviation: list[float] = param("the noise in each part, by channel or for all", None, kind=tuple)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
-        sample = crops(image, 1 << 19)
-        if np.mean(sample < 0) > 0.05:
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+        channels = survey.image.shape[0]
+        if np.mean(survey.sample < 0) > 0.05:
             raise InputError("Rician noise is that of magnitudes, which are not negative; leave out --noise")
-        if len(given.get("deviation", [0])) not in (1, len(sample)):
-            raise ParameterError(f"deviation takes one number, or one for each of the {len(sample)} channels")
-        return cls(given.get("deviation") or [float(estimate(channel)) for channel in sample])
+        if len(given.get("deviation", [0])) not in (1, channels):
+            raise ParameterError(f"deviation takes one number, or one for each of the {channels} channels")
+        return cls.of(**given if "deviation" in given else {"deviation": list(map(estimate, survey.channels)), **given})
 
-    def level(self, image: Any) -> float:
+    @property
+    def _common(self) -> float:
+        """The deviation that every channel is brought to."""
         return float(np.mean(self.deviation))
+
+    @property
+    def reshapes(self) -> bool:
+        return len(self.deviation) > 1 and self._common > 0
+
+    def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
+        return _shown(brightness, self.deviation[channel % len(self.deviation)])
+
+    def level(self, prepared: Survey) -> float:
+        return self._common * self.white_equivalent(prepared)
 
     def _deviations(self, image: ndarray) -> ndarray:
         return np.maximum(np.reshape(self.deviation, (-1, *(1,) * (image.ndim - 1))), 1e-300)
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
-        return (
-            image
-            if len(self.deviation) == 1 or not self.level(image)
-            else image * (self.level(image) / self._deviations(image))
-        )
+        return image * (self._common / self._deviations(image)) if self.reshapes else image
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        if not self.level(image):
+        if not self._common:
             return solved
-        (amplitude, mean, _), ratio = moments(), solved / np.float64(self.level(image))
+        (amplitude, mean, _), ratio = moments(), solved / np.float64(self._common)
         inverted = np.where(ratio < mean[-1], np.interp(ratio, mean, amplitude), ratio)
         return np.where(np.isfinite(image), inverted * self._deviations(image), image)
 
     @staticmethod
-    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float) -> ndarray:
+    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float, grain: float = 0) -> ndarray:
         """The magnitude, after noise of deviation `sigma` in both parts."""
-        return np.hypot(rng.normal(clean, sigma), rng.normal(0, sigma, clean.shape))
+        real, imaginary = (grains.spread(rng.normal(0, sigma, clean.shape), grain) for _ in range(2))
+        return np.hypot(clean + real, imaginary)

@@ -4,17 +4,18 @@ In the logarithm it is additive and even. Values of 0 or less carry no speckle, 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
-from ..operators.sampling import crops
 from ..parameters import param
-from . import local, white_level
-from .model import Fill, Noise
+from . import grains, local
+from .model import Fill
+from .shaped import Shaped
+from .survey import Survey, Through
 
 WIDTH = 20  # of the mean that takes out what bias is left
 
@@ -25,28 +26,44 @@ def _logarithm(image: ndarray) -> ndarray:
 
 
 @dataclass(frozen=True)
-class Speckle(Noise):
+class Speckle(Shaped):
     name = "speckle"
-    reshapes = True
+    follows_brightness = True
+    looks_like = "speckle"
     footprint = 70
-    reach = 3 * WIDTH
 
     looks: float = param("the number of looks: the squared mean over the variance", None, positive=True)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
         from scipy.special import polygamma
 
-        sample = crops(image, 1 << 19)
-        if np.mean(sample < 0) > 0.05:
+        if np.mean(survey.sample < 0) > 0.05:
             raise InputError(
                 "speckle needs intensities or amplitudes, which are not negative; decibels take no --noise"
             )
-        if given:
-            return cls(**given)
-        sigma = np.mean([white_level.estimate(one, ~np.isfinite(one)).sigma for one in _logarithm(sample)])
+        if "looks" in given:
+            return cls.of(**given)
+        logarithms = Survey(Through(survey.sample, _logarithm), hint=cls.name)
+        variance = np.mean([reading.level for reading in logarithms.channels]) ** 2
+        # The variance of the logarithm is the trigamma function of the looks.
         looks = np.geomspace(1e6, 0.3, 400)
-        return cls(float(np.exp(np.interp(sigma**2, polygamma(1, looks), np.log(looks)))))
+        return cls.of(looks=float(np.exp(np.interp(variance, polygamma(1, looks), np.log(looks)))), **given)
+
+    @property
+    def is_speckle(self) -> bool:
+        return True
+
+    def with_shape(self, prepared: Survey) -> Self:
+        """The logarithm's long tail is cut off in `prepare`, so what is left of it needs no margin."""
+        return Shaped.with_shape(replace(self, tails=self.tails or 0.0), prepared)
+
+    @property
+    def halo(self) -> int:
+        return 3 * WIDTH
+
+    def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
+        return np.maximum(brightness, 0) / self.looks**0.5
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
         # The logarithm has a long tail of dark values, which a denoiser would keep as detail.
@@ -62,6 +79,12 @@ class Speckle(Noise):
         return np.where(known, smooth * local.mean_around(ratios, known, WIDTH), image)
 
     @staticmethod
-    def simulate(clean: ndarray, rng: np.random.Generator, looks: float) -> ndarray:
-        """Speckle of so many looks."""
-        return clean * rng.gamma(looks, 1 / looks, clean.shape)
+    def simulate(clean: ndarray, rng: np.random.Generator, looks: float, grain: float = 0) -> ndarray:
+        """Speckle of so many looks. With `grain`, its specks are about so many pixels wide."""
+        if not grain:
+            return clean * rng.gamma(looks, 1 / looks, clean.shape)
+        from scipy.special import gammaincinv, ndtr
+
+        # Each value of a smooth Gaussian field is replaced by the Gamma variable of the same rank.
+        ranks = ndtr(grains.spread(rng.standard_normal(clean.shape), grain))
+        return clean * gammaincinv(looks, np.minimum(ranks, 1 - 1e-12)) / looks

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 AXES = {"rows": -2, "columns": -1}
+MEDIAN_SQUARE = 0.455  # of a Gaussian variable of deviation 1
 
 
 def _steps(plane: ndarray) -> tuple[ndarray, float]:
@@ -20,13 +21,13 @@ def _steps(plane: ndarray) -> tuple[ndarray, float]:
         for part in (differences, *np.array_split(differences, 2, axis=1))
     )
     apart = (left - right)[np.isfinite(left - right)]
-    return whole, float(np.median(apart**2) / 0.455 / 4) if apart.size else 0.0
+    return whole, float(np.median(apart**2) / MEDIAN_SQUARE / 4) if apart.size else 0.0
 
 
 def _spread(steps: ndarray) -> float:
     """The offsets' variance. A slope of the scene drops out of second differences."""
     bends = np.diff(steps)[np.isfinite(np.diff(steps))]
-    return float(np.median(bends**2) / 0.455 / 6) if bends.size else 0.0
+    return float(np.median(bends**2) / MEDIAN_SQUARE / 6) if bends.size else 0.0
 
 
 def offsets(plane: ndarray) -> ndarray:
@@ -61,11 +62,11 @@ def shown(window: ndarray) -> str | None:
         plane = np.moveaxis(window, axis, 0)
         if min(plane.shape) < 48 or not np.isfinite(plane).all():
             continue
-        (steps, error), grain = _steps(plane), np.median(np.diff(plane.astype(float), axis=1) ** 2) / 0.455 / 2
-        steps = np.clip(steps - np.median(steps), *(3 * _spread(steps) ** 0.5 * np.array([-2, 2])))
-        # Independent offsets make each step half undo the one before. A regular pattern goes on further.
-        echoes = [np.mean(steps[lag:] * steps[:-lag]) / (np.mean(steps**2) or 1) for lag in range(1, 20)]
-        if _spread(steps) > max(8 * error, 0.15 * grain) > 0 and echoes[0] < -0.25 and max(echoes[1:]) < 0.5:
+        steps, error = _steps(plane)
+        grain = np.median(np.diff(plane.astype(float), axis=1) ** 2) / MEDIAN_SQUARE / 2
+        grey_level = float(np.ptp(plane)) / 255
+        # The offsets must stand out from what the scene adds to the steps, from the noise, and from rounding.
+        if _spread(steps) > max(8 * error, 0.15 * grain, grey_level**2) and error + grain > 0:
             return along
     return None
 

@@ -12,22 +12,37 @@ from numpy import ndarray
 
 from ..operators.sampling import crops
 from ..parameters import param
-from . import local
-from .model import Fill, Noise
+from . import grains, local
+from .model import Fill
+from .shaped import Shaped
+from .survey import Survey
 
 FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise whole, and little of a picture
 MIDDLE = np.array([-1, -2, 0, 2, 1]) / 10**0.5
 
 
-def levels(image: ndarray, width: float) -> ndarray:
-    """The noise's deviation around each cell of (channels, *space)."""
+def _apart(taps: ndarray, lag: int) -> ndarray:
+    """A filter whose taps lie `lag` cells apart."""
+    spaced = np.zeros(lag * (len(taps) - 1) + 1)
+    spaced[::lag] = taps
+    return spaced
+
+
+def _lag(bands: ndarray) -> int:
+    """How far apart cells must be for noise of this spectrum to be about as strong in the finest band as below."""
+    diagonal = np.diag(bands)
+    return 1 if diagonal[4] > 0.4 * diagonal[2] else 2 if diagonal[3] > 0.05 * diagonal[1] else 3
+
+
+def levels(image: ndarray, width: float, lag: int) -> ndarray:
+    """The noise's deviation around each cell of (channels, *space), from cells that lie `lag` apart."""
     from scipy.ndimage import correlate1d
 
     axes = [axis for axis in range(max(image.ndim - 2, 1), image.ndim) if image.shape[axis] > 4]
     fine, detail = image.astype(float), np.zeros(image.shape)
     for axis in axes:
-        fine = correlate1d(fine, FINEST, axis, mode="mirror")
-        detail += correlate1d(image.astype(float), MIDDLE, axis, mode="mirror") ** 2 / len(axes)
+        fine = correlate1d(fine, _apart(FINEST, lag), axis, mode="mirror")
+        detail += correlate1d(image.astype(float), _apart(MIDDLE, lag), axis, mode="mirror") ** 2 / len(axes)
     live = np.isfinite(fine + detail) & (np.abs(fine) > 1e-9 * np.abs(image))
     squares, detail = np.where(live, fine, 1) ** 2, local.mean_around(detail, live, 1)
     width *= 8 if image.ndim == 2 else 1  # a signal has fewer neighbours
@@ -43,32 +58,34 @@ def levels(image: ndarray, width: float) -> ndarray:
 
 
 @dataclass(frozen=True)
-class Varying(Noise):
+class Varying(Shaped):
     name = "varying"
-    reshapes = True
+    looks_like = "varies across the image"
     footprint = 90
 
     typical: float = param("the level that the noise is brought to everywhere", None)
     span: float = param("the width over which the level is measured, in pixels", 8.0, low=2, high=40)
+    lag: int = param("how far apart the cells lie whose differences show the noise", 1, kind=int, low=1, high=4)
 
     @classmethod
-    def measure(cls, image: Any, given: Mapping[str, Any]) -> Self:
-        values = {"span": cls.parameters()["span"].default, **given}
-        if "typical" not in values:
-            found = levels(crops(image, 1 << 16), values["span"])
+    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+        values = {"span": cls.parameters()["span"].default, "lag": 1, **given}
+        if "typical" not in given:
+            values["lag"] = given.get("lag") or _lag(survey.planes[0].bands)
+            found = levels(crops(survey.image, 1 << 16), values["span"], values["lag"])
             values["typical"] = float(np.median(found[found > 0])) if (found > 0).any() else 0.0
-        return cls(**values)
+        return cls.of(**values)
 
     @property
-    def reach(self) -> int:  # type: ignore[override]
+    def halo(self) -> int:
         return int(5 * self.span)
 
-    def level(self, image: Any) -> float:
-        return self.typical
+    def level(self, prepared: Survey) -> float | None:
+        return super().level(prepared) if self.correlated else self.typical
 
     def _evening(self, image: ndarray) -> tuple[ndarray, ndarray]:
         """The local mean, and the factor on the detail around it."""
-        found = np.nan_to_num(levels(image, self.span), nan=self.typical) / (self.typical or 1)
+        found = np.nan_to_num(levels(image, self.span, self.lag), nan=self.typical) / (self.typical or 1)
         return local.mean_around(image, np.isfinite(image), 1.5 * self.span), 1 / np.clip(found, 0.02, 50)
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
@@ -80,7 +97,7 @@ class Varying(Noise):
         return np.where(np.isfinite(image), mean + (solved - mean) / factor, image)
 
     @staticmethod
-    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float) -> ndarray:
+    def simulate(clean: ndarray, rng: np.random.Generator, sigma: float, grain: float = 0) -> ndarray:
         """Noise that falls from `sigma` in the middle of each slice to a fifth of it at the rim."""
         squares = sum(np.ix_(*(np.linspace(-1, 1, size) ** 2 for size in clean.shape[1:][-2:])))
-        return rng.normal(clean, sigma * (0.2 + 0.8 * np.exp(-3 * squares)))
+        return clean + sigma * (0.2 + 0.8 * np.exp(-3 * squares)) * grains.spread(rng.normal(size=clean.shape), grain)

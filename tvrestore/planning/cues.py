@@ -10,11 +10,48 @@ from numpy import ndarray
 
 from ..noise import white_level
 from ..noise.blocks import quantile
-from ..noise.camera import Camera
+from ..noise.shaped import GRAINY, colouring
+from ..noise.survey import GLANCE, Survey
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import checked_span, crops, extremes, halve, push_pull, rescaled
 from ..threads import spread
 from .arrays import all_finite
+
+CROP = 64  # the side of the crops in a sample
+FEWEST_STEPS = 100  # from which a correlation means something
+# A second difference of unit noise has deviation √6, and its median size is 0.6745 of that.
+MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
+RELATED = 0.4  # the correlation that the median channel must reach with its best partner
+LOOSELY_RELATED = 0.25  # and that each of a few channels must reach
+RELATED_AT_LARGE = 0.35  # and that each of three must reach in its broad shapes, where grain hides the rest
+ALIKE = 1.6  # the ratio of noise levels within which three channels may be colours
+DROWNED = 0.6  # the prominence of noise from which it hides fine detail
+
+
+def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None:
+    """Each channel's best correlation with another, in the steps between means over blocks. None if those are few."""
+    dims, means = min(sample.ndim - 1, 2), sample
+    for _ in range(halvings):
+        means = halve(means, dims)
+    # The crops' seams are edges in every channel, so the steps across them are left out.
+    per_crop = CROP >> halvings
+    steps = np.diff(means)[..., np.arange(1, means.shape[-1]) % per_crop != 0].reshape(len(sample), -1)
+    if steps.shape[1] < FEWEST_STEPS:
+        return None
+    products = steps @ steps.T / steps.shape[1]
+    power = np.diag(products)
+    # Noise is taken off the power, but never so much that its error would decide.
+    detail = np.sqrt(np.maximum(power - 2 * noise**2 / 2 ** (halvings * dims), 0.3 * power) + 1e-60)
+    return (np.abs(products / np.outer(detail, detail)) * (1 - np.eye(len(sample)))).max(axis=1)
+
+
+def _is_drowned_photograph(image: Any, sample: ndarray, noise: ndarray) -> bool:
+    """Whether three channels agree in their broad shapes, under grainy noise that hides their finer detail."""
+    agreement = _agreement(sample, 4, noise)
+    if agreement is None or agreement.min() < RELATED_AT_LARGE:
+        return False
+    luma = Survey(image, opponent=True, cells=GLANCE).leading
+    return bool(colouring(luma.bands) > GRAINY and luma.prominence > DROWNED)
 
 
 def usual_coupling(image: Any, colour: bool | None) -> str:
@@ -26,24 +63,20 @@ def usual_coupling(image: Any, colour: bool | None) -> str:
     channels = image.shape[0]
     if channels == 1 or (colour and channels == 3):
         return "opponent" if channels == 3 else "vectorial"
+    may_be_colours = channels == 3 and colour is None
     sample = crops(image, (1 << 18) // channels).astype(float)
     sample /= np.abs(sample[np.isfinite(sample)]).max(initial=0) or 1
     sample = sample if np.isfinite(sample).all() else push_pull(sample, np.isfinite(sample))
-    dims = min(sample.ndim - 1, 2)
-    means = halve(halve(sample, dims), dims)
-    # The crops' seams are edges in every channel, so the steps across them are left out.
-    steps = np.diff(means)[..., np.arange(means.shape[-1] - 1) % 16 != 15].reshape(channels, -1)
-    if steps.shape[1] < 100:
-        return "opponent" if channels == 3 and colour is None else "vectorial"
-    noise = np.median(np.abs(np.diff(sample, 2)).reshape(channels, -1), axis=1) / 1.652
-    products = steps @ steps.T / steps.shape[1]
-    detail = np.sqrt(np.maximum(np.diag(products) - 2 * noise**2 / 4**dims, 0.3 * np.diag(products)) + 1e-60)
-    agreement = np.abs(products / np.outer(detail, detail)) * (1 - np.eye(channels))
-    if np.median(agreement.max(axis=1)) < 0.4 or (channels <= 4 and agreement.max(axis=1).min() < 0.25):
-        return "channel"
-    if channels != 3 or colour is not None:
+    bends = np.abs(np.diff(sample, 2)).reshape(channels, -1)
+    noise = np.median(bends, axis=1) / MEDIAN_SECOND_DIFFERENCE if bends.size else np.zeros(channels)
+    agreement = _agreement(sample, 2, noise)
+    if agreement is None:
+        return "opponent" if may_be_colours else "vectorial"
+    if np.median(agreement) < RELATED or (channels <= 4 and agreement.min() < LOOSELY_RELATED):
+        return "opponent" if may_be_colours and _is_drowned_photograph(image, sample, noise) else "channel"
+    if not may_be_colours:
         return "vectorial"
-    is_photograph = noise.max() <= 1.6 * noise.min() + 1e-12 or ((found := Camera.detect(image)) and found[1] > 0)
+    is_photograph = noise.max() <= ALIKE * noise.min() + 1e-12 or Survey(image, True, cells=GLANCE).plainness < 0
     return "opponent" if is_photograph else "vectorial"
 
 
@@ -64,7 +97,7 @@ class Cues:
         correlated: bool = False,
         usual: str = "vectorial",
     ) -> None:
-        self.given_correlated = correlated
+        self.is_grainy = correlated
         self.image, self.dims, self.given_sigma, self.given = image, dims, sigma, given
         self.channels = image.shape[0]
         self.coupling = "opponent" if is_opponent(given) else given.get("coupling", usual)
@@ -92,7 +125,7 @@ class Cues:
     def noise(self) -> list[white_level.Level]:
         """The noise in each channel of the model's basis."""
         if self.given_sigma is not None:
-            return [white_level.Level(self.given_sigma, self.given_correlated)] * self.channels
+            return [white_level.Level(self.given_sigma, self.is_grainy)] * self.channels
         sample, dead, scale = self._sample
         found = spread(lambda c: white_level.estimate(sample[c], dead[c]), range(self.channels))
         return [white_level.Level(one.sigma * scale, one.correlated) for one in found]

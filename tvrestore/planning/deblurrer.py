@@ -13,6 +13,7 @@ from .. import registry
 from ..errors import InputError, ParameterError, unknown
 from ..methods.deblur._base import Blurred
 from ..noise import Poisson
+from ..noise.survey import Survey
 from ..operators.blur import Blur
 from ..operators.colour import mixing
 from ..operators.sampling import crops, push_pull
@@ -57,7 +58,7 @@ def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple
 
 def _photons(image: Any, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
     """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
-    model = Poisson.measure(image, values)
+    model = Poisson.measure(Survey(image, hint=Poisson.name), values)
     counts = np.stack(
         [
             (one[np.isfinite(one)] - dark).clip(0).mean() / gain

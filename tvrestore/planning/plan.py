@@ -57,13 +57,13 @@ class Plan:
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
         sigma = (self.sigma or 0.0) / scaling.scale
         run.scale, run.degree = scaling.scale, method.degree
-        spectrum, shares = noise.colouring(image, matrix) if noise and dims > 1 else (None, None)
+        spectrum, shares = noise.variances(image, matrix, opponent) if noise and dims > 1 else (None, None)
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = data[(group, *index)]
             memo = Memo() if memos is None else memos.setdefault((group.start, index), Memo())
             noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
-            if spectrum is not None and shares is not None:
-                noisy = replace(noisy, spectrum=spectrum[group], shares=shares[index])
+            if spectrum is not None:
+                noisy = replace(noisy, spectrum=spectrum[group], shares=None if shares is None else shares[index])
             _keep_change(part, method.solve(noisy, params, run))
             if run.found:  # what the first part found serves the rest
                 params = replace(params, **run.found)

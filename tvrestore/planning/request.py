@@ -10,7 +10,7 @@ class Request:
     """The arguments of the public functions, not yet checked. None leaves a choice open.
 
     `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
-    does not: whether the channels are red, green and blue.
+    does not: whether the channels are red, green and blue. `shots` repeats the choices for a video's later shots.
     """
 
     method: str | None = None
@@ -29,6 +29,7 @@ class Request:
     bayer: str | None = None
     stripes: str | None = None
     colour: bool | None = None
+    shots: str | None = None
 
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""

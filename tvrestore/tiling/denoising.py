@@ -21,7 +21,7 @@ def footprint(request: Request, shape: tuple[int, ...], itemsize: int) -> int:
     dims = solved_dims(shape[1:], request.slicewise)
     method = registry.get("denoise", request.method or usual_method(shape[1:], dims))
     solving = method.footprint * (1.7 if dims == 3 else 1)
-    preparing = noise.KINDS.get(request.noise or "auto", noise.Gaussian).footprint
+    preparing = noise.KINDS.get(request.noise or "auto", noise.Measured).footprint
     return shape[0] * int(solving + preparing + 3 * itemsize) * (2 if itemsize > 8 else 1)
 
 
@@ -49,7 +49,7 @@ def overlap(denoiser: Denoiser, image: Any) -> list[int]:
     margin = [max(math.ceil(reach / step), 4) for step in plan.steps]
     if "search" in plan.params:
         margin = [*[plan.params["depth"] + 1] * (dims == 3), *(side + plan.params["search"] for side in margin[-2:])]
-    margin[-2:] = [max(side, denoiser.noise.reach) for side in margin[-2:]]
+    margin[-2:] = [max(side, denoiser.noise.halo) for side in margin[-2:]]
     if denoiser.packing.bayer:  # such margins also start every tile on an even cell
         margin[-2:] = [max(2 * side, 2 * GRID) for side in margin[-2:]]
     if along := denoiser.packing.stripes:  # an offset is measured along its whole line

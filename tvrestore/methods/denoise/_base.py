@@ -14,6 +14,7 @@ class Cues(Protocol):
     """What a rule for a parameter may ask about the image. `planning/cues.py` measures it."""
 
     dims: int
+    is_grainy: bool
     channels: int
     coupling: str
     given: Mapping[str, Any]

@@ -26,11 +26,16 @@ from ...solvers.run import Measure, Run, Stop
 from ...solvers.smoothing import gaussian
 from ..spec import Method
 from . import oriented_tv_stokes as oriented
-from ._base import Noisy
+from ._base import Cues, Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
 PILOT = Stop(8e-2, 5_000, 10)  # the patch groups gain nothing from a pilot that is solved more closely
 SECOND = 0.8  # the share of the variance that a second pass assumes, since its pilot has kept some noise
+
+
+def _usual_search(cues: Cues) -> int:
+    """Near patches share grainy noise, so the search goes further. A stack has its other slices to look in."""
+    return 8 if cues.dims == 3 else 20 if cues.is_grainy else 12
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,7 @@ class Params(oriented.Params):
     weight: float = param("how much the pilot smooths", lambda c: 0.9 * oriented.usual_weight(c), unit=1, tuned=True)
     level: float = param("the noise that the patch groups remove", lambda c: c.sigma, unit=1, tuned=True)
     coarse: float = param("the share of `level` that is removed again from the means of 4×4", 0.14, high=1)
-    search: int = param(
-        "how far similar patches are sought, in pixels", lambda c: 12 if c.dims < 3 else 8, kind=int, low=4, high=28
-    )
+    search: int = param("how far similar patches are sought, in pixels", _usual_search, kind=int, low=4, high=28)
     depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
     planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
     steering: int = param(

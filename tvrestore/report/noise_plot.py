@@ -1,0 +1,57 @@
+"""Draw a model of noise over the evidence for it, so that a user can judge the measurement."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..noise import spectrum
+from ..noise.model import Noise
+from ..noise.reader import Reading
+from ..noise.shaped import Shaped
+from ..noise.survey import Survey
+
+MOST_CHANNELS = 4
+FREQUENCIES = spectrum.CENTRES / 16  # in cycles a pixel: an 8-point DCT steps by a sixteenth
+
+
+def _level(axes: Axes, reading: Reading, model: Noise, sigma: float | None, channel: int, channels: int) -> None:
+    """Texture only adds to a window's detail, so white noise runs along the lower edge of the dots."""
+    axes.plot(*reading.seen, ".", color="0.7", markersize=3, label="detail of each 16×16 window")
+    doubt = reading.deviation * reading.deviation_doubt
+    axes.errorbar(reading.brightness, reading.deviation, doubt, fmt="o", markersize=4, label="noise as read")
+    brightness = np.linspace(reading.brightness[0], reading.brightness[-1], 100)
+    if model.follows_brightness:
+        axes.plot(brightness, model.deviation_at(brightness, channel, channels), label="model")
+    elif sigma is not None and not model.reshapes:
+        axes.axhline(sigma, color="C1", label="model")
+    axes.set(xlabel="brightness", ylabel="noise level σ")
+    axes.set_ylim(0, 2 * max(reading.deviation.max(), 0 if model.reshapes else sigma or 0) or 1)
+
+
+def _spectrum(axes: Axes, bands: np.ndarray) -> None:
+    relative = np.sqrt(bands / spectrum.variance(bands))
+    axes.plot(FREQUENCIES, relative[:2].mean(axis=0), "o-", label="along rows")
+    axes.plot(FREQUENCIES, relative[:, :2].mean(axis=1), "s-", label="along columns")
+    axes.plot(FREQUENCIES, np.diag(relative), "^-", label="diagonally")
+    axes.axhline(1, color="0.5", linestyle=":", label="white noise")
+    axes.set(xlabel="cycles a pixel", ylabel="amplitude over σ")
+    axes.set_ylim(0, 1.25 * relative.max())
+
+
+def figure(model: Noise, sigma: float | None, survey: Survey, title: str) -> Figure:
+    """A row for each channel: the level against brightness, and the spectrum. Colours are shown by their luma."""
+    channels = survey.image.shape[0]
+    readings = survey.planes[:1] if survey.is_colour else survey.channels[:MOST_CHANNELS]
+    page = Figure(figsize=(10, 1 + 3.2 * len(readings)), dpi=110, layout="constrained")
+    page.suptitle(title, parse_math=False, wrap=True)
+    for channel, (left, right) in enumerate(page.subplots(len(readings), 2, squeeze=False)):
+        _level(left, readings[channel], model, sigma, channel, channels)
+        is_shaped = isinstance(model, Shaped)
+        _spectrum(right, model.spectra(channels)[channel] if isinstance(model, Shaped) else readings[channel].bands)
+        name = "luma" if survey.is_colour else f"channel {channel}"
+        left.set_title(f"Level of {name}" if channels > 1 else "Level")
+        right.set_title("Spectrum of the model" if is_shaped else "Spectrum as read; the model is white")
+        for axes in (left, right):
+            axes.grid(alpha=0.3)
+            axes.legend(fontsize="small")
+    return page

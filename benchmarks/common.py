@@ -3,14 +3,17 @@
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from skimage import data
 
+from tvrestore import NoiseWarning
 from tvrestore.cli import config
 
+warnings.simplefilter("ignore", NoiseWarning)  # the suites that count these read them from the results
 COMMAND = [sys.executable, "-m", "tvrestore"]
 # Linux counts a parent's pages in its child's peak, so a small go-between starts the process to be measured.
 MEASURED = (

@@ -13,8 +13,10 @@ import fills
 import frontier
 import instruments
 import limits
+import noise_sweep
 import photographs
 import quality
+import real_noise
 import speed
 import surveys
 
@@ -31,7 +33,9 @@ PHOTOGRAPHS = (
 BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
 PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding, surveys.lidar)
 FILLS = (fills.thin_holes, fills.wide_holes)
-SUITES = {suite.__name__: suite for suite in (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *ACCURACY, *SPEED, speed.tiles)}
+NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
+EVERY = (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles)
+SUITES = {suite.__name__: suite for suite in EVERY}
 
 
 def folder(name):
@@ -44,6 +48,10 @@ if __name__ == "__main__":
     parser.add_argument("--images", type=folder, help="a folder of clean PNG files")
     parser.add_argument("--masks", type=folder, help="a folder of NAME-scratches.png and NAME-sparse.png")
     parser.add_argument("--pairs", type=folder, nargs="+", default=[], help="folders of NAME.noisy.* and NAME.clean.*")
+    parser.add_argument("--instruments", type=folder, help="the folder that real_noise.py describes")
+    parser.add_argument(
+        "--scenes", type=folder, nargs="+", default=[], help="for sweep: more folders of clean PNG files"
+    )
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="the denoiser for tiles, if not the default")

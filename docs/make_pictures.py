@@ -20,7 +20,7 @@ folder, rng = Path(sys.argv[1]).resolve(), np.random.default_rng(0)
 folder.mkdir(exist_ok=True)
 
 
-def strip(name, panels, clean, zoom):
+def row(panels, clean, zoom):
     """Panels side by side, each under its name and PSNR."""
     side = zoom * len(clean)
     sheet = Image.new("RGB", ((side + 4) * len(panels) - 4, side + 22), "white")
@@ -29,23 +29,34 @@ def strip(name, panels, clean, zoom):
         score = 10 * np.log10(255**2 / np.mean((pixels - clean) ** 2))
         sheet.paste(Image.fromarray(pixels).resize((side, side), Image.Resampling.NEAREST), (k * (side + 4), 22))
         ImageDraw.Draw(sheet).text((k * (side + 4), 3), f"{label}, {score:.1f} dB", "black", font_size=14)
-    sheet.save(folder / name, quality=92, subsampling=0)
+    return np.asarray(sheet)
+
+
+def save(name, pixels):
+    Image.fromarray(pixels).save(folder / name, quality=92, subsampling=0)
+
+
+def strip(name, panels, clean, zoom):
+    save(name, row(panels, clean, zoom))
+
+
+def before_and_after(label, noisy, clean):
+    return row({label: noisy, "tvrestore denoise": tvrestore.denoise(noisy).image}, clean, 1)
 
 
 def denoised(name, clean, methods, zoom):
-    if clean.ndim == 3:
-        noisy = sensor.photographed(clean.transpose(2, 0, 1), rng, 20, (0, 255), 92).transpose(1, 2, 0).round()
-    else:
-        noisy = np.clip(clean + rng.normal(0, 25, clean.shape), 0, 255).round()  # as the panel shows it
-    strip(
-        name,
-        {"noisy": noisy} | {m or "tvrestore denoise": tvrestore.denoise(noisy, m).image for m in methods},
-        clean,
-        zoom,
-    )
+    noisy = np.clip(clean + rng.normal(0, 25, clean.shape), 0, 255).round()  # as the panel shows it
+    strip(name, {"noisy": noisy} | {m: tvrestore.denoise(noisy, m).image for m in methods}, clean, zoom)
 
 
-denoised("before-after.jpg", data.astronaut()[20:404, 60:444].astype(float), [None], 1)
+examples = runpy.run_path(str(Path(__file__).resolve().parents[1] / "examples/make_inputs.py"))
+portrait, cells = data.astronaut()[20:276, 100:356].astype(float), examples["cells"](256)
+high_iso = sensor.photographed(portrait.transpose(2, 0, 1), rng, 20, (0, 255), 92).transpose(1, 2, 0).round()
+pairs = (
+    before_and_after("high ISO", high_iso, portrait),
+    before_and_after("few photons", 8.0 * rng.poisson(cells / 8), cells),
+)
+save("before-after.jpg", np.hstack([pairs[0], np.full_like(pairs[0][:, :12], 255), pairs[1]]))
 denoised(
     "photograph.jpg",
     data.camera()[90:210, 200:320].astype(float),
@@ -68,9 +79,9 @@ blurred = ndimage.gaussian_filter(data.camera() * 1.0, 1.5)[70:310, 150:390] + r
 sharp = {f"{psf or 'no'} PSF": tvrestore.deblur(blurred, psf).image for psf in (None, "gaussian:1.5")}
 strip("deblurred.jpg", {"blurred": blurred, **sharp}, clean, 1)
 
-make_inputs = runpy.run_path(str(Path(__file__).resolve().parents[1] / "examples/make_inputs.py"))["main"]
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-    make_inputs(".")
+    examples["main"](".")
+    cli.run(["denoise", "cells.tif", "--noise-plot", str(folder / "noise-plot.png")])
     cli.run(["reconstruct", "points.csv", "--cell", "1", "-o", "surface.tif", "--preview", "surface.png"])
     cli.run(["compare", "noisy.png", "--reference", "clean.png", "--figure", "montage.png"])
     for name, side in (("surface.png", 560), ("montage.jpg", 1300)):

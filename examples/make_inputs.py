@@ -1,6 +1,8 @@
 """Write the inputs that the demo and the manual's commands use into a folder.
 
 The photograph is scikit-image's "astronaut": Eileen Collins, by NASA, in the public domain.
+The microscope image is its "immunohistochemistry", from the Center for Microscopy and Molecular Imaging, with no known
+copyright restrictions.
 """
 
 import shutil
@@ -23,6 +25,12 @@ def terrain(side=100):
     return (100 + 90 * x + hills * (1 + 0.12 * np.sin(17 * x + 9 * y))).astype(np.float32)
 
 
+def cells(side):
+    """A stained tissue as fluorescence would show it: bright where the slide absorbs, on a dark ground."""
+    absorbed = 1 - data.immunohistochemistry()[:side, :side].mean(axis=2) / 255
+    return 4 + 220 * (absorbed / absorbed.max()) ** 2
+
+
 def main(folder, side=384):
     folder, rng = Path(folder), np.random.default_rng(0)
     (folder / "scans").mkdir(parents=True, exist_ok=True)
@@ -33,6 +41,7 @@ def main(folder, side=384):
     tifffile.imwrite(
         folder / "stack.tif", 8 * rng.poisson(5 + ball / 40).astype(np.uint16), imagej=True, metadata={"axes": "ZYX"}
     )
+    tifffile.imwrite(folder / "cells.tif", 5 * np.random.default_rng(1).poisson(cells(side) / 5).astype(np.uint16))
     volts = np.abs(np.arange(200) - 80) / 20 + rng.normal(0, 0.2, 200)
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
     for source, name, *damage in (

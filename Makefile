@@ -10,6 +10,7 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4
+	TVRESTORE_CHECK_INDICES=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/kernels/test_kernels.py tests/solvers
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -7,8 +7,12 @@ from typing import Any
 import numba
 from numba.core import event
 
+from .cache import cache_class
+from .checks import CHECKS_INDICES
+
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "boundscheck": CHECKS_INDICES,
     "error_model": "numpy",
     # Enough to vectorise sums. NaN keeps its meaning, so that divergence stays visible.
     "fastmath": {"contract", "reassoc", "nsz"},
@@ -19,34 +23,19 @@ class _Notice(event.Listener):
     """Log once per process that a kernel is being compiled rather than loaded."""
 
     said = False
+    remedy = "later runs skip this"
 
     def on_start(self, happened: event.Event) -> None:
         if not self.said and str(happened.data["dispatcher"].py_func.__module__).startswith("tvrestore"):
             self.said = True
-            logging.getLogger("tvrestore").info("compiling kernels for this machine; later runs skip this")
+            logging.getLogger("tvrestore").info(f"compiling kernels for this machine; {self.remedy}")
 
     def on_end(self, happened: event.Event) -> None:
         """Nothing is said at the end."""
 
 
-event.register("numba:compile", _Notice())
-
-
-def _quick_cache() -> Any:
-    """Numba's cache on disk, changed to load a kernel without first importing all that compiling would need.
-
-    Those imports take longer than a small image does. A kernel that allocates nothing needs none of them.
-    """
-    from numba.core.caching import FunctionCache
-
-    class QuickCache(FunctionCache):
-        def load_overload(self, sig: Any, target_context: Any) -> Any:
-            try:
-                return self._load_overload(sig, target_context)
-            except Exception:  # Numba's own way gets the last word
-                return super().load_overload(sig, target_context)
-
-    return QuickCache
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
 
 
 def _disjoint() -> Any:
@@ -68,7 +57,7 @@ def _options(*names: str) -> dict[str, bool]:
     return {name.lstrip("-"): name[0] != "-" for name in names if hasattr(CPUTargetOptions, name.lstrip("-"))}
 
 
-def _if_present(find: Callable[..., Any], *arguments: str) -> Any:
+def _if_present(find: Callable[..., Any], *arguments: object) -> Any:
     """Something that needs Numba's private parts. They only add speed, so None is returned where they are gone."""
     try:
         return find(*arguments)
@@ -80,20 +69,21 @@ def _if_present(find: Callable[..., Any], *arguments: str) -> Any:
 _OPTIONS |= _if_present(_options, "-_nrt", "no_cfunc_wrapper") or {}
 _HELPER = _OPTIONS | (_if_present(_options, "no_cpython_wrapper", "forceinline") or {})
 _HELPER |= {"pipeline_class": _compiler} if (_compiler := _if_present(_disjoint)) else {}
-_CACHE = _if_present(_quick_cache)
+_CACHE = _if_present(cache_class)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use, and cache it beside the source or in the user's cache folder.
-
-    Numba notices changes to the kernel's own file only. After editing a module that kernels share, delete the cache.
-    """
+    """Compile `function` on first use, and cache it: beside the source, in the user's cache, or in a private folder."""
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**_OPTIONS)(function)
-    if _CACHE and hasattr(compiled, "_cache"):
-        compiled._cache = _if_present(lambda: _CACHE(function)) or compiled._cache
+        cache = _CACHE and hasattr(compiled, "_cache") and _if_present(_CACHE, function)
+    except RuntimeError:
+        _NOTICE.remedy = "no folder can keep them, so set NUMBA_CACHE_DIR to one that you can write"
+        return compiled
+    if cache:
+        compiled._cache = cache
+    else:
+        _NOTICE.remedy = f"they cannot be kept under Numba {numba.__version__}, so every run does this"
     return compiled
 
 

@@ -3,7 +3,8 @@
 Numba vectorises long loops, but not the butterflies of an 8×8 transform or a sorting network, and it is slow to compile
 code that is unrolled. So a `traced` function is run once, while its kernel compiles, on stand-ins that emit one LLVM
 instruction for each operation. Its lists, `if`s and `range`s unroll; `counted` and `along` make real loops. The
-instructions are LLVM's portable ones, so they compile for any processor. Nothing checks an index.
+instructions are LLVM's portable ones, so they compile for any processor. No index is checked, unless the
+environment sets TVRESTORE_CHECK_INDICES=1.
 """
 
 import inspect
@@ -15,16 +16,18 @@ from llvmlite import binding, ir
 from numba import config, extending, types
 from numba.core import cgutils
 
+from .checks import CHECKS_INDICES
+
 _NAMED: Any = config  # a user may name another processor to compile for
 _FEATURES = binding.get_host_cpu_features().flatten() if _NAMED.CPU_FEATURES is None else _NAMED.CPU_FEATURES
 WIDE = 16 if "+avx512f" in _FEATURES else 8  # the single-precision lanes of a register
 INDEX = ir.IntType(_NAMED.MACHINE_BITS)
-_builders: list[Any] = []  # Numba compiles one function at a time
+_traces: list[tuple[Any, Any]] = []  # Numba's context and builder; it compiles one function at a time
 
 
 def builder() -> Any:
     """Where the function that is being traced writes its instructions."""
-    return _builders[-1]
+    return _traces[-1][1]
 
 
 def _arithmetic(on_floats: str, on_integers: str, swapped: bool = False) -> Callable[["Value", Any], "Value"]:
@@ -53,6 +56,9 @@ class Value:
 
     def __bool__(self) -> bool:
         raise TypeError("a traced value is not known until the kernel runs")
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("a traced value cannot be compared until the kernel runs; use lanes.if_less")
 
     def __getitem__(self, lane: int) -> "Value":
         return Value(builder().extract_element(self.code, INDEX(lane))) if self.width > 1 else self
@@ -99,16 +105,20 @@ class Span:
 
 @dataclass(frozen=True)
 class Memory:
-    """A contiguous array. Fewer indices than axes give a view. A `Span` counts flatly from the view's start."""
+    """A contiguous array. Fewer indices than axes give a view. A `Span` counts flatly from the view's start.
+
+    `whole` is the first entry and the size of the array that a view was taken from.
+    """
 
     first: Any
     element: Any
     shape: tuple[Value, ...]
+    whole: tuple[Any, Any]
 
     def __add__(self, shift: Any) -> "Memory":
         """The flat view that starts so many entries later."""
-        moved = builder().gep(self.first, [_index(shift).code], inbounds=True, source_etype=self.element)
-        return Memory(moved, self.element, (self.shape[-1],))
+        moved = builder().gep(self.first, [_index(shift).code], inbounds=not CHECKS_INDICES, source_etype=self.element)
+        return Memory(moved, self.element, (self.shape[-1],), self.whole)
 
     def _find(self, key: Any) -> tuple["Memory", int]:
         """The view at some indices, and the lanes that they ask for: 0 if they leave an axis open."""
@@ -118,20 +128,36 @@ class Memory:
                 return view + index.start, index.width
             for size in view.shape[1:]:
                 index = size * index
-            view, width = Memory((view + index).first, self.element, view.shape[1:]), int(len(view.shape) == 1)
+            width = int(len(view.shape) == 1)
+            view = Memory((view + index).first, self.element, view.shape[1:], self.whole)
         return view, width
+
+    def _lanes(self, kind: Any) -> Any:
+        """A pointer to a number or to lanes at the view's start."""
+        if CHECKS_INDICES:
+            self._check(getattr(kind, "count", 1))
+        return builder().bitcast(self.first, kind.as_pointer())
+
+    def _check(self, width: int) -> None:
+        context, write = _traces[-1]
+        start, size = self.whole
+        end = write.gep(start, [size], source_etype=self.element)
+        last = write.gep(self.first, [INDEX(width)], source_etype=self.element)
+        outside = write.or_(write.icmp_unsigned("<", self.first, start), write.icmp_unsigned(">", last, end))
+        with write.if_then(outside, likely=False):
+            context.call_conv.return_user_exc(write, IndexError, ("a traced index is out of bounds",))
 
     def __getitem__(self, key: Any) -> Any:
         view, width = self._find(key)
         if not width:
             return view
         kind = ir.VectorType(self.element, width) if width > 1 else self.element
-        return Value(builder().load(builder().bitcast(view.first, kind.as_pointer()), align=4, typ=kind))
+        return Value(builder().load(view._lanes(kind), align=4, typ=kind))
 
     def __setitem__(self, key: Any, value: Any) -> None:
         view, width = self._find(key)
         code = alike(Value(self.element(0)).spread(width), value)[1].code
-        builder().store(code, builder().bitcast(view.first, code.type.as_pointer()), align=4)
+        builder().store(code, view._lanes(code.type), align=4)
 
 
 class Carried:
@@ -184,7 +210,7 @@ def _stand_in(context: Any, kind: Any, code: Any) -> Any:
             raise TypeError("a traced function takes only contiguous arrays")
         array = context.make_array(kind)(context, builder(), code)
         shape = tuple(map(Value, cgutils.unpack_tuple(builder(), array.shape)))
-        return Memory(array.data, context.get_data_type(kind.dtype), shape)
+        return Memory(array.data, context.get_data_type(kind.dtype), shape, (array.data, array.nitems))
     return None if kind == types.none else Value(code)
 
 
@@ -193,11 +219,11 @@ def traced(function: Callable[..., None]) -> Any:
 
     def typed(_: Any, *kinds: Any) -> Any:
         def build(context: Any, target: Any, signature: Any, arguments: Any) -> Any:
-            _builders.append(target)
+            _traces.append((context, target))
             try:
                 function(*(_stand_in(context, *pair) for pair in zip(signature.args, arguments)))
             finally:
-                _builders.pop()
+                _traces.pop()
             return context.get_dummy_value()
 
         return types.none(*kinds), build

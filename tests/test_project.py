@@ -20,9 +20,9 @@ import tvrestore
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A part may import those in later tiers, and no other.
-TIERS = [{"cli"}, {"jobs"}, {"report"}, {"io"}, {"api"}, {"tiling"}, {"planning"}, {"noise"}, {"registry"}, {"methods"}]
+TIERS = [{"cli"}, {"jobs"}, {"report"}, {"io"}, {"api"}, {"planning"}, {"tiling"}, {"noise"}, {"registry"}, {"methods"}]
 TIERS += [{"solvers"}, {"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
-TIERS += [{"errors", "result", "threads"}]
+TIERS += [{"errors", "result", "threads", "lazy"}]
 
 
 @pytest.fixture

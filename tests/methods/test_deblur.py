@@ -78,12 +78,12 @@ def test_against_cvxpy(rng, model):
     np.testing.assert_allclose(found, np.where(known, [one.value[1:10, 1:11] for one in u], np.nan), atol=0.05)
 
 
-def test_richardson_lucy_is_scikit_images_away_from_the_border(camera):
+def test_richardson_lucy_is_scikit_images_away_from_the_border(camera, monkeypatch):
+    extended = Blur.extended  # scikit-image starts from an even grey, and we from the blurred image
+    monkeypatch.setattr(Blur, "extended", lambda blur, image: np.ones_like(extended(blur, image)))
     f = ndimage.convolve(np.pad(camera[:40, :40], 30, constant_values=50), psf := SKEW[:, :3] / SKEW[:, :3].sum())
     ours = tvrestore.deblur(f, psf, "richardson-lucy", iterations=8).image
-    scene = f.copy()
-    for _ in range(8):
-        scene *= ndimage.correlate(f / ndimage.convolve(scene, psf), psf)
+    scene = restoration.richardson_lucy(f, psf, 8, clip=False)
     np.testing.assert_allclose(ours[20:-20, 20:-20], scene[20:-20, 20:-20], rtol=1e-3)
 
 

@@ -6,11 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..planning import arrays, runs
-from ..planning.deblurrer import Deblurrer
+from ..planning.deblur_task import Deblur
 from ..planning.request import Request
 from ..result import Result
-from ..tiling import deblurring as tiling
-from . import _large
+from . import _arrays
 
 
 def deblur(
@@ -58,5 +57,7 @@ def deblur(
     """
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, psf=psf)
+    budget = _arrays.budget_for(memory, out)
+    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
     with runs.on_cores(jobs):
-        return _large.either_way(image, channel_axis, request, Deblurrer.chosen, tiling, memory, out, run)
+        return _arrays.restore(Deblur(request), planes, budget, out, run)

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import NoiseWarning
 from ..planning import arrays, runs
-from ..planning.denoiser import Denoiser
+from ..planning.denoise_task import Denoise
 from ..planning.request import Request
 from ..result import Result
-from ..tiling import denoising as tiling
-from . import _large
+from . import _arrays
 
 
 def denoise(
@@ -93,8 +92,10 @@ def denoise(
     params.pop("shots", None)  # the rest of a video's params are those of its first shot, and suit an array
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
+    budget = _arrays.budget_for(memory, out)
+    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
     with runs.on_cores(jobs):
-        result = _large.either_way(image, channel_axis, request, Denoiser.chosen, tiling, memory, out, run)
+        result = _arrays.restore(Denoise(request), planes, budget, out, run)
     for message in result.details.get("warnings", ()):
         warnings.warn(message, NoiseWarning, stacklevel=2)
     return result

@@ -1,8 +1,7 @@
 """tvrestore.inpaint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,53 +9,46 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..operators.colour import channels_back, channels_first
+from ..lazy import Box, LazyArray, loaded
+from ..operators.colour import channels_first
 from ..planning import arrays, runs
-from ..planning.inpainting import fill
+from ..planning.inpaint_task import Inpaint, Shares, survey_tiles
 from ..planning.request import Request
 from ..result import Result
-from ..tiling import filling as tiling
-from ..tiling.sweep import Tiled
-from . import _large
-
-
-def _hole(mask: ArrayLike | None, array: ndarray, axis: int | None) -> ndarray:
-    """The hole as (1 or channels, *space)."""
-    space = channels_first(array, axis).shape[1:]
-    if mask is None:
-        return channels_first(~np.isfinite(array), axis)
-    marks = np.nan_to_num(arrays.as_array(mask, "the mask")) != 0
-    if marks.shape == array.shape:
-        return channels_first(marks, axis)
-    if marks.shape not in (space, space[-2:]):
-        raise InputError(f"the mask has shape {marks.shape}, but the image has {space}")
-    return np.broadcast_to(marks, (1, *space))
+from ..tiling.tiles import whole
+from . import _arrays
 
 
 @dataclass(frozen=True)
 class _Hole:
-    """The hole of an image that is read in pieces. It slices as the image does."""
+    """A user's mask as (1 or channels, *space). Without one, the hole is the image's gaps."""
 
-    image: _large.Sliced
-    mask: Any
+    image: _arrays.Sliced
+    mask: LazyArray | None
     dtype = np.dtype(bool)
+
+    def __post_init__(self) -> None:
+        space = self.image.shape[1:]
+        if self.mask is not None and not self._is_by_channel and tuple(self.mask.shape) not in (space, space[-2:]):
+            raise InputError(f"the mask has shape {tuple(self.mask.shape)}, but the image has {space}")
+
+    @property
+    def _is_by_channel(self) -> bool:
+        return self.mask is None or tuple(self.mask.shape) == tuple(self.image.array.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.image.shape
+        return self.image.shape if self._is_by_channel else (1, *self.image.shape[1:])
 
-    def __getitem__(self, box: tuple) -> ndarray:
-        index, shape = self.image.index(box[1:]), self.mask is not None and tuple(self.mask.shape)
-        if shape and shape not in (tuple(self.image.array.shape), self.shape[1:], self.shape[1:][-2:]):
-            raise InputError(f"the mask has shape {shape}, but the image has {self.shape[1:]}")
-        marks = self.mask[index if shape == self.image.array.shape else box[-len(shape) :]] if shape else None
-        hole = _hole(marks, arrays.as_array(self.image.array[index]), self.image.axis)
-        return np.broadcast_to(hole, (self.shape[0], *hole.shape[1:]))
-
-
-def _tiled(hole: _Hole, request: Request, budget: int) -> Tiled:
-    densest = tiling.shares(hole, tiling.survey_tiles(hole.image, budget))[1]
-    return tiling.tiled(hole.image, hole, request, budget, densest)
+    def __getitem__(self, box: Box) -> ndarray:
+        if self.mask is None:
+            return ~np.isfinite(self.image[box])
+        space = whole(self.shape[1:], box[1:])
+        index = self.image.index(space) if self._is_by_channel else space[-len(self.mask.shape) :]
+        marks = np.nan_to_num(arrays.as_array(self.mask[index], "the mask")) != 0
+        if self._is_by_channel:
+            return channels_first(marks, self.image.axis)
+        return np.broadcast_to(marks, (1, *(part.stop - part.start for part in space)))
 
 
 def inpaint(
@@ -113,13 +105,13 @@ def inpaint(
     shape = np.shape(image)
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
         channel_axis = 2  # the mask shows that the last axis holds channels
+    budget = _arrays.budget_for(memory, out)
+    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
+    stays_lazy = mask is None or (budget is not None and hasattr(mask, "shape"))
+    marks: Any = mask if stays_lazy else arrays.as_array(mask, "the mask")
+    hole: LazyArray = _Hole(planes, marks)
+    if budget is None:
+        hole = loaded(hole)
     with runs.on_cores(jobs):
-        if memory is not None or out is not None:
-            large = _large.Sliced.of(image, channel_axis)
-            marks = mask if mask is None or hasattr(mask, "shape") else np.asarray(mask)
-            return _large.restore(large, partial(_tiled, _Hole(large, marks), request), memory, out, run)
-        array = arrays.as_array(image)
-        axis = arrays.resolve_channel_axis(array.shape, channel_axis)
-        data, hole = channels_first(array, axis), _hole(mask, array, axis)
-        result = fill(data, hole, request, run)
-        return replace(result, image=channels_back(result.image, axis))
+        task = Inpaint(request, hole, Shares.of(hole, survey_tiles(planes, budget)))
+        return _arrays.restore(task, planes, budget, out, run)

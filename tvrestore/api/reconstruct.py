@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import listed
-from ..planning import blunders, runs
+from ..planning import blunders, runs, tiler
 from ..planning.ground import Ground
 from ..planning.request import Request
 from ..result import Result
 from ..tiling import memory as memories
-from ..tiling import surfaces
 
 
 def reconstruct(
@@ -101,4 +100,4 @@ def reconstruct(
         ground = replace(ground, points=np.delete(ground.points, wild, axis=0))
     with runs.on_cores(jobs):
         request, budget = Request(method, solver, params), memories.budget(memory)
-        return surfaces.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)
+        return tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)

@@ -20,11 +20,12 @@ from .types import PATH, Number
 @click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
 @click.option("--strength", type=Number(), help="Scales the automatic weight: above 1 is smoother.")
 @click.option("--noise", type=click.Choice(NOISES), help="poisson fits photon counts.  [default: gaussian]")
+@shared.residual
 @shared.model("deblur")
 @shared.volumes
 @shared.files
 def command(**options: Any) -> int:
-    """Undo blur in images and volumes.
+    """Undo blur in images, volumes and video.
 
     INPUT is a file, a folder, or '-' for standard input. Without --psf, a mild Gaussian blur is
     estimated from the steepest edges. Camera shake is not estimated.

@@ -24,16 +24,14 @@ from .types import PATH, Number
     "--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="The input is a raw mosaic with this order."
 )
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
-@click.option("--residual", type=PATH, help="Write what was removed: the input less the output.")
+@shared.residual
 @click.option(
     "--noise-plot", type=PATH, metavar="FILE.png", help="Draw the noise against brightness, and its spectrum."
 )
 @shared.model("denoise")
 @click.option("--shots", metavar="TEXT", help="Repeat the choices for each shot of a video, as --json gave them.")
 @shared.volumes
-@click.option(
-    "--column", multiple=True, metavar="NAME", help="A table's column to smooth, by name or number; repeatable."
-)
+@shared.column
 @shared.dialect
 @shared.files
 def command(**options: Any) -> int:

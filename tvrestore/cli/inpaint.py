@@ -22,18 +22,21 @@ from .types import Number
 @click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")
 @shared.model("inpaint")
 @shared.volumes
+@shared.column
+@shared.dialect
 @shared.files
 def command(**options: Any) -> int:
     """Fill scratches, holes and missing data. Known pixels come back unchanged.
 
     INPUT is a file, a folder, or '-' for standard input. Without --mask or --mask-color, the hole is
-    the NaN or nodata pixels, or else the fully transparent ones.
+    the NaN or nodata pixels, or else the fully transparent ones. In a table it is the empty cells.
 
     \b
     Examples:
       tvrestore inpaint photo.png --mask mask.png -o fixed.png
       tvrestore inpaint photo.png --mask-color magenta --grow 2
       tvrestore inpaint dem.tif --inner-only -o filled.tif
+      tvrestore inpaint clip.mp4 --mask logo.png -o clean.mp4
     """
     hints.refuse_a_mask_as_input(options)
-    return restore("inpaint", inpainting.process, options, inpainting.Masking)
+    return restore("inpaint", inpainting.process, options, inpainting.Filling)

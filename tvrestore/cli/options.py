@@ -149,6 +149,10 @@ masking = together(
     click.option("--invert-mask", is_flag=True, help="Swap the hole and the known pixels."),
     click.option("--grow", type=Number(kind=int), metavar="N", help="Widen the hole by N pixels."),
 )
+column = click.option(
+    "--column", multiple=True, metavar="NAME", help="A table's column to restore, by name or number; repeatable."
+)
+residual = click.option("--residual", type=PATH, help="Write what was removed: the input less the output.")
 dialect = together(
     click.option(
         "--delimiter",

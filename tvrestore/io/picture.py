@@ -11,8 +11,9 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
+from ..lazy import Box
 from ..operators.colour import channels_back, channels_first
-from ..tiling.tiles import Box, whole
+from ..tiling.tiles import whole
 from . import units
 from .geo.grids import Grid
 from .mapped import Lazy
@@ -280,6 +281,11 @@ class Planes:
     def __getitem__(self, box: Box) -> ndarray:
         part = self.picture.piece(box[1:])
         return part.planes(part.values())[box[0]].astype(self.dtype, copy=False)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> ndarray:
+        """All of it. Unlike a piece, it knows whether there are gaps, and keeps its integers if there are none."""
+        picture = self.picture.piece()
+        return picture.planes(picture.values())
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from .. import threads
 from ..errors import TvrestoreError, brief
 from ..result import Record
-from ..tiling.sweep import Remote
+from ..tiling.protocols import Remote
 from .outcome import Outcome
 from .paths import Job
 

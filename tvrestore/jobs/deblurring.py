@@ -1,4 +1,4 @@
-"""Deblur one file, whole or in tiles."""
+"""Deblur one file: a video or a picture."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +11,8 @@ from ..errors import InputError
 from ..io import formats
 from ..io.convert import Target
 from ..io.picture import Picture
-from ..planning.deblurrer import Deblurrer
-from ..tiling import deblurring as tiling
-from . import files, finishing
+from ..planning.deblur_task import Deblur
+from . import files, restore, resuming, video_tasks, videos
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
@@ -45,9 +44,15 @@ def _write_psf(path: Path, psf: ndarray) -> None:
 def process(settings: Settings[Plain], job: Job, turn: Turn) -> Outcome:
     """Read, deblur and write a job's input."""
     path = job.companions.get("psf")
-    with files.Scratch(job.output) as scratch:
-        given = replace(settings, request=replace(settings.request, psf=read_psf(path))) if path else settings
-        outcome = finishing.either_way(job, given, turn, scratch, Deblurrer.chosen, tiling)[1]
+    if path:
+        settings = replace(settings, request=replace(settings.request, psf=read_psf(path)))
+    if videos.is_video(job.input):
+        outcome = videos.process(settings, job, turn, video_tasks.deblurring)
+    else:
+        with files.Scratch(job.output) as scratch:
+            picture = files.open_input(settings, job, scratch, files.fitting(Deblur, settings))
+            task = Deblur(resuming.request(job, settings, picture))
+            outcome = restore.restore(job, settings, turn, picture, scratch, task)
     assert outcome.result
     psf = outcome.result.details.pop("psf")
     if outcome.output and "psf_out" in job.extras:

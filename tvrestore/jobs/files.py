@@ -5,9 +5,8 @@ import math
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from numpy import ndarray
 
@@ -15,10 +14,13 @@ from .. import io, metrics
 from ..atomic import NO_ROOM, write_error
 from ..errors import InputError
 from ..io import convert
-from ..io.picture import Picture, describe
+from ..io.picture import Picture, Planes, describe
 from ..planning.arrays import ChannelAxis, guess_channel_axis
+from ..planning.request import Request
+from ..tiling.execute import fits
+from ..tiling.protocols import Task
 from .paths import Job, is_folder
-from .settings import Settings
+from .settings import Settings, informed
 
 log = logging.getLogger("tvrestore")
 
@@ -67,18 +69,22 @@ def load(path: Path, channel_axis: ChannelAxis = "auto", variable: str | None = 
     return settle_channels(io.read(path, variable=variable), channel_axis)
 
 
+def fitting(task: Callable[[Request], Task], settings: Settings) -> Callable[[Picture], bool]:
+    """A test of whether a picture can be restored whole."""
+    return lambda picture: fits(task(informed(settings.request, picture)), Planes(picture), settings.budget())
+
+
 def open_input(
-    settings: Settings[Any], job: Job, scratch: Scratch, cost: Callable[[Picture], int], codes: bool = False
-) -> tuple[Picture, bool]:
-    """The input, and whether it needs tiles. `cost` gives the bytes that a cell of space takes to restore."""
-    picture = peeked = io.peek(job.input, scratch, codes)
-    if picture:
-        picture = settle_channels(picture, settings.channel_axis)
-    if not picture or (not is_zarr(picture.format) and math.prod(picture.space) * cost(picture) <= settings.budget()):
-        picture = io.read(job.input, codes=codes, variable=settings.variable)
-        picture = settle_channels(picture, settings.channel_axis, quiet=peeked is not None)
-    large = math.prod(picture.space) * cost(picture) > settings.budget()
-    return picture, large or not picture.in_memory or is_zarr(job.format)
+    settings: Settings, job: Job, scratch: Scratch, is_small: Callable[[Picture], bool], codes: bool = False
+) -> Picture:
+    """The input: in memory if it `is_small` or its format cannot be read in pieces, and otherwise left on disk."""
+    peeked = io.peek(job.input, scratch, codes)
+    if peeked:
+        picture = settle_channels(peeked, settings.channel_axis)
+        if is_zarr(picture.format) or not is_small(picture):
+            return picture
+    picture = io.read(job.input, codes=codes, variable=settings.variable)
+    return settle_channels(picture, settings.channel_axis, quiet=peeked is not None)
 
 
 def is_zarr(format: str | None) -> bool:
@@ -136,5 +142,4 @@ class Reference:
 
     def scores(self, restored: ndarray, before: ndarray) -> metrics.Scores:
         """The metrics of both."""
-        now, earlier = (metrics.score(image, self.planes, self.peak) for image in (restored, before))
-        return replace(now, input_psnr=earlier.psnr, input_snr=earlier.snr, input_ssim=earlier.ssim)
+        return metrics.score(restored, self.planes, self.peak).beside(metrics.score(before, self.planes, self.peak))

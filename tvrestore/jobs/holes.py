@@ -1,18 +1,20 @@
 """Find a picture's hole, from its mask, its colours, its gaps or its transparency."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
 from ..io import masks
-from ..io.picture import Picture, describe
-from ..operators import regions
-from ..tiling.tiles import Box, Tile, whole, widened
+from ..io.picture import Picture, Planes, describe
+from ..lazy import Box, LazyArray, WritableArray, loaded
+from ..planning import inpaint_task, shaping
+from ..planning.arrays import solved_dims
+from ..planning.request import Request
+from ..tiling.tiles import Tile, whole
 
 log = logging.getLogger("tvrestore")
 
@@ -39,136 +41,135 @@ def fitted(mask: Picture, space: tuple[int, ...]) -> Picture:
 
 def mask_cells(mask: Picture, space: tuple[int, ...], own: Masking) -> ndarray:
     """A mask file's hole, in the shape of the image's space. One 2-D mask serves every slice of a stack."""
-    mask, colour = fitted(mask, space), own.mask_color
-    return np.broadcast_to(masks.painted(mask, colour, own.mask_tolerance) if colour else masks.marked(mask), space)
-
-
-def grow(hole: ndarray, radius: int) -> ndarray:
-    """The hole, with every cell within `radius` of it. It is (channels, *space)."""
-    from scipy.ndimage import distance_transform_edt
-
-    grown = hole.copy()
-    for plane, target in zip(hole, grown):
-        for box in regions.windows(plane, radius):
-            target[box] = distance_transform_edt(~plane[box]) < radius + 0.5
-    return grown
-
-
-def find_hole(
-    picture: Picture, mask: Picture | None, own: Masking, outer: ndarray | None = None, wrap: bool = False
-) -> tuple[ndarray, bool]:
-    """The hole as (1 or channels, *space), and whether it came from transparency.
-
-    For a piece of a larger picture, `outer` marks the part of the hole that reaches the whole's border.
-    """
-    gaps, transparent = picture.missing(hidden=False), False
-    if mask is not None:
-        hole = mask_cells(mask, picture.space, own)[None]
-    elif own.mask_color:
-        hole = masks.painted(picture, own.mask_color, own.mask_tolerance)[None]
-    elif gaps is not None:
-        hole = picture.planes(gaps)
-    elif picture.alpha is not None:
-        hole, transparent = (picture.alpha == 0)[None], True
-    else:
-        hole = np.zeros((1, *picture.space), bool)
-    hole = ~hole if own.invert_mask else hole
-    if wrap and (own.inner_only or own.grow):  # shape it with both ends repeated
-        size, lead = hole.shape[-1], hole.shape[-1] // 2
-        wide, stays = (
-            np.pad(one, [*[(0, 0)] * (one.ndim - 1), (lead, lead)], "wrap")
-            for one in (hole, _staying(picture, gaps, hole))
-        )
-        return _shaped(wide, stays, own, None)[..., lead : lead + size], transparent
-    return _shaped(hole, _staying(picture, gaps, hole), own, outer), transparent
-
-
-def _staying(picture: Picture, gaps: ndarray | None, hole: ndarray) -> ndarray:
-    return np.broadcast_to(False, hole.shape) if gaps is None else picture.planes(gaps)
-
-
-def _shaped(hole: ndarray, gaps: ndarray, own: Masking, outer: ndarray | None) -> ndarray:
-    """Apply --inner-only and --grow. Gaps outside the hole stay gaps."""
-    if own.inner_only:
-        hole = np.stack([regions.enclosed(plane) for plane in hole]) if outer is None else hole & ~outer
-    return grow(hole, own.grow) & (hole | ~gaps) if own.grow else hole
-
-
-def warn_of_greys(mask: Picture | None, own: Masking) -> None:
-    """Speak up about a mask whose faint pixels count as known."""
-    if mask and not own.mask_color and not own.grow and (count := masks.undecided(mask, own.invert_mask)):
-        log.warning(
-            f"{count:,} grey pixels of the mask count as known, and may spoil the fill; --grow 1 covers a soft rim"
-        )
-
-
-def check_share(share: float, masked: bool) -> None:
-    """Refuse a full hole, and speak up about an empty or a very large one."""
-    if share == 1:
-        raise InputError("the hole covers the whole image; white marks the hole, and --invert-mask swaps that")
-    if share == 0:
-        cause = "the mask is empty" if masked else "it has no holes to fill, and no --mask was given"
-        log.warning(f"{cause}, so nothing is filled")
-    elif share > 0.5:
-        log.warning(f"the hole covers {share:.0%} of the image; if black marks your hole, give --invert-mask")
-
-
-def closed(picture: Picture, hole: ndarray, transparent: bool) -> Picture:
-    """The picture once its hole is filled: those cells are no longer masked, and if they were transparency, opaque."""
-    filled = hole.all(axis=0)
-    if picture.valid is not None:
-        picture = replace(picture, valid=picture.valid | filled)
-    if picture.alpha is None or not (transparent or picture.keyed):
-        return picture
-    full = picture.white if picture.alpha.dtype.kind in "iu" else max(picture.alpha.max(), 1)
-    return replace(picture, alpha=np.where(filled, full, picture.alpha).astype(picture.alpha.dtype))
+    mask = fitted(mask, space)
+    marks = masks.painted(mask, own.mask_color, own.mask_tolerance) if own.mask_color else masks.marked(mask)
+    return np.broadcast_to(marks, space)
 
 
 @dataclass(frozen=True)
-class Streamed:
-    """The hole of a picture that is read in pieces. It slices as (channels, *space), and `outer` as space."""
+class Marked:
+    """The hole as it is marked, before it is shaped. Gaps may differ by channel, and every other hole has one."""
 
     picture: Picture
     mask: Picture | None
     own: Masking
-    outer: Any = None
+    dtype = np.dtype(bool)
+
+    @property
+    def is_painted(self) -> bool:
+        """Whether the user marked the hole, with a mask or a colour."""
+        return self.mask is not None or bool(self.own.mask_color)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (1 if self.is_painted else self.picture.channels, *self.picture.space)
+
+    def is_transparency(self, part: Picture) -> bool:
+        """Whether the hole in a piece of the picture is where that is transparent."""
+        return not self.is_painted and part.alpha is not None and part.missing(hidden=False) is None
+
+    def _cells(self, box: Box) -> ndarray:
+        space = tuple(part.stop - part.start for part in box)
+        if self.mask is not None:
+            return mask_cells(self.mask.piece(box[-len(self.mask.space) :]), space, self.own)[None]
+        part = self.picture.piece(box)
+        if self.own.mask_color:
+            return masks.painted(part, self.own.mask_color, self.own.mask_tolerance)[None]
+        if (gaps := part.missing(hidden=False)) is not None:
+            return part.planes(gaps)
+        marks = np.zeros(space, bool) if part.alpha is None else part.alpha == 0
+        return np.broadcast_to(marks, (part.channels, *space))
+
+    def __getitem__(self, box: Box) -> ndarray:
+        marks = self._cells(whole(self.picture.space, box[1:]))
+        return ~marks if self.own.invert_mask else marks
+
+
+@dataclass(frozen=True)
+class _StayingGaps:
+    """The picture's gaps that lie outside its hole. Growing the hole leaves them as they are."""
+
+    picture: Picture
+    hole: LazyArray
     dtype = np.dtype(bool)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.picture.channels, *self.picture.space)
-
-    def find(self, box: Box) -> tuple[ndarray, bool]:
-        """`find_hole` on a box, read wide enough for --grow."""
-        tile = widened(box, self.picture.space, [self.own.grow or 0] * len(box))
-        mask = self.mask and self.mask.piece(tile.wide[-len(self.mask.space) :])
-        outer = None if self.outer is None else self.outer[tile.wide]
-        hole, transparent = find_hole(self.picture.piece(tile.wide), mask, self.own, outer)
-        return hole[(slice(None), *tile.inner)], transparent
+        return Planes(self.picture).shape
 
     def __getitem__(self, box: Box) -> ndarray:
-        hole = self.find(whole(self.picture.space, box[1:]))[0]
-        return np.broadcast_to(hole, (self.picture.channels, *hole.shape[1:]))
+        part = self.picture.piece(box[1:])
+        gaps = part.missing(hidden=False)
+        return np.zeros(Planes(part).shape, bool) if gaps is None else part.planes(gaps) & ~self.hole[box]
 
-    def closed(self, part: Picture, box: Box) -> Picture:
-        """`closed`, for the piece in a box."""
-        return part if part.alpha is None and part.valid is None else closed(part, *self.find(box))
 
-    def with_outer(self, outer: Any, cover: Sequence[Tile]) -> "Streamed":
-        """Flood the zeroed array `outer` from the border, sweeping the tiles to and fro until it stops spreading."""
-        from scipy.ndimage import label
+def shaped(
+    marked: Marked, request: Request, cover: list[Tile], blank: Callable[[tuple[int, ...]], WritableArray]
+) -> LazyArray:
+    """The hole under --inner-only and --grow. `blank` makes an array of False, and `cover` is `survey_tiles`.
 
-        plain = replace(self, own=replace(self.own, inner_only=False, grow=0))
-        spreading = True
-        while spreading:
-            spreading, cover = False, cover[::-1]
-            for tile in cover:
-                hole, before = plain[(slice(None), *tile.wide)].any(axis=0), outer[tile.wide]
-                seeds = before.copy()
-                for axis, (part, size) in enumerate(zip(tile.wide, self.picture.space)):
-                    ends = [end for end, there in ((0, part.start == 0), (-1, part.stop == size)) if there and size > 1]
-                    np.moveaxis(seeds, axis, 0)[ends] = True
-                labels = label(hole, np.ones((3,) * hole.ndim))[0]
-                if ((reached := hole & np.isin(labels, np.unique(labels[seeds]))) != before).any():
-                    outer[tile.wide], spreading = reached, True
-        return replace(self, outer=outer)
+    If one tile covers it, it is worked out now, and otherwise as it is read.
+    """
+    picture, own = marked.picture, marked.own
+    dims = solved_dims(picture.space, request.slicewise)
+    is_small = len(cover) == 1
+    hole: LazyArray = loaded(marked) if is_small else marked
+    if own.inner_only:
+        outer = np.zeros(hole.shape, bool) if is_small else blank(hole.shape)
+        shaping.flood_from_border(hole, outer, cover, dims, request.wrap)
+        hole = shaping.Without(hole, outer)
+    if own.grow:
+        grown: LazyArray = shaping.Grown(hole, own.grow, dims, request.wrap)
+        has_gaps = picture.may_have_gaps or picture.dtype.kind == "f"
+        hole = shaping.Without(grown, _StayingGaps(picture, hole)) if has_gaps else grown
+    return loaded(hole) if is_small else hole
+
+
+def find_hole(picture: Picture, mask: Picture | None, own: Masking, request: Request) -> ndarray:
+    """The shaped hole of a picture in memory, as (1 or channels, *space)."""
+    marked = Marked(picture, mask and fitted(mask, picture.space), own)
+    cover = inpaint_task.survey_tiles(Planes(picture), None)
+    return loaded(shaped(marked, request, cover, lambda shape: np.zeros(shape, bool)))
+
+
+def warn_of_greys(mask: Picture | None, own: Masking) -> None:
+    """Speak up about a mask whose faint pixels count as known."""
+    if mask is None or not mask.in_memory or own.mask_color or own.grow:
+        return
+    if count := masks.undecided(mask, own.invert_mask):
+        remedy = "--grow 1 covers a soft rim"
+        log.warning(f"{count:,} grey pixels of the mask count as known, and may spoil the fill; {remedy}")
+
+
+def check_share(share: float, as_marked: Callable[[], float], marked: Marked) -> None:
+    """Refuse a full hole, and speak up about an empty or a very large one. `as_marked` is its share before shaping."""
+    if 0 < share <= 0.5:
+        return
+    if share == 0:
+        if marked.own.inner_only and as_marked():
+            through = "; in a stack, --slicewise judges each slice by itself" * (len(marked.picture.space) > 2)
+            log.warning(f"every hole reaches the border, so --inner-only leaves nothing to fill{through}")
+        else:
+            cause = "the mask is empty" if marked.is_painted else "it has no holes to fill, and no --mask was given"
+            log.warning(f"{cause}, so nothing is filled")
+        return
+    is_overgrown = marked.own.grow and as_marked() <= 0.5
+    if share == 1:
+        remedy = "lower --grow" if is_overgrown else "white marks the hole, and --invert-mask swaps that"
+        raise InputError(f"the hole covers the whole image; {remedy}")
+    remedy = "--grow made it so" if is_overgrown else "if black marks your hole, give --invert-mask"
+    log.warning(f"the hole covers {share:.0%} of the image; {remedy}")
+
+
+def closed(marked: Marked, hole: LazyArray, part: Picture, box: Box) -> Picture:
+    """The piece in a box once its hole is filled: no longer masked there, and if the hole was transparency, opaque."""
+    if part.alpha is None and part.valid is None:
+        return part
+    filled = hole[whole(hole.shape, (slice(None), *box))].all(axis=0)
+    turns_opaque = part.alpha is not None and (part.keyed or marked.is_transparency(part))
+    if part.valid is not None:
+        part = replace(part, valid=part.valid | filled)
+    if not turns_opaque:
+        return part
+    opaque = part.white if part.alpha.dtype.kind in "iu" else max(part.alpha.max(), 1)
+    return replace(part, alpha=np.where(filled, opaque, part.alpha).astype(part.alpha.dtype))

@@ -17,9 +17,9 @@ from ..io.geo import meshes, surfaces
 from ..io.mapped import Mapped
 from ..io.picture import Picture
 from ..metrics import Scores, mean_square_error
+from ..planning import tiler
 from ..planning.ground import Ground
 from ..result import Result
-from ..tiling import surfaces as tiling
 from ..tiling import tiles
 from . import batch, files, finishing, resuming, sites
 from .batch import Turn
@@ -92,7 +92,7 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
         def zeros() -> Any:
             return Mapped.create(scratch(), site.grid.shape, np.dtype(float))
 
-        result = tiling.build(
+        result = tiler.build(
             ground, request, own.validate, settings.budget(), zeros, finishing.start(settings, turn), remote
         )
         result.details.update(

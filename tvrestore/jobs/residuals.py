@@ -12,8 +12,8 @@ from ..io import formats
 from ..io.convert import Target
 from ..io.mapped import Lazy
 from ..io.picture import Picture
+from ..lazy import Box
 from ..operators.casting import cast
-from ..tiling.tiles import Box
 
 
 def writer(path: Path | None, picture: Picture) -> Callable[[Picture, float], None]:

@@ -14,6 +14,8 @@ from ..io.tables.records import plain
 from ..operators.sampling import mosaic
 from ..planning.denoiser import Denoiser
 from ..planning.request import Request
+from ..result import Result
+from ..solvers.run import Run
 
 THUMBNAIL = 16  # cells a side
 SHORTEST = 4  # frames; a flash is no shot
@@ -96,3 +98,19 @@ def from_text(text: str, request: Request, groups: int) -> dict[int, list[Reques
     if [*requests][:1] != [0] or [*requests] != sorted(requests) or {len(one) for one in requests.values()} != {groups}:
         raise ParameterError("--shots must start at frame 0 and go forward, and come from a video of the same colours")
     return requests
+
+
+def result(shots: Sequence[Shot], run: Run) -> Result:
+    """The record of the first shot's first planes, with what the others add to it."""
+    first = shots[0].denoisers[0].result(np.empty(0), run)
+    findings = {shot.start: shot.denoisers[0].findings for shot in shots}
+    details = dict(first.details)
+    details["shots"] = [{"frame": start, "noise_description": own.description} for start, own in findings.items()]
+    if len(shots) > 1:
+        details.pop("notes", None)
+        if warnings := [f"from frame {start}: {text}" for start, own in findings.items() for text in own.warnings]:
+            details["warnings"] = warnings
+    is_alone = len(shots) == len(shots[0].denoisers) == 1
+    return replace(
+        first, params=first.params if is_alone else first.params | {"shots": as_text(shots)}, details=details
+    )

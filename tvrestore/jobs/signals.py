@@ -1,8 +1,8 @@
-"""Denoise the columns of a table."""
+"""Denoise the columns of a table, or fill their gaps. Each column is a signal of its own."""
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,12 +10,17 @@ import numpy as np
 from numpy import ndarray
 
 from .. import io
-from ..api.denoise import denoise
 from ..errors import InputError, listed
 from ..io import formats
+from ..io.picture import Picture
 from ..io.tables import table as tables
 from ..metrics import peak_of
-from . import files, finishing
+from ..planning.denoise_task import Denoise
+from ..planning.inpaint_task import Inpaint, Shares, survey_tiles
+from ..result import Result
+from ..tiling.execute import in_memory
+from ..tiling.protocols import Task
+from . import files, finishing, holes
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
@@ -27,7 +32,7 @@ log = logging.getLogger("tvrestore")
 
 @dataclass(frozen=True)
 class Columns:
-    """The columns of a table to smooth, and its dialect where that is given."""
+    """The columns of a table to restore, and its dialect where that is given."""
 
     column: tuple[str, ...] = ()
     delimiter: str | None = None
@@ -71,11 +76,11 @@ def chosen_columns(table: tables.Table, names: Sequence[str]) -> list[int]:
         raise InputError("it has no column of numbers")
     readings = [k for k in numeric if not TIMES.fullmatch(table.names[k])]
     if not readings:
-        raise InputError("its only numbers are dates or times; --column names one to smooth all the same")
+        raise InputError("its only numbers are dates or times; --column names one all the same")
     while len(readings) > 1 and _is_clock(table.numbers(readings[0])):
         readings.pop(0)
     if len(numeric) > 1:
-        log.info(f"smoothing column {listed(table.names[k] for k in readings)}; --column chooses others")
+        log.info(f"taking column {listed(table.names[k] for k in readings)}; --column chooses others")
     return readings
 
 
@@ -102,33 +107,25 @@ def _readings(table: tables.Table, columns: Sequence[int]) -> dict[int, ndarray]
     return signals
 
 
-def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
-    """Smooth each chosen column as a signal of its own, and leave the rest of the file as typed."""
-    if job.format or settings.dtype:
-        raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
-    if job.output.suffix.lower() in tables.PACKED:
-        raise InputError("a compressed table is read but not written; name the output .csv")
-    if "noise_plot" in job.extras:
-        raise InputError("--noise-plot is for images and video; for a table, look at --residual")
-    table = read_table(job.input, settings.own)
-    signals = _readings(table, chosen_columns(table, settings.own.column))
-    reference = None
-    if "reference" in job.companions:
-        try:
-            clean = read_table(job.companions["reference"], settings.own)
-            truth = np.stack([clean.numbers(clean.index(table.names[k])) for k in signals])
-        except InputError as error:
-            raise InputError(f"the reference {job.companions['reference']}: {error}") from error
-        if truth.shape[1] != len(table.rows):
-            raise InputError(f"the reference has {truth.shape[1]} rows, but the table has {len(table.rows)}")
-        reference = files.Reference(truth, settings.peak or peak_of(truth))
-    with turn.solving:
-        results = {
-            k: denoise(signal, callback=turn.report, **settings.request.keywords()) for k, signal in signals.items()
-        }
+def _reference(settings: Settings, job: Job, table: tables.Table, columns: Sequence[int]) -> files.Reference | None:
+    """The columns of the same names in the job's reference, if it has one."""
+    if (path := job.companions.get("reference")) is None:
+        return None
+    try:
+        clean = read_table(path, settings.own)
+        truth = np.stack([clean.numbers(clean.index(table.names[column])) for column in columns])
+    except InputError as error:
+        raise InputError(f"the reference {path}: {error}") from error
+    if truth.shape[1] != len(table.rows):
+        raise InputError(f"the reference has {truth.shape[1]} rows, but the table has {len(table.rows)}")
+    return files.Reference(truth, settings.peak or peak_of(truth))
+
+
+def _joined(results: dict[str, Result]) -> Result:
+    """One record for all columns. Its parameters are the first's, and `columns` has each one's."""
     each = list(results.values())
-    columns = {table.names[k]: {"params": one.params, "sigma": one.sigma, **one.details} for k, one in results.items()}
-    whole = replace(
+    columns = {name: {"params": one.params, "sigma": one.sigma, **one.details} for name, one in results.items()}
+    return replace(
         each[0],
         history=[record for result in each for record in result.history],
         iterations=sum(result.iterations for result in each),
@@ -136,13 +133,59 @@ def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
         seconds=sum(result.seconds for result in each),
         details=each[0].details | {"columns": columns},
     )
-    content = table.replaced({k: result.image for k, result in results.items()})
+
+
+def _process(settings: Settings, job: Job, turn: Turn, task_for: Callable[[str, ndarray], Task]) -> Outcome:
+    """Restore each chosen column, and leave the rest of the file as typed.
+
+    `task_for` gets a column's name, and where it has gaps.
+    """
+    if job.format or settings.dtype:
+        raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
+    if job.output.suffix.lower() in tables.PACKED:
+        raise InputError("a compressed table is read but not written; name the output .csv")
+    table = read_table(job.input, settings.own)
+    signals = _readings(table, chosen_columns(table, settings.own.column))
+    reference = _reference(settings, job, table, list(signals))
+    results = {}
+    with turn.solving:
+        for column, signal in signals.items():
+            task = task_for(table.names[column], ~np.isfinite(table.numbers(column))[None])
+            results[column] = in_memory(task, signal[None], finishing.start(settings, turn))
+    restored = {column: result.image[0] for column, result in results.items()}
+    content = table.replaced(restored)
 
     def write() -> None:
         if path := job.extras.get("residual"):
-            io.write_bytes(path, table.replaced({k: signals[k] - result.image for k, result in results.items()}))
+            io.write_bytes(path, table.replaced({column: signals[column] - restored[column] for column in signals}))
         io.write_bytes(job.output, content)
 
-    outcome = finishing.conclude(job, settings, whole, write)
-    after, before = np.stack([result.image for result in each]), np.stack(list(signals.values()))
-    return replace(outcome, scores=reference.scores(after, before)) if reference else outcome
+    result = _joined({table.names[column]: result for column, result in results.items()})
+    outcome = finishing.conclude(job, settings, result, write)
+    if reference is None:
+        return outcome
+    return replace(outcome, scores=reference.scores(np.stack([*restored.values()]), np.stack([*signals.values()])))
+
+
+def denoise(settings: Settings, job: Job, turn: Turn) -> Outcome:
+    """Smooth a table's columns."""
+    if "noise_plot" in job.extras:
+        raise InputError("--noise-plot is for images and video; for a table, look at --residual")
+    return _process(settings, job, turn, lambda name, gaps: Denoise(settings.request))
+
+
+def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
+    """Fill the empty cells of a table's columns."""
+    own, request = settings.own, settings.request
+    if "mask" in job.companions or own.mask_color or own.invert_mask:
+        raise InputError("a table's hole is its empty cells, so it takes no mask")
+
+    def task_for(name: str, gaps: ndarray) -> Task:
+        if gaps.all():
+            raise InputError(f"column {name} has no numbers to fill it from")
+        hole = holes.find_hole(Picture(np.where(gaps[0], np.nan, 0), "npy"), None, own, request)
+        if not hole.any():
+            log.info(f"column {name} has no gaps to fill")
+        return Inpaint(request, hole, Shares.of(hole, survey_tiles(hole, None)))
+
+    return _process(settings, job, turn, task_for)

@@ -20,16 +20,6 @@ def dilate(mask: ndarray, radius: int) -> ndarray:
     return mask
 
 
-def enclosed(mask: ndarray) -> ndarray:
-    """The parts of a mask that do not reach the border, corner contacts counting as connections."""
-    from scipy import ndimage
-
-    rim = np.ones(mask.shape, bool)
-    rim[tuple(slice(1, -1) if n > 1 else slice(None) for n in mask.shape)] = False
-    labels, _ = ndimage.label(mask, np.ones((3,) * mask.ndim))
-    return mask & ~np.isin(labels, np.unique(labels[rim]))
-
-
 def windows(mask: ndarray, margin: int, small: int = 1 << 16) -> list[Window]:
     """Disjoint boxes that hold all of the mask, each with `margin` cells around it where the array allows.
 

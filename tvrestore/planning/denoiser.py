@@ -40,6 +40,22 @@ def usual_method(space: Sequence[int], dims: int) -> str | None:
     return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
 
 
+def _implied_method(request: Request) -> str | None:
+    """The method that a solver or parameters stand for, if none is named."""
+    if request.method:
+        return None
+    values, given = noises.split(request.noise, request.params)
+    # The first release knew these two kinds, so their parameters imply its default too.
+    typed = [*given, *(values if request.noise in ("poisson", "impulse") else ())]
+    return registry.implied("denoise", request.solver, typed)
+
+
+def method_for(request: Request, space: Sequence[int]) -> Method:
+    """The method that a request names or implies, or else the default for data of this shape."""
+    dims = arrays.solved_dims(space, request.slicewise)
+    return registry.get("denoise", request.method or _implied_method(request) or usual_method(space, dims))
+
+
 def _mosaic_level(sites: Any, dims: int) -> float | None:
     """Each site is sampled coarsely, so texture passes for noise. Their differences hold less of it."""
     if set(Cues(sites, dims, None, {}).balance) != {1}:
@@ -75,16 +91,17 @@ class _Terms:
         strength = 1.0 if request.strength is None else check_number("strength", request.strength)
         dims = arrays.solved_dims(image.shape[1:], request.slicewise)
         values, given = noises.split(request.noise, request.params)
-        typed = [*given, *(values if request.noise in ("poisson", "impulse") else ())]
-        implied = None if request.method else registry.implied("denoise", request.solver, typed)
-        method = registry.get("denoise", request.method or implied or usual_method(image.shape[1:], dims))
+        method = method_for(request, image.shape[1:])
         arrays.check_dims("denoise", method, dims)
         steps = arrays.grid_steps(request.spacing, dims)
         given = method.check(given)
         if request.noise == "rician" and sigma is not None:
             values = {"deviation": [sigma], **values}
         coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
-        is_older_default = implied == registry.LOCAL["denoise"] and request.noise not in ("auto", "camera")
+        is_older_default = _implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
+            "auto",
+            "camera",
+        )
         is_free = _is_automatic(method, given) and not is_older_default
         return cls(method, given, values, sigma, strength, steps, coupling, is_free)
 

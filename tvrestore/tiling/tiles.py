@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-Box = tuple[slice, ...]
+from ..lazy import Box
+
 LARGEST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 25}  # larger tiles save little overlap, and leave the cache
-GRID = 16
+GRID = 16  # a multiple of every step at which methods lay out their patches
+WHOLE_AXIS = 1 << 24  # a halo so wide that its axis is never cut
 
 
 def whole(shape: Sequence[int], box: Box = ()) -> Box:

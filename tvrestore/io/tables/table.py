@@ -201,9 +201,23 @@ class Table:
                 )
         return np.array(values)
 
+    def _typed(self, value: float, digits: int, point: str, is_quoted: bool) -> str:
+        text = f"{value:.{digits}g}".replace(".", point)
+        return f'"{text}"' if self.delimiter in text and not is_quoted else text
+
+    def _lengthened(self, row: Row, texts: Mapping[int, str]) -> tuple[int, int, str]:
+        """The edit that adds some cells, by column, to the end of a short row."""
+        if self.delimiter == " ":
+            raise InputError(f"line {row.line} is short, and blanks do not show which cell it lacks; write NaN there")
+        last = row.cells[-1]
+        line_end = re.compile(r"[\r\n]|\Z").search(self.text, last.start + len(last.text))
+        end = line_end.start() if line_end else len(self.text)
+        return end, end, "".join(self.delimiter + texts.get(k, "") for k in range(len(row.cells), max(texts) + 1))
+
     def replaced(self, columns: Mapping[int, ndarray]) -> bytes:
-        """The file with new values in some columns. Empty and unchanged cells stay as typed."""
+        """The file with new values in some columns. Cells whose value is unchanged or not finite stay as typed."""
         edits = []
+        short: dict[int, tuple[Row, dict[int, str]]] = {}  # the rows that end before a new value, by line
         for column, values in columns.items():
             point, old = self.point(column), self.numbers(column)
             finite = old[np.isfinite(old)]
@@ -211,12 +225,17 @@ class Table:
             size = np.abs(finite).max(initial=0)
             spread = np.ptp(finite) if finite.size else 0
             digits = min(17, 7 + (math.ceil(math.log10(size / spread)) if 0 < spread < size else 0))
-            for (_, cell), before, after in zip(self._cells(column), old, values):
-                if math.isfinite(before) and math.isfinite(after) and before != after:
-                    text = f"{after:.{digits}g}".replace(".", point)
-                    if self.delimiter in text and self.text[cell.start - 1] != '"':
-                        text = f'"{text}"'
-                    edits.append((cell.start, cell.start + len(cell.text), text))
+            for row, before, after in zip(self.rows, old, values):
+                if not math.isfinite(after) or before == after:
+                    continue
+                if column >= len(row.cells):
+                    short.setdefault(row.line, (row, {}))[1][column] = self._typed(after, digits, point, False)
+                    continue
+                cell = row.cells[column]
+                text = self._typed(after, digits, point, self.text[cell.start - 1] == '"')
+                edits.append((cell.start, cell.start + len(cell.text), text))
+        for row, texts in short.values():
+            edits.append(self._lengthened(row, texts))
         pieces, place = [], 0
         for start, end, text in sorted(edits):
             pieces += [self.text[place:start], text]

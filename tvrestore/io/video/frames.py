@@ -16,6 +16,7 @@ from ..limits import check_size
 
 CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
 TAGS = {"metadata_errors": "surrogateescape"}  # so that tags in any encoding come back as they were
+Frame = Any  # an av.VideoFrame; PyAV is optional, so it cannot be imported here
 REORDERED = 16  # the most frames by which a codec may shuffle times
 
 

@@ -19,12 +19,14 @@ from ...metrics import Scores
 from ...planning import psf, runs
 from ...planning.arrays import float_type, grid_steps, solved_dims
 from ...planning.cues import Cues
-from ...planning.deblurrer import Deblurrer
-from ...planning.denoiser import Denoiser
-from ...planning.filling import Filler
+from ...planning.deblur_task import Deblur
+from ...planning.denoise_task import Denoise
+from ...planning.inpaint_task import Inpaint, Shares, survey_tiles
 from ...planning.request import Request
 from ...planning.sure import Probe, live_cells
 from ...result import Result
+from ...tiling.execute import in_memory
+from ...tiling.protocols import Task
 from .. import damage, degrading, files, holes, sites
 from ..deblurring import read_psf
 from ..paths import Job
@@ -86,11 +88,13 @@ class Denoising:
     def _request(self, method: str, settings: Mapping[str, Any]) -> Request:
         return informed(self.terms.request, self.picture).updated({"method": method, **settings})
 
+    def _task(self, image: ndarray, request: Request) -> Task:
+        """The task for the input, or for a stand-in that only warms the kernels up."""
+        return Denoise(request)
+
     def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
         request = self._request(method, settings)
-        run = runs.start_run(request.tol, request.max_iter, None)
-        denoiser = Denoiser.chosen(image, request)
-        return denoiser.result(denoiser.apply(image, run), run)
+        return in_memory(self._task(image, request), image, runs.start_run(request.tol, request.max_iter, None))
 
     def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
         """Load a method's kernels, so that the first to need them is not charged for it."""
@@ -158,11 +162,11 @@ class Deblurring(Denoising):
             read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
         )
 
-    def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
-        request = replace(self._request(method, settings), psf=self.psf if image is self.given else "gaussian:1")
-        run = runs.start_run(request.tol, request.max_iter, None)
-        deblurrer = Deblurrer.chosen(image, request)
-        result = deblurrer.result(deblurrer.apply(image, run), run)
+    def _task(self, image: ndarray, request: Request) -> Task:
+        return Deblur(replace(request, psf=self.psf if image is self.given else "gaussian:1"))
+
+    def solve(self, method: str, settings: Mapping[str, Any]) -> Result:
+        result = super().solve(method, settings)
         return replace(result, params=result.params | {"psf": str(self.terms.request.psf)}, details={})
 
     def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
@@ -180,16 +184,17 @@ class Inpainting(Denoising):
         super().__init__(job, terms)
         if not self.reference:
             raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
-        self.hole = holes.find_hole(self.picture, files.companion(job, "mask"), terms.masking)[0].max(axis=0)
-        holes.check_share(float(self.hole.mean()), True)
+        mask = files.companion(job, "mask")
+        marked = holes.Marked(self.picture, mask and holes.fitted(mask, self.picture.space), terms.masking)
+        self.hole = holes.find_hole(self.picture, mask, terms.masking, informed(terms.request, self.picture)).max(
+            axis=0
+        )
+        holes.check_share(float(self.hole.mean()), lambda: float(marked[()].mean()), marked)
         self.given = np.where(self.hole, 0, self.given)
 
-    def _solve(self, image: ndarray, method: str, settings: Mapping[str, Any]) -> Result:
-        hole = self.hole if image is self.given else np.indices(image.shape[1:]).sum(axis=0) % 5 == 0
-        request = self._request(method, settings)
-        run = runs.start_run(request.tol, request.max_iter, None)
-        filler = Filler.chosen(image, hole[None], request)
-        return filler.result(filler.apply(image, hole[None], run), run)
+    def _task(self, image: ndarray, request: Request) -> Task:
+        hole = (self.hole if image is self.given else np.indices(image.shape[1:]).sum(axis=0) % 5 == 0)[None]
+        return Inpaint(request, hole, Shares.of(hole, survey_tiles(image, None)))
 
     def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
         return BASELINES[self.task][name][0](self.given.astype(float), self.hole)

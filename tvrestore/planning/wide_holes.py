@@ -13,8 +13,8 @@ from numpy import ndarray
 
 from ..operators.regions import dilate
 from ..solvers.run import Run
-from . import tiles
-from .tiles import Box, whole
+from ..tiling import tiles
+from ..tiling.tiles import Box, whole
 
 WIDE = 96
 BAND = 8  # the least width that is left to the tiles

@@ -14,6 +14,7 @@ from numpy import ndarray
 
 from .. import threads
 from ..errors import InputError
+from ..lazy import Box
 from ..methods.reconstruct._base import Survey
 from ..operators import plates
 from ..planning.builder import Builder, coarsened
@@ -21,9 +22,8 @@ from ..planning.ground import Ground, far_from
 from ..planning.request import Request
 from ..result import Result
 from ..solvers.run import Measure, Run
-from . import tiles
-from .sweep import Remote
-from .tiles import Box
+from ..tiling import tiles
+from ..tiling.protocols import Remote
 
 BYTES_PER_CELL, BYTES_PER_POINT = 600, 200
 SIDE = 1100  # larger tiles save little overlap

@@ -1,0 +1,97 @@
+"""Run a task on a user's array: whole, or with `memory=` and `out=` tile by tile, so that it may stay on disk."""
+
+import threading
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..errors import InputError
+from ..lazy import Box, WritableArray
+from ..operators.casting import cast
+from ..operators.colour import channels_back, channels_first
+from ..planning import arrays
+from ..result import Result
+from ..solvers.run import Run
+from ..tiling import execute
+from ..tiling import memory as memories
+from ..tiling.protocols import Task
+from ..tiling.tiles import Tile
+
+
+@dataclass(frozen=True)
+class Sliced:
+    """A user's array, of any kind that slices, as (channels, *space). `axis` is the one that holds its channels."""
+
+    array: Any
+    axis: int | None
+
+    @classmethod
+    def of(cls, values: Any, channel_axis: arrays.ChannelAxis, in_pieces: bool) -> "Sliced":
+        """If it is to be read `in_pieces`, nothing but one cell is read now."""
+        if in_pieces and hasattr(values, "shape") and hasattr(values, "dtype"):
+            arrays.as_array(values[(slice(1),) * len(values.shape)], complex_too=True)
+        else:
+            values = arrays.as_array(values, complex_too=True)
+        return cls(values, arrays.resolve_channel_axis(values.shape, channel_axis))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return channels_first(np.broadcast_to(0, self.array.shape), self.axis).shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self[(slice(None), *(slice(0, 1),) * (len(self.shape) - 1))].dtype
+
+    def index(self, box: Box) -> Box:
+        """A box of space, as an index into the array."""
+        return box if self.axis is None else (*box[: self.axis], slice(None), *box[self.axis :])
+
+    def __getitem__(self, box: Box) -> ndarray:
+        return channels_first(arrays.as_array(self.array[self.index(box[1:])], complex_too=True), self.axis)
+
+
+def budget_for(memory: int | str | None, out: object) -> int | None:
+    """The bytes to work in. None if the user asked for no tiles."""
+    return None if memory is None and out is None else memories.budget(memory)
+
+
+def _is_same(a: object, b: object) -> bool:
+    """Whether two arrays may be one in memory or on disk."""
+    if isinstance(a, ndarray) and isinstance(b, ndarray) and np.may_share_memory(a, b):
+        return True
+    homes = [getattr(one, "filename", None) or getattr(one, "store_path", None) for one in (a, b)]
+    return a is b or (homes[0] is not None and str(homes[0]) == str(homes[1]))
+
+
+def _checked(out: WritableArray | None, image: Sliced) -> WritableArray:
+    """The user's `out`, or a new array."""
+    shape = tuple(image.array.shape)
+    if out is None:
+        return np.empty(shape, arrays.float_type(image.dtype))
+    if tuple(getattr(out, "shape", ())) != shape or _is_same(out, image.array):
+        raise InputError(f"out must be an array of shape {shape}, apart from the image")
+    if image.dtype.kind == "c" and out.dtype.kind != "c":
+        raise InputError(f"the image is complex, and out holds {out.dtype}")
+    return out
+
+
+def restore(task: Task, image: Sliced, budget: int | None, out: WritableArray | None, run: Run) -> Result:
+    """With a budget, the result's image is `out`, or a new array that the tiles fill."""
+    if budget is None:
+        result = execute.in_memory(task, image, run)
+        return replace(result, image=channels_back(result.image, image.axis))
+    filled = _checked(out, image)
+    writing = threading.Lock()
+
+    def store(tile: Tile, values: ndarray) -> None:
+        if filled.dtype.kind not in "fc" and not np.isfinite(values).all():
+            raise InputError(f"out holds {filled.dtype}, which cannot mark the missing cells")
+        with writing:  # two tiles may share a chunk
+            filled[image.index(tile.own)] = cast(channels_back(values, image.axis), filled.dtype)
+
+    plan = execute.make_plan(task, image, budget, in_pieces=True)
+    execute.announce(plan)
+    execute.execute(plan, store, run)
+    return plan.result(filled, run)

@@ -1,0 +1,84 @@
+"""Warnings and notes about an input: what its options will not do, and which flag it seems to need."""
+
+import logging
+
+import numpy as np
+
+from ..io.picture import Picture, Planes
+from ..lazy import LazyArray
+from ..noise import bayer, stripes
+from ..operators import regions
+from ..operators.sampling import crops, mosaic
+from ..planning.hole_cues import HoleCues
+from ..planning.request import Request
+from ..result import Result
+from .settings import Settings
+from .signals import Columns
+
+ROUNDING_NOISE = 0.25  # a little under the deviation of rounding to integers, which is 0.29
+PATTERN_WINDOW = 256
+FEW_LEVELS = {"poisson": 5, None: 2}  # the spread of the middle three fifths of the values, by kind of noise
+# A hole counts as wide if it has a core that is 3 steps of 4 pixels from any known one. Its rim is 12 such steps.
+STEP, CORE_STEPS, RIM_STEPS = 4, 3, 12
+log = logging.getLogger("tvrestore")
+
+
+def warn_of_columns(own: Columns) -> None:
+    if own.column:
+        log.warning("it is not a table, so --column has no effect")
+
+
+def warn_of_slips(request: Request, picture: Picture) -> None:
+    """Speak up about a run that will change nothing."""
+    if picture.dtype.kind == "u" and 0 < (request.sigma or 0) < ROUNDING_NOISE:
+        log.warning(f"--sigma is in the file's own units, here 0 to {picture.white}")
+    if picture.in_memory and picture.alpha is not None and not picture.alpha.any():
+        log.warning("it is wholly transparent, so nothing changes")
+
+
+def warn_of_patterns(request: Request, picture: Picture) -> None:
+    """Name the flag for a mosaic or for stripes, if a window from the middle plainly shows them."""
+    if len(picture.space) < 2 or picture.dtype.kind == "c" or request.bayer:
+        return
+    sides = (*(1,) * (len(picture.space) - 2), PATTERN_WINDOW, PATTERN_WINDOW)
+    window = mosaic(Planes(picture), sides, [1] * len(sides))
+    window = window.reshape(len(window), *window.shape[-2:]).mean(axis=0, dtype=float)
+    if picture.channels == 1 and bayer.is_shown(window):
+        log.warning("it looks like a colour sensor's mosaic, which would be smoothed away; give --bayer, such as RGGB")
+    elif not request.stripes and (along := stripes.shown(window)):
+        log.warning(f"its {along} seem to have offsets of their own; --stripes {along} removes them")
+
+
+def warn_of_rounding(settings: Settings, picture: Picture, sigma: float | None) -> None:
+    """A few counts have a mean between two integers, which the same type cannot hold."""
+    stays_whole = picture.dtype.kind in "iu" and np.dtype(settings.dtype or picture.dtype).kind in "iu"
+    if not stays_whole or (sigma or 0) <= 0.1:
+        return
+    sample = crops(Planes(picture), 1 << 14)
+    values = sample[np.isfinite(sample)]
+    few = FEW_LEVELS.get(settings.request.noise, FEW_LEVELS[None])
+    if values.size and np.quantile(values, 0.8) - np.quantile(values, 0.2) <= few:
+        log.warning("it has so few levels that rounding loses much of the result; give --dtype float32")
+
+
+def pass_on_findings(result: Result | None) -> None:
+    """Say what a task's automatic choices left in doubt."""
+    details = result.details if result else {}
+    for message in details.get("warnings", ()):
+        log.warning(message)
+    for message in details.get("notes", ()):
+        log.info(message)
+
+
+def name_patch_match(picture: Picture, hole: LazyArray) -> None:
+    """Say what suits a wide hole better, if there is one amid the texture of a photograph."""
+    if not isinstance(hole, np.ndarray) or hole.ndim != 3:
+        return
+    core = ~regions.dilate(~hole[0, ::STEP, ::STEP], CORE_STEPS)
+    if not core.any():
+        return
+    box = tuple(slice(STEP * part.start, STEP * part.stop) for part in regions.windows(core, RIM_STEPS, small=0)[0])
+    around = HoleCues(np.where(hole[:, *box], np.nan, Planes(picture)[(slice(None), *box)]), 2, None)
+    is_textured = around.roughness > 0.8 and around.slope > 0.03 * around.contrast
+    if is_textured and not around.drawn:
+        log.info("a wide hole in texture gets a smooth fill; -m patch-match rebuilds texture")

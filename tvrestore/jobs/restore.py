@@ -1,0 +1,54 @@
+"""Restore a picture, whatever the task: plan, solve, score and write."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..io.picture import Picture, Planes
+from ..tiling import execute
+from ..tiling.protocols import Task
+from . import files, finishing, outputs, residuals, scoring
+from .batch import Turn
+from .outcome import Outcome
+from .outputs import Amend
+from .paths import Job
+from .settings import Settings, informed
+
+
+def restore(
+    job: Job,
+    settings: Settings,
+    turn: Turn,
+    picture: Picture,
+    scratch: files.Scratch,
+    task: Task,
+    amend: Amend | None = None,
+) -> Outcome:
+    """Whatever could be refused is refused before the solve: the output's format, the residual's, and the reference."""
+    target = outputs.target_for(job, settings, amend(picture, ()) if amend and picture.in_memory else picture)
+    picture = outputs.in_order_for(target, picture)
+    write_residual = residuals.writer(job.extras.get("residual"), picture)
+    scorer = scoring.Scorer.of(job, settings, picture, scratch, turn)
+
+    in_pieces = not picture.in_memory or files.is_zarr(target.format)
+    with turn.solving:
+        run = finishing.start(settings, turn)
+        plan = turn.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
+        output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
+        execute.announce(plan)
+        execute.execute(plan, output.store, run, output.draft, turn.remote)
+        result = plan.result(np.empty(0), run)
+    if spacing := informed(settings.request, picture).spacing:
+        result.details["spacing"] = spacing
+    restored = output.store.output
+    scores = scorer.scores(restored, target.factor) if scorer else None
+
+    def write() -> None:
+        write_residual(restored, target.factor)
+        output.deliver()
+
+    outcome = finishing.conclude(job, settings, result, write)
+    if scorer and outcome.output and (stored := scoring.as_compressed(job.output, target)):
+        scores = scorer.scores(stored, target.factor)
+    return replace(outcome, scores=scores)

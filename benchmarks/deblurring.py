@@ -6,8 +6,8 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
 import tvrestore
-from tvrestore.jobs.comparing.baselines import BASELINES
-from tvrestore.planning import psf as psfs
+from tvrestore.compare.baselines import BASELINES
+from tvrestore.tasks.deblur import psf as psfs
 
 
 def shake():

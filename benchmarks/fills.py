@@ -7,7 +7,7 @@ from common import images, photograph, psnr, timed, versus
 from PIL import Image
 
 import tvrestore
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 
 
 def _shift_map(image, hole):

@@ -12,7 +12,7 @@ from skimage import restoration
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 
 
 def denoising(options):

@@ -14,8 +14,8 @@ from scipy import ndimage
 import tvrestore
 from tvrestore import io
 from tvrestore.noise import Poisson, stripes
-from tvrestore.planning.denoiser import Denoiser
-from tvrestore.planning.request import Request
+from tvrestore.tasks.denoise.denoiser import Denoiser
+from tvrestore.tasks.request import Request
 
 # Each input, and the named kind that suits it.
 SCORED = {

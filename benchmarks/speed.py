@@ -15,7 +15,7 @@ from skimage import restoration
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 
 SCRIPT = """import sys
 from skimage import io, restoration, util

@@ -13,7 +13,7 @@ from skimage import data
 
 import tvrestore
 from tvrestore import cli
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 from tvrestore.noise import sensor
 
 folder, rng = Path(sys.argv[1]).resolve(), np.random.default_rng(0)

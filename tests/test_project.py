@@ -20,8 +20,8 @@ import tvrestore
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A part may import those in later tiers, and no other.
-TIERS = [{"cli"}, {"jobs"}, {"report"}, {"io"}, {"api"}, {"planning"}, {"tiling"}, {"noise"}, {"registry"}, {"methods"}]
-TIERS += [{"solvers"}, {"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
+TIERS = [{part} for part in "cli compare jobs report io api tasks tiling noise registry methods solvers".split()]
+TIERS += [{"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
 TIERS += [{"errors", "result", "threads", "lazy"}]
 
 

@@ -11,7 +11,7 @@ from reference import rms
 from scipy import ndimage
 from skimage import data
 
-from tvrestore.planning.filling import Filler
+from tvrestore.tasks.inpaint.filling import Filler
 
 Y, X = np.mgrid[:120, :140]
 SPOTS = (np.hypot(Y - 40, X - 50) < 9) | (np.hypot(Y - 85, X - 100) < 7) | (np.hypot(Y - 70, X - 30) < 8)

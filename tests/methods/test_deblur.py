@@ -10,7 +10,7 @@ from skimage import data, restoration
 import tvrestore
 from tvrestore import registry
 from tvrestore.operators.blur import Blur
-from tvrestore.planning import psf as psfs
+from tvrestore.tasks.deblur import psf as psfs
 
 SKEW = np.array([[0, 1, 3, 0], [2, 5, 1, 0], [0, 0, 2, 1]]) / 15
 EXACT = {"tol": 0, "max_iter": 2500}

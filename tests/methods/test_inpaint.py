@@ -15,7 +15,7 @@ from skimage.restoration import inpaint_biharmonic
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 from tvrestore.methods.inpaint import mumford_shah
 
 METHODS = registry.names("inpaint")

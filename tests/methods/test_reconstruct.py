@@ -18,7 +18,7 @@ from scipy.interpolate import RBFInterpolator
 from skimage.measure import find_contours
 
 import tvrestore
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 
 TIGHT = {"tol": 1e-9, "max_iter": 6_000}
 UTM = rasterio.Affine(10, 0, 500_000, 0, -10, 6_000_000)

@@ -10,7 +10,7 @@ from reference import check_gradient, psnr, rms
 from skimage import data
 
 import tvrestore
-from tvrestore.jobs import damage
+from tvrestore.jobs.degrade import damage
 from tvrestore.kernels import patch_match, regression
 from tvrestore.methods.inpaint import joint_interpolation, level_lines
 

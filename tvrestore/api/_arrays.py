@@ -11,9 +11,9 @@ from ..errors import InputError
 from ..lazy import Box, WritableArray
 from ..operators.casting import cast
 from ..operators.colour import channels_back, channels_first
-from ..planning import arrays
 from ..result import Result
 from ..solvers.run import Run
+from ..tasks import arrays
 from ..tiling import execute
 from ..tiling import memory as memories
 from ..tiling.protocols import Task

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..planning import arrays, runs
-from ..planning.deblur_task import Deblur
-from ..planning.request import Request
 from ..result import Result
+from ..tasks import arrays, runs
+from ..tasks.deblur.task import Deblur
+from ..tasks.request import Request
 from . import _arrays
 
 

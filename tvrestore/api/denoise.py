@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..errors import NoiseWarning
-from ..planning import arrays, runs
-from ..planning.denoise_task import Denoise
-from ..planning.request import Request
 from ..result import Result
+from ..tasks import arrays, runs
+from ..tasks.denoise.task import Denoise
+from ..tasks.request import Request
 from . import _arrays
 
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..lazy import Box, LazyArray, loaded
 from ..operators.colour import channels_first
-from ..planning import arrays, runs
-from ..planning.inpaint_task import Inpaint, Shares, survey_tiles
-from ..planning.request import Request
 from ..result import Result
+from ..tasks import arrays, runs
+from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
+from ..tasks.request import Request
 from ..tiling.tiles import whole
 from . import _arrays
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import listed
-from ..planning import blunders, runs, tiler
-from ..planning.ground import Ground
-from ..planning.request import Request
 from ..result import Result
+from ..tasks import runs
+from ..tasks.reconstruct import blunders, tiler
+from ..tasks.reconstruct.ground import Ground
+from ..tasks.request import Request
 from ..tiling import memory as memories
 
 

@@ -10,17 +10,18 @@ import click
 
 from .. import registry, threads
 from ..atomic import write_text
+from ..compare import cases, contest, entries
+from ..compare.baselines import BASELINES
+from ..compare.entries import Entry
+from ..compare.standings import SCORES, Standing, Terms, means
 from ..errors import ParameterError
 from ..io import formats
 from ..io.tables import records
-from ..jobs import batch, paths, sites
-from ..jobs.comparing import cases, contest, entries
-from ..jobs.comparing.baselines import BASELINES
-from ..jobs.comparing.entries import Entry
-from ..jobs.comparing.standings import SCORES, Standing, Terms, means
+from ..jobs import batch, paths
 from ..jobs.guard import guard
 from ..jobs.holes import Masking
-from ..planning.request import Request
+from ..jobs.surface import sites
+from ..tasks.request import Request
 from . import FAILED, display
 from . import options as shared
 from .types import PATH, Number

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ..jobs import deblurring
-from ..planning.deblurrer import NOISES
+from ..tasks.deblur.deblurrer import NOISES
 from . import options as shared
 from .restoring import restore
 from .sections import Sectioned

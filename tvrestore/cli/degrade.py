@@ -9,8 +9,10 @@ import click
 from .. import io
 from ..errors import ParameterError
 from ..io import formats
-from ..jobs import degrading, files, sites
+from ..jobs import files
+from ..jobs.degrade import degrading
 from ..jobs.guard import guard
+from ..jobs.surface import sites
 from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import display

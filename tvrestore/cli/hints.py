@@ -10,7 +10,7 @@ import click
 from .. import io, registry
 from ..errors import InputError, ParameterError, TvrestoreError
 from ..io import formats
-from ..planning.request import Request
+from ..tasks.request import Request
 
 GDAL = {
     "-tr": "--cell SIDE",

@@ -11,10 +11,11 @@ import numpy as np
 from .. import registry
 from ..errors import ParameterError, unknown
 from ..io.geo import meshes, surfaces
-from ..jobs import paths, reconstructing, sites
+from ..jobs import paths
 from ..jobs.guard import guard
 from ..jobs.settings import Settings
-from ..planning.request import Request
+from ..jobs.surface import reconstructing, sites
+from ..tasks.request import Request
 from . import config, display
 from . import options as shared
 from .restoring import execute

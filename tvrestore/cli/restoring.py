@@ -17,7 +17,7 @@ from ..jobs import batch, paths
 from ..jobs.guard import guard
 from ..jobs.outcome import Outcome
 from ..jobs.settings import Own, Settings
-from ..planning.request import Request
+from ..tasks.request import Request
 from . import FAILED, NOT_CONVERGED, config, display, hints
 from .options import gathered
 

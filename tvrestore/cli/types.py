@@ -10,7 +10,7 @@ from ..errors import ParameterError
 from ..io import formats
 from ..io.masks import parse_colour
 from ..parameters import check_number
-from ..planning import psf
+from ..tasks.deblur import psf
 from ..tiling import memory
 
 PATH = click.Path(path_type=Path, readable=False)

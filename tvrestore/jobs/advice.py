@@ -9,9 +9,9 @@ from ..lazy import LazyArray
 from ..noise import bayer, stripes
 from ..operators import regions
 from ..operators.sampling import crops, mosaic
-from ..planning.hole_cues import HoleCues
-from ..planning.request import Request
 from ..result import Result
+from ..tasks.inpaint.hole_cues import HoleCues
+from ..tasks.request import Request
 from .settings import Settings
 from .signals import Columns
 

@@ -11,12 +11,14 @@ from ..errors import InputError
 from ..io import formats
 from ..io.convert import Target
 from ..io.picture import Picture
-from ..planning.deblur_task import Deblur
-from . import files, restore, resuming, video_tasks, videos
+from ..tasks.deblur.task import Deblur
+from . import files, restore, resuming
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings
+from .video import schedules as video_tasks
+from .video import windows as videos
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 from ..io.picture import Planes
-from ..planning.denoise_task import Denoise
-from . import advice, files, noise_plots, restore, resuming, signals, video_tasks, videos
+from ..tasks.denoise.task import Denoise
+from . import advice, files, noise_plots, restore, resuming, signals
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings
 from .signals import Columns
+from .video import schedules as video_tasks
+from .video import windows as videos
 
 ENOUGH = 1_500_000_000  # bytes; the default method gains little speed from more
 

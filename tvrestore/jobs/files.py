@@ -15,8 +15,8 @@ from ..atomic import NO_ROOM, write_error
 from ..errors import InputError
 from ..io import convert
 from ..io.picture import Picture, Planes, describe
-from ..planning.arrays import ChannelAxis, guess_channel_axis
-from ..planning.request import Request
+from ..tasks.arrays import ChannelAxis, guess_channel_axis
+from ..tasks.request import Request
 from ..tiling.execute import fits
 from ..tiling.protocols import Task
 from .paths import Job, is_folder

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable
 
 from ..io.tables import records
-from ..planning import runs
 from ..result import Result
 from ..solvers.run import Run
+from ..tasks import runs
 from .batch import Turn
 from .outcome import Outcome, brief_result
 from .paths import Job

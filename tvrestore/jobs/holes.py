@@ -11,9 +11,10 @@ from ..errors import InputError
 from ..io import masks
 from ..io.picture import Picture, Planes, describe
 from ..lazy import Box, LazyArray, WritableArray, loaded
-from ..planning import inpaint_task, shaping
-from ..planning.arrays import solved_dims
-from ..planning.request import Request
+from ..tasks.arrays import solved_dims
+from ..tasks.inpaint import shaping
+from ..tasks.inpaint import task as inpaint_task
+from ..tasks.request import Request
 from ..tiling.tiles import Tile, whole
 
 log = logging.getLogger("tvrestore")

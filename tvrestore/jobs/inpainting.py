@@ -7,15 +7,17 @@ import numpy as np
 
 from ..io.mapped import Mapped
 from ..io.picture import Picture, Planes
-from ..planning import inpaint_task
-from ..planning.inpaint_task import Inpaint, Shares
-from . import advice, files, holes, restore, resuming, signals, video_tasks, videos
+from ..tasks.inpaint import task as inpaint_task
+from ..tasks.inpaint.task import Inpaint, Shares
+from . import advice, files, holes, restore, resuming, signals
 from .batch import Turn
 from .holes import Masking
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings
 from .signals import Columns
+from .video import schedules as video_tasks
+from .video import windows as videos
 
 
 @dataclass(frozen=True)

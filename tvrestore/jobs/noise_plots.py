@@ -5,8 +5,8 @@ from typing import Any
 
 from ..noise.survey import Survey
 from ..operators.colour import is_opponent
-from ..planning.denoiser import Denoiser
-from ..planning.request import Request
+from ..tasks.denoise.denoiser import Denoiser
+from ..tasks.request import Request
 
 
 def write(path: Path, image: Any, request: Request, name: str) -> None:

@@ -15,8 +15,8 @@ from ..io.masks import TOLERANCE
 from ..io.picture import Picture
 from ..io.tables.records import plain
 from ..io.volumes import folders, ome_zarr, zarrs
-from ..planning.request import Request
 from ..result import Result
+from ..tasks.request import Request
 from ..tiling.drafts import Draft, fingerprint
 from .paths import Job
 from .settings import Settings, informed

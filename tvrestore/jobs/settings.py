@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from ..io.picture import Picture
-from ..planning.arrays import ChannelAxis
-from ..planning.request import Request
+from ..tasks.arrays import ChannelAxis
+from ..tasks.request import Request
 from ..tiling import memory
 
 Own = TypeVar("Own")

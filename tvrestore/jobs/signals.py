@@ -15,9 +15,9 @@ from ..io import formats
 from ..io.picture import Picture
 from ..io.tables import table as tables
 from ..metrics import peak_of
-from ..planning.denoise_task import Denoise
-from ..planning.inpaint_task import Inpaint, Shares, survey_tiles
 from ..result import Result
+from ..tasks.denoise.task import Denoise
+from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
 from ..tiling.execute import in_memory
 from ..tiling.protocols import Task
 from . import files, finishing, holes

@@ -1,1 +1,1 @@
-"""Arrays too large for memory: tiles, resuming and Dask. Nothing here knows a file format."""
+"""Run a task whole or in tiles. This knows no task and no format."""

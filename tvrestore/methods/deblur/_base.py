@@ -22,7 +22,7 @@ FIT = "F(u) = ½‖M(k∗u) − f‖², or the Poisson likelihood; M leaves out 
 
 
 class Cues(Protocol):
-    """What a rule for a parameter may ask. `planning/blur_cues.py` measures it."""
+    """What a rule for a parameter may ask. `tasks/deblur/blur_cues.py` measures it."""
 
     dims: int
     channels: int

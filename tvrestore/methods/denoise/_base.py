@@ -11,7 +11,7 @@ from ...parameters import choice, param
 
 
 class Cues(Protocol):
-    """What a rule for a parameter may ask about the image. `planning/cues.py` measures it."""
+    """What a rule for a parameter may ask about the image. `tasks/cues.py` measures it."""
 
     dims: int
     is_grainy: bool

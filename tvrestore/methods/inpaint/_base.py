@@ -29,7 +29,7 @@ ROUGH = 3e-4  # the tolerance of a fill that is only a start
 
 
 class HoleCues(Protocol):
-    """What a rule for a parameter may ask about the known cells. `planning/hole_cues.py` measures it."""
+    """What a rule for a parameter may ask about the known cells. `tasks/inpaint/hole_cues.py` measures it."""
 
     channels: int
     sigma: float

@@ -1,0 +1,1 @@
+"""Make test inputs."""

@@ -1,0 +1,129 @@
+"""Make a test input from a clean file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray
+
+from ... import io
+from ...errors import InputError
+from ...io.convert import Target
+from ...io.geo import surfaces
+from ...io.picture import Native, Picture
+from ...noise import Camera, Rician, Speckle, Varying, bayer, stripes
+from ...operators.blur import blurred
+from ...operators.sampling import push_pull
+from ...tasks.arrays import grid_steps, solved_dims
+from ...tasks.deblur import psf
+from .. import paths
+from ..deblurring import read_psf
+from . import damage
+
+
+@dataclass(frozen=True)
+class Damage:
+    """The options of `degrade`."""
+
+    blur: Path | str | None
+    sigma: float
+    noise: str | None
+    jpeg: int | None
+    looks: float | None
+    grain: float
+    bayer: str | None
+    stripes: str | None
+    poisson: float | None
+    salt_pepper: float
+    scratches: float
+    text: float
+    blocks: float
+    missing: float
+    mask: Path | None
+    contours: float | None
+    base: float
+    samples: float | None
+    seed: int
+    format: str | None
+    dtype: str | None
+    quality: int | None
+
+
+def thin_out(picture: Picture, output: Path, how: Damage) -> None:
+    """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
+    grid, heights = surfaces.grid_of(picture), surfaces.heights(picture)
+    if how.contours:
+        return surfaces.write_contours(output, damage.contours(heights, how.contours, how.base), grid)
+    rng, known = np.random.default_rng(how.seed), np.argwhere(np.isfinite(heights))
+    places = known[np.sort(rng.choice(len(known), round((how.samples or 0) * len(known)), replace=False))]
+    surfaces.write_points(output, places, damage.add_noise(heights[*places.T], rng, how.sigma), grid)
+
+
+def _extremes(picture: Picture) -> tuple[float, float]:
+    """Black and white."""
+    if picture.dtype.kind in "iu":
+        return np.iinfo(picture.dtype).min, picture.white
+    values = picture.values()[np.isfinite(picture.values())]
+    return (float(values.min()), float(values.max())) if values.size else (0, 0)
+
+
+def _as_mosaic(picture: Picture, pattern: str) -> Picture:
+    if picture.channels != 3 or len(picture.space) < 2:
+        raise InputError("--bayer needs an RGB image")
+    axes = tuple(axis for axis in picture.axes if axis.kind != "channel")
+    data = bayer.simulate(picture.planes(), pattern)[0]
+    return replace(picture, data=data, axes=axes, colours="mosaic", icc=None, native=Native())
+
+
+def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = None, slicewise: bool = False) -> ndarray:
+    """(channels, *space), blurred. Missing cells stay missing."""
+    dims, known = solved_dims(clean.shape[1:], slicewise), np.isfinite(clean)
+    kernel = psf.settled(
+        read_psf(given) if isinstance(given, Path) else given, clean.shape[-dims:], grid_steps(spacing, dims)
+    )
+    sharp = push_pull(clean.astype(float), known)
+    # The FFT's rounding must not take darkness below zero.
+    return np.where(known, np.clip(blurred(sharp, kernel), sharp.min() if kernel.min() >= 0 else None, None), clean)
+
+
+def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes: tuple[float, float]) -> ndarray:
+    """(channels, *space) with every kind of noise but white noise, photons and impulses."""
+    if how.noise == "camera":
+        return Camera.simulate(clean, rng, how.sigma, extremes, how.jpeg)
+    if how.noise == "speckle":
+        return Speckle.simulate(clean, rng, how.looks or 4, how.grain)
+    kind = {"rician": Rician.simulate, "varying": Varying.simulate}.get(how.noise or "")
+    return kind(clean, rng, how.sigma, how.grain) if kind else clean
+
+
+def degrade(picture: Picture, output: Path, how: Damage) -> None:
+    """Blur, add noise, and then cut holes."""
+    if picture.dtype.kind == "c":
+        raise InputError("its values are complex, and only real ones can be degraded")
+    picture = _as_mosaic(picture, how.bayer) if how.bayer else picture
+    format = paths.output_format(output, how.format) or picture.format
+    unclipped = np.promote_types(picture.dtype, np.float32).name if format == "npy" else None
+    target = Target.of(picture, format, how.dtype or unclipped)
+    rng = np.random.default_rng(how.seed)
+    extremes, sigma = _extremes(picture), how.sigma if how.noise in (None, "gaussian", "speckle") else 0
+    planes = picture.planes(picture.values())
+    planes = _instrument(blur(planes, how.blur, picture.spacing) if how.blur else planes, rng, how, extremes)
+    if how.stripes and planes.ndim < 3:
+        raise InputError("--stripes needs an image")
+    planes = stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes
+    noises = (rng, sigma, how.poisson, how.salt_pepper, extremes)
+    if how.grain:
+        values = picture.unplanes(damage.add_noise(planes, *noises, how.grain))
+    else:  # a seed's draws follow the file's own order of axes
+        values = damage.add_noise(picture.unplanes(planes), *noises)
+    if how.mask:
+        hole = damage.holes(picture.space, rng, how.scratches, how.text, how.blocks, how.missing)
+        picture.planes(values)[:, hole] = extremes[1]
+        mask = Picture(hole * np.uint8(255), "npy")
+        try:
+            kind = Target.of(mask, paths.output_format(how.mask, None) or "png").format
+        except InputError as error:
+            raise InputError(f"--mask {how.mask}: {error}") from error
+        io.write(how.mask, mask, kind)
+    io.write(output, target.encode(picture, values), format, how.quality)

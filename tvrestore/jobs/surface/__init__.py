@@ -1,0 +1,1 @@
+"""From files of points and contours to a written surface."""

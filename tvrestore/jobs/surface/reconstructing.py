@@ -1,0 +1,106 @@
+"""Build one surface from all of a command's inputs."""
+
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import io, threads
+from ...errors import InputError
+from ...io import limits
+from ...io.geo import meshes, surfaces
+from ...io.mapped import Mapped
+from ...io.picture import Picture
+from ...metrics import Scores, mean_square_error
+from ...result import Result
+from ...tasks.reconstruct import tiler
+from ...tasks.reconstruct.ground import Ground
+from ...tiling import tiles
+from .. import batch, files, finishing, resuming
+from ..batch import Turn
+from ..outcome import Outcome
+from ..paths import Job
+from ..settings import Settings
+from . import sites
+
+
+@dataclass(frozen=True)
+class Building:
+    """The files and options of a reconstruction. `maps` are the parameters that are given as rasters."""
+
+    inputs: tuple[Path, ...]
+    siting: sites.Siting
+    maps: Mapping[str, Path]
+    reference: Path | None = None
+    mesh: Path | None = None
+    preview: Path | None = None
+    validate: bool = False
+    scheduler: str | None = None
+
+
+def _write_zarr(job: Job, settings: Settings[Building], picture: Picture, result: Result) -> None:
+    plain = Settings(replace(settings.request, params={}), sites.Siting())
+    tile = [min(size, 1024) for size in picture.space]
+    output, tile, _, finish = resuming.open_draft(
+        job, plain, picture.blank(), "zarr", picture.space, tile, replace(result, params={})
+    )
+    for part in tiles.cover(picture.space, tile, [0, 0]):
+        output.data[part.own] = picture.data[part.own]
+    finish()
+
+
+def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Result) -> None:
+    own, surface, format = settings.own, result.image, job.format or "tiff"
+    if own.mesh:
+        limits.check_size(site.grid.shape, 60)
+        meshes.write_mesh(own.mesh, surface[:, :], site.grid)
+    if own.preview:
+        from ...report import plots, relief
+
+        plots.save(relief.preview(surface, site.grid, site.data), own.preview)
+    picture = surfaces.as_picture(surface, site.grid, format)
+    if picture.coding.scaled:
+        result.details.update(offset=picture.coding.offset[0], scale=picture.coding.scale[0])
+    if format == "zarr":
+        _write_zarr(job, settings, picture, result)
+    else:
+        io.write(job.output, picture, format)
+
+
+def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
+    """Read, solve and write."""
+    batch.current.set(None)  # the notes are about the whole, not the first input
+    own = settings.own
+    site = sites.load(own.inputs, own.siting)
+    truth = site.raster(own.reference, "reference") if own.reference else None
+    request = settings.request.updated({name: site.raster(path, f"map for {name}") for name, path in own.maps.items()})
+    ground = Ground.checked(site.grid.shape, **site.keywords())
+    if job.format == "png" and (ground.boundary or ground.reach):
+        raise InputError("PNG cannot mark the cells that have no height; write .tif instead")
+    with ExitStack() as stack:
+        scratch, remote = stack.enter_context(files.Scratch(job.output)), None
+        limits.check_disk(site.grid.shape, 12, scratch.parent, "; give a larger --cell, or smaller --bounds")
+        if own.scheduler:
+            from ...tiling import cluster
+
+            remote = partial(cluster.mapped, stack.enter_context(cluster.connect(own.scheduler, threads.cores())))
+
+        def zeros() -> Any:
+            return Mapped.create(scratch(), site.grid.shape, np.dtype(float))
+
+        result = tiler.build(
+            ground, request, own.validate, settings.budget(), zeros, finishing.start(settings, turn), remote
+        )
+        result.details.update(
+            inputs=own.inputs, shape=site.grid.shape, cell=site.grid.cell[::-1], blunders=site.blunders
+        )
+        result.params.update({name: str(path) for name, path in own.maps.items()})
+        outcome = finishing.conclude(job, settings, result, partial(_write, job, settings, site, result))
+        if truth is None:
+            return outcome
+        return replace(outcome, scores=Scores(rmse=math.sqrt(mean_square_error(result.image[:, :], truth))))

@@ -1,0 +1,1 @@
+"""Restore a video, a window of frames at a time."""

@@ -1,0 +1,45 @@
+"""Deblurring as a task: its memory, and its plans for a whole image and for tiles."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from numpy import ndarray
+
+from ...lazy import LazyArray
+from ...tiling.protocols import Plan
+from ..request import Request
+from .deblurrer import Deblurrer
+
+# Bytes per value while solving. `benchmarks/run.py memory` checks them.
+IMAGE_COST, VOLUME_COST, SECOND_ORDER_COST = 100, 220, 40
+COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
+
+
+def halo_of(deblurrer: Deblurrer, image: LazyArray) -> list[int]:
+    """A cut rings for about twice the PSF's width. A volume makes do with less, or its tiles would be all halo."""
+    widths = deblurrer.psf.shape
+    halo = [width + 8 if len(widths) == 3 else 2 * width + 24 for width in widths]
+    looped_axes = len(image.shape) - 1 - len(halo)
+    return [0] * looped_axes + halo
+
+
+@dataclass(frozen=True)
+class Deblur:
+    """See `tiling.protocols.Task`."""
+
+    request: Request
+
+    def bytes_per_cell(self, image: LazyArray) -> int:
+        channels, *space = image.shape
+        solving = IMAGE_COST if len(space) < 3 else VOLUME_COST
+        if self.request.method in ("llt", "tv-stokes"):
+            solving += SECOND_ORDER_COST
+        return channels * (solving + COPIES * image.dtype.itemsize)
+
+    def whole(self, image: ndarray) -> Plan:
+        deblurrer = Deblurrer.chosen(image, self.request)
+        return Plan.whole(partial(deblurrer.apply, image), deblurrer.result, image.shape[1:])
+
+    def tiled(self, image: LazyArray, budget: int) -> Plan:
+        deblurrer = Deblurrer.chosen(image, self.request)
+        return Plan.local(deblurrer, image, halo_of(deblurrer, image), budget // self.bytes_per_cell(image))

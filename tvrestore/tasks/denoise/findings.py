@@ -1,0 +1,94 @@
+"""What a user should know of the noise that was found: what it is like, and whether to trust the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ...noise.description import figure
+from ...noise.reader import Reading
+from ...noise.survey import JPEG_BLOCK, Survey
+from ...operators.sampling import crops
+
+TRIAL_CELLS = 1 << 15
+TRIAL_CROPS = {2: (64, 64), 3: (8, 64, 64)}  # by the number of axes that are solved together
+ROUNDING = 0.5  # in integer data, a smaller change is mostly rounded away
+MOSTLY_NOISE = 0.6  # of the steps between neighbours; removing pure noise, as of a few counts, changes 0.71 of them
+# A change is slight if it is below both of these shares of the steps between neighbours: of their rms and their median.
+SLIGHT_OF_RMS, SLIGHT_OF_MEDIAN = 0.1, 0.7
+DOUBTFUL = 0.22  # the expected error of the level's logarithm from which the evidence counts as weak
+BURIED = 0.3  # and so it does where the noise is a smaller share of the usual detail
+LEFT_OVER = 0.5  # the share of the noise's level from which a result is said to hold it still
+PLAIN_TO_SEE = 0.6  # the share of the usual detail from which noise is plain to the eye
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`warnings` say why the result may be wrong. `notes` say what may surprise."""
+
+    description: str
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def details(self) -> dict[str, Any]:
+        """The keys that a result gains."""
+        remarks = {"warnings": self.warnings, "notes": self.notes}
+        return {"noise_description": self.description} | {key: list(texts) for key, texts in remarks.items() if texts}
+
+
+def _rms(values: ndarray) -> float:
+    values = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+
+
+def _is_slight(change: float, sample: ndarray) -> bool:
+    """Whether a change of this rms is lost in a sample's detail, or in its rounding."""
+    steps = np.abs(np.diff(sample.astype(float)))
+    moving = steps[np.isfinite(steps) & (steps > 0)]
+    if not moving.size:
+        return True
+    if sample.dtype.kind in "iu" and change <= min(ROUNDING, MOSTLY_NOISE * _rms(steps)):
+        return True
+    return change <= min(SLIGHT_OF_RMS * _rms(moving), SLIGHT_OF_MEDIAN * float(np.median(moving)))
+
+
+def _nothing_found(description: str, change: float, named: str | None) -> Findings:
+    """With a kind named, the user expected noise, and so is warned."""
+    remedy = "so almost nothing changes; to smooth more, give --sigma or raise --strength"
+    if named:
+        return Findings(description, warnings=(f"almost no {named} noise was found, {remedy}",))
+    return Findings(description, notes=(f"almost no noise was found (sigma {change:.2g}), {remedy}",))
+
+
+def of_white(description: str, image: Any, sigma: float) -> Findings:
+    """For noise that is plainly white, which needs no trial."""
+    is_slight = _is_slight(sigma, crops(image, TRIAL_CELLS // 2))
+    return _nothing_found(description, sigma, None) if is_slight else Findings(description)
+
+
+def _is_plain_to_see(reading: Reading, rounded: bool) -> bool:
+    return reading.prominence > PLAIN_TO_SEE and reading.doubt < DOUBTFUL and reading.level > 3 * ROUNDING * rounded
+
+
+def by_trial(
+    description: str, survey: Survey, dims: int, denoise: Callable[[ndarray], ndarray], named: str | None
+) -> Findings:
+    """Denoise a small sample of the surveyed image, and judge what that did. `named` is the user's kind of noise."""
+    sample = crops(survey.image, TRIAL_CELLS, JPEG_BLOCK, TRIAL_CROPS[dims])
+    denoised = denoise(sample)
+    with np.errstate(invalid="ignore"):
+        change = _rms(denoised.astype(float) - sample)
+    found = survey.leading
+    if _is_plain_to_see(found, sample.dtype.kind in "iu"):
+        before, after = (Survey(one, survey.opponent).leading for one in (sample, denoised))
+        if after.level > LEFT_OVER * before.level > 0 and after.doubt < DOUBTFUL:
+            remedy = "leave out --noise, or raise --strength" if named else "try --noise camera or --strength 1.5"
+            return Findings(description, (f"the result still holds noise, of σ {figure(after.level)}; {remedy}",))
+    if _is_slight(change, sample):
+        return _nothing_found(description, change, named)
+    if found.doubt > DOUBTFUL or found.prominence < BURIED:
+        doubt = "the noise is hard to tell from the picture's texture, so its level is a guess"
+        return Findings(description, (f"{doubt}; look at --residual or --noise-plot, and adjust --strength",))
+    return Findings(description)

@@ -1,0 +1,93 @@
+"""Denoising as a task: its memory, and its plans for a whole image and for tiles."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+from numpy import ndarray
+
+from ... import noise, registry
+from ...lazy import LazyArray
+from ...operators.sampling import crops
+from ...solvers.run import Run
+from ...tiling.protocols import Plan
+from ...tiling.tiles import GRID, WHOLE_AXIS
+from ..arrays import solved_dims
+from ..cues import Cues
+from ..request import Request
+from .denoiser import Denoiser, method_for
+
+VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
+COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
+SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
+# A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
+CUT_REACH = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
+LEAST_HALO = 4
+STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect each other
+
+
+def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
+    """The largest of the weights, as a multiple of the noise level."""
+    settings = denoiser.plan
+    sigma = settings.sigma
+    if not sigma:
+        sigma = Cues(denoiser.packing.view(image), len(settings.steps), None, {"coupling": "channel"}).sigma
+    ratios = []
+    for name, field in registry.get("denoise", settings.method).fields.items():
+        if (field.tuned and name != "level") or name == "delta":
+            weight = settings.params[name]
+            ratios.append(weight ** (1 / field.unit) / (sigma or 1e-300) if field.unit else weight**0.5)
+    return max(ratios) * settings.params["chroma"]
+
+
+def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
+    """How far a cut is felt along each axis: the further, the more the weights exceed the noise."""
+    params = denoiser.plan.params
+    dims = len(denoiser.plan.steps)
+    least, per_sigma, most = CUT_REACH[dims]
+    distance = min(least + per_sigma * _weight_over_noise(denoiser, image), most)
+    halo = [max(math.ceil(distance / step), LEAST_HALO) for step in denoiser.plan.steps]
+    if "search" in params:
+        halo[-2:] = [side + params["search"] for side in halo[-2:]]
+        halo[:-2] = [params["depth"] + 1 for _ in halo[:-2]]
+    halo[-2:] = [max(side, denoiser.noise.halo) for side in halo[-2:]]
+    if denoiser.packing.bayer:  # such halos also start every tile on an even cell
+        halo[-2:] = [max(2 * side, 2 * GRID) for side in halo[-2:]]
+    if denoiser.packing.stripes:
+        along, across = (-1, -2) if denoiser.packing.stripes == "rows" else (-2, -1)
+        halo[across] = max(halo[across], STRIPE_HALO)
+        halo[along] = WHOLE_AXIS  # an offset is measured over its whole line
+    looped_axes = len(image.shape) - 1 - dims
+    return [0] * looped_axes + halo
+
+
+@dataclass(frozen=True)
+class Denoise:
+    """See `tiling.protocols.Task`."""
+
+    request: Request
+
+    def bytes_per_cell(self, image: LazyArray) -> int:
+        channels, *space = image.shape
+        dims = solved_dims(space, self.request.slicewise)
+        solving = method_for(self.request, space).footprint * (VOLUME_COST if dims == 3 else 1)
+        preparing = noise.KINDS.get(self.request.noise or "auto", noise.Measured).footprint
+        parts = 2 if image.dtype.kind == "c" else 1
+        return channels * parts * int(solving + preparing + COPIES * image.dtype.itemsize)
+
+    def whole(self, image: ndarray) -> Plan:
+        denoiser = Denoiser.chosen(image, self.request)
+        return Plan.whole(partial(denoiser.apply, image), denoiser.result, image.shape[1:])
+
+    def settled(self, image: LazyArray) -> Denoiser:
+        """A denoiser with nothing left for a tile to find by itself."""
+        denoiser = Denoiser.chosen(image, self.request)
+        if None not in denoiser.plan.params.values():
+            return denoiser
+        run = Run()
+        denoiser.apply(crops(image, SETTLING_CELLS, align=2), run)
+        return replace(denoiser, plan=denoiser.plan.with_found(run))
+
+    def tiled(self, image: LazyArray, budget: int) -> Plan:
+        denoiser = self.settled(image)
+        return Plan.local(denoiser, image, halo_of(denoiser, image), budget // self.bytes_per_cell(image))

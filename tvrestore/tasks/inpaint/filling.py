@@ -1,0 +1,167 @@
+"""An inpainting plan, and its use on the windows around holes."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from ... import registry, threads
+from ...errors import InputError, ParameterError
+from ...methods.inpaint._base import Holed
+from ...methods.spec import Method
+from ...operators import regions
+from ...operators.sampling import crops, push_pull
+from ...parameters import check_number
+from ...result import Result
+from ...solvers.run import Run
+from .. import arrays, runs
+from ..request import Request
+from ..scaling import Scaling, precision
+from .hole_cues import HoleCues
+
+SAMPLE_CELLS, TRIAL_CELLS = 1 << 17, 1 << 14
+
+
+class _Window(NamedTuple):
+    """A box of some channels that is solved by itself. `wanted` is to be filled, and `lost` adds gaps that stay."""
+
+    channels: list[int]
+    box: tuple
+    wanted: ndarray
+    lost: ndarray
+
+
+def _indices(mask: ndarray) -> tuple[ndarray, ...]:
+    """As `np.nonzero`, but far quicker on a sparse mask."""
+    return np.unravel_index(np.flatnonzero(mask), mask.shape)
+
+
+def _alike(hole: ndarray, gaps: ndarray | None, count: int) -> list[list[int]]:
+    """The channels, grouped by the cells that they lack. A group shares its edges."""
+    masks = [mask for mask in (hole, hole if gaps is None else gaps | hole) if len(mask) > 1]
+    groups: list[list[int]] = []
+    for channel in range(count):
+        same = (g for g in groups if all(np.array_equal(mask[g[0]], mask[channel]) for mask in masks))
+        if (group := next(same, None)) is None:
+            groups.append([channel])
+        else:
+            group.append(channel)
+    return groups
+
+
+@dataclass(frozen=True)
+class Filler:
+    """A method with its parameters, in the data's units. `scale` is the range of the known values."""
+
+    method: str
+    solver: str
+    params: dict[str, Any]
+    sigma: float | None
+    steps: tuple[float, ...]
+    scale: float
+
+    @classmethod
+    def chosen(cls, image: Any, hole: Any, request: Request) -> "Filler":
+        """Complete a request from a sample. `image` and `hole` need only have a shape and slice."""
+        if image.dtype.kind == "c":
+            raise InputError("its values are complex, and only real ones can be inpainted")
+        sigma, dims = check_number("sigma", request.sigma), arrays.solved_dims(image.shape[1:], request.slicewise)
+        usual = registry.LOCAL["inpaint"] if sigma else registry.implied("inpaint", request.solver, request.params)
+        entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
+        arrays.check_dims("inpaint", entry, dims)
+        if sigma and not {"weight", "denoise"} & set(entry.fields):
+            raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
+        sample = crops(image, SAMPLE_CELLS).astype(float)
+        sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
+        if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
+            sample = np.where(hole | ~np.isfinite(image), np.nan, image)
+        scaling, given = Scaling.of(sample, np.isfinite(sample)), entry.check(request.params)
+        scale, steps = scaling.scale, arrays.grid_steps(request.spacing, dims)
+        values, solver = entry.complete(given, HoleCues(sample, dims, sigma)), entry.solver(request.solver)
+        if entry.tune and not given.keys() >= entry.fields.keys():
+            data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)
+            data = data[(slice(None), *(size // 2 for size in data.shape[1:-dims]))]
+            lost = np.isnan(data).any(axis=0)
+            values |= (
+                entry.tune(Holed(np.nan_to_num(data), lost, steps, solver), entry.scaled(values, 1 / scale)) | given
+            )
+        return cls(entry.name, solver, values, sigma, steps, scale)
+
+    @property
+    def entry(self) -> Method:
+        """The method's entry in the registry."""
+        return registry.get("inpaint", self.method)
+
+    @property
+    def smooths_known(self) -> bool:
+        """Whether known cells change too."""
+        return bool(self.params.get("weight") or self.params.get("denoise"))
+
+    @property
+    def margin(self) -> int:
+        """How many cells around a hole the method reads."""
+        return self.entry.margin(self.entry.params(**self.params))
+
+    def apply(self, image: ndarray, hole: ndarray, run: Run) -> ndarray:
+        """Fill (channels, *space). `hole` has one channel, or one for each of the image's."""
+        run.scale, run.degree = self.scale, self.entry.degree
+        out = np.empty_like(image, arrays.float_type(image.dtype))
+        threads.by_rows(image.shape, lambda part: np.copyto(out[part], image[part]))
+        windows = sorted(self._windows(image, hole), key=lambda window: -window.lost.size)
+        tasks = [(window, run.beside()) for window in windows]
+        # Side by side if no window outweighs the others; else one at a time, each on all cores.
+        even = bool(windows) and windows[0].lost.size < 0.7 * sum(window.lost.size for window in windows)
+        list((threads.spread if even else map)(lambda task: self._fill(image, out, *task), tasks))
+        for _, own in tasks:
+            run.absorb(own)
+        return out
+
+    def _windows(self, image: ndarray, hole: ndarray) -> Iterator[_Window]:
+        dims, everything = len(self.steps), (slice(None),) * len(self.steps)
+        gaps = None if arrays.all_finite(image) else ~np.isfinite(image)
+        for channels, index in itertools.product(_alike(hole, gaps, len(image)), np.ndindex(image.shape[1:-dims])):
+            wanted = hole[(channels[0] % len(hole), *index)]
+            lost = wanted if gaps is None else wanted | gaps[(channels[0], *index)]
+            if lost.all():
+                if wanted.any():
+                    raise InputError(
+                        "the hole covers everything in a band or slice, so nothing is left to fill it from"
+                    )
+                continue
+            for box in [everything] if self.smooths_known else regions.windows(wanted, self.margin):
+                if lost[box].all():  # a hole deep inside nodata must look further
+                    alone = np.zeros_like(wanted)
+                    alone[box] = wanted[box]
+                    yield _Window(channels, (*index, *everything), alone, lost)
+                else:
+                    yield _Window(channels, (*index, *box), wanted[box], lost[box])
+
+    def _fill(self, image: ndarray, out: ndarray, window: _Window, run: Run) -> None:
+        channels, box, wanted, lost = window
+        part = image[(slice(None), *box)]
+        part = part if len(channels) == len(image) else part[channels]
+        rim = _indices(regions.dilate(lost, 1) ^ lost) if lost.any() else ([0],) * lost.ndim
+        offsets = np.median([plane[rim].astype(float) for plane in part], axis=1)
+        data = Scaling(offsets.reshape(-1, *(1,) * lost.ndim), self.scale).apply(part, precision(run.tol, lost.ndim))
+        data.reshape(len(data), -1)[:, np.flatnonzero(lost)] = 0
+        unknown = lost
+        if not self.smooths_known and (lost != wanted).any():
+            # Nodata that is to stay is unknown near the hole. Further off, a rough fill stands in for it.
+            data = push_pull(data, ~lost[None])
+            unknown = lost & regions.dilate(wanted, self.margin // 2)
+            data[:, unknown] = 0
+        params = self.entry.params(**self.entry.scaled(self.params, 1 / self.scale))
+        filled = self.entry.solve(Holed(data, unknown, self.steps, self.solver), params, run)
+        changed = _indices(wanted | ~lost if self.smooths_known else wanted)
+        for channel, plane, offset in zip(channels, filled, offsets):
+            values = plane[changed].astype(float)
+            if not np.isfinite(values).all():
+                raise runs.diverged(self.method)
+            out[(channel, *box)][changed] = values * self.scale + offset
+
+    def result(self, image: ndarray, run: Run) -> Result:
+        """The record of a finished run."""
+        return runs.finish(image, self.entry, self.solver, self.params, self.sigma, run)

@@ -1,6 +1,7 @@
 """The manual's commands, the examples, and the package's own structure."""
 
 import ast
+import graphlib
 import os
 import re
 import runpy
@@ -9,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from importlib.util import resolve_name
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,23 @@ import tvrestore
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A part may import those in later tiers, and no other.
-TIERS = [{part} for part in "cli compare jobs report io api tasks tiling noise registry methods solvers".split()]
+TIERS = [
+    {part}
+    for part in [
+        "cli",
+        "compare",
+        "jobs",
+        "report",
+        "io",
+        "api",
+        "tasks",
+        "tiling",
+        "noise",
+        "registry",
+        "methods",
+        "solvers",
+    ]
+]
 TIERS += [{"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
 TIERS += [{"errors", "result", "threads", "lazy"}]
 
@@ -106,22 +124,44 @@ def test_a_paper_experiment_runs(tmp_path):
     assert (tmp_path / "dss_spline.png").exists()
 
 
-def test_imports_point_one_way():
-    tier, package, seen = (
-        {part: k for k, parts in enumerate(TIERS) for part in parts},
-        Path(tvrestore.__file__).parent,
-        set(),
-    )
-    for path in package.rglob("*.py"):
-        here = path.relative_to(package).with_suffix("").parts
+def imports(package):
+    """The modules of a package that each of its modules imports, by any kind of statement in any place."""
+    paths = {".".join(path.relative_to(package.parent).with_suffix("").parts): path for path in package.rglob("*.py")}
+    modules = {name.removesuffix(".__init__") for name in paths}
+    graph = {}
+    for name, path in paths.items():
+        named = set()
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(here) and here[0] in tier:
-                seen |= {
-                    (here[0], name.split(".")[0])
-                    for name in ([node.module] if node.module else [a.name for a in node.names])
-                }
-    assert ("cli", "jobs") in seen and {path.stem for path in package.glob("[!_]*")} - {"configs", "py"} == set(tier)
-    assert [(a, b) for a, b in seen if b != "__version__" and a != b and tier[b] <= tier[a]] == []
+            if isinstance(node, ast.Import):
+                named |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+                named |= {own if (own := f"{base}.{alias.name}") in modules else base for alias in node.names}
+        graph[name.removesuffix(".__init__")] = named & modules
+    return graph
+
+
+def test_the_import_graph_sees_absolute_and_late_imports(tmp_path):
+    (package := tmp_path / "top").mkdir()
+    (package / "a.py").write_text("import top.b")
+    (package / "b.py").write_text("def late():\n    from top import c")
+    (package / "c.py").write_text("from .a import name")
+    assert imports(package) == {"top.a": {"top.b"}, "top.b": {"top.c"}, "top.c": {"top.a"}}
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(imports(package)).prepare()
+
+
+def test_imports_point_one_way_and_make_no_cycle():
+    package = Path(tvrestore.__file__).parent
+    graph = imports(package)
+    graphlib.TopologicalSorter(graph).prepare()
+
+    tier = {part: k for k, parts in enumerate(TIERS) for part in parts}
+    assert {path.stem for path in package.glob("[!_]*")} - {"configs", "py"} == set(tier)
+    part = {name: f"{name}.".split(".")[1] for name in graph}
+    crossings = {(part[a], part[b]) for a in graph for b in graph[a] if {part[a], part[b]} <= set(tier)}
+    assert ("cli", "jobs") in crossings
+    assert [(a, b) for a, b in crossings if a != b and tier[b] <= tier[a]] == []
 
 
 def test_everything_public_is_documented():

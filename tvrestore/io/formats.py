@@ -81,9 +81,9 @@ FORMATS = {
     "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "top", ANY, None, frames=True, streams=True),
     "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", **_NIFTI),
     "nifti-gz": Format((".nii.gz",), NEVER, "volumes.nifti", **_NIFTI),
-    "zarr": Format((".zarr",), NEVER, "volumes.zarrs", "place nodata unit", ANY, side=1e18, streams=True, **_VOLUME),
+    "zarr": Format((".zarr",), NEVER, "volumes.stores", "place nodata unit", ANY, side=1e18, streams=True, **_VOLUME),
     "ome-zarr": Format(
-        (".ome.zarr",), NEVER, "volumes.zarrs", "spacing time nodata unit", ANY, side=math.inf, streams=True, **_VOLUME
+        (".ome.zarr",), NEVER, "volumes.stores", "spacing time nodata unit", ANY, side=math.inf, streams=True, **_VOLUME
     ),
     "fits": Format((".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "volumes.fits", "nodata unit", _REAL, **_VOLUME),
     "mrc": Format(

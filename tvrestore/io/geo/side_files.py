@@ -13,6 +13,7 @@ from ...errors import InputError, brief
 from .. import formats
 from ..picture import Picture
 from ..source import Source
+from .band_facts import with_band_facts
 from .grids import Grid, System
 
 LAYERS = (".dbf", ".shx", ".prj", ".cpg")  # the rest of a Shapefile
@@ -36,20 +37,6 @@ def beside(path: Path) -> list[Path]:
     choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
     choices += [[path.with_suffix(end)] for end in LAYERS if path.suffix.lower() in (".shp", ".asc")]
     return [name for name in map(_found, choices) if name]
-
-
-def with_band_facts(picture: Picture, bands: list[dict[str, str]]) -> Picture:
-    """The picture with GDAL's `scale`, `offset`, `unittype` and `nodatavalue` for each channel, where given."""
-    coding, every = picture.coding, [*bands, *[{}] * picture.channels][: picture.channels]
-    for name, usual in (("scale", 1), ("offset", 0)):
-        if any(name in band for band in every):
-            coding = replace(coding, **{name: tuple(float(band.get(name, usual)) for band in every)})  # type: ignore[arg-type]
-    if not all(np.isfinite([*coding.scale, *coding.offset])) or not all(coding.scale):
-        raise InputError("its scale is zero or not finite, so its values mean nothing")
-    if len(markers := {band["nodatavalue"] for band in every if "nodatavalue" in band}) > 1:
-        raise InputError("its bands have different nodata values; give them one, or split the file")
-    coding = replace(coding, unit=every[0].get("unittype") or coding.unit)
-    return replace(picture, coding=coding, nodata=float(markers.pop()) if markers else picture.nodata)
 
 
 def _world(path: Path) -> ndarray:

@@ -44,7 +44,7 @@ def picture_of(group: Any, path: Path) -> Picture:
     for axis, guess, step in zip(described, zarrs.named_axes([axis["name"] for axis in described]), steps):
         kind = axis["type"] if axis.get("type") in ("space", "time", "channel") else guess.kind
         axes.append(Axis(kind) if kind == "channel" else Axis(kind, abs(step), units.named(axis.get("unit"))))
-    native = Pyramid(picture.data, group, path.absolute(), levels)
+    native = Pyramid(group[levels[0]], group, path.absolute(), levels)
     return replace(picture, format="ome-zarr", axes=tuple(axes), colours="bands", native=native)
 
 

@@ -5,16 +5,20 @@ import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
-from ...errors import InputError, listed, require
+from ...errors import InputError, require
+from ...lazy import Box
 from .. import limits
 from ..geo.grids import Grid, System
+from ..mapped import Lazy
 from ..picture import Axis, Coding, Kind, Native, Picture
-from ..source import How
+from ..source import decoding
 
 KINDS: dict[str, Kind] = dict.fromkeys(("c", "channel", "band"), "channel") | dict.fromkeys(("t", "time"), "time")  # type: ignore[assignment]
 PACKING = ("scale_factor", "add_offset")
@@ -50,8 +54,14 @@ def _nodata(array: Any) -> float | None:
     return None if marker is None or array.dtype.kind == "c" or math.isnan(marker) else float(marker)
 
 
+def _read(array: Any, box: Box) -> ndarray:
+    """A damaged chunk shows only now, long after the store was opened."""
+    with decoding("zarr"):
+        return array[box]
+
+
 def picture_of(array: Any) -> Picture:
-    """A picture whose data is the Zarr array itself."""
+    """A picture whose data is read from the Zarr array on slicing."""
     if array.dtype.kind not in "iufc" or not array.ndim or not array.size:
         raise InputError(f"it holds {array.dtype} of shape {array.shape}, not an array of numbers")
     limits.check_streamed(array.shape)
@@ -59,29 +69,19 @@ def picture_of(array: Any) -> Picture:
     axes = named_axes(names) if len(names) == array.ndim else (Axis("unknown"),) * array.ndim
     scale, offset = (float(array.attrs.get(name, usual)) for name, usual in zip(PACKING, (1, 0)))
     coding = Coding((scale,), (offset,), array.attrs.get("units"))
-    picture = Picture(array, "zarr", axes, coding, nodata=_nodata(array), native=Stored(array))
+    picture = Picture(
+        Lazy(array.shape, array.dtype, partial(_read, array)),
+        "zarr",
+        axes,
+        coding,
+        nodata=_nodata(array),
+        native=Stored(array),
+    )
     if "spatial:transform" not in array.attrs or len(picture.space) < 2:
         return picture
     system = System.named(text) if (text := array.attrs.get("proj:wkt2") or array.attrs.get("proj:code")) else None
     affine = np.array(array.attrs["spatial:transform"][:6], float).reshape(2, 3)
     return replace(picture, place=Grid((picture.space[-2], picture.space[-1]), affine, system))
-
-
-def read_folder(path: Path) -> Picture:
-    zarr = require("zarr", "cluster")
-    node = zarr.open(str(path.absolute()), mode="r")
-    if isinstance(node, zarr.Group):
-        from . import ome_zarr
-
-        if ome_zarr.multiscale(node):
-            return ome_zarr.picture_of(node, path)
-        arrays = [str(path / key) for key, one in node.members(max_depth=None) if isinstance(one, zarr.Array)]
-        raise InputError(f"it is a Zarr group; name one of its arrays: {listed(sorted(arrays))}")
-    return picture_of(node)
-
-
-def write(path: Path, picture: Picture, how: How) -> None:
-    raise InputError("only denoise, deblur, inpaint and reconstruct write Zarr; write .tif or .npy instead")
 
 
 def layout(picture: Picture) -> dict[str, Any]:

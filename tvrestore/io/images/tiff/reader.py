@@ -14,8 +14,8 @@ from tifffile import PHOTOMETRIC
 from ....errors import InputError
 from ....operators.casting import cast
 from ...colours import split_alpha, with_planes
+from ...geo.band_facts import with_band_facts
 from ...geo.grids import TIEPOINT, Grid
-from ...geo.side_files import with_band_facts
 from ...mapped import Lazy
 from ...picture import Colours, Picture
 from ...source import Source

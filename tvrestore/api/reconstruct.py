@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import listed
 from ..result import Result
 from ..tasks import runs
-from ..tasks.reconstruct import blunders, tiler
+from ..tasks.arrays import grid_steps
+from ..tasks.reconstruct import blunders, surveying, tiler
 from ..tasks.reconstruct.ground import Ground
 from ..tasks.request import Request
 from ..tiling import memory as memories
@@ -89,16 +89,29 @@ def reconstruct(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     run = runs.start_run(tol, max_iter, callback)
-    ground = Ground.checked(
-        shape, points, contours, vectors=vectors, tangents=tangents, spacing=spacing, breaklines=breaklines, flat=flat,
-        boundary=boundary, min=min, max=max, max_distance=max_distance, wrap=wrap,
-    )  # fmt: skip
-    wild = np.empty(0, int) if keep_blunders else blunders.find(ground.points, np.unique(ground.lines.values))
-    run.details["blunders"] = ground.points[wild].tolist()
+    contours = None if contours is None else surveying.checked_contours(contours)
+    points = surveying.table(points, 3, "points")
+    wild = np.empty(0, int) if keep_blunders else blunders.screen(points, contours or (), grid_steps(spacing, 2))
+    run.details["blunders"] = points[wild].tolist()
     if len(wild):
-        named = listed(f"{height:.12g} at ({row:g}, {column:g})" for row, column, height in ground.points[wild])
+        named = listed(f"{height:.12g} at ({row:g}, {column:g})" for row, column, height in points[wild])
         logging.getLogger("tvrestore").warning(f"wild heights are left out: {named}; keep_blunders keeps them")
-        ground = replace(ground, points=np.delete(ground.points, wild, axis=0))
+        points = np.delete(points, wild, axis=0)
+    ground = Ground.checked(
+        shape,
+        points,
+        contours,
+        vectors=vectors,
+        tangents=tangents,
+        spacing=spacing,
+        breaklines=breaklines,
+        flat=flat,
+        boundary=boundary,
+        min=min,
+        max=max,
+        max_distance=max_distance,
+        wrap=wrap,
+    )
     with runs.on_cores(jobs):
         request, budget = Request(method, solver, params), memories.budget(memory)
         return tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)

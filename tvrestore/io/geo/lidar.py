@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, listed, require
+from .. import opened
 from ..source import decoding
 from .features import Features
 from .grids import DOUBLES, KEYS, TEXT, System
@@ -34,7 +35,7 @@ def _system(header: Any) -> System | None:
 def read(path: Path, classes: Sequence[int] | None) -> Features:
     """The points of some classes. By default those are the ground's if there are any, and otherwise all but noise."""
     laspy, parts, counts = require("laspy", "geo"), [np.empty((0, 3))], np.zeros(256, int)
-    with decoding("las"), laspy.open(path) as file:
+    with opened(path) as stream, decoding("las"), laspy.open(stream, closefd=False) as file:
         for chunk in file.chunk_iterator(CHUNK):
             own = np.asarray(chunk.classification)
             if not classes and not counts[GROUND] and (own == GROUND).any():

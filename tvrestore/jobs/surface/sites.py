@@ -24,6 +24,7 @@ from ..paths import Job
 from . import gridding
 from .gridding import Siting
 
+MOST_NAMED = 6  # blunders in a warning
 log = logging.getLogger("tvrestore")
 
 
@@ -44,19 +45,38 @@ def is_sparse(path: Path) -> bool:
     return path.suffix.lower() in (*vectors.SUFFIXES, *lidar.SUFFIXES) or signals.is_table(path, signals.Columns())
 
 
-def _without_blunders(found: Features, where: Callable[[int], str]) -> tuple[Features, list[list[float]]]:
-    """The features without their wild heights, and those."""
-    wild = blunders.find(found.points, np.unique([level for level, _ in found.lines]))
-    if not len(wild):
-        return found, []
-    worst = wild[np.argsort(-np.abs(found.points[wild, 2] - np.median(found.points[:, 2])))]
-    named = [f"{found.points[k, 2]:.12g} ({where(k)})" for k in worst[:6]] + [""] * (len(wild) - 6)
-    log.warning(f"{len(wild):,} wild height(s) are left out: {listed(named, 6)}; --keep-blunders fits them too")
-    return replace(found, points=np.delete(found.points, wild, axis=0)), found.points[wild].tolist()
+@dataclass(frozen=True)
+class _Input:
+    """A file's features. `where` says where one of its points stands. A raster has none, as it is not screened."""
+
+    features: Features
+    where: Callable[[int], str] | None = None
 
 
-def _read(path: Path, options: Siting) -> tuple[Features, list[list[float]]]:
-    """An input's features, and the wild heights that were left out of them."""
+def _without_blunders(paths: Sequence[Path], inputs: list[_Input]) -> tuple[list[Features], list[list[float]]]:
+    """Each input's features without their wild heights, and those. All inputs are screened together."""
+    tables = [one.features.points if one.where else np.empty((0, 3)) for one in inputs]
+    points = np.concatenate(tables)
+    contours = [line for one in inputs for line in one.features.lines]
+    wild = blunders.screen(points[:, [1, 0, 2]] * [-1, 1, 1], contours, (1, 1))
+    wild = wild[np.argsort(-np.abs(points[wild, 2] - np.median(points[:, 2])))] if len(wild) else wild
+    kept, start = [], 0
+    for path, one, table in zip(paths, inputs, tables):
+        own = wild[(start <= wild) & (wild < start + len(table))] - start
+        start += len(table)
+        if not len(own) or not one.where:
+            kept.append(one.features)
+            continue
+        named = [f"{table[k, 2]:.12g} ({one.where(k)})" for k in own[:MOST_NAMED]] + [""] * (len(own) - MOST_NAMED)
+        with about(path):
+            log.warning(
+                f"{len(own):,} wild height(s) are left out: {listed(named, MOST_NAMED)}; --keep-blunders fits them too"
+            )
+        kept.append(replace(one.features, points=np.delete(table, own, axis=0)))
+    return kept, points[np.sort(wild)].tolist()
+
+
+def _read(path: Path, options: Siting) -> _Input:
     table = None
     if path.suffix.lower() in vectors.SUFFIXES:
         found = vectors.read(path, options.field, options.layer)
@@ -66,14 +86,14 @@ def _read(path: Path, options: Siting) -> tuple[Features, list[list[float]]]:
         table = signals.read_table(path, signals.Columns((), options.delimiter, options.decimal))
         found = features.from_table(table, options.columns.split(",") if options.columns else ())
     else:
-        return _read_raster(path, options), []
+        return _Input(_read_raster(path, options))
 
     def where(k: int) -> str:
         if table and found.origins is not None:
             return f"line {table.line(int(found.origins[k]))}"
         return "at {:.10g}, {:.10g}".format(*found.points[k, :2])
 
-    return (found, []) if options.keep_blunders else _without_blunders(found, where)
+    return _Input(found, where)
 
 
 def _read_raster(path: Path, options: Siting) -> Features:
@@ -150,53 +170,84 @@ def _outlines(path: Path, grid: Grid, middle: float | None) -> list[list[ndarray
     return found
 
 
-def load(inputs: Sequence[Path], options: Siting) -> Site:
-    """Read the inputs, choose the grid, and bring everything into its coordinates."""
-    found, wild = list[Features](), list[list[float]]()
-    for path in inputs:
-        with about(path):
-            one, left_out = _read(path, options)
-            found, wild = [*found, one], wild + left_out
-            if not len(one.points) and not len(one.places()):
-                raise InputError("it holds no heights or vectors")
-    grid, system = None, System.named(options.crs) if options.crs else None
+def _warn_of_idle_options(paths: Sequence[Path], options: Siting) -> None:
+    has_raster = not all(path == io.STREAM or is_sparse(path) for path in paths)
+    if options.mask and not has_raster:
+        log.warning("--mask has no effect here: it is for a raster input. --boundary cuts the surface to an outline")
+    if options.invert_mask and not (options.mask and has_raster):
+        log.warning("--invert-mask has no effect without a raster input and its --mask")
+    if options.classes and not any(path.suffix.lower() in lidar.SUFFIXES for path in paths):
+        log.warning("--classes has no effect here: it is for LAS and LAZ files")
+
+
+def _given_grid(inputs: Sequence[Features], options: Siting) -> tuple[Grid | None, System | None]:
+    """The grid of --like or of a raster input, if one holds; and the coordinate system to work in."""
+    system = System.named(options.crs) if options.crs else None
+    grid = None
     if options.like:
         with about(options.like):
             grid = surfaces.grid_of(io.peek(options.like, Path) or io.read(options.like))
     elif not options.sets_grid:
-        grid = next((one.grid for one in found if one.grid and not (system and system.differs(one.system))), None)
+        grid = next((one.grid for one in inputs if one.grid and not (system and system.differs(one.system))), None)
     if grid and system and system.differs(grid.system):
         raise ParameterError("--crs differs from the coordinate system of --like; give only one of them")
-    system = (grid and grid.system) or system or next((one.system for one in found if one.system), None)
+    return grid, (grid and grid.system) or system or next((one.system for one in inputs if one.system), None)
+
+
+def _middle_longitude(inputs: Sequence[Features], grid: Grid | None, options: Siting) -> float:
+    if options.bounds:
+        return (options.bounds[0] + options.bounds[2]) / 2
+    if grid:
+        return float(grid.to_map(np.array([grid.shape]) / 2 - 0.5)[0, 0])
+    return gridding.middle_longitude(inputs)
+
+
+def _on_grid(inputs: list[Features], grid: Grid) -> Features:
+    """All features as one, in rows and columns. The list is emptied on the way, so that a large cloud is held once."""
+    placed = [inputs.pop(0).in_cells(grid) for _ in range(len(inputs))]
+    points = np.concatenate([one.points for one in placed])
+    vectors = np.concatenate([one.vectors for one in placed])
+    tangents = np.concatenate([one.tangents for one in placed])
+    for rows in (vectors, tangents):
+        rows[:, 2:] = grid.turn(rows[:, 2:])
+    return Features(points, [line for one in placed for line in one.lines], vectors, tangents)
+
+
+def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[_Input], Grid | None, System | None, float | None]:
+    """The inputs in one coordinate system, any grid that is given, that system, and on a globe the middle longitude."""
+    inputs = []
+    for path in paths:
+        with about(path):
+            inputs.append(_read(path, options))
+            if not len(inputs[-1].features.points) and not len(inputs[-1].features.places()):
+                raise InputError("it holds no heights or vectors")
+    found = [one.features for one in inputs]
+    grid, system = _given_grid(found, options)
+    is_placed = grid is None or grid.placed
     for k, one in enumerate(found):
-        if one.system and system and one.system.differs(system) and not (grid and not grid.placed):
-            with about(inputs[k]):
+        if is_placed and one.system and system and one.system.differs(system):
+            with about(paths[k]):
                 found[k] = one.moved(one.system.convert(one.places(), system))
     middle = None
-    if system and system.geographic and (grid is None or grid.placed):  # longitudes that differ by 360 are one place
-        middle = float(grid.to_map(np.array([grid.shape]) / 2 - 0.5)[0, 0]) if grid else None
-        middle = (options.bounds[0] + options.bounds[2]) / 2 if options.bounds else middle
-        middle = gridding.middle_longitude(found) if middle is None else middle
+    if is_placed and system and system.geographic:  # longitudes that differ by 360 are one place
+        middle = _middle_longitude(found, grid, options)
         found = [_turned(one, middle) for one in found]
+    return [replace(one, features=own) for one, own in zip(inputs, found)], grid, system, middle
+
+
+def load(paths: Sequence[Path], options: Siting) -> Site:
+    """Read the inputs, choose the grid, and bring everything into its coordinates."""
+    _warn_of_idle_options(paths, options)
+    inputs, grid, system, middle = _gathered(paths, options)
+    # A blunder may lie far from the rest, so it must go before the grid is chosen.
+    found, wild = ([one.features for one in inputs], []) if options.keep_blunders else _without_blunders(paths, inputs)
+    del inputs
     grid = replace(grid, system=system) if grid else gridding.new_grid(found, system, options)
     gridding.check_globe(grid, options.wrap)
     if math.prod(grid.shape) > limits.MAX_STREAMED:
-        raise InputError(
-            f"the grid would have over {limits.MAX_STREAMED:,} cells; give a larger --cell, or smaller --bounds"
-        )
-    del one
-    found = [found.pop(0).in_cells(grid) for _ in inputs]
-    points, vectors, tangents = (
-        np.concatenate([getattr(one, name) for one in found]) for name in ("points", "vectors", "tangents")
-    )
-    for rows in (vectors, tangents):
-        rows[:, 2:] = grid.turn(rows[:, 2:])
-    named = {name: getattr(options, name) for name in ("breaklines", "flat", "boundary")}
+        remedy = "give a larger --cell, or smaller --bounds"
+        raise InputError(f"the grid would have over {limits.MAX_STREAMED:,} cells; {remedy}")
+    data = _on_grid(found, grid)
+    named = {"breaklines": options.breaklines, "flat": options.flat, "boundary": options.boundary}
     outlines = {name: _outlines(path, grid, middle) for name, path in named.items() if path}
-    return Site(
-        grid,
-        Features(points, [line for one in found for line in one.lines], vectors, tangents),
-        options,
-        outlines,
-        wild,
-    )
+    return Site(grid, data, options, outlines, wild)

@@ -4,12 +4,14 @@ A real peak lifts its neighbours too, and a cliff leaves many on each side, so n
 """
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy import ndarray
 
 NEIGHBOURS = 10
 SCREENED = 20_000  # of more points than this, only those that stand out in their block are looked at closely
+LATTICE = 9_999_991  # steps across a survey; a prime, so that no regular grid falls half way between two
 FACTOR = 5  # times the miss that nine points in ten stay under
 
 
@@ -41,7 +43,22 @@ def _misses(points: ndarray, chosen: ndarray, near: ndarray) -> tuple[ndarray, n
     return points[chosen, 2] - level[:, 0] - plane[:, 0, 0], left
 
 
-def find(points: ndarray, levels: ndarray) -> ndarray:
+def screen(points: ndarray, contours: Iterable[tuple[float, object]], spacing: Sequence[float]) -> ndarray:
+    """The indices of the wild ones among rows of (down, across, height). A step along those is `spacing` long.
+
+    The command and the function both ask this, of all the data that they were given, on the grid or beyond it.
+    """
+    if not len(points):
+        return np.empty(0, int)
+    placed = points.copy()
+    placed[:, :2] -= points[:, :2].min(axis=0)
+    placed[:, :2] *= spacing
+    # On a lattice many neighbours are equally near. Rounding makes the choice among them the same in any unit.
+    placed[:, :2] = np.rint(placed[:, :2] * (LATTICE / (placed[:, :2].max() or 1)))
+    return _find(placed, np.unique([level for level, _ in contours]))
+
+
+def _find(points: ndarray, levels: ndarray) -> ndarray:
     """The indices of the wild ones among rows of (x, y, height). Beside contours of some `levels`, only absurd ones."""
     from scipy.spatial import KDTree
 

@@ -71,6 +71,7 @@ class Ground:
             raise ParameterError(f"min must be below max, and {low:g} is not below {high:g}")
         limits = (-np.inf if low is None else low, np.inf if high is None else high)
         data = surveying.on_grid(size, steps, points, contours, vectors, tangents, wrap)
+        surveying.warn_of_bounds(np.concatenate([data[0][:, 2], data[1].values]), low, high)
         if not len(data[0]) + len(data[1].values):
             log.info("no height is given, so the surface is put at 0 at the first vector")
         cuts = shapes.segments(

@@ -34,12 +34,17 @@ def inside(places: ndarray, shape: Sequence[int], shift: Any = (0, 0)) -> ndarra
     return down & across
 
 
-def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> Heights:
-    """The contours' vertices, with more where segments are long, each with its share of the length."""
+def checked_contours(contours: Iterable) -> list[tuple[float, Any]]:
+    """Each contour's level, with its vertices as they were given."""
     try:
-        pairs = [(float(level), vertices) for level, vertices in contours]
+        return [(float(level), vertices) for level, vertices in contours]
     except (TypeError, ValueError) as error:
         raise InputError("contours must be pairs of a level and an array of (row, column) vertices") from error
+
+
+def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> Heights:
+    """The contours' vertices, with more where segments are long, each with its share of the length."""
+    pairs = checked_contours(contours)
     lines = [table(vertices, 2, "a contour's vertices") for _, vertices in pairs]
     levels = table([[level] for level, _ in pairs], 1, "contour levels")[:, 0]
     vertices = np.concatenate([np.empty((0, 2)), *lines])
@@ -105,6 +110,13 @@ def on_grid(
         log.warning(f"{outside} point(s) lie outside the grid, and are left out")
     _warn_of_conflicts(points)
     return points, lines, vectors, tangents
+
+
+def warn_of_bounds(heights: ndarray, low: float | None, high: float | None) -> None:
+    """A few heights beyond a bound are noise. Most of them show that the bound is wrong."""
+    for name, side, bound, is_beyond in (("min", "below", low, np.less), ("max", "above", high, np.greater)):
+        if bound is not None and heights.size and (share := is_beyond(heights, bound).mean()) > 0.5:
+            log.warning(f"{share:.0%} of the heights lie {side} --{name} {bound:g}, so the surface cannot follow them")
 
 
 def check_span(data: Survey) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from .. import registry, threads
+from .. import noise, registry, threads
 from ..atomic import write_text
 from ..compare import cases, contest, entries
 from ..compare.baselines import BASELINES
@@ -27,6 +27,12 @@ from . import options as shared
 from .types import PATH, Number
 
 OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
+ONLY_FOR = {
+    "noise": ("denoise", "deblur"),
+    "bayer": ("denoise",),
+    "labels": ("inpaint",),
+    "wrap": ("inpaint", "reconstruct"),
+}
 Source = tuple[str, Path, Callable[[], cases.Case]]
 Table = tuple[str, list[Standing]]
 
@@ -53,6 +59,8 @@ class Shown(NamedTuple):
 @click.option("--add-noise", type=Number(positive=True), metavar="S", help="Take INPUT as clean, and add this noise.")
 @click.option("--seed", type=Number(kind=int), default=0, metavar="N", help="For --add-noise.  [default: 0]")
 @click.option("--sigma", type=Number(), help="Tell every method the noise level.  [default: estimated]")
+@click.option("--noise", type=click.Choice(noise.NAMES), help="Tell every method the kind of noise.  [default: auto]")
+@shared.bayer
 @click.option("--sweep", metavar="NAME=FROM:TO:STEPS", help="Try a range of one parameter.")
 @click.option("--report", type=PATH, help="Write one self-contained HTML page.")
 @click.option("--figure", type=PATH, help="Write a montage; with --sweep and no --plot, the sweep's plot.")
@@ -61,6 +69,8 @@ class Shown(NamedTuple):
 @click.option("--save-config", type=PATH, help="Write the winner as a file for --config.")
 @shared.psf
 @shared.masking
+@shared.labels
+@shared.wrap
 @shared.siting
 @shared.stopping
 @shared.volumes
@@ -85,6 +95,9 @@ def command(**options: Any) -> int:
     if options["psf"] and task != "denoise":
         raise ParameterError("--psf compares the deblurring of images, and goes with no mask or points")
     task = "deblur" if options["psf"] else task
+    for name, tasks in ONLY_FOR.items():
+        if options[name] and task not in tasks:
+            raise ParameterError(f"--{name} is for comparing {' or '.join(tasks)}, and these inputs compare {task}")
     swept, chosen = _entries(task, options)
     parts = {"request": Request, "masking": Masking, "siting": sites.Siting}
     terms = shared.gathered(Terms, options, **{name: shared.gathered(kind, options) for name, kind in parts.items()})
@@ -94,13 +107,15 @@ def command(**options: Any) -> int:
     rows = [row for _, table in tables for row in table]
     if shown and len(tables) > 1:
         tables.append((f"Means over {len(tables)} images", means(rows, shown.key)))
-    _print(tables, options)
-    if options["csv"]:
-        records.write_csv(options["csv"], [row.record() for _, table in tables for row in table])
-    if shown:
-        _draw(tables, shown, swept, chosen, options)
-        if options["save_config"]:
+    try:  # the files come first, since whoever reads standard output may stop early
+        if options["csv"]:
+            records.write_csv(options["csv"], [row.record() for _, table in tables for row in table])
+        if shown:
+            _draw(tables, shown, swept, chosen, options)
+        if shown and options["save_config"]:
             write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, terms.request, task))
+    finally:
+        _print(tables, options)
     return FAILED if any(row.error for row in rows) else 0
 
 
@@ -153,6 +168,7 @@ def _hold(sources: list[Source], chosen: list[Entry], options: dict[str, Any]) -
             try:
                 with sites.about(Path(source)):
                     case = load()
+                    contest.warn_of_estimates(case, chosen)
             except Exception as error:
                 # Both `about` and the reader may have named the file already.
                 message = batch.explain(error).removeprefix(f"{source}: ").removeprefix(f"{source}: ")

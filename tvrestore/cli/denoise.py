@@ -6,7 +6,6 @@ import click
 
 from .. import noise
 from ..jobs import denoising
-from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import options as shared
 from .restoring import restore
@@ -17,12 +16,10 @@ from .types import PATH, Number
 @click.command("denoise", cls=Sectioned)
 @shared.inputs
 @shared.output
-@click.option("--sigma", type=Number(), help="The noise level, in the file's units.  [default: estimated]")
+@click.option("--sigma", type=Number(), help="The level of white noise, in the file's units.  [default: measured]")
 @click.option("--strength", type=Number(), help="Scales the automatic weight: above 1 is smoother.")
 @click.option("--noise", type=click.Choice(noise.NAMES), help="The kind of noise, if you know it.  [default: auto]")
-@click.option(
-    "--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="The input is a raw mosaic with this order."
-)
+@shared.bayer
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
 @shared.residual
 @click.option(

@@ -1,7 +1,7 @@
 """Advice on command lines that are not what their author meant."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ import click
 from .. import io, registry
 from ..errors import InputError, ParameterError, TvrestoreError
 from ..io import formats
+from ..methods.spec import Method
+from ..tasks.denoise.denoiser import implied_method
 from ..tasks.request import Request
 
 GDAL = {
@@ -79,8 +81,27 @@ def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> No
     written = options["format"] or named or (formats.named(inputs[0]) if inputs[0] != io.STREAM else None)
     if options["quality"] and len(inputs) == 1 and written not in (None, "jpeg", "webp"):
         log.warning("--quality has no effect here: it is for JPEG and WebP")
+    if options.get("mask_tolerance") is not None and not options["mask_color"]:
+        log.warning("--mask-tolerance has no effect without --mask-color")
     given = request.params.keys() & registry.get(task, request.method).fields
-    fields = registry.get(task, request.method or registry.implied(task, None, given)).fields
-    tuned = {name for name, field in fields.items() if field.tuned}
-    if request.strength not in (None, 1) and tuned <= given:
-        log.warning(f"--strength has no effect here: it scales {' and '.join(sorted(tuned))} only when not given")
+    implied = None if request.method else _implied(task, request)
+    if implied and implied != registry.DEFAULTS[task]:
+        cause = "--solver" if request.solver else "-p"
+        log.info(f"with {cause} and no -m the method is {implied}; for the default, add -m {registry.DEFAULTS[task]}")
+    if request.strength not in (None, 1):
+        _warn_of_idle_strength(registry.get(task, request.method or implied), given)
+
+
+def _implied(task: str, request: Request) -> str | None:
+    return implied_method(request) if task == "denoise" else registry.implied(task, request.solver, request.params)
+
+
+def _warn_of_idle_strength(method: Method, given: Collection[str]) -> None:
+    tuned = {name: field for name, field in method.fields.items() if field.tuned}
+    names = " and ".join(sorted(tuned))
+    if all(name in given for name in tuned):
+        log.warning(f"--strength has no effect here: it scales {names} only when not given")
+    elif all(name in given or field.default == 0 for name, field in tuned.items()):
+        log.warning(
+            f"--strength has no effect here: it scales {names}, which is 0; see 'tvrestore methods {method.name}'"
+        )

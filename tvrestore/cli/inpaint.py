@@ -17,8 +17,8 @@ from .types import Number
 @shared.output
 @shared.masking
 @click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
-@click.option("--labels", is_flag=True, help="The values are class codes: fill with those, and keep a palette.")
-@click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
+@shared.labels
+@shared.wrap
 @click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")
 @shared.model("inpaint")
 @shared.volumes

@@ -8,6 +8,7 @@ import click
 
 from .. import registry
 from ..io.convert import DTYPES
+from ..noise.bayer import PATTERNS
 from .types import COUNT, PATH, WRITTEN, Axis, Bytes, Colour, Format, Number, Psf
 
 Options = TypeVar("Options")
@@ -153,6 +154,11 @@ column = click.option(
     "--column", multiple=True, metavar="NAME", help="A table's column to restore, by name or number; repeatable."
 )
 residual = click.option("--residual", type=PATH, help="Write what was removed: the input less the output.")
+bayer = click.option(
+    "--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="The input is a raw mosaic with this order."
+)
+labels = click.option("--labels", is_flag=True, help="The values are class codes: fill with those, and keep a palette.")
+wrap = click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
 dialect = together(
     click.option(
         "--delimiter",

@@ -61,7 +61,7 @@ def _checked_maps(params: dict[str, Any], options: dict[str, Any]) -> dict[str, 
 @click.option("--min", type=Number(low=-math.inf), help="The lowest value that the surface may take.")
 @click.option("--max", type=Number(low=-math.inf), help="The highest value that it may take.")
 @click.option("--max-distance", type=Number(positive=True), help="Cells this far from all data are nodata.")
-@click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
+@shared.wrap
 @click.option("--keep-blunders", is_flag=True, help="Fit wild heights too, and do not leave them out.")
 @click.option("--validate", is_flag=True, help="Report the RMSE on data that is left out of the fit.")
 @click.option("--mask", type=PATH, help="For a raster input: white marks the cells that are not known.")

@@ -1,5 +1,6 @@
 """The flow that the restoring commands share: settings, jobs, results, and the exit status."""
 
+import logging
 import sys
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -68,13 +69,30 @@ def _sharers(options: dict[str, Any], inputs: int) -> int:
     return min(_cores(options), inputs)
 
 
+def _is_done(job: paths.Job) -> bool:
+    """Whether --skip-existing leaves a job out. An output that is older than its input stays too, with a warning."""
+    if job.output == io.STREAM or not job.output.exists():
+        return False
+    if job.input.is_file() and job.input.stat().st_mtime_ns > job.output.stat().st_mtime_ns:
+        message = f"{job.input} has changed since {job.output} was written; delete that to have it made again"
+        logging.getLogger("tvrestore").warning(message)
+    return True
+
+
+def _write_summary(path: Path, outcomes: list[Outcome]) -> None:
+    """An input that was skipped keeps the figures that an earlier summary has for it."""
+    earlier = records.row_for(records.read_csv(path) if any(one.skipped for one in outcomes) else [], "output")
+    rows = [(earlier(one.output) if one.skipped and one.output else {}) | one.record() for one in outcomes]
+    records.write_csv(path, rows, SUMMARY_COLUMNS)
+
+
 def execute(process: batch.Process, todo: list[paths.Job], options: dict[str, Any]) -> int:
     """Run the jobs, show and record their results, and return the exit status."""
     streaming = todo[0].output == io.STREAM
     if streaming and (options["json"] or sys.stdout.isatty()):
         clash = "--json needs it too" if options["json"] else "it is a terminal"
         raise ParameterError(f"the image would go to standard output, but {clash}; name a file with -o")
-    skipped = [options["skip_existing"] and not streaming and job.output.exists() for job in todo]
+    skipped = [options["skip_existing"] and _is_done(job) for job in todo]
     fresh = [job for job, skip in zip(todo, skipped) if not skip]
     done: list[Outcome] = []
     with (
@@ -88,7 +106,7 @@ def execute(process: batch.Process, todo: list[paths.Job], options: dict[str, An
     if len(todo) == 1 and not done[0].error and not options["json"] and not options["quiet"]:
         display.summary(done[0].record(), True, sys.stderr if streaming else sys.stdout)
     if options.get("summary"):
-        records.write_csv(options["summary"], map(Outcome.record, done), SUMMARY_COLUMNS)
+        _write_summary(options["summary"], done)
     if any(outcome.error for outcome in done):
         return FAILED
     return NOT_CONVERGED if options["strict"] and any(one.result and not one.result.converged for one in done) else 0

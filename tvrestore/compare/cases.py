@@ -14,7 +14,7 @@ from numpy import ndarray
 from .. import io, metrics
 from ..api.reconstruct import reconstruct
 from ..errors import InputError, TvrestoreError
-from ..io import convert
+from ..io import convert, limits
 from ..jobs import files, holes
 from ..jobs.deblurring import read_psf
 from ..jobs.degrade import damage, degrading
@@ -22,20 +22,26 @@ from ..jobs.paths import Job
 from ..jobs.settings import informed
 from ..jobs.surface import sites
 from ..metrics import Scores
+from ..noise import Gaussian
+from ..noise.recognition import recognise
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import float_type, grid_steps, solved_dims
 from ..tasks.cues import Cues
 from ..tasks.deblur import psf
 from ..tasks.deblur.task import Deblur
+from ..tasks.denoise.packing import Packing
 from ..tasks.denoise.sure import Probe, live_cells
 from ..tasks.denoise.task import Denoise
 from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
 from ..tasks.request import Request
 from ..tiling.execute import in_memory
+from ..tiling.memory import free_memory
 from ..tiling.protocols import Task
 from .baselines import BASELINES
 from .standings import Terms
+
+SURFACE_BYTES = 200  # for each cell: the truth, a surface, and the arrays of SSIM
 
 
 def flags(options: Mapping[str, Any], *names: str) -> list[str]:
@@ -60,7 +66,7 @@ class Denoising:
 
     def __init__(self, job: Job, terms: Terms) -> None:
         self.job, self.terms = job, terms
-        self.picture = picture = files.load(job.input, terms.channel_axis)
+        self.picture = picture = files.load(job.input, terms.channel_axis, codes=terms.request.labels)
         clean = picture if terms.add_noise else files.companion(job, "reference")
         self.reference = clean and files.Reference.of(clean, picture, terms.peak)
         values = picture.values()
@@ -86,7 +92,14 @@ class Denoising:
     def sigma(self) -> float:
         """The noise level, for baselines and for the risk estimate."""
         given = self.terms.request.sigma or self.terms.add_noise
-        return given or Cues(self.given, self.dims, None, {"coupling": "channel"}).sigma
+        packed = Packing.of(self.given, self.terms.request).view(self.given)
+        return given or Cues(packed, self.dims, None, {"coupling": "channel"}).sigma
+
+    def has_white_noise(self) -> bool:
+        if self.dims == 1:
+            return True
+        packed = Packing.of(self.given, self.terms.request).view(self.given)
+        return isinstance(recognise(packed, self.picture.colours == "rgb")[1], Gaussian)
 
     def _request(self, method: str, settings: Mapping[str, Any]) -> Request:
         return informed(self.terms.request, self.picture).updated({"method": method, **settings})
@@ -225,6 +238,10 @@ class Reconstruction:
         self.inputs, self.terms = inputs, terms
         self.siting = terms.siting if terms.siting.sets_grid else replace(terms.siting, like=terms.reference)
         self.site = sites.load(inputs, self.siting)
+        if (needed := math.prod(self.site.grid.shape) * SURFACE_BYTES) > free_memory():
+            rows, columns = self.site.grid.shape
+            grid = f"comparing on a grid of {columns:,}×{rows:,} cells needs {limits.size_text(needed)} of memory"
+            raise InputError(f"{grid}; give a larger --cell, or a smaller --size or --bounds")
         self.truth = self.site.raster(terms.reference, "reference")[None]
 
     def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
@@ -247,7 +264,7 @@ class Reconstruction:
         return replace(metrics.score(image, self.truth, self.terms.peak or metrics.peak_of(self.truth)), rmse=rmse)
 
     def commands(self) -> list[list[str]]:
-        names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal")
+        names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal", "wrap")
         return [
             ["tvrestore", "reconstruct", *map(str, self.inputs), "-o", "surface.tif", *flags(vars(self.siting), *names)]
         ]

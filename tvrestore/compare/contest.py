@@ -1,5 +1,6 @@
 """Run the entries on a case, and rank them."""
 
+import logging
 import shlex
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -66,6 +67,16 @@ def _shared(request: Request, task: str) -> dict[str, Any]:
     return {name: value for name, value in request.keywords().items() if name in OPTIONS[task]}
 
 
+def warn_of_estimates(case: Case, entries: Sequence[Entry]) -> None:
+    """Without a reference, entries are ranked by SURE, which holds only for white noise."""
+    if not isinstance(case, Denoising) or case.reference:
+        return
+    kinds = {case.terms.request.noise, *(entry.settings.get("noise") for entry in entries)}
+    if kinds - {None, "auto", "gaussian"} or not case.has_white_noise():
+        message = "the estimate of the error assumes white noise, so this ranking may be wrong; give --reference"
+        logging.getLogger("tvrestore").warning(message)
+
+
 def hold(
     case: Case, source: str, name: Path, entries: Sequence[Entry], keep: Keep, tick: Callable[[], None]
 ) -> list[Standing]:
@@ -95,6 +106,8 @@ def config_text(standings: Sequence[Standing], entries: Sequence[Entry], request
         **next(entry.settings for entry in entries if entry.label == winner.label),
         **(winner.result.params if winner.result else {}),
     }
+    if winner.result:  # the weights have it in them already
+        settings.pop("strength", None)
     if set(settings.get("balance", ())) == {1}:
         del settings["balance"]
     lines = {

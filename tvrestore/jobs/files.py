@@ -64,9 +64,9 @@ def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = F
     return picture.with_channel_axis(axis)
 
 
-def load(path: Path, channel_axis: ChannelAxis = "auto", variable: str | None = None) -> Picture:
+def load(path: Path, channel_axis: ChannelAxis = "auto", variable: str | None = None, codes: bool = False) -> Picture:
     """An input in memory, with its channel axis settled."""
-    return settle_channels(io.read(path, variable=variable), channel_axis)
+    return settle_channels(io.read(path, codes=codes, variable=variable), channel_axis)
 
 
 def fitting(task: Callable[[Request], Task], settings: Settings) -> Callable[[Picture], bool]:

@@ -1,12 +1,13 @@
 """Turn the paths on a command line into jobs."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import io
-from ..errors import InputError, ParameterError
+from ..errors import InputError, ParameterError, listed
 from ..io import formats
 from ..io.tables import table
 from ..io.video import frames as video
@@ -38,8 +39,13 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and not folders.format_of(path)
 
 
+def _tags(path: Path) -> set[str]:
+    """The marks of our commands in a file's name, such as "denoised"."""
+    return set(TAGS.values()) & set(path.name.split(".")[1:])
+
+
 def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> Iterator[Path]:
-    """A folder's images in order, without hidden files, earlier outputs and the `skipped` paths."""
+    """A folder's images and videos in order, without hidden files and the `skipped` paths."""
     avoid = {os.path.realpath(path) for path in skipped if path} - {os.path.realpath(folder)}
 
     def visit(here: Path) -> Iterator[Path]:
@@ -54,22 +60,39 @@ def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> 
             if is_folder(path):
                 if recursive and not path.is_symlink():
                     yield from visit(path)
-            elif not set(TAGS.values()) & set(path.name.split(".")[1:]) and (
-                formats.is_image(path) or (recursive and path.is_dir())
-            ):
+            elif formats.is_image(path) or path.suffix.lower() in video.CONTAINERS or (recursive and path.is_dir()):
                 yield path
 
     return visit(folder)
 
 
-def expand(inputs: Sequence[Path], recursive: bool, skipped: Iterable[Path | None] = ()) -> list[tuple[Path, Path]]:
+def _images_in(folder: Path, recursive: bool, skipped: Iterable[Path | None], tag: str | None) -> list[Path]:
+    """A folder's inputs. Videos and other commands' outputs are named. Our own, which have `tag`, need not be."""
+    images: list[Path] = []
+    videos: list[Path] = []
+    outputs: list[Path] = []
+    for path in walk(folder, recursive, skipped):
+        if _tags(path):
+            outputs += [] if tag in _tags(path) else [path]
+        else:
+            (videos if path.suffix.lower() in video.CONTAINERS else images).append(path)
+    for paths, kind in ((videos, "videos"), (outputs, "the outputs of another command")):
+        if paths:
+            message = f"{listed(paths)}: passed over, since {kind} are taken only when they are named"
+            logging.getLogger("tvrestore").warning(message)
+    return images
+
+
+def expand(
+    inputs: Sequence[Path], recursive: bool, skipped: Iterable[Path | None] = (), tag: str | None = None
+) -> list[tuple[Path, Path]]:
     """Each input file, with its name relative to the folder that it was found in."""
     found = []
     for path in inputs:
         if not is_folder(path):
             found.append((path, Path(path.name)))
-        elif files := [(file, file.relative_to(path)) for file in walk(path, recursive, skipped)]:
-            found += files
+        elif images := _images_in(path, recursive, skipped, tag):
+            found += [(image, image.relative_to(path)) for image in images]
         else:
             raise InputError(f"{path}: it holds no images{'' if recursive else '; --recursive looks deeper'}")
     return found
@@ -128,7 +151,7 @@ def plan(
         return folder / name.with_suffix(suffix) if folder and (batch or folder.is_dir()) else folder
 
     jobs = []
-    for path, name in expand(inputs, recursive, (*flagged.values(), *companions.values())):
+    for path, name in expand(inputs, recursive, (*flagged.values(), *companions.values()), TAGS[task]):
         stem, suffix = formats.split_name(path)
         is_dicom = folders.is_series(path) or (path.is_file() and formats.format_of(path) == "dicom")
         own = format or ("nifti-gz" if is_dicom else None)

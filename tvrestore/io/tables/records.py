@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,30 @@ def json_line(row: Mapping[str, Any]) -> str:
     return json.dumps(plain(row), allow_nan=False)
 
 
+class _AsWritten(str):
+    """A cell of an earlier table, which is safe already."""
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """The rows that `write_csv` wrote, to be written again. There are none if it cannot be read."""
+    try:
+        rows = (
+            list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig", "surrogateescape")))) if path.is_file() else []
+        )
+    except (OSError, csv.Error):
+        return []
+    return [{key: _AsWritten(cell) for key, cell in row.items() if key and cell} for row in rows]
+
+
+def row_for(rows: Iterable[dict[str, str]], key: str) -> Callable[[str], dict[str, str]]:
+    """A function that finds the row of `read_csv` which had some text under `key`. It is empty if none had."""
+    index = {row.get(key): row for row in rows}
+    return lambda text: index.get(_cell(text), {})
+
+
 def _cell(value: Any) -> Any:
+    if isinstance(value, _AsWritten):
+        return value
     value = plain(value)
     if isinstance(value, dict | list | bool):
         return json.dumps(value)

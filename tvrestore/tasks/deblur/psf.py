@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ...errors import InputError, ParameterError
+from ...errors import InputError, ParameterError, brief
 
 FORMS = "gaussian:S, gaussian:SY,SX, disc:R or motion:LENGTH,DEGREES"
+WIDEST = 1e6  # pixels
 FINE = 8  # samples a side in each cell, for shapes with sharp edges
 _SPEC = re.compile(r"(gaussian|dis[ck]|motion):([^@]*)(?:@(.*))?", re.IGNORECASE)
 
@@ -27,6 +28,8 @@ def parse(text: str) -> tuple[str, list[float], float]:
         angle = sizes.pop()
     if len(sizes) > (3 if kind == "gaussian" else 1) or not math.isfinite(sum(sizes) + angle) or min(sizes) < 0:
         raise ParameterError(f"'{text}' is not a blur; write {FORMS}, with sizes that are not negative")
+    if max(sizes) > WIDEST:
+        raise ParameterError(f"'{brief(text, 40)}' is wider than any image; its sizes are in pixels")
     return kind, sizes, angle
 
 

@@ -41,7 +41,7 @@ def usual_method(space: Sequence[int], dims: int) -> str | None:
     return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
 
 
-def _implied_method(request: Request) -> str | None:
+def implied_method(request: Request) -> str | None:
     """The method that a solver or parameters stand for, if none is named."""
     if request.method:
         return None
@@ -54,7 +54,7 @@ def _implied_method(request: Request) -> str | None:
 def method_for(request: Request, space: Sequence[int]) -> Method:
     """The method that a request names or implies, or else the default for data of this shape."""
     dims = arrays.solved_dims(space, request.slicewise)
-    return registry.get("denoise", request.method or _implied_method(request) or usual_method(space, dims))
+    return registry.get("denoise", request.method or implied_method(request) or usual_method(space, dims))
 
 
 def _mosaic_level(sites: Any, dims: int) -> float | None:
@@ -99,12 +99,17 @@ class _Terms:
         if request.noise == "rician" and sigma is not None:
             values = {"deviation": [sigma], **values}
         coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
-        is_older_default = _implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
+        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
             "auto",
             "camera",
         )
         is_free = _is_automatic(method, given) and not is_older_default
         return cls(method, given, values, sigma, strength, steps, coupling, is_free)
+
+    def is_recognised(self, kind: str | None) -> bool:
+        """Whether the kind of noise is ours to find."""
+        wants_recognition = kind == "auto" or (kind is None and self.sigma is None)
+        return wants_recognition and self.is_free and not self.values and len(self.steps) > 1
 
     @property
     def is_opponent(self) -> bool:
@@ -120,21 +125,23 @@ def _measured(image: Any, request: Request, terms: _Terms) -> tuple[Survey, Nois
     if kind not in (None, "auto"):
         survey = Survey(image, terms.is_opponent, kind)
         return survey, noises.KINDS[kind].measure(survey, terms.values)
-    wants_recognition = terms.sigma is None or kind == "auto"
-    if terms.is_free and not terms.values and len(terms.steps) > 1 and wants_recognition:
+    if terms.is_recognised(kind):
         return recognise(image, terms.is_opponent, bool(request.bayer))
     survey = Survey(image, terms.is_opponent, cells=GLANCE)
     return survey, Gaussian.measure(survey, terms.values)
 
 
-def _planned(survey: Survey, model: Noise, terms: _Terms, request: Request) -> tuple[Plan, Noise]:
+def _prepared(image: ndarray, noise: Noise, packing: Packing, steps: tuple[float, ...], run: Run) -> ndarray:
+    """A packed image, as the method will see it."""
+    return packing.finish(noise.prepare(image, partial(_fill, steps, run)))
+
+
+def _planned(survey: Survey, prepared: Survey, model: Noise, terms: _Terms, request: Request) -> tuple[Plan, Noise]:
     """The plan for the data as the model prepares it, and the model with what that data shows."""
-    image, method, given, level = survey.image, terms.method, terms.given, terms.sigma
-    prepared = survey
-    if model.reshapes:
-        hint = survey.hint if survey.hint == "camera" else None  # the other kinds no longer look like themselves
-        evened = Through(image, partial(model.prepare, fill=partial(_fill, terms.steps, Run())))
-        prepared = Survey(evened, survey.opponent, hint, SECOND_LOOK)
+    image = survey.image
+    method = terms.method
+    given = terms.given
+    level = terms.sigma
     is_white = isinstance(model, Gaussian)
     if _is_automatic(method, given):
         model = model.with_shape(prepared)
@@ -162,29 +169,6 @@ def _planned(survey: Survey, model: Noise, terms: _Terms, request: Request) -> t
     return plan, model
 
 
-def _denoised(image: ndarray, plan: Plan, noise: Noise, run: Run) -> ndarray:
-    prepared = noise.prepare(image, partial(_fill, plan.steps, run))
-    solved = plan.apply(prepared, run, noise=noise)
-    return noise.restore(solved, image).astype(arrays.float_type(image.dtype), copy=False)
-
-
-def _findings(survey: Survey, plan: Plan, noise: Noise, terms: _Terms, kind: str | None) -> Findings:
-    """Only our own guess is judged: a user who sets the level, or lowers the strength, knows what will be left."""
-    description = describe(noise, survey, plan.sigma)
-    is_guess = _is_automatic(terms.method, terms.given) and terms.sigma is None and not terms.values
-    if not is_guess or plan.sigma is None or kind == "impulse" or len(plan.steps) == 1:
-        return Findings(description)
-    is_white = isinstance(noise, Gaussian)
-    if terms.strength < 1 and not is_white:
-        return Findings(description)
-    if is_white and (terms.strength < 1 or is_plainly_white(survey)):
-        return findings.of_white(description, survey.image, plan.sigma * max(terms.strength, 1))
-    named = None if kind in ("auto", "measured") else kind
-    return findings.by_trial(
-        description, survey, len(plan.steps), lambda part: _denoised(part, plan, noise, Run()), named
-    )
-
-
 @dataclass(frozen=True)
 class Denoiser:
     """A plan, behind a model of the noise."""
@@ -192,7 +176,7 @@ class Denoiser:
     plan: Plan
     noise: Noise
     packing: Packing
-    findings: Findings
+    findings: Findings = Findings("")
 
     @classmethod
     def chosen(cls, image: Any, request: Request) -> "Denoiser":
@@ -201,21 +185,51 @@ class Denoiser:
         image = packing.view(image)
         terms = _Terms.of(image, request, packing)
         survey, noise = _measured(image, request, terms)
-        plan, noise = _planned(survey, noise, terms, request)
-        is_guess = request.noise in (None, "auto") and terms.is_free and terms.sigma is None and not terms.values
-        if (
-            is_guess
-            and isinstance(noise, Gaussian)
-            and len(terms.steps) > 1
-            and is_overestimate(plan.sigma or 0, survey)
-        ):
-            plan, noise = _planned(survey, Measured.measure(survey, {}), terms, request)
-        return cls(plan, noise, packing, _findings(survey, plan, noise, terms, request.noise))
+        denoiser = cls._under(noise, survey, packing, terms, request)
+        is_recognised_as_white = (
+            terms.is_recognised(request.noise) and terms.sigma is None and isinstance(noise, Gaussian)
+        )
+        if is_recognised_as_white and is_overestimate(denoiser.plan.sigma or 0, survey):
+            return cls._under(Measured.measure(survey, {}), survey, packing, terms, request)
+        return denoiser
+
+    @classmethod
+    def _under(cls, noise: Noise, survey: Survey, packing: Packing, terms: _Terms, request: Request) -> "Denoiser":
+        prepared = survey
+        if noise.reshapes:
+            prepare = partial(_prepared, noise=noise, packing=packing, steps=terms.steps, run=Run())
+            hint = survey.hint if survey.hint == "camera" else None  # the other kinds no longer look like themselves
+            prepared = Survey(Through(survey.image, prepare), survey.opponent, hint, SECOND_LOOK)
+        denoiser = cls(*_planned(survey, prepared, noise, terms, request), packing)
+        return replace(denoiser, findings=denoiser._judged(survey, prepared, terms, request.noise))
+
+    def _judged(self, survey: Survey, prepared: Survey, terms: _Terms, kind: str | None) -> Findings:
+        """Only our own guess is tried: a user who sets the level, or lowers the strength, knows what will be left."""
+        sigma = self.plan.sigma
+        description = describe(self.noise, survey, sigma)
+        is_replay = "tails" in terms.values or not _is_automatic(terms.method, terms.given)
+        if sigma is None or is_replay:
+            return Findings(description)
+        if terms.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(prepared)):
+            return findings.of_given_level(description, terms.sigma, found, kind)
+        if terms.sigma is not None or terms.values or kind == "impulse" or len(terms.steps) == 1:
+            return Findings(description)
+        is_white = isinstance(self.noise, Gaussian)
+        if is_white and (terms.strength < 1 or is_plainly_white(survey)):
+            return findings.of_white(description, survey.image, sigma * max(terms.strength, 1))
+        if terms.strength < 1:
+            return Findings(description)
+        named = None if kind in ("auto", "measured") else kind
+        return findings.by_trial(description, survey, len(terms.steps), partial(self._denoised, run=Run()), named)
+
+    def _denoised(self, packed: ndarray, run: Run) -> ndarray:
+        prepared = _prepared(packed, self.noise, self.packing, self.plan.steps, run)
+        solved = self.plan.apply(prepared, run, noise=self.noise)
+        return self.noise.restore(solved, packed).astype(arrays.float_type(packed.dtype), copy=False)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Denoise (channels, *space)."""
-        denoised = _denoised(self.packing.pack(image), self.plan, self.noise, run)
-        return self.packing.unpack(denoised, image.shape)
+        return self.packing.unpack(self._denoised(self.packing.pack(image), run), image.shape)
 
     def values(self) -> dict[str, Any]:
         """The keyword arguments that, with the plan's method, solver and sigma, ask for it again."""

@@ -21,6 +21,7 @@ SLIGHT_OF_RMS, SLIGHT_OF_MEDIAN = 0.1, 0.7
 DOUBTFUL = 0.22  # the expected error of the level's logarithm from which the evidence counts as weak
 BURIED = 0.3  # and so it does where the noise is a smaller share of the usual detail
 LEFT_OVER = 0.5  # the share of the noise's level from which a result is said to hold it still
+MISTAKEN = 2.0  # the factor between a given and a measured level from which the user may have meant another unit
 PLAIN_TO_SEE = 0.6  # the share of the usual detail from which noise is plain to the eye
 
 
@@ -60,6 +61,16 @@ def _nothing_found(description: str, change: float, named: str | None) -> Findin
     if named:
         return Findings(description, warnings=(f"almost no {named} noise was found, {remedy}",))
     return Findings(description, notes=(f"almost no noise was found (sigma {change:.2g}), {remedy}",))
+
+
+def of_given_level(description: str, sigma: float, found: float, kind: str) -> Findings:
+    """Under a kind that transforms the data, `sigma` refers to the transformed data, which users seldom expect."""
+    if found / MISTAKEN <= sigma <= found * MISTAKEN:
+        return Findings(description)
+    meaning = f"with --noise {kind}, --sigma is the level of the transformed data, and not in the file's units"
+    return Findings(
+        description, (f"{meaning}. That level is about {figure(found)}; leave out --sigma, or use --strength",)
+    )
 
 
 def of_white(description: str, image: Any, sigma: float) -> Findings:

@@ -13,11 +13,16 @@ from ..request import Request
 
 @dataclass(frozen=True)
 class Packing:
-    """Turns (channels, *space) into real channels without stripes, and back."""
+    """Turns (channels, *space) into real channels without stripes, and back.
+
+    With `stripes_last`, the stripes stay until the noise is prepared. Removing them moves salt and pepper off black
+    and white, where they are looked for.
+    """
 
     is_complex: bool = False
     bayer: str | None = None
     stripes: str | None = None
+    stripes_last: bool = False
 
     @classmethod
     def of(cls, image: Any, request: Request) -> "Packing":
@@ -32,7 +37,7 @@ class Packing:
             raise InputError("--bayer needs a mosaic, which has one real channel")
         if image.dtype.kind == "c" and request.noise not in (None, "auto", "gaussian", "varying"):
             raise InputError(f"its values are complex, and {request.noise} noise is for real ones")
-        return cls(image.dtype.kind == "c", pattern, request.stripes)
+        return cls(image.dtype.kind == "c", pattern, request.stripes, request.noise == "impulse")
 
     def __bool__(self) -> bool:
         return bool(self.is_complex or self.bayer or self.stripes)
@@ -44,7 +49,11 @@ class Packing:
     def pack(self, image: ndarray) -> ndarray:
         image = np.concatenate([image.real, image.imag]) if self.is_complex else image
         image = bayer.split(image, self.bayer) if self.bayer else image
-        return stripes.removed(image, self.stripes) if self.stripes else image
+        return stripes.removed(image, self.stripes) if self.stripes and not self.stripes_last else image
+
+    def finish(self, prepared: ndarray) -> ndarray:
+        """What is left of packing once the noise is prepared."""
+        return stripes.removed(prepared, self.stripes) if self.stripes and self.stripes_last else prepared
 
     def unpack(self, solved: ndarray, shape: tuple[int, ...]) -> ndarray:
         if not self.is_complex:

@@ -13,6 +13,7 @@ import fills
 import frontier
 import instruments
 import limits
+import memory
 import noise_sweep
 import photographs
 import quality
@@ -34,7 +35,7 @@ BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
 PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding, surveys.lidar)
 FILLS = (fills.thin_holes, fills.wide_holes)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
-EVERY = (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles)
+EVERY = (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
 SUITES = {suite.__name__: suite for suite in EVERY}
 
 
@@ -54,7 +55,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
-    parser.add_argument("--method", help="the denoiser for tiles, if not the default")
+    parser.add_argument("--method", help="for tiles, a denoiser other than the default; for memory, one method")
     parser.add_argument("--vapoursynth", help="for frontier: a Python that has vapoursynth and vapoursynth-bm3dcpu")
     parser.add_argument("--plot", type=lambda name: Path(name).resolve(), help="for frontier: a PNG to write")
     options = parser.parse_args()

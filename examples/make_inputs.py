@@ -44,6 +44,8 @@ def main(folder, side=384):
     tifffile.imwrite(folder / "cells.tif", 5 * np.random.default_rng(1).poisson(cells(side) / 5).astype(np.uint16))
     volts = np.abs(np.arange(200) - 80) / 20 + rng.normal(0, 0.2, 200)
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
+    readings = ("" if 60 <= t < 66 else f"{np.sin(t / 20):.3f}" for t in range(200))
+    (folder / "gaps.csv").write_text("time,volts\n" + "".join(f"{t},{text}\n" for t, text in enumerate(readings)))
     for source, name, *damage in (
         ("clean.png", "noisy.png", "--noise", "camera", "--sigma", 20, "--jpeg", 92),
         ("clean.png", "blurred.png", "--blur", "gaussian:1.5", "--sigma", 2),

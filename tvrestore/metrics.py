@@ -124,7 +124,9 @@ def score(image: LazyArray, reference: LazyArray, peak: float, boxes: Sequence[t
     """
     everything = tuple(slice(0, size) for size in image.shape[1:])
     window = ssim_window(image.shape[1:])
-    clean, error, similarity = _Mean(), _Mean(), _Mean()
+    clean = _Mean()
+    error = _Mean()
+    similarity = _Mean()
     for wide, inner in boxes or [(everything, everything)]:
         ours, theirs = (array[(slice(None), *wide)] for array in (image, reference))
         if "c" in (ours.dtype.kind, theirs.dtype.kind):

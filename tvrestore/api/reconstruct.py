@@ -113,5 +113,6 @@ def reconstruct(
         wrap=wrap,
     )
     with runs.on_cores(jobs):
-        request, budget = Request(method, solver, params), memories.budget(memory)
+        request = Request(method, solver, params)
+        budget = memories.budget(memory)
         return tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)

@@ -23,7 +23,10 @@ COMMANDS = {
     "degrade": "Make test inputs from a clean image.",
     "methods": "List the methods, or explain one.",
 }
-FAILED, USAGE, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+USAGE = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
 
 
 def _load(name: str) -> click.Command:
@@ -60,7 +63,8 @@ def tvrestore() -> None:
 
 
 def _usage_message(error: click.UsageError, arguments: list[str]) -> str:
-    message, name = error.format_message(), arguments[0] if arguments else ""
+    message = error.format_message()
+    name = arguments[0] if arguments else ""
     if name not in COMMANDS:
         return f"{message}\nSee 'tvrestore --help'."
     if isinstance(error, click.NoSuchOption):
@@ -114,6 +118,7 @@ def main() -> NoReturn:
 def _keep_freed_memory() -> None:
     """Have glibc reuse the blocks that NumPy frees, rather than hand them back and fault them in again."""
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold = -1
+        mmap_threshold = -3
         libc.mallopt(mmap_threshold, 32 << 20)
         libc.mallopt(trim_threshold, 128 << 20)

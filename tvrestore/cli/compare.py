@@ -50,9 +50,13 @@ class Shown(NamedTuple):
 @shared.inputs
 @shared.scoring
 @click.option(
-    "-m", "--method", "methods", multiple=True, metavar="NAME[:KEY=VALUE,...]",
+    "-m",
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="NAME[:KEY=VALUE,...]",
     help="A method with any settings, or a baseline such as skimage-tv; repeatable.  [default: a short list]",
-)  # fmt: skip
+)
 @click.option("--all", "everything", is_flag=True, help="Run every method that suits the input.")
 @click.option("--baselines", is_flag=True, help="Add scikit-image's methods.")
 @click.option("--result", "results", multiple=True, type=PATH, help="Score another tool's output; repeatable.")
@@ -130,7 +134,8 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
     names = [*options["methods"], *(registry.names(task) if options["everything"] else ())]
     if not names and (options["sweep"] or not options["results"]):
         names = list(entries.SHORT_LISTS[task][: 1 if options["sweep"] else None])
-    swept, chosen = None, [entries.parse(task, text) for text in dict.fromkeys(names)]
+    swept = None
+    chosen = [entries.parse(task, text) for text in dict.fromkeys(names)]
     if options["sweep"]:
         swept, chosen = entries.swept(task, chosen, options["sweep"])
     chosen += [entries.parse(task, name) for name in BASELINES[task] if options["baselines"] and name not in names]
@@ -144,7 +149,8 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
 def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
-    inputs, others = options["inputs"], [*beside.values(), *options["results"]]
+    inputs = options["inputs"]
+    others = [*beside.values(), *options["results"]]
     read = [*inputs, *others, options["like"], options["psf"] if isinstance(options["psf"], Path) else None]
     found: list[Source] = []
     if task == "reconstruct":

@@ -62,7 +62,8 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
     if options["config"] is None:
         return flagged
     path = options["config"] = locate(options["config"])
-    stored, context = read(path), click.get_current_context()
+    stored = read(path)
+    context = click.get_current_context()
     known = {str(option.name): option for option in context.command.params if option.name not in NOT_STORED}
     try:
         params = stored.pop("params", {})

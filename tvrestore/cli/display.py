@@ -37,7 +37,8 @@ class _Messages(logging.Handler):
 def show_messages(quiet: bool) -> None:
     """Send notes and warnings to standard error. `quiet` leaves only the warnings."""
     logger = logging.getLogger("tvrestore")
-    logger.handlers, logger.propagate = [_Messages()], False
+    logger.handlers = [_Messages()]
+    logger.propagate = False
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 

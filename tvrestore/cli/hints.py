@@ -74,7 +74,8 @@ def for_foreign_flags(arguments: list[str]) -> str | None:
 
 def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> None:
     """Speak up about options that are allowed, but will not do what they seem to ask."""
-    inputs, output = options["inputs"], options["output"]
+    inputs = options["inputs"]
+    output = options["output"]
     named = formats.named(Path(output)) if output else None
     if options["format"] and named and named != options["format"]:
         log.warning(f"{output} will hold {options['format'].upper()}, whatever its name says, because of --format")

@@ -50,21 +50,28 @@ def model(task: str) -> Decorator:
     default = "see above" if task == "reconstruct" else registry.DEFAULTS[task]
     return together(
         click.option(
-            "-m", "--method", metavar="NAME",
+            "-m",
+            "--method",
+            metavar="NAME",
             shell_complete=lambda context, option, typed: [n for n in registry.names(task) if n.startswith(typed)],
             help=f"A name from 'tvrestore methods'.  [default: {default}]",
         ),
         click.option(
-            "-p", "--param", multiple=True, metavar="NAME=VALUE",
+            "-p",
+            "--param",
+            multiple=True,
+            metavar="NAME=VALUE",
             help="A parameter of the method, in the file's units. The others are chosen automatically.",
         ),
         click.option("--solver", metavar="NAME", help="One of the method's solvers."),
         stopping,
         click.option(
-            "--config", metavar="FILE|PRESET", shell_complete=_complete_presets,
+            "--config",
+            metavar="FILE|PRESET",
+            shell_complete=_complete_presets,
             help="A TOML file, or a preset such as photograph or microscopy. Flags win over it.",
         ),
-    )  # fmt: skip
+    )
 
 
 stopping = together(
@@ -103,13 +110,17 @@ finishing = together(
 inputs = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
 recursive = click.option("-r", "--recursive", is_flag=True, help="Enter subfolders too.")
 output = click.option(
-    "-o", "--output", type=click.Path(readable=False),
+    "-o",
+    "--output",
+    type=click.Path(readable=False),
     help="A file, '-' for standard output, or a folder for several inputs.  [default: beside the input]",
-)  # fmt: skip
+)
 psf = click.option(
-    "--psf", type=Psf(), metavar="FILE|SPEC",
+    "--psf",
+    type=Psf(),
+    metavar="FILE|SPEC",
     help="The blur: an image or array, gaussian:S (or one S per axis), disc:R, or motion:LENGTH,DEGREES.",
-)  # fmt: skip
+)
 variable = click.option("--variable", metavar="NAME", help="The NetCDF variable or FITS extension, of several.")
 large = together(
     click.option(
@@ -136,11 +147,13 @@ files = together(
 )
 volumes = together(
     click.option(
-        "--spacing", type=Number(kind=tuple, positive=True), metavar="Z,Y,X",
+        "--spacing",
+        type=Number(kind=tuple, positive=True),
+        metavar="Z,Y,X",
         help="The sides of a voxel.  [default: from the file, or equal]",
     ),
     click.option("--slicewise", is_flag=True, help="Treat a volume as separate images."),
-)  # fmt: skip
+)
 masking = together(
     click.option("--mask", type=PATH, help="White marks the hole. In a batch: one file, or a folder matched by name."),
     click.option(

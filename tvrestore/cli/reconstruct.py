@@ -94,7 +94,8 @@ def command(**options: Any) -> int:
     """
     params = config.merge("reconstruct", options)
     display.show_messages(options["quiet"])
-    inputs, output = options["inputs"], options["output"]
+    inputs = options["inputs"]
+    output = options["output"]
     siting = shared.gathered(sites.Siting, options)
     maps = _checked_maps(params, options)
     format = paths.output_format(output, options["format"]) or "tiff"

@@ -29,7 +29,8 @@ def _biharmonic(image: ndarray, hole: ndarray) -> ndarray:
 
 def _padded(restore: Callable[[ndarray], ndarray], image: ndarray, psf: ndarray) -> ndarray:
     """scikit-image takes the border to be periodic or dark, so each channel gets a rim, and a range from 0 to 1."""
-    low, span = np.nanmin(image, initial=0), np.nanmax(np.abs(image)) or 1
+    low = np.nanmin(image, initial=0)
+    span = np.nanmax(np.abs(image)) or 1
     rim = [(0, 0)] * (image.ndim - psf.ndim) + [(2 * size, 2 * size) for size in psf.shape]
     wide = np.pad(np.nan_to_num((image - low) / span), rim, "edge")
     for index in np.ndindex(wide.shape[: -psf.ndim]):

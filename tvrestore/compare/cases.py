@@ -62,10 +62,12 @@ def flags(options: Mapping[str, Any], *names: str) -> list[str]:
 class Denoising:
     """Images are (channels, *space). `ranked_by` is the key of the score to rank by."""
 
-    task, ranked_by = "denoise", "psnr"
+    task = "denoise"
+    ranked_by = "psnr"
 
     def __init__(self, job: Job, terms: Terms) -> None:
-        self.job, self.terms = job, terms
+        self.job = job
+        self.terms = terms
         self.picture = picture = files.load(job.input, terms.channel_axis, codes=terms.request.labels)
         clean = picture if terms.add_noise else files.companion(job, "reference")
         self.reference = clean and files.Reference.of(clean, picture, terms.peak)
@@ -157,7 +159,8 @@ class Denoising:
     def commands(self) -> list[list[str]]:
         """The commands that lead to a result. The last lacks only its method."""
         axis = "none" if self.terms.channel_axis is None else self.terms.channel_axis
-        source, layout = str(self.job.input), flags({"channel_axis": axis}, "channel_axis")
+        source = str(self.job.input)
+        layout = flags({"channel_axis": axis}, "channel_axis")
         layout += flags(vars(self.terms.request), "spacing", "slicewise")
         if not self.terms.add_noise:
             return [["tvrestore", self.task, source, *layout]]
@@ -173,7 +176,8 @@ class Deblurring(Denoising):
         super().__init__(job, terms)
         if not self.reference:
             raise InputError("deblurring can only be ranked against --reference, or on a sharp image with --add-noise")
-        given, steps = terms.request.psf, grid_steps(terms.request.spacing or self.picture.spacing, self.dims)
+        given = terms.request.psf
+        steps = grid_steps(terms.request.spacing or self.picture.spacing, self.dims)
         self.psf = psf.settled(
             read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
         )
@@ -228,14 +232,18 @@ class Inpainting(Denoising):
 
 
 class Reconstruction:
-    task, ranked_by, dims, given = "reconstruct", "rmse", 2, None
+    task = "reconstruct"
+    ranked_by = "rmse"
+    dims = 2
+    given = None
 
     def __init__(self, inputs: Sequence[Path], terms: Terms) -> None:
         if not terms.reference:
             raise InputError(
                 "it is taken as points or contours, whose surfaces can only be ranked against a true --reference"
             )
-        self.inputs, self.terms = inputs, terms
+        self.inputs = inputs
+        self.terms = terms
         self.siting = terms.siting if terms.siting.sets_grid else replace(terms.siting, like=terms.reference)
         self.site = sites.load(inputs, self.siting)
         if (needed := math.prod(self.site.grid.shape) * SURFACE_BYTES) > free_memory():

@@ -42,7 +42,9 @@ def _play(case: Case, entry: Entry, name: Path, standing: Standing) -> tuple[Sta
             raise InputError(f"the folder {path} has no single file named like {name}")
         image = case.read(path)
         return replace(standing, scores=case.score(image)), image, ()
-    method, settings, history = str(entry.method), dict(entry.settings), list[Record]()
+    method = str(entry.method)
+    settings = dict(entry.settings)
+    history = list[Record]()
     if entry.kind == "baseline":
         assert isinstance(case, Denoising)
         started = time.perf_counter()
@@ -52,7 +54,8 @@ def _play(case: Case, entry: Entry, name: Path, standing: Standing) -> tuple[Sta
         settings = _shared(case.terms.request, case.task) | settings
         case.warm_up(method, settings)
         result = case.solve(method, settings)
-        image, history = result.image, result.history
+        image = result.image
+        history = result.history
         standing = replace(
             standing, result=brief_result(result), command=_command(case, method, settings, result.params)
         )

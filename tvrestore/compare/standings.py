@@ -83,13 +83,15 @@ def means(standings: Sequence[Standing], key: str) -> list[Standing]:
     found = []
     for label in dict.fromkeys(one.label for one in standings if one.label):
         own = [one for one in standings if one.label == label]
-        mean, rows = Standing(None, label, own[0].kind, own[0].method, images=len(own)), [one.record() for one in own]
+        mean = Standing(None, label, own[0].kind, own[0].method, images=len(own))
+        rows = [one.record() for one in own]
         if failures := sum(one.error is not None for one in own):
             found.append(replace(mean, failures=failures))
             continue
         names = (name for name in (*SCORES, "seconds", "iterations") if all(name in row for row in rows))
         averages = {name: float(np.mean([row[name] for row in rows])) for name in names}
-        seconds, iterations = averages.pop("seconds", None), averages.pop("iterations", None)
+        seconds = averages.pop("seconds", None)
+        iterations = averages.pop("iterations", None)
         converged = all(row["converged"] for row in rows) if "converged" in rows[0] else None
         found.append(
             replace(mean, scores=Scores(**averages), seconds=seconds, iterations=iterations, converged=converged)

@@ -49,7 +49,8 @@ def as_colours(picture: Picture) -> Picture:
 
     def look_up(part: Picture) -> Picture:
         planes = palette.T.take(part.planes()[0].astype(np.intp), axis=1, mode="clip")
-        alpha, valid = planes[3] if len(planes) == 4 else part.alpha, part.valid
+        alpha = planes[3] if len(planes) == 4 else part.alpha
+        valid = part.valid
         if alpha is not None and alpha.dtype != planes.dtype:
             alpha = np.rint(alpha * (np.iinfo(planes.dtype).max / np.iinfo(alpha.dtype).max)).astype(planes.dtype)
         if part.nodata is not None:

@@ -69,7 +69,8 @@ class Target:
 
         A scale stays only within its own format. Elsewhere, or in another type, the values themselves are written.
         """
-        able, coding = FORMATS[format], picture.coding
+        able = FORMATS[format]
+        coding = picture.coding
         at_home = able.family == FORMATS[picture.format].family
         if picture.native.binding and (asked or not at_home):
             raise InputError(f"it has {picture.native.binding}, which only its own format and type can keep")
@@ -82,9 +83,11 @@ class Target:
             log.warning(f"{format.upper()} holds 12 bits, so the finest steps are lost")
         if same and coding.top and "top" not in able.keeps:
             factor = np.iinfo(dtype).max / coding.top if able.channels and not _is_measured(picture) else 1.0
-            coding, same = replace(coding, top=None), factor == 1
+            coding = replace(coding, top=None)
+            same = factor == 1
         if not same or (coding.premultiplied and not at_home):
-            coding, same = Coding(unit=coding.unit, premultiplied=coding.premultiplied and at_home), False
+            coding = Coding(unit=coding.unit, premultiplied=coding.premultiplied and at_home)
+            same = False
         nodata = picture.nodata
         if nodata is not None and not same:
             stands_out = "nodata" in able.keeps or not picture.coding.scaled or dtype.kind != "f"
@@ -141,7 +144,8 @@ class Target:
     def encode(self, part: Picture, values: ndarray | None = None) -> Picture:
         """A picture in memory, with new `values`. Where they are not finite it keeps what it had."""
         exact = self._samples(part, part.values() if values is None else values)
-        data, gaps = cast(exact, self.dtype, self.coding.top), ~np.isfinite(exact)
+        data = cast(exact, self.dtype, self.coding.top)
+        gaps = ~np.isfinite(exact)
         reported = values is not None and not self.same and self.dtype.kind in "iu"
         if reported and (clipped := np.mean(np.abs(exact - data) > 1)) > 0.01:
             log.warning(f"{clipped:.0%} of the values were clipped to fit {self.dtype}")

@@ -49,19 +49,32 @@ class Format:
         return self.suffixes[0] if self.channels else self.module
 
 
-_PILLOW, _OTHER, _DEEP = "images.pillow", "images.others", ("uint8", "uint16")
-_PHONE, _REAL = "icc exif xmp top", (*WHOLE, "float64", "float32")
+_PILLOW = "images.pillow"
+_OTHER = "images.others"
+_DEEP = ("uint8", "uint16")
+_PHONE = "icc exif xmp top"
+_REAL = (*WHOLE, "float64", "float32")
 _VOLUME: dict[str, Any] = {"channels": None, "alpha": False, "frames": True}
 _NIFTI: dict[str, Any] = {"keeps": "spacing time pose", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
 FORMATS = {
     "png": Format((".png", ".apng"), rb"\x89PNG", "images.png", "icc exif xmp palette world", _DEEP, side=1e6),
     "jpeg": Format(
-        (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", _PILLOW, "icc exif xmp iptc world", alpha=False,
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        rb"\xff\xd8\xff",
+        _PILLOW,
+        "icc exif xmp iptc world",
+        alpha=False,
         side=65_500,
     ),
     "tiff": Format(
-        (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", "images.tiff",
-        "icc exif xmp iptc palette place spacing time unit nodata mask top", ANY, None, frames=True, streams=True,
+        (".tif", ".tiff", ".btf"),
+        rb"II[*+]\0|MM\0[*+]",
+        "images.tiff",
+        "icc exif xmp iptc palette place spacing time unit nodata mask top",
+        ANY,
+        None,
+        frames=True,
+        streams=True,
     ),
     "webp": Format((".webp",), rb"RIFF....WEBP", _PILLOW, "icc exif xmp world", side=16_383),
     "bmp": Format((".bmp",), rb"BM....\0\0\0\0", _PILLOW, "palette world", alpha=False),
@@ -87,23 +100,41 @@ FORMATS = {
     ),
     "fits": Format((".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "volumes.fits", "nodata unit", _REAL, **_VOLUME),
     "mrc": Format(
-        (".mrc", ".mrcs", ".ccp4"), rb".{208}MAP[ \0]", "volumes.mrc", "spacing",
-        ("int8", "uint8", "int16", "uint16", "complex64", "float16", "float32"), unmarked=True, **_VOLUME,
+        (".mrc", ".mrcs", ".ccp4"),
+        rb".{208}MAP[ \0]",
+        "volumes.mrc",
+        "spacing",
+        ("int8", "uint8", "int16", "uint16", "complex64", "float16", "float32"),
+        unmarked=True,
+        **_VOLUME,
     ),
     "netcdf": Format(
-        (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "geo.netcdf", "place spacing time nodata unit", _REAL,
+        (".nc", ".nc4", ".cdf"),
+        rb"CDF[\x01\x02\x05]|\x89HDF",
+        "geo.netcdf",
+        "place spacing time nodata unit",
+        _REAL,
         **_VOLUME,
     ),
     "asc": Format(
         (".asc",), rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s", "geo.ascii_grid", "place nodata", _REAL, (1,), False
     ),
     "dicom": Format((".dcm",), rb".{128}DICM", "volumes.dicom", dtypes=(), unmarked=True, **_VOLUME),
-}  # fmt: skip
+}
 MEANINGS = {
-    "icc": "ICC profile", "exif": "EXIF data", "xmp": "XMP data", "iptc": "IPTC record", "palette": "palette",
-    "place": "georeferencing", "pose": "position in the scanner", "spacing": "size of the pixels",
-    "time": "time between frames", "unit": "unit of the values", "nodata": "nodata value", "mask": "validity mask",
-}  # fmt: skip
+    "icc": "ICC profile",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "iptc": "IPTC record",
+    "palette": "palette",
+    "place": "georeferencing",
+    "pose": "position in the scanner",
+    "spacing": "size of the pixels",
+    "time": "time between frames",
+    "unit": "unit of the values",
+    "nodata": "nodata value",
+    "mask": "validity mask",
+}
 # Overviews and camera raw files are TIFF inside, but are not images to restore.
 RAW = (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".pef", ".orf", ".rw2", ".raf", ".srw", ".3fr", ".iiq")
 _NOT_IMAGES = (".ovr", ".msk", *RAW)
@@ -141,14 +172,16 @@ def is_image(path: Path) -> bool:
 
 def split_name(path: Path) -> tuple[str, str]:
     """A file's name without its extension, and the extension, which may be double."""
-    name, doubles = path.name, (".nii.gz", ".ome.tif", ".ome.tiff", ".ome.zarr")
+    name = path.name
+    doubles = (".nii.gz", ".ome.tif", ".ome.tiff", ".ome.zarr")
     cut = next((len(end) for end in doubles if name.lower().endswith(end)), len(path.suffix))
     return name[: len(name) - cut], name[len(name) - cut :]
 
 
 def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     """What a format cannot hold at all."""
-    able, moving = FORMATS[format], ("gif", "webp", "png")
+    able = FORMATS[format]
+    moving = ("gif", "webp", "png")
     if not able.frames and len(space) != 2 and not (format in moving and picture.format in moving):
         return f"data of shape {describe(picture.shape_in(space))}"
     if format == "mrc" and not 2 <= len(picture.data.shape) <= 4:
@@ -186,7 +219,9 @@ def keeps_place(picture: Picture, format: str) -> bool:
 
 def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
     """Refuse a format that cannot hold such a picture over `space`, and warn of any meaning that it drops."""
-    able, name, dtype = FORMATS[format], format.upper(), picture.data.dtype
+    able = FORMATS[format]
+    name = format.upper()
+    dtype = picture.data.dtype
     if not able.dtypes:
         raise InputError(f"{name} is read but not written; name the output .tif{' or .nii.gz' * able.frames}")
     if lack := _lack(picture, space, format):

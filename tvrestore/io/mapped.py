@@ -42,7 +42,8 @@ class Mapped:
         """Short-lived views of the file that together cover the box, each with its place in the box."""
         strides = [math.prod(self.shape[k + 1 :]) * self.stored.itemsize for k in range(len(self.shape))]
         axis = next(k for k, stride in enumerate(strides) if stride <= SPAN)
-        step, run = SPAN // strides[axis], box[axis]
+        step = SPAN // strides[axis]
+        run = box[axis]
         for lead in np.ndindex(*(part.stop - part.start for part in box[:axis])):
             base = self.offset + sum((part.start + k) * stride for part, k, stride in zip(box, lead, strides))
             for start in range(run.start, run.stop, step):

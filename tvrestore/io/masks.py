@@ -13,7 +13,8 @@ TOLERANCE = 24
 
 def _bright(values: ndarray, lossy: bool) -> ndarray:
     """The brighter of two tones, whatever their scale. A single tone is bright unless it is zero."""
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if low == high or (values.dtype.kind in "iu" and high <= 32 and not lossy):  # 0 and 1, or labels
         return values > 0
     if lossy and high - low < 32:
@@ -40,7 +41,8 @@ def marked(mask: Picture) -> ndarray:
 def undecided(mask: Picture, inverted: bool) -> int:
     """How many pixels are a little painted, and yet count as known."""
     shade = mask.planes().max(axis=0) if mask.alpha is None or mask.alpha.all() else mask.alpha
-    low, high = float(np.nanmin(shade)), float(np.nanmax(shade))
+    low = float(np.nanmin(shade))
+    high = float(np.nanmax(shade))
     least = (0.2 if mask.format == "jpeg" else 0.02) * (high - low)
     return int(np.count_nonzero((shade > low + least) & (shade < high - least) & (marked(mask) == inverted)))
 
@@ -62,7 +64,8 @@ def painted(picture: Picture, colour: tuple[float, ...], tolerance: float | None
 
     Deep data that is not RGB holds measurements. It is matched exactly by default, and one number is a value of it.
     """
-    planes, is_value = picture.planes(picture.decoded()), len(colour) == 1
+    planes = picture.planes(picture.decoded())
+    is_value = len(colour) == 1
     is_measured = planes.dtype != np.uint8 and picture.colours != "rgb" and len(planes) != 3
     colour = colour[:1] if len(set(colour)) == 1 else colour
     if len(colour) not in (1, len(planes)):

@@ -207,7 +207,8 @@ class Picture:
 
     def decoded(self) -> ndarray:
         """What every sample stands for, missing or not."""
-        values, coding = self.data, self.coding
+        values = self.data
+        coding = self.coding
         if coding.premultiplied:
             values = values / self.coverage()
         if coding.scaled:
@@ -217,7 +218,8 @@ class Picture:
 
     def values(self) -> ndarray:
         """What the samples stand for, with NaN where they are missing."""
-        values, gaps = self.decoded(), self.missing()
+        values = self.decoded()
+        gaps = self.missing()
         if gaps is None:
             return values
         return np.where(gaps, np.promote_types(values.dtype, np.float32).type(np.nan), values)
@@ -255,7 +257,8 @@ class Picture:
         """Apply a change that treats each cell by itself: now, or for data on disk as it is read."""
         if self.in_memory:
             return change(self)
-        like, axis = change(self.blank()), None
+        like = change(self.blank())
+        axis = None
 
         def data(box: Box) -> ndarray:
             part = change(self.piece(tuple(one for k, one in enumerate(box) if k != axis)))

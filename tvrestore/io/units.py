@@ -4,10 +4,23 @@ METRES = {"pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1
 SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 # The long names are those of OME-Zarr.
 LONG = {
-    "pm": "picometer", "Å": "angstrom", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter",
-    "cm": "centimeter", "in": "inch", "m": "meter", "km": "kilometer", "ns": "nanosecond", "µs": "microsecond",
-    "ms": "millisecond", "s": "second", "min": "minute", "h": "hour", "d": "day",
-}  # fmt: skip
+    "pm": "picometer",
+    "Å": "angstrom",
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "in": "inch",
+    "m": "meter",
+    "km": "kilometer",
+    "ns": "nanosecond",
+    "µs": "microsecond",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
+}
 _OTHERS = {"um": "µm", "μm": "µm", "\\u00b5m": "µm", "micron": "µm", "å": "Å", "\\u00c5": "Å", "sec": "s", "hr": "h"}
 _OTHERS |= {"msec": "ms", "usec": "µs", "us": "µs"} | {long: short for short, long in LONG.items()}
 

@@ -19,7 +19,9 @@ ROUNDING_NOISE = 0.25  # a little under the deviation of rounding to integers, w
 PATTERN_WINDOW = 256
 FEW_LEVELS = {"poisson": 5, None: 2}  # the spread of the middle three fifths of the values, by kind of noise
 # A hole counts as wide if it has a core that is 3 steps of 4 pixels from any known one. Its rim is 12 such steps.
-STEP, CORE_STEPS, RIM_STEPS = 4, 3, 12
+STEP = 4
+CORE_STEPS = 3
+RIM_STEPS = 12
 log = logging.getLogger("tvrestore")
 
 

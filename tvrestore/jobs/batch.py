@@ -72,7 +72,8 @@ def run(
         with threads.limit(cores):
             yield from (attempt(process, job, Turn(report=report)) for job in jobs)
         return
-    lanes, stopping = min(cores, len(jobs)), threading.Event()
+    lanes = min(cores, len(jobs))
+    stopping = threading.Event()
 
     def check(_: Record) -> None:
         if stopping.is_set():

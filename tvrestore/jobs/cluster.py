@@ -25,7 +25,8 @@ class _Notes(logging.Handler):
 
     def __init__(self, job: Job) -> None:
         super().__init__()
-        self.job, self.notes = job, list[tuple[int, str]]()
+        self.job = job
+        self.notes = list[tuple[int, str]]()
 
     def emit(self, record: logging.LogRecord) -> None:
         if batch.current.get() is self.job:

@@ -117,7 +117,8 @@ def like(other: Picture, picture: Picture, role: str) -> Picture:
 def aligned(other: Picture, picture: Picture, role: str) -> ndarray:
     """Another picture's values as (channels, *space), in the units of `picture`."""
     other = like(other, picture, role)
-    values, factor = other.planes(other.values()), convert.stretch(other, picture.dtype)
+    values = other.planes(other.values())
+    factor = convert.stretch(other, picture.dtype)
     return values if factor == 1 else values * factor
 
 

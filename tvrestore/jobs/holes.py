@@ -111,7 +111,8 @@ def shaped(
 
     If one tile covers it, it is worked out now, and otherwise as it is read.
     """
-    picture, own = marked.picture, marked.own
+    picture = marked.picture
+    own = marked.own
     dims = solved_dims(picture.space, request.slicewise)
     is_small = len(cover) == 1
     hole: LazyArray = loaded(marked) if is_small else marked

@@ -58,7 +58,8 @@ def open_draft(
     """
     if job.output == io.STREAM:
         raise InputError("Zarr cannot go to standard output; name a folder with -o")
-    draft, is_pyramid = Draft(job.output.absolute()), format == "ome-zarr"
+    draft = Draft(job.output.absolute())
+    is_pyramid = format == "ome-zarr"
 
     def check_vacant() -> None:
         vacant = not job.output.exists() or (job.output.is_dir() and not any(job.output.iterdir()))

@@ -176,7 +176,8 @@ def denoise(settings: Settings, job: Job, turn: Turn) -> Outcome:
 
 def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
     """Fill the empty cells of a table's columns."""
-    own, request = settings.own, settings.request
+    own = settings.own
+    request = settings.request
     if "mask" in job.companions or own.mask_color or own.invert_mask:
         raise InputError("a table's hole is its empty cells, so it takes no mask")
 

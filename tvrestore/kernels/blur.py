@@ -29,9 +29,16 @@ def _pad(x: Memory, mirror: Memory, radius: Value, inner: Value, padded: Memory)
 
 @kernel
 def convolve(
-    x: ndarray, size: int, taps: ndarray, mirror: ndarray, evenly: ndarray, first: int, last: int, padded: ndarray,
+    x: ndarray,
+    size: int,
+    taps: ndarray,
+    mirror: ndarray,
+    evenly: ndarray,
+    first: int,
+    last: int,
+    padded: ndarray,
     out: ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """Filter the middle axis of an (outer, size, inner) array, on lines `first` to `last`.
 
     `x` and `out` are (lines, entries). A line is a run of the last axis. If there is room in `padded`, it spans the

@@ -53,7 +53,8 @@ class Entries:
             content = self._path(key).read_bytes()
         except OSError:
             return None
-        checksum, payload = content[:CHECKSUM], content[CHECKSUM:]
+        checksum = content[:CHECKSUM]
+        payload = content[CHECKSUM:]
         return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
 
     def save(self, key: object, data: Any) -> None:

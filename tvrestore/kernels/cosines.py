@@ -23,13 +23,22 @@ def _odd(a: Value, b: Value, c: Value, d: Value) -> Rows:
 def _down(x: Rows) -> Rows:
     a, b, c, d = (x[k] + x[7 - k] for k in range(4))
     odd = _odd(*(x[k] - x[7 - k] for k in range(4)))
-    e, f, g, h = a + d, b + c, a - d, b - c
+    e = a + d
+    f = b + c
+    g = a - d
+    h = b - c
     return (e + f) * C4, odd[0], g * C2 + h * C6, odd[1], (e - f) * C4, odd[2], g * C6 - h * C2, odd[3]
 
 
 def _back(x: Rows) -> Rows:
-    e, f, g, h = (x[0] + x[4]) * C4, (x[0] - x[4]) * C4, x[2] * C2 + x[6] * C6, x[2] * C6 - x[6] * C2
-    a, b, c, d = e + g, f + h, f - h, e - g
+    e = (x[0] + x[4]) * C4
+    f = (x[0] - x[4]) * C4
+    g = x[2] * C2 + x[6] * C6
+    h = x[2] * C6 - x[6] * C2
+    a = e + g
+    b = f + h
+    c = f - h
+    d = e - g
     p, q, r, s = _odd(x[1], x[3], x[5], x[7])
     return a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p
 

@@ -36,7 +36,9 @@ def _add_curvature(u: ndarray, inverse: ndarray, step: Any, scale: Any, kappa: n
 @kernel
 def geometry(u: ndarray, width: int, numbers: ndarray, inverse: ndarray, kappa: ndarray) -> None:
     """Write 1 / s on both kinds of face, over all the channels of u, and add each channel's κ."""
-    scale, beta, count = numbers[0], numbers[1], uint64(u.shape[1])
+    scale = numbers[0]
+    beta = numbers[1]
+    count = uint64(u.shape[1])
     for axis in range(2):
         step, side = (uint64(width), uint64(1)) if axis == 0 else (uint64(1), uint64(width))
         face = inverse[axis]
@@ -60,12 +62,22 @@ def _add_turn(u: ndarray, psi: ndarray, inverse: ndarray, step: Any, scale: Any,
 
 @helper
 def _fluxes(
-    u: ndarray, psi: ndarray, pull: ndarray, inverse: ndarray, turn: ndarray, step: Any, side: Any, scale: Any,
-    share: Any, main: ndarray, cross: ndarray,
-) -> None:  # fmt: skip
+    u: ndarray,
+    psi: ndarray,
+    pull: ndarray,
+    inverse: ndarray,
+    turn: ndarray,
+    step: Any,
+    side: Any,
+    scale: Any,
+    share: Any,
+    main: ndarray,
+    cross: ndarray,
+) -> None:
     for i in range(step + side, uint64(u.size) - step - side):
         across, along = _slopes(u, i, step, side, scale)
-        mean, lean = pull[i], turn[i] * inverse[i]
+        mean = pull[i]
+        lean = turn[i] * inverse[i]
         main[i] = inverse[i] * ((psi[i] - psi[i + step]) * scale + (mean - mean * share - lean) * across)
         cross[i] = inverse[i] * (mean * share - lean) * along
 
@@ -79,9 +91,16 @@ def _add_divergence(main: ndarray, cross: ndarray, step: Any, side: Any, scale: 
 
 @helper
 def _conduct(
-    u: ndarray, single: bool, held: ndarray, bend: ndarray, inverse: ndarray, swing: ndarray, step: Any, scale: Any,
+    u: ndarray,
+    single: bool,
+    held: ndarray,
+    bend: ndarray,
+    inverse: ndarray,
+    swing: ndarray,
+    step: Any,
+    scale: Any,
     out: ndarray,
-) -> None:  # fmt: skip
+) -> None:
     fade = np.float32(0.9) * np.float32(single)
     for i in range(uint64(u.size) - step):
         normal = (u[i + step] - u[i]) * scale * inverse[i]
@@ -92,9 +111,18 @@ def _conduct(
 
 @kernel
 def operator(
-    u: ndarray, width: int, numbers: ndarray, inverse: ndarray, psi: ndarray, pull: ndarray, held: ndarray,
-    bend: ndarray, spare: ndarray, out: ndarray, conductance: ndarray,
-) -> None:  # fmt: skip
+    u: ndarray,
+    width: int,
+    numbers: ndarray,
+    inverse: ndarray,
+    psi: ndarray,
+    pull: ndarray,
+    held: ndarray,
+    bend: ndarray,
+    spare: ndarray,
+    out: ndarray,
+    conductance: ndarray,
+) -> None:
     """Add the energy's gradient to `out`, and fill the smoother's conductances.
 
     psi is ∂w/∂κ on cells. pull is ∂w/∂s on faces, each kind of which carries half of the energy.
@@ -103,11 +131,15 @@ def operator(
     comes from bend = ∂²w/∂κ². numbers[2] is the share of `pull` that acts along faces: ½ gives the
     exact gradient, and 0 the five-point form of div(pull·∇u / s).
     """
-    scale, share, turn, swing = numbers[0], numbers[2], spare[0], spare[1]
+    scale = numbers[0]
+    share = numbers[2]
+    turn = spare[0]
+    swing = spare[1]
     for axis in range(2):
         step, side = (uint64(width), uint64(1)) if axis == 0 else (uint64(1), uint64(width))
         for i in range(turn.size):
-            turn[i], swing[i] = 0, 0
+            turn[i] = 0
+            swing[i] = 0
         for c in range(len(u)):
             _add_turn(u[c], psi[c], inverse[axis], step, scale, turn, swing)
         for c in range(len(u)):

@@ -12,7 +12,9 @@ from .cosines import Rows, dct, inverse_dct
 from .lanes import least, most, picked, total, zeros
 from .tracing import Carried, Memory, Span, Value, counted, traced
 
-PILOT, COUNTS, SCRATCH = 1024, 2048, 2064
+PILOT = 1024
+COUNTS = 2048
+SCRATCH = 2064
 
 
 def _haar(x: Rows) -> Rows:
@@ -42,19 +44,25 @@ def _each_patch(work: Memory, stop: int, transform: Callable[[Rows], Rows]) -> N
 
 def _shrink(work: Memory, variance: Memory, level: Value, terms: Memory) -> Value:
     """Replace the noisy spectra by their estimates, and return the noise that is left in them."""
-    mean, left = work[0], Carried(zeros())  # the group's mean is kept, and is no texture
+    # the group's mean is kept, and is no texture
+    mean = work[0]
+    left = Carried(zeros())
     work[0] = work[PILOT] = 0
     for k in counted(0, 16):
-        patch, count = work + 64 * k, work[COUNTS + k]
+        patch = work + 64 * k
+        count = work[COUNTS + k]
         own, joint, near, offset, share = (terms[least(k, 1), n] for n in range(5))
         pilot = [patch[Span(PILOT + 8 * band)] for band in range(8)]
-        squares, inverse = [p * p for p in pilot], 1 / count
+        squares = [p * p for p in pilot]
+        inverse = 1 / count
         for band, (p, square) in enumerate(zip(pilot, squares)):
-            y, noise = patch[Span(8 * band)], variance[band, Span(0)] * (level * count)
+            y = patch[Span(8 * band)]
+            noise = variance[band, Span(0)] * (level * count)
             around = picked(square, (1, 0, 1, 2, 3, 4, 5, 6)) + picked(square, (1, 2, 3, 4, 5, 6, 7, 6))
             around += squares[abs(band - 1)] + squares[7 - abs(6 - band)]
             signal = most(square * own + p * y * joint + around * near + noise * offset, 0)
-            gain, prior = signal / (signal + noise), p * share
+            gain = signal / (signal + noise)
+            prior = p * share
             patch[Span(8 * band)] = (prior + gain * (y - prior)) * inverse
             left.value += gain * gain
     work[0] = mean / 16
@@ -63,9 +71,17 @@ def _shrink(work: Memory, variance: Memory, level: Value, terms: Memory) -> Valu
 
 @traced
 def _filter(
-    noisy: Memory, pilot: Memory, groups: Memory, variance: Memory, levels: Memory, terms: Memory, window: Memory,
-    work: Memory, sums: Memory, weights: Memory,
-) -> None:  # fmt: skip
+    noisy: Memory,
+    pilot: Memory,
+    groups: Memory,
+    variance: Memory,
+    levels: Memory,
+    terms: Memory,
+    window: Memory,
+    work: Memory,
+    sums: Memory,
+    weights: Memory,
+) -> None:
     stride = noisy.shape[1]
     for k in range(16):
         work[COUNTS + k] = _patches_in(k)
@@ -91,9 +107,17 @@ def _filter(
 
 @kernel
 def filter_groups(
-    noisy: ndarray, pilot: ndarray, groups: ndarray, variance: ndarray, levels: ndarray, terms: ndarray,
-    window: ndarray, work: ndarray, sums: ndarray, weights: ndarray,
-) -> None:  # fmt: skip
+    noisy: ndarray,
+    pilot: ndarray,
+    groups: ndarray,
+    variance: ndarray,
+    levels: ndarray,
+    terms: ndarray,
+    window: ndarray,
+    work: ndarray,
+    sums: ndarray,
+    weights: ndarray,
+) -> None:
     """Add each group's filtered patches to `sums`, and their weights to `weights`.
 
     `groups` (count, 16) holds flat indices into the four images. A group's noise is `variance` (8, 8),

@@ -33,7 +33,8 @@ def bits(a: Value) -> Value:
 
 def if_less(a: Any, b: Any, then: Any, otherwise: Any) -> Value:
     """In each lane, `then` if a < b, and else `otherwise`."""
-    (a, b), (then, otherwise) = alike(a, b), alike(then, otherwise)
+    a, b = alike(a, b)
+    then, otherwise = alike(then, otherwise)
     compare = builder().icmp_signed if a.is_integer else builder().fcmp_ordered
     return Value(builder().select(compare("<", a.code, b.code), then.code, otherwise.code))
 
@@ -49,7 +50,8 @@ def most(a: Any, b: Any) -> Value:
 
 
 def sqrt(a: Value) -> Value:
-    kind, name = a.code.type, (f"v{a.width}" if a.width > 1 else "") + a.element.intrinsic_name
+    kind = a.code.type
+    name = (f"v{a.width}" if a.width > 1 else "") + a.element.intrinsic_name
     root = cgutils.get_or_insert_function(builder().module, ir.FunctionType(kind, [kind]), f"llvm.sqrt.{name}")
     return Value(builder().call(root, [a.code]))
 
@@ -81,7 +83,8 @@ def add(into: Carried, a: Value) -> None:
 
 def delayed(earlier: Carried, a: Value) -> Value:
     """In a loop along a row, the values one place back. `earlier` holds lanes, and starts with the first of those."""
-    before, width = earlier.value, earlier.value.width
+    before = earlier.value
+    width = earlier.value.width
     earlier.value = a.spread(width)
     return picked(before, range(width - 1, 2 * width - 1), a) if a.width > 1 else before[width - 1]
 
@@ -102,7 +105,8 @@ def merged(rows: Sequence[Value]) -> Sequence[Value]:
 
     The k-th least ends in row k % len(rows), at lane k // len(rows).
     """
-    depth, lanes = len(rows), range(rows[0].width)
+    depth = len(rows)
+    lanes = range(rows[0].width)
     for level in range(depth.bit_length(), (depth * len(lanes)).bit_length()):
         # Each entry meets the one whose place differs in these bits, and the lower place takes the lesser.
         for flip in ((1 << level) - 1, *(1 << bit for bit in reversed(range(level - 1)))):

@@ -22,7 +22,8 @@ def _cell(guide: Memory, at: Value, corner: Value, rows: Value, pitch: Value, ou
     for top in counted(0, rows, TALL):
         row = least(top, rows - TALL)
         for column in counted(0, pitch & -8, 8):
-            sums, box = [zeros()] * TALL, guide + (corner + row * stride + column)
+            sums = [zeros()] * TALL
+            box = guide + (corner + row * stride + column)
             for x in range(4):
                 own = [(guide + at)[y * stride + x] for y in range(4)]
                 for line in range(TALL + 3):
@@ -39,7 +40,8 @@ def _nearest(
     left: Memory, right: Memory, row: Value, charges: Memory, shifts: Memory, at: Value, keys: Memory, group: Memory
 ) -> None:
     """The group of the patch at `at`, whose upper cells have their distances in a `row` of `left` and `right`."""
-    best, tags = [Carried(whole_numbers([2**31 - 1] * 8)) for _ in range(KEPT)], Carried(whole_numbers(range(8)))
+    best = [Carried(whole_numbers([2**31 - 1] * 8)) for _ in range(KEPT)]
+    tags = Carried(whole_numbers(range(8)))
     for first in counted(0, charges.shape[0], 8):
         upper, lower = (left[r, Span(first)] + right[r, Span(first)] for r in (row, row + 1))
         key = bits(upper + lower + charges[Span(first)]) & ~TAG | tags.value
@@ -54,9 +56,16 @@ def _nearest(
 
 @kernel
 def match(
-    guide: ndarray, corner: int, every: int, box: tuple[int, int, int], charges: ndarray, shifts: ndarray,
-    cells: ndarray, keys: ndarray, groups: ndarray,
-) -> None:  # fmt: skip
+    guide: ndarray,
+    corner: int,
+    every: int,
+    box: tuple[int, int, int],
+    charges: ndarray,
+    shifts: ndarray,
+    cells: ndarray,
+    keys: ndarray,
+    groups: ndarray,
+) -> None:
     """Fill `groups` (rows, columns, 16) with flat indices into `guide`, the nearest first.
 
     The first patch lies at the flat index `corner`, and the others `every` so many 4×4 cells. The candidates fill a
@@ -64,9 +73,11 @@ def match(
     its positive `charges` are added to its distance. Patches share their cells, so `cells` keeps the distances of two
     columns of them. `keys` is (KEPT, 8) integers.
     """
-    (slices, rows, pitch), stride = box, guide.shape[1]
+    slices, rows, pitch = box
+    stride = guide.shape[1]
     for j in range((groups.shape[1] - 1) * every + 2):
-        left, right = cells[1 - j % 2], cells[j % 2]
+        left = cells[1 - j % 2]
+        right = cells[j % 2]
         for i in range((groups.shape[0] - 1) * every + 2):
             at = corner + 4 * (i * stride + j)
             for first in range(0, slices * rows * pitch, rows * pitch):

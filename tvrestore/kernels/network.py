@@ -19,13 +19,19 @@ BLENDS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], 
 
 
 def _blended(a: Value, b: Value, c: Value, d: Value, e: Value, f: Value) -> Sequence[Value]:
-    p, q, r, s = e - 4 * c, d - 4 * b, e - c, d - b
+    p = e - 4 * c
+    q = d - 4 * b
+    r = e - c
+    s = d - b
     return 4 * a - 5 * c + e, p + q, p - q, r + 2 * s, r - 2 * s, 4 * b - 5 * d + f
 
 
 def _unblended(products: Sequence[Value], bias: Value) -> Sequence[Value]:
     a, b, c, d, e, f = products
-    p, q, r, s = b + bias + c, b + bias - c, d + e, d - e
+    p = b + bias + c
+    q = b + bias - c
+    r = d + e
+    s = d - e
     return a + p + r, q + 2 * s, p + 4 * r, q + 8 * s + f
 
 
@@ -58,9 +64,17 @@ def features(
 
 @traced
 def _four_rows(
-    maps: Memory, weights: Memory, biases: Memory, gap: Value, floor: Value, top: Value, last: Value, columns: Value,
-    blends: Memory, products: Memory,
-) -> None:  # fmt: skip
+    maps: Memory,
+    weights: Memory,
+    biases: Memory,
+    gap: Value,
+    floor: Value,
+    top: Value,
+    last: Value,
+    columns: Value,
+    blends: Memory,
+    products: Memory,
+) -> None:
     """The output rows from `top` on, `gap` apart. Input rows stop at `last`."""
     inputs = weights.shape[3]
     for channel in counted(0, inputs):
@@ -92,9 +106,16 @@ def _four_rows(
 
 @kernel
 def convolve(
-    maps: ndarray, weights: ndarray, biases: ndarray, gap: int, floor: float, rows: int, columns: int,
-    blends: ndarray, products: ndarray,
-) -> None:  # fmt: skip
+    maps: ndarray,
+    weights: ndarray,
+    biases: ndarray,
+    gap: int,
+    floor: float,
+    rows: int,
+    columns: int,
+    blends: ndarray,
+    products: ndarray,
+) -> None:
     """Replace `maps` by max(floor, biases + its correlation with 3×3 taps that lie `gap` apart).
 
     The result has `rows` and `columns`, starts at the first tap, and may spill over by 3·gap rows and a RUN.

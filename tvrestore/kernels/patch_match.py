@@ -16,7 +16,8 @@ def _distance(flat: ndarray, a: int, b: int, side: int, run: int, stride: int, m
     """The squared distance between the patches whose values start at two indices, or at least `most`."""
     total = np.float32(0)
     for y in range(side):
-        one, other = flat[a + y * stride : a + y * stride + run], flat[b + y * stride : b + y * stride + run]
+        one = flat[a + y * stride : a + y * stride + run]
+        other = flat[b + y * stride : b + y * stride + run]
         for k in range(run):
             total += (one[k] - other[k]) ** 2
         if total >= most:
@@ -26,18 +27,30 @@ def _distance(flat: ndarray, a: int, b: int, side: int, run: int, stride: int, m
 
 @kernel
 def search(
-    flat: ndarray, width: int, features: int, side: int, usable: ndarray, targets: ndarray, sources: ndarray,
-    costs: ndarray, reach: int, sweeps: int, seed: int,
-) -> None:  # fmt: skip
+    flat: ndarray,
+    width: int,
+    features: int,
+    side: int,
+    usable: ndarray,
+    targets: ndarray,
+    sources: ndarray,
+    costs: ndarray,
+    reach: int,
+    sweeps: int,
+    seed: int,
+) -> None:
     """Improve `sources` and `costs` at the `targets`. A patch tries its neighbours' sources, then random ones."""
-    state, run, stride = np.uint64(seed), side * features, width * features
+    state = np.uint64(seed)
+    run = side * features
+    stride = width * features
     for sweep in range(sweeps):
         way = -1 if sweep % 2 else 1
         for k in range(len(targets)):
             at = targets[k if way > 0 else len(targets) - 1 - k]
             best = sources[at]
             least = _distance(flat, at * features, best * features, side, run, stride, np.float32(np.inf))
-            span, turn = reach, 0
+            span = reach
+            turn = 0
             while span:
                 if turn < 2:
                     step = way * (width if turn else 1)
@@ -46,28 +59,36 @@ def search(
                     )
                 else:
                     state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-                    down, across = (
-                        np.int64(state >> np.uint64(48)),
-                        np.int64((state >> np.uint64(32)) & np.uint64(65535)),
-                    )
+                    down = np.int64(state >> np.uint64(48))
+                    across = np.int64((state >> np.uint64(32)) & np.uint64(65535))
                     other = best + (down % (2 * span + 1) - span) * width + across % (2 * span + 1) - span
                     span //= 2
                 turn += 1
                 if 0 <= other < len(usable) and other != best and usable[other]:
                     cost = _distance(flat, at * features, other * features, side, run, stride, least)
                     if cost < least:
-                        best, least = other, cost
-            sources[at], costs[at] = best, least
+                        best = other
+                        least = cost
+            sources[at] = best
+            costs[at] = least
 
 
 @kernel
 def vote(
-    pixels: ndarray, width: int, side: int, hole: ndarray, targets: ndarray, sources: ndarray, shares: ndarray,
-    sums: ndarray, weights: ndarray,
-) -> None:  # fmt: skip
+    pixels: ndarray,
+    width: int,
+    side: int,
+    hole: ndarray,
+    targets: ndarray,
+    sources: ndarray,
+    shares: ndarray,
+    sums: ndarray,
+    weights: ndarray,
+) -> None:
     """Add each target's source patch, times its share, to the `hole` pixels under it. `pixels` is (flat, features)."""
     for k in range(len(targets)):
-        at, shift = targets[k], sources[targets[k]] - targets[k]
+        at = targets[k]
+        shift = sources[targets[k]] - targets[k]
         for y in range(side):
             for pixel in range(at + y * width, at + y * width + side):
                 if hole[pixel]:

@@ -8,9 +8,16 @@ from .compile import helper, kernel
 
 @kernel
 def rank(
-    image: ndarray, confidence: ndarray, radius: int, top: int, bottom: int, left: int, right: int,
-    priority: ndarray, best_in_row: ndarray,
-) -> None:  # fmt: skip
+    image: ndarray,
+    confidence: ndarray,
+    radius: int,
+    top: int,
+    bottom: int,
+    left: int,
+    right: int,
+    priority: ndarray,
+    best_in_row: ndarray,
+) -> None:
     """Rank the hole's front inside a box: the patch's confidence, times the strongest edge that meets the front.
 
     A confidence of 0 marks a cell that is still empty. Cells off the front get a priority of 0.
@@ -21,14 +28,19 @@ def rank(
             priority[y, x] = 0
             if confidence[y, x] > 0:
                 continue
-            ny, nx, touching = 0.0, 0.0, False
+            ny = 0.0
+            nx = 0.0
+            touching = False
             for j in range(max(y - 1, 0), min(y + 2, height)):
                 for i in range(max(x - 1, 0), min(x + 2, width)):
                     if confidence[j, i] > 0:
-                        ny, nx, touching = ny + (j - y), nx + (i - x), True
+                        ny = ny + (j - y)
+                        nx = nx + (i - x)
+                        touching = True
             if not touching:
                 continue
-            trust, edge = 0.0, 0.0
+            trust = 0.0
+            edge = 0.0
             for j in range(max(y - radius, 0), min(y + radius + 1, height)):
                 for i in range(max(x - radius, 0), min(x + radius + 1, width)):
                     trust += confidence[j, i]
@@ -53,9 +65,18 @@ def rank(
 
 @helper
 def _search(
-    image: ndarray, confidence: ndarray, source: ndarray, usable: ndarray, radius: int, y: int, x: int,
-    around_y: int, around_x: int, reach: int, best: tuple[float, int, int],
-) -> tuple[float, int, int]:  # fmt: skip
+    image: ndarray,
+    confidence: ndarray,
+    source: ndarray,
+    usable: ndarray,
+    radius: int,
+    y: int,
+    x: int,
+    around_y: int,
+    around_x: int,
+    reach: int,
+    best: tuple[float, int, int],
+) -> tuple[float, int, int]:
     """The usable patch near a cell that differs least from what is filled around (y, x), if it beats `best`."""
     height, width, channels = image.shape
     for sy in range(max(around_y - reach, 0), min(around_y + reach + 1, height)):
@@ -77,15 +98,24 @@ def _search(
 
 @kernel
 def copy_best(
-    image: ndarray, confidence: ndarray, source: ndarray, usable: ndarray, shifts: ndarray, radius: int,
-    reach: int, y: int, x: int,
-) -> tuple[int, float]:  # fmt: skip
+    image: ndarray,
+    confidence: ndarray,
+    source: ndarray,
+    usable: ndarray,
+    shifts: ndarray,
+    radius: int,
+    reach: int,
+    y: int,
+    x: int,
+) -> tuple[int, float]:
     """Fill the empty cells of the patch at (y, x). Returns how many, and the mismatch.
 
     It looks within `reach`, and where its filled neighbours came from, which `shifts` remembers.
     """
     height, width, channels = image.shape
-    best, trust, filled = (np.inf, 0, 0), 0.0, 0
+    best = (np.inf, 0, 0)
+    trust = 0.0
+    filled = 0
     top = max(y - radius, 0)
     bottom = min(y + radius + 1, height)
     left = max(x - radius, 0)
@@ -109,7 +139,8 @@ def copy_best(
             if confidence[j, i] == 0:
                 filled += 1
                 confidence[j, i] = max(trust / (2 * radius + 1) ** 2, 1e-20)
-                shifts[j, i, 0], shifts[j, i, 1] = best[1] - y, best[2] - x
+                shifts[j, i, 0] = best[1] - y
+                shifts[j, i, 1] = best[2] - x
                 for c in range(channels):
                     image[j, i, c] = source[j + best[1] - y, i + best[2] - x, c]
     return filled, best[0]

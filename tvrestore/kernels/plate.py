@@ -31,7 +31,10 @@ def residual(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int
 @kernel
 def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, forward: bool, spare: ndarray) -> None:
     """One Gauss–Seidel sweep over rows `first` to `last`. Only the last step on each row is sequential."""
-    size, change, near, far = stencil.shape[3], spare[0], spare[1], spare[2]
+    size = stencil.shape[3]
+    change = spare[0]
+    near = spare[1]
+    far = spare[2]
     for k in range(first, last):
         y = k if forward else first + last - 1 - k
         for i in range(size):
@@ -43,7 +46,9 @@ def relax(stencil: ndarray, x: ndarray, right: ndarray, first: int, last: int, f
         two = stencil[y, 2, 0 if forward else 4]
         for i in range(size):
             inverse = np.float32(1) / centre[i]
-            change[i], near[i], far[i] = change[i] * inverse, one[i] * inverse, two[i] * inverse
+            change[i] = change[i] * inverse
+            near[i] = one[i] * inverse
+            far[i] = two[i] * inverse
         latest = earlier = change[0] - change[0]
         line = x[y + 2, 2:]
         for n in range(size):
@@ -65,16 +70,24 @@ def _coarsen_columns(line: ndarray, parents: ndarray, shares: ndarray, out: ndar
     for x in range(size):
         for k in range(max(2 - x, 0), min(size + 2 - x, 5)):
             for a in range(2):
-                column, value = parents[x, a], shares[x, a] * line[k, x]
+                column = parents[x, a]
+                value = shares[x, a] * line[k, x]
                 for b in range(2):
                     out[parents[x + k - 2, b] - column + 2, column] += value * shares[x + k - 2, b]
 
 
 @kernel
 def coarsen(
-    stencil: ndarray, parents: ndarray, shares: ndarray, beside: ndarray, parts: ndarray, first: int, last: int,
-    spare: ndarray, out: ndarray,
-) -> None:  # fmt: skip
+    stencil: ndarray,
+    parents: ndarray,
+    shares: ndarray,
+    beside: ndarray,
+    parts: ndarray,
+    first: int,
+    last: int,
+    spare: ndarray,
+    out: ndarray,
+) -> None:
     """Add PᵀAP to coarse rows `first` to `last`. `beside` and `parts` are the columns' parents and shares."""
     height = len(stencil)
     for row in range(first, last):
@@ -95,12 +108,20 @@ def coarsen(
 
 @kernel
 def transfer(
-    down: bool, fine: ndarray, parents: ndarray, shares: ndarray, beside: ndarray, parts: ndarray, spare: ndarray,
+    down: bool,
+    fine: ndarray,
+    parents: ndarray,
+    shares: ndarray,
+    beside: ndarray,
+    parts: ndarray,
+    spare: ndarray,
     coarse: ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """coarse += Pᵀ fine if `down`, and else fine += P coarse. Both carry a rim."""
     for y in range(len(parents)):
-        line, upper, lower = fine[y + 2, 2:], coarse[parents[y, 0] + 2, 2:], coarse[parents[y, 1] + 2, 2:]
+        line = fine[y + 2, 2:]
+        upper = coarse[parents[y, 0] + 2, 2:]
+        lower = coarse[parents[y, 1] + 2, 2:]
         for i in range(spare.size):
             spare[i] = 0 if down else shares[y, 0] * upper[i] + shares[y, 1] * lower[i]
         if down:
@@ -119,7 +140,8 @@ def add_points(indices: ndarray, weights: ndarray, trust: ndarray, stencil: ndar
     """Add SᵀWS for bilinear interpolation S, given as each point's four flat `indices` and `weights`."""
     width = stencil.shape[3]
     for n in range(len(indices)):
-        top, left = indices[n, 0] // width, indices[n, 0] % width
+        top = indices[n, 0] // width
+        left = indices[n, 0] % width
         for a in range(4):
             for b in range(4):
                 stencil[top + a // 2, 2 + b // 2 - a // 2, 2 + b % 2 - a % 2, left + a % 2] += (

@@ -15,17 +15,23 @@ from .compile import kernel
 from .lanes import add, delayed, dot, if_less, least, most, sqrt, total, zeros_like
 from .tracing import Carried, Memory, Span, Value, along, counted, traced
 
-DATA, IMAGE, DUAL = 0, 1, 2
+DATA = 0
+IMAGE = 1
+DUAL = 2
 
 
 class _Row:
     """The gradient of u and the divergence of p, along one row."""
 
     def __init__(self, state: Memory, edges: Memory, numbers: Memory, width: Value | None, z: Value) -> None:
-        self.own, self.edges, self.width = state[z], edges, width
-        self.above, self.below = state[most(z - 1, 0), DUAL], state[least(z + 1, state.shape[0] - 1), IMAGE]
+        self.own = state[z]
+        self.edges = edges
+        self.width = width
+        self.above = state[most(z - 1, 0), DUAL]
+        self.below = state[least(z + 1, state.shape[0] - 1), IMAGE]
         self.spacings = [numbers[1 + k] for k in range(2 if width is None else 3)]
-        self.entering, self.earlier = if_less(0, z, self.spacings[0], 0), Carried(zeros_like(edges))
+        self.entering = if_less(0, z, self.spacings[0], 0)
+        self.earlier = Carried(zeros_like(edges))
 
     def places(self) -> Iterator[tuple[Span, Value, list[Value], list[Value]]]:
         """Each place in turn, with u, ∇u and p there."""
@@ -47,7 +53,8 @@ class _Row:
 
 @traced
 def _step(state: Memory, edges: Memory, numbers: Memory, width: Any, z: Value, rate: Value, share: Value) -> None:
-    row, weight = _Row(state, edges, numbers, width, z), numbers[0]
+    row = _Row(state, edges, numbers, width, z)
+    weight = numbers[0]
     for at, here, slopes, duals in row.places():
         climbed = [dual + rate * slope for dual, slope in zip(duals, slopes)]
         shrink = weight / sqrt(most(weight * weight, dot(climbed, climbed)))
@@ -71,13 +78,16 @@ def _weigh(state: Memory, edges: Memory, numbers: Memory, width: Any, first: Val
     weight = numbers[0]
     for z in counted(0, sums.shape[0]):
         row = _Row(state, edges, numbers, width, first + z)
-        energy, gap = Carried(zeros_like(edges)), Carried(zeros_like(edges))
+        energy = Carried(zeros_like(edges))
+        gap = Carried(zeros_like(edges))
         for at, here, slopes, duals in row.places():
             penalty = weight * sqrt(dot(slopes, slopes))
-            change, lag = here - row.own[DATA, at], here - row.implied(at, duals)
+            change = here - row.own[DATA, at]
+            lag = here - row.implied(at, duals)
             add(energy, penalty + 0.5 * change * change)
             add(gap, penalty - dot(duals, slopes) + 0.5 * lag * lag)
-        sums[z, 0], sums[z, 1] = total(energy.value), total(gap.value)
+        sums[z, 0] = total(energy.value)
+        sums[z, 1] = total(gap.value)
 
 
 @kernel

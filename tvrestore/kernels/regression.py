@@ -7,7 +7,9 @@ from .compile import helper, kernel
 from .lanes import total, zeros
 from .tracing import Carried, Memory, Span, Value, counted, traced
 
-COUNT, WIDTH = 31, 32  # a row holds the neighbours' values at one pixel, and then the patch's own
+# a row holds the neighbours' values at one pixel, and then the patch's own
+COUNT = 31
+WIDTH = 32
 PARTS = [Span(start) for start in range(0, WIDTH, 8)]
 
 
@@ -15,9 +17,11 @@ PARTS = [Span(start) for start in range(0, WIDTH, 8)]
 def _insert(keys: ndarray, found: ndarray, key: float, place: int) -> None:
     k = COUNT - 1
     while k and keys[k - 1] > key:
-        keys[k], found[k] = keys[k - 1], found[k - 1]
+        keys[k] = keys[k - 1]
+        found[k] = found[k - 1]
         k -= 1
-    keys[k], found[k] = key, place
+    keys[k] = key
+    found[k] = place
 
 
 @traced
@@ -27,7 +31,8 @@ def _distances(guide: Memory, trust: Memory, corner: Value, first: Value, side: 
     for y in counted(0, side):
         for x in counted(0, side):
             at = y * guide.shape[1] + x
-            own, weight = (guide + corner)[at], (trust + corner)[at]
+            own = (guide + corner)[at]
+            weight = (trust + corner)[at]
             for part, distance in zip(PARTS, sums):
                 step = guide[part + (first + at)] - own
                 distance.value += step * step * weight
@@ -37,17 +42,25 @@ def _distances(guide: Memory, trust: Memory, corner: Value, first: Value, side: 
 
 @kernel
 def nearest(
-    guide: ndarray, trust: ndarray, corners: ndarray, side: int, reach: int, order: ndarray, keys: ndarray,
+    guide: ndarray,
+    trust: ndarray,
+    corners: ndarray,
+    side: int,
+    reach: int,
+    order: ndarray,
+    keys: ndarray,
     groups: ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """For the patch at each flat index of `corners`, the nearest others, by squared differences times `trust`.
 
     Candidates lie up to `reach` rows away, in the `order` given, and in 24 columns. `keys` has room for 56.
     """
     for g in range(len(corners)):
-        corner, found = corners[g], groups[g]
+        corner = corners[g]
+        found = groups[g]
         for k in range(WIDTH):
-            keys[k], found[k] = np.inf, corner
+            keys[k] = np.inf
+            found[k] = corner
         for down in order:
             first = corner + down * guide.shape[1] - reach
             _distances(guide, trust, corner, first, side, keys)
@@ -111,19 +124,31 @@ def _combine(row: Memory, shares: Memory) -> None:
 
 @kernel
 def predict(
-    image: ndarray, known: ndarray, groups: ndarray, side: int, numbers: ndarray, rows: ndarray,
-    gram: ndarray, shares: ndarray, sums: ndarray, weights: ndarray,
-) -> None:  # fmt: skip
+    image: ndarray,
+    known: ndarray,
+    groups: ndarray,
+    side: int,
+    numbers: ndarray,
+    rows: ndarray,
+    gram: ndarray,
+    shares: ndarray,
+    sums: ndarray,
+    weights: ndarray,
+) -> None:
     """Add each patch's predictions to `sums`, and their weights to `weights`. Images are (channels, flat).
 
     The last of a group is the patch itself. Every patch is taken less its mean over that one's known pixels.
     `numbers` are the row length, the ridge over the mean square, a floor on the misfit, and the least ridge.
     """
-    stride, area = int(numbers[0]), side * side
+    stride = int(numbers[0])
+    area = side * side
     for g in range(len(groups)):
-        found, seen, lost = groups[g], 0, len(image) * area
+        found = groups[g]
+        seen = 0
+        lost = len(image) * area
         for c in range(len(image)):
-            first, last = seen, lost
+            first = seen
+            last = lost
             for y in range(side):
                 for at in range(y * stride, y * stride + side):
                     n = seen if known[found[COUNT] + at] else lost - 1

@@ -10,7 +10,9 @@ from numpy import ndarray
 
 from .compile import helper, kernel
 
-SPLIT, SQUARE, MEASURE = 0, 1, 2
+SPLIT = 0
+SQUARE = 1
+MEASURE = 2
 
 
 @helper
@@ -21,7 +23,9 @@ def _add_taps(source: ndarray, left: float, centre: float, right: float, out: nd
         for i in range(size):
             out[i] += centre * source[i]
         return
-    middle, after, inner = source[1:], source[2:], out[1:]
+    middle = source[1:]
+    after = source[2:]
+    inner = out[1:]
     for i in range(size - 2):
         inner[i] += left * source[i] + centre * middle[i] + right * after[i]
     out[0] += centre * source[0] + right * source[1]
@@ -30,9 +34,20 @@ def _add_taps(source: ndarray, left: float, centre: float, right: float, out: nd
 
 @kernel
 def sweep(
-    mode: int, x: ndarray, taps: ndarray, weights: ndarray, target: ndarray, local: ndarray, t: ndarray,
-    kept: ndarray, numbers: ndarray, first: int, last: int, rows: ndarray, descent: ndarray,
-) -> tuple[float, float]:  # fmt: skip
+    mode: int,
+    x: ndarray,
+    taps: ndarray,
+    weights: ndarray,
+    target: ndarray,
+    local: ndarray,
+    t: ndarray,
+    kept: ndarray,
+    numbers: ndarray,
+    first: int,
+    last: int,
+    rows: ndarray,
+    descent: ndarray,
+) -> tuple[float, float]:
     """Treat planes `first` to `last`, and return their energy and their slack in optimality.
 
     With a = Ax − target, the state is `t` = z + b and `kept` = z / t, the share that shrinking kept.
@@ -41,10 +56,18 @@ def sweep(
     """
     _, depth, height, size = x.shape
     count = rows.shape[0] - 3
-    weight, rho, relax, huber = numbers[0], numbers[1], numbers[2], numbers[3]
-    zero, one, half = weight - weight, np.float32(1), np.float32(0.5)
-    lengths, paired, strength = rows[count], rows[count + 1], rows[count + 2]
-    energy, slack = 0.0, 0.0
+    weight = numbers[0]
+    rho = numbers[1]
+    relax = numbers[2]
+    huber = numbers[3]
+    zero = weight - weight
+    one = np.float32(1)
+    half = np.float32(0.5)
+    lengths = rows[count]
+    paired = rows[count + 1]
+    strength = rows[count + 2]
+    energy = 0.0
+    slack = 0.0
     for i in range(size):
         strength[i] = weight
     for z in range(first, last):
@@ -66,7 +89,8 @@ def sweep(
             if local.size:
                 for i in range(size):
                     strength[i] = weight * local[z, y, i]
-            cost, loose = zero, zero
+            cost = zero
+            loose = zero
             if mode == SQUARE:
                 for k in range(count):
                     a = rows[k]
@@ -78,7 +102,8 @@ def sweep(
                 for i in range(size):
                     lengths[i] = np.float32(1e-30)
                 for k in range(count):
-                    a, state = rows[k], t[k, z, y]
+                    a = rows[k]
+                    state = t[k, z, y]
                     for i in range(size):
                         state[i] += relax * (a[i] - share[i] * state[i])
                         lengths[i] += state[i] * state[i]
@@ -86,15 +111,18 @@ def sweep(
                     reach = max(rho * np.sqrt(lengths[i]), strength[i] + rho * huber)
                     share[i] = one - strength[i] / reach
                 for k in range(count):
-                    a, state = rows[k], t[k, z, y]
+                    a = rows[k]
+                    state = t[k, z, y]
                     for i in range(size):
                         a[i] = rho * ((share[i] + share[i] - one) * state[i] - a[i])
             else:
                 share = kept[z, y]
                 for i in range(size):
-                    lengths[i], paired[i] = zero, zero
+                    lengths[i] = zero
+                    paired[i] = zero
                 for k in range(count):
-                    a, state = rows[k], t[k, z, y]
+                    a = rows[k]
+                    state = t[k, z, y]
                     for i in range(size):
                         dual = rho * (one - share[i]) * state[i]
                         lengths[i] += a[i] * a[i]

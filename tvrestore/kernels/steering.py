@@ -30,9 +30,17 @@ def _times(w: ndarray, x: Vector) -> Vector:
 
 @kernel
 def assemble(
-    taps: ndarray, weights: ndarray, reads: ndarray, moves: ndarray, known: ndarray, first: int, last: int,
-    values: ndarray, columns: ndarray, right: ndarray,
-) -> float:  # fmt: skip
+    taps: ndarray,
+    weights: ndarray,
+    reads: ndarray,
+    moves: ndarray,
+    known: ndarray,
+    first: int,
+    last: int,
+    values: ndarray,
+    columns: ndarray,
+    right: ndarray,
+) -> float:
     """Add the places `first` to `last`, and return the energy of the known cells alone.
 
     `taps` is B, as (9, ROWS). `weights` is W, as (these places, ROWS, ROWS). `known` is

@@ -13,14 +13,17 @@ def pull_taut(sums: ndarray, radius: float, chains: ndarray, ends: ndarray, slop
     the floor, and `chains[1]` those to the ceiling. `ends` holds each chain's first and last place.
     """
     last = sums.size - 1
-    knot, height = 0, sums[0]
+    knot = 0
+    height = sums[0]
     for i in range(1, last + 1):
         for side in range(2):
-            sign, other = 2 * side - 1, 1 - side
+            sign = 2 * side - 1
+            other = 1 - side
             y = sums[i] + (sign * radius if i < last else 0.0)
             while ends[side, 1] > ends[side, 0]:  # drop corners that the new point sees past
                 top = chains[side, ends[side, 1] - 1]
-                base, level = knot, height
+                base = knot
+                level = height
                 if ends[side, 1] - ends[side, 0] > 1:
                     base = chains[side, ends[side, 1] - 2]
                     level = sums[base] + sign * radius
@@ -34,7 +37,8 @@ def pull_taut(sums: ndarray, radius: float, chains: ndarray, ends: ndarray, slop
                     break
                 for k in range(knot, corner):
                     slopes[k] = (level - height) / (corner - knot)
-                knot, height = corner, level
+                knot = corner
+                height = level
                 ends[other, 0] += 1
             chains[side, ends[side, 1]] = i
             ends[side, 1] += 1
@@ -45,6 +49,7 @@ def pull_taut(sums: ndarray, radius: float, chains: ndarray, ends: ndarray, slop
             if corner > knot:
                 for k in range(knot, corner):
                     slopes[k] = (level - height) / (corner - knot)
-                knot, height = corner, level
+                knot = corner
+                height = level
     for k in range(knot, last):
         slopes[k] = (sums[last] - height) / (last - knot)

@@ -53,10 +53,15 @@ class _Rows:
 
         Row −1 starts the image off. It stands for row 0, but what it gives means nothing.
         """
-        own, ahead = most(z, 0), least(z + 1, self.f.shape[0] - 1)
-        entering, leaving, earlier = self._passing(z), self._passing(z + 1), Carried(zeros_like(u))
+        own = most(z, 0)
+        ahead = least(z + 1, self.f.shape[0] - 1)
+        entering = self._passing(z)
+        leaving = self._passing(z + 1)
+        earlier = Carried(zeros_like(u))
         for at in along(self.f):
-            duals, here, flows = self.duals(own, at), u[at], self.tilted(ahead, at, self.duals(ahead, at))
+            duals = self.duals(own, at)
+            here = u[at]
+            flows = self.tilted(ahead, at, self.duals(ahead, at))
             edges = [self.edges[k, at] for k in range(len(duals) - 1)]
             sideways = flows[1] * edges[0]
             gained = flows[0] * leaving - self.tilted(own, at, duals)[0] * entering
@@ -73,7 +78,8 @@ class _Rows:
 def _extrapolate(p: Memory, q: Memory, at: Span, new: Vector, momentum: Value) -> None:
     """Put the new dual field into p, and carry q on past it."""
     for k, (value, old) in enumerate([(value, p[k, at]) for k, value in enumerate(new)]):
-        q[k, at], p[k, at] = value + momentum * (value - old), value
+        q[k, at] = value + momentum * (value - old)
+        p[k, at] = value
 
 
 def _shrinks(lengths: Memory, pressure: Memory, fast: Value, slow: Value, weight: Value, huber: Value) -> None:
@@ -83,23 +89,38 @@ def _shrinks(lengths: Memory, pressure: Memory, fast: Value, slow: Value, weight
     each by 1 + step·pressure. The pressure is at least Huber's share. It moves by one Newton step
     from its last value, which is exact at the solution, and a last scaling keeps p inside the ball.
     """
-    unit, lowest = 1 / (weight * weight), huber / weight
+    unit = 1 / (weight * weight)
+    lowest = huber / weight
     for at in along(pressure):
-        first, rest, old = lengths[0, at] * unit, lengths[1, at] * unit, pressure[at]
-        a, b = 1 / (1 + fast * old), 1 / (1 + slow * old)
-        own, others = first * a * a + 1e-15, rest * b * b
+        first = lengths[0, at] * unit
+        rest = lengths[1, at] * unit
+        old = pressure[at]
+        a = 1 / (1 + fast * old)
+        b = 1 / (1 + slow * old)
+        own = first * a * a + 1e-15
+        others = rest * b * b
         stride = (own + others) / (own * a * fast + others * b * slow)
         pressure[at] = new = most(lowest, old + (sqrt(own + others) - 1) * stride)
-        a, b = 1 / (1 + fast * new), 1 / (1 + slow * new)
+        a = 1 / (1 + fast * new)
+        b = 1 / (1 + slow * new)
         inside = 1 / sqrt(most(1, first * a * a + rest * b * b))
-        lengths[0, at], lengths[1, at] = a * inside, b * inside
+        lengths[0, at] = a * inside
+        lengths[1, at] = b * inside
 
 
 @traced
 def _begin(
-    f: Memory, p: Memory, m: Any, edges: Memory, gains: Memory, numbers: Memory, width: Value, plane: Any, z: Value,
+    f: Memory,
+    p: Memory,
+    m: Any,
+    edges: Memory,
+    gains: Memory,
+    numbers: Memory,
+    width: Value,
+    plane: Any,
+    z: Value,
     u: Memory,
-) -> None:  # fmt: skip
+) -> None:
     """Leave row z + 1 of the image in `u`."""
     for c in counted(0, f.shape[1]):
         for _ in _Rows(f, p, m, edges, plane, width, numbers[1], c, gains[c]).steps(z, u[c]):
@@ -108,11 +129,26 @@ def _begin(
 
 @traced
 def _ascend(
-    f: Memory, p: Memory, q: Memory, pressure: Any, m: Any, edges: Memory, gains: Memory, numbers: Memory,
-    rates: Memory, momentum: Value, width: Value, plane: Any, z: Value, u: Memory, lengths: Memory,
-) -> None:  # fmt: skip
+    f: Memory,
+    p: Memory,
+    q: Memory,
+    pressure: Any,
+    m: Any,
+    edges: Memory,
+    gains: Memory,
+    numbers: Memory,
+    rates: Memory,
+    momentum: Value,
+    width: Value,
+    plane: Any,
+    z: Value,
+    u: Memory,
+    lengths: Memory,
+) -> None:
     """Step row z of q up the dual gradient. One channel is projected at once; several add to `lengths` first."""
-    weight, huber, channels = numbers[0], numbers[2], f.shape[1]
+    weight = numbers[0]
+    huber = numbers[2]
+    channels = f.shape[1]
     # Huber's penalty shrinks q even inside the ball, as much as if it were this long.
     edge = weight + rates[0] * huber
     for c in counted(0, channels):
@@ -138,16 +174,29 @@ def _ascend(
 
 @kernel
 def iterate(
-    f: ndarray, p: ndarray, q: ndarray, pressure: Any, m: Any, edges: ndarray, gains: ndarray, numbers: ndarray,
-    rates: ndarray, momenta: ndarray, width: int, plane: Any, images: ndarray, lengths: ndarray,
-) -> None:  # fmt: skip
+    f: ndarray,
+    p: ndarray,
+    q: ndarray,
+    pressure: Any,
+    m: Any,
+    edges: ndarray,
+    gains: ndarray,
+    numbers: ndarray,
+    rates: ndarray,
+    momenta: ndarray,
+    width: int,
+    plane: Any,
+    images: ndarray,
+    lengths: ndarray,
+) -> None:
     """Run one iteration per momentum. Each trails the one before by a row, so rows stay cached.
 
     Each iteration in flight has a row of u for each channel in `images`.
     """
     for front in range(-1, len(f) + len(momenta) - 1):
         for k in range(len(momenta)):
-            z, u = front - k, images[k]
+            z = front - k
+            u = images[k]
             if z == -1:
                 _begin(f, q, m, edges, gains, numbers, width, plane, z, u)
             elif 0 <= z < len(f):
@@ -156,13 +205,27 @@ def iterate(
 
 @traced
 def _weigh(
-    f: Memory, p: Memory, m: Any, edges: Memory, gains: Memory, numbers: Memory, width: Value, plane: Any,
-    first: Value, u: Memory, lengths: Memory, out: Memory, sums: Memory,
-) -> None:  # fmt: skip
-    weight, huber = numbers[0], numbers[2]
-    soft, bend = 0.5 * huber / weight, if_less(0, huber, 0.5 / huber, 0)
+    f: Memory,
+    p: Memory,
+    m: Any,
+    edges: Memory,
+    gains: Memory,
+    numbers: Memory,
+    width: Value,
+    plane: Any,
+    first: Value,
+    u: Memory,
+    lengths: Memory,
+    out: Memory,
+    sums: Memory,
+) -> None:
+    weight = numbers[0]
+    huber = numbers[2]
+    soft = 0.5 * huber / weight
+    bend = if_less(0, huber, 0.5 / huber, 0)
     for row in counted(0, out.shape[0]):
-        z, (fit, paired, penalty) = first + row, (Carried(zeros_like(f)) for _ in range(3))
+        z = first + row
+        fit, paired, penalty = (Carried(zeros_like(f)) for _ in range(3))
         for c in counted(0, f.shape[1]):
             gain = gains[c]
             for at, here, duals, slopes in _Rows(f, p, m, edges, plane, width, numbers[1], c, gain).steps(z, u[c]):
@@ -172,16 +235,29 @@ def _weigh(
                 lengths[0, at] += gain * gain * dot(slopes, slopes)
                 out[row, c, at] = here
         for at in along(f):
-            square, lengths[0, at] = lengths[0, at], 0
+            square = lengths[0, at]
+            lengths[0, at] = 0
             add(penalty, weight * if_less(sqrt(square), huber, square * bend, sqrt(square) - 0.5 * huber))
-        sums[row, 0], sums[row, 1] = total(fit.value / 2 + penalty.value), total(penalty.value - paired.value)
+        sums[row, 0] = total(fit.value / 2 + penalty.value)
+        sums[row, 1] = total(penalty.value - paired.value)
 
 
 @kernel
 def measure(
-    f: ndarray, p: ndarray, m: Any, edges: ndarray, gains: ndarray, numbers: ndarray, width: int, plane: Any,
-    images: ndarray, lengths: ndarray, first: int, out: ndarray, sums: ndarray,
-) -> None:  # fmt: skip
+    f: ndarray,
+    p: ndarray,
+    m: Any,
+    edges: ndarray,
+    gains: ndarray,
+    numbers: ndarray,
+    width: int,
+    plane: Any,
+    images: ndarray,
+    lengths: ndarray,
+    first: int,
+    out: ndarray,
+    sums: ndarray,
+) -> None:
     """Write u for the rows from `first` into `out`, and each row's energy and gap into `sums`."""
     _begin(f, p, m, edges, gains, numbers, width, plane, first - 1, images[0])
     _weigh(f, p, m, edges, gains, numbers, width, plane, first, images[0], lengths, out, sums)

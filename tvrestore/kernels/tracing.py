@@ -45,14 +45,19 @@ class Value:
 
     def __init__(self, code: Any) -> None:
         self.code = code
-        self.width, self.element = getattr(code.type, "count", 1), getattr(code.type, "element", code.type)
+        self.width = getattr(code.type, "count", 1)
+        self.element = getattr(code.type, "element", code.type)
         self.is_integer = isinstance(self.element, ir.IntType)
 
     __add__ = __radd__ = _arithmetic("fadd", "add")
     __mul__ = __rmul__ = _arithmetic("fmul", "mul")
-    __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swapped=True)
-    __truediv__, __rtruediv__ = _arithmetic("fdiv", ""), _arithmetic("fdiv", "", swapped=True)
-    __floordiv__, __and__, __or__ = _arithmetic("", "sdiv"), _arithmetic("", "and_"), _arithmetic("", "or_")
+    __sub__ = _arithmetic("fsub", "sub")
+    __rsub__ = _arithmetic("fsub", "sub", swapped=True)
+    __truediv__ = _arithmetic("fdiv", "")
+    __rtruediv__ = _arithmetic("fdiv", "", swapped=True)
+    __floordiv__ = _arithmetic("", "sdiv")
+    __and__ = _arithmetic("", "and_")
+    __or__ = _arithmetic("", "or_")
 
     def __bool__(self) -> bool:
         raise TypeError("a traced value is not known until the kernel runs")
@@ -122,7 +127,8 @@ class Memory:
 
     def _find(self, key: Any) -> tuple["Memory", int]:
         """The view at some indices, and the lanes that they ask for: 0 if they leave an axis open."""
-        view, width = self, 0
+        view = self
+        width = 0
         for index in key if isinstance(key, tuple) else (key,):
             if isinstance(index, Span):
                 return view + index.start, index.width
@@ -164,7 +170,8 @@ class Carried:
     """A value that one turn of a real loop hands to the next."""
 
     def __init__(self, first: Value) -> None:
-        self._kind, self._slot = first.code.type, cgutils.alloca_once(builder(), first.code.type)
+        self._kind = first.code.type
+        self._slot = cgutils.alloca_once(builder(), first.code.type)
         self.value = first
 
     @property
@@ -181,7 +188,8 @@ def counted(start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
     with cgutils.for_range_slice(builder(), *(_index(n).code for n in (start, stop, step))) as (index, _):
         yield Value(index)
     # The loop is as its author wants it. LLVM's own unrolling would only lengthen the first run.
-    module, back = builder().module, index.incomings[-1][1].terminator
+    module = builder().module
+    back = index.incomings[-1][1].terminator
     hints = [module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])]
     hints += [module.add_metadata([ir.MetaDataString(module, "llvm.loop.isvectorized"), ir.IntType(32)(1)])]
     own = ir.MDValue(module, hints, name=str(len(module.metadata)))
@@ -196,7 +204,8 @@ def full_width(row: Memory) -> int:
 
 def along(row: Memory) -> Iterator[Span]:
     """Loop over the last axis of an array in wide spans, and then over the entries that are left."""
-    width, size = full_width(row), row.shape[-1]
+    width = full_width(row)
+    size = row.shape[-1]
     whole = size & -width
     for start in counted(0, whole, width):
         yield Span(start, width)

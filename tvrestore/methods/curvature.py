@@ -75,7 +75,8 @@ def _padded(array: ndarray) -> ndarray:
     out = np.empty((*lead, height + 2 * MARGIN, width + 2 * MARGIN), array.dtype)
     m = MARGIN
     out[..., m:-m, m:-m] = array
-    out[..., m:-m, :m], out[..., m:-m, -m:] = array[..., m - 1 :: -1], array[..., : -m - 1 : -1]
+    out[..., m:-m, :m] = array[..., m - 1 :: -1]
+    out[..., m:-m, -m:] = array[..., : -m - 1 : -1]
     out[..., :m, :], out[..., -m:, :] = (out[..., 2 * m - 1 : m - 1 : -1, :], out[..., -m - 1 : -2 * m - 1 : -1, :])
     return out
 
@@ -110,7 +111,8 @@ class Grid:
             or np.count_nonzero(free) < max(4, 0.05 * np.count_nonzero(self.free))
         ):
             return None
-        data, known = halve(self.data * self.known, 2), halve(self.known, 2)
+        data = halve(self.data * self.known, 2)
+        known = halve(self.known, 2)
         return replace(self, data=data / np.maximum(known, 1e-9), known=known, free=free, edges=None, h=2 * self.h)
 
     @cached_property
@@ -139,12 +141,15 @@ class Grid:
         """On one slab, flattened: N, the law's density, and the conductances for each group of channels."""
         from ..kernels import curvature
 
-        channels, width, real = len(padded), padded.shape[-1], padded.dtype
+        channels = len(padded)
+        width = padded.shape[-1]
+        real = padded.dtype
         u = padded[:, rows.start : rows.stop + 2 * MARGIN].reshape(channels, -1).copy()
         groups = [slice(None)] if self.shared else [slice(c, c + 1) for c in range(channels)]
         numbers = np.array([1 / self.h, self.beta, 0.5 * self.variational], real)
         inverse, conductance = np.zeros((2, len(groups), 2, u.shape[1]), real)
-        kappa, spare = np.zeros_like(u), np.zeros((4, u.shape[1]), real)
+        kappa = np.zeros_like(u)
+        spare = np.zeros((4, u.shape[1]), real)
         for k, group in enumerate(groups):
             curvature.geometry(u[group], width, numbers, inverse[k], kappa[group])
         costs = self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h))
@@ -197,10 +202,12 @@ class Grid:
         out = image.copy()
 
         def work(piece: tuple[slice, dict[str, ndarray]]) -> None:
-            (rows, fixed), (slope, _, conductance) = piece, self._slab(padded, *piece)
+            rows, fixed = piece
+            slope, _, conductance = self._slab(padded, *piece)
             if target is not None:
                 slope -= target[:, rows.start : rows.stop + 2 * MARGIN].reshape(slope.shape)
-            change, mass = np.zeros_like(slope), fixed["mass"] + self.inertia
+            change = np.zeros_like(slope)
+            mass = fixed["mass"] + self.inertia
             order = SWEEPS if self.edges is None else SWEEPS_WITH_EDGES
             each = len(slope) // len(conductance)
             for k, faces in enumerate(conductance):

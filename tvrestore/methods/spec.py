@@ -60,7 +60,8 @@ class Method:
 
     def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Validate the values that a user gave. None and "auto" leave a value to be chosen."""
-        fields, checked = self.fields, {}
+        fields = self.fields
+        checked = {}
         for spelled, value in given.items():
             name = spelled.replace("-", "_")
             if name not in fields:
@@ -86,7 +87,8 @@ class Method:
 
     def scaled(self, values: Mapping[str, Any], factor: float) -> dict[str, Any]:
         """The values that suit the same data multiplied by `factor`."""
-        fields, result = self.fields, dict(values)
+        fields = self.fields
+        result = dict(values)
         for name, value in values.items():
             if fields[name].unit and isinstance(value, numbers.Real | np.ndarray):
                 result[name] = value * factor ** fields[name].unit

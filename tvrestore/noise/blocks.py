@@ -47,5 +47,6 @@ def powers(image: ndarray, starts: ndarray, weights: ndarray) -> ndarray:
 def quantile(ordered: ndarray, share: float) -> float:
     """What `np.quantile` gives for values that are sorted already, in a hundredth of its time."""
     place = share * (len(ordered) - 1)
-    below, above = float(ordered[int(place)]), float(ordered[min(int(place) + 1, len(ordered) - 1)])
+    below = float(ordered[int(place)])
+    above = float(ordered[min(int(place) + 1, len(ordered) - 1)])
     return below + place % 1 * (above - below)

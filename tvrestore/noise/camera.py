@@ -26,10 +26,14 @@ from .survey import Survey
 RADIUS = np.hypot(*np.mgrid[:8, :8])  # of each coefficient of a block's DCT
 RINGS = np.array([1.15, 2.15, 3.1, 4.1, 5.5, 7.6])  # the mean radius of each ring of coefficients
 _RING = np.digitize(RADIUS, [0.5, 1.5, 2.5, 3.5, 4.6, 6.5]) - 1
-MIDDLE, FINEST = slice(1, 3), slice(4, 6)  # of the rings
+# of the rings
+MIDDLE = slice(1, 3)
+FINEST = slice(4, 6)
 # Cameras smooth flat areas most, and compression strips them of fine noise. Near edges and in texture more is left,
 # at every frequency. So a spectrum read from the flats is levelled by a power, and raised the more, the steeper it is.
-LEVELLING, RAISE, CHROMA_RAISE = 0.25, 1.6, 1.5
+LEVELLING = 0.25
+RAISE = 1.6
+CHROMA_RAISE = 1.5
 
 
 def _rings(survey: Survey) -> ndarray:
@@ -66,7 +70,8 @@ class Camera(Shaped):
             return cls.of(**given)
         if survey.planes[0].plainness == np.inf:
             raise InputError("it is too small or too flat to show a camera's noise; try --noise gaussian")
-        reading, rings = survey.planes[0], _rings(survey)
+        reading = survey.planes[0]
+        rings = _rings(survey)
         brightness, deviation = settled(reading, reading.level)
         deviation = for_colours(deviation, reading) if survey.is_colour else deviation
         grain = float(np.sqrt(rings[0, MIDDLE].mean()))

@@ -92,7 +92,8 @@ class Curve:
 
     def _growth(self) -> ndarray:
         """The slope of the variance at each knot, over a step that the noise itself does not dwarf."""
-        variance, shortest = self.deviation**2, 0.5 * self.deviation
+        variance = self.deviation**2
+        shortest = 0.5 * self.deviation
         slopes = np.zeros(len(variance))
         for knot, brightness in enumerate(self.brightness):
             beyond = np.flatnonzero(self.brightness - brightness > shortest)
@@ -106,7 +107,8 @@ class Curve:
 
         Single pixels and small spots lie beyond the last knot. Noise that is growing there goes on doing so.
         """
-        variance, growth = self.deviation**2, self._growth()
+        variance = self.deviation**2
+        growth = self._growth()
         span = max(self.brightness[-1] - self.brightness[0], self.deviation.max())
         rise = span * max(min(growth[-2:]), 0)
         corners = np.concatenate([[self.brightness[0] - span], self.brightness, self.brightness[-1] + span * BEYOND])

@@ -20,7 +20,8 @@ from .survey import Survey
 
 def _share_around(marked: ndarray) -> ndarray:
     """For each marked cell, the share of its neighbours along the last two axes that are marked too."""
-    counts, axes = marked.astype(np.uint8), range(max(marked.ndim - 2, 1), marked.ndim)
+    counts = marked.astype(np.uint8)
+    axes = range(max(marked.ndim - 2, 1), marked.ndim)
     for axis in axes:
         line = np.moveaxis(counts, axis, 0)
         padded = np.concatenate([line[:1], line, line[-1:]])

@@ -109,7 +109,8 @@ class Measured(Shaped):
 
     @property
     def is_speckle(self) -> bool:
-        brightness, deviation = self.brightness[:KNOTS], self.deviation[:KNOTS]
+        brightness = self.brightness[:KNOTS]
+        deviation = self.deviation[:KNOTS]
         if len(brightness) < KNOTS:
             return False
         # The outermost knots are the least sure, and are often clipped.

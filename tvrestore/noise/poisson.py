@@ -33,7 +33,8 @@ def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
     values = channel[np.isfinite(channel)]
     if not reading.level:
         return 1e-9 * float(np.ptp(values)) if values.size and np.ptp(values) else 1.0, float(values.min(initial=0)) - 1
-    brightness, variance = reading.brightness, np.maximum(reading.deviation, 0.01 * reading.level) ** 2
+    brightness = reading.brightness
+    variance = np.maximum(reading.deviation, 0.01 * reading.level) ** 2
     weights = reading.weights / reading.weights.sum()
 
     def fitted(dark: float) -> tuple[float, float]:
@@ -47,7 +48,8 @@ def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
 
     darks = brightness[0] - DEPTHS * np.sqrt(variance[0])
     errors = [fitted(dark)[1] for dark in darks] + DEPTH_CHARGE * np.log(DEPTHS)
-    dark, low = float(darks[errors.argmin()]), float(values.min())
+    dark = float(darks[errors.argmin()])
+    low = float(values.min())
     if np.mean(values == low) > PILED:
         # Whole photons lie a gain apart. If the next value is that far above the lowest, that is the dark level.
         gain = fitted(low)[0]
@@ -63,7 +65,8 @@ def stabilise(counts: ndarray) -> ndarray:
 
 def unbiased_inverse(mean: ndarray) -> ndarray:
     """The expected count, from the expected transform: Mäkitalo and Foi's closed form."""
-    inverse, root = 1 / np.maximum(mean, 1.5**0.5), 1.5**0.5
+    inverse = 1 / np.maximum(mean, 1.5**0.5)
+    root = 1.5**0.5
     return 0.25 / inverse**2 - 0.125 + inverse * (0.25 * root + inverse * (0.625 * root * inverse - 1.375))
 
 
@@ -79,7 +82,8 @@ class Poisson(Shaped):
 
     @classmethod
     def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
-        channels, values = survey.image.shape[0], dict(given)
+        channels = survey.image.shape[0]
+        values = dict(given)
         for name in values.keys() & {"gain", "dark"}:
             if len(values[name]) not in (1, channels):
                 raise ParameterError(f"gain and dark take one number, or one for each of the {channels} channels")
@@ -107,11 +111,13 @@ class Poisson(Shaped):
         return np.where(np.isfinite(image), unit * stabilise((image - dark) / gain), image)
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        (gain, dark, unit), finite = self._photons(image), np.isfinite(image)
+        gain, dark, unit = self._photons(image)
+        finite = np.isfinite(image)
         counts = unbiased_inverse(np.where(finite, solved, 0) / unit)
         if (counts < FEW).any():
             # A denoiser leans towards the median, which lies below the mean. Bright cells have no part in this.
-            few, counts = finite * np.clip(2 - 2 * counts / FEW, 0, 1), np.maximum(counts, 0)
+            few = finite * np.clip(2 - 2 * counts / FEW, 0, 1)
+            counts = np.maximum(counts, 0)
             caught, kept = (local.mean_around(one, few, WIDTH) for one in ((image - dark) / gain, counts))
             counts = np.maximum(counts + few * np.nan_to_num(caught - kept), 0)
         return np.where(finite, gain * counts + dark, image)

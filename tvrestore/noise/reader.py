@@ -14,7 +14,9 @@ from .. import fitted
 from . import curve, spectrum, windows
 from .windows import Windows
 
-HEADS, ROUNDS = 4, 2  # the weighted means that sum up all windows, and the rounds in which windows inform each other
+# the weighted means that sum up all windows, and the rounds in which windows inform each other
+HEADS = 4
+ROUNDS = 2
 RAW = 1 + spectrum.COUNT  # the features that hold a window's level and its bands
 BLOWN_OUT = 0.08  # the share of wholly white cells from which their rims pass for heavy tails
 PILED = 0.002  # the share of values at an extreme from which they may have been clipped there
@@ -64,7 +66,8 @@ def _dense(inputs: ndarray, layers: Layers) -> ndarray:
     """The next layer, on the last axis."""
     weights, biases = next(layers)
     rows = inputs.reshape(-1, inputs.shape[-1]).astype(np.float32, copy=False)
-    out, matrix = np.empty((len(rows), len(biases)), np.float32), np.ascontiguousarray(weights.T)
+    out = np.empty((len(rows), len(biases)), np.float32)
+    matrix = np.ascontiguousarray(weights.T)
     step = UNTHREADED // weights.size
     whole = len(rows) - len(rows) % step
     np.matmul(rows[:whole].reshape(-1, step, len(matrix)), matrix, out=out[:whole].reshape(-1, step, len(biases)))

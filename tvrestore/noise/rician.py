@@ -89,7 +89,8 @@ class Rician(Shaped):
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         if not self._common:
             return solved
-        (amplitude, mean, _), ratio = moments(), solved / np.float64(self._common)
+        amplitude, mean, _ = moments()
+        ratio = solved / np.float64(self._common)
         inverted = np.where(ratio < mean[-1], np.interp(ratio, mean, amplitude), ratio)
         return np.where(np.isfinite(image), inverted * self._deviations(image), image)
 

@@ -32,7 +32,8 @@ def demosaic(raw: ndarray) -> ndarray:
     """Interpolate green as Malvar, He and Cutler do, and then the other colours' differences from it."""
     from scipy.ndimage import convolve
 
-    sees, tent = bayer(raw.shape), np.outer([1, 2, 1], [1, 2, 1]) / 4
+    sees = bayer(raw.shape)
+    tent = np.outer([1, 2, 1], [1, 2, 1]) / 4
     cross = np.zeros((5, 5))
     cross[2] = cross[:, 2] = np.array([-1, 2, 4, 2, -1]) / 8
     green = np.where(sees[1], raw, convolve(raw, cross, mode="mirror"))
@@ -44,7 +45,8 @@ def jpeg(image: ndarray, quality: int, subsampling: int = 2) -> ndarray:
     """An image (1 or 3, rows, columns) from 0 to 1, after JPEG compression."""
     from PIL import Image
 
-    stored, samples = io.BytesIO(), np.rint(255 * np.clip(image, 0, 1)).astype(np.uint8)
+    stored = io.BytesIO()
+    samples = np.rint(255 * np.clip(image, 0, 1)).astype(np.uint8)
     picture = Image.fromarray(np.moveaxis(samples, 0, -1) if len(image) == 3 else samples[0])
     picture.save(stored, "JPEG", quality=quality, subsampling=subsampling)
     return np.moveaxis(np.atleast_3d(np.asarray(Image.open(stored))), -1, 0) / 255
@@ -62,7 +64,8 @@ class Sensor:
     def _noise(self, linear: ndarray, rng: np.random.Generator) -> ndarray:
         """Noise in proportion to what this sensor adds to a scene. The scene itself is not demosaiced."""
         matrix = self.saturation * np.eye(3) + (1 - self.saturation) / 3
-        gains, sees = np.reshape(self.balance, (3, 1, 1)), bayer(linear.shape[1:])
+        gains = np.reshape(self.balance, (3, 1, 1))
+        sees = bayer(linear.shape[1:])
         light = (np.einsum("ij,j...->i...", np.linalg.inv(matrix), linear) / gains * sees).sum(axis=0)
         deviation = np.sqrt(np.maximum(light, 0) / GREY * (1 - self.read) + self.read) * (gains * sees).sum(axis=0)
         return np.einsum("ij,j...->i...", matrix, demosaic(deviation * rng.standard_normal(light.shape)))
@@ -74,7 +77,8 @@ class Sensor:
             colour = self._noise(np.broadcast_to(linear, (3, *linear.shape[1:])), draws)
             return colour if len(scene) == 3 else colour.mean(axis=0, keepdims=True)
 
-        linear, slope = decode(scene), 1.055 / 2.4 * GREY ** (1 / 2.4 - 1)
+        linear = decode(scene)
+        slope = 1.055 / 2.4 * GREY ** (1 / 2.4 - 1)
         unit = noise(np.full((1, 128, 128), GREY), np.random.default_rng(0)).std() * slope
         return np.clip(encode(linear + sigma / unit * noise(linear, rng)), 0, 1)
 
@@ -88,7 +92,9 @@ def photographed(
     """
     if image.ndim != 3 or len(image) not in (1, 3):
         raise InputError("camera noise needs one grey or RGB image")
-    known, black, span = np.isfinite(image), float(extremes[0]), float(extremes[1]) - float(extremes[0]) or 1.0
+    known = np.isfinite(image)
+    black = float(extremes[0])
+    span = float(extremes[1]) - float(extremes[0]) or 1.0
     scene = np.clip((push_pull(image.astype(float), known) - black) / span, 0, 1)
     shot = Sensor().shoot(scene, sigma / span or USUAL, rng)
     return np.where(known, black + span * (jpeg(shot, quality) if quality else shot), image)

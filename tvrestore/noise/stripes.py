@@ -42,7 +42,8 @@ def offsets(plane: ndarray) -> ndarray:
     steps = np.nan_to_num(steps - np.nanmean(np.clip(steps, *np.nanquantile(steps, [0.02, 0.98]))), nan=np.inf)
     trusted = np.abs(steps) < 4.5 * np.sqrt(2 * variance + error)  # a larger step is an edge of the scene
     # The scene's own slopes are alike in both halves of a row, so they exceed the error that was measured.
-    ridge, weights = max(4 * error / variance, 0.01), np.pad(trusted * 1.0, 1)
+    ridge = max(4 * error / variance, 0.01)
+    weights = np.pad(trusted * 1.0, 1)
     system = np.stack([-weights[:-1], weights[:-1] + weights[1:] + ridge])
     return solveh_banded(system, -np.diff(np.pad(np.where(trusted, steps, 0), 1)))
 

@@ -16,7 +16,10 @@ from . import curve, reader, spectrum, white_level
 from .reader import Reading
 from .windows import Windows
 
-GLANCE, SECOND_LOOK, FULL = 1 << 16, 1 << 17, 1 << 18  # the cells of a sample of one channel
+# the cells of a sample of one channel
+GLANCE = 1 << 16
+SECOND_LOOK = 1 << 17
+FULL = 1 << 18
 FEWEST_CELLS = 1 << 14  # of each channel, where there are many
 CROP = (64, 64)
 JPEG_BLOCK = 8
@@ -37,7 +40,8 @@ def _read_blocks(channel: ndarray) -> Reading:
     if len(rows) < 2 * BLOCKS_PER_KNOT:
         level = white_level.estimate(channel, ~np.isfinite(channel)).sigma
         mean = channel[np.isfinite(channel)].mean() if high > low else low
-        points, seen = np.array([[mean], [level]]), np.empty((2, 0))
+        points = np.array([[mean], [level]])
+        seen = np.empty((2, 0))
     else:
         means = rows.mean(axis=1)
         coarse, fine, *_ = white_level.band_powers(rescaled(rows, low, high - low))

@@ -39,12 +39,14 @@ def levels(image: ndarray, width: float, lag: int) -> ndarray:
     from scipy.ndimage import correlate1d
 
     axes = [axis for axis in range(max(image.ndim - 2, 1), image.ndim) if image.shape[axis] > 4]
-    fine, detail = image.astype(float), np.zeros(image.shape)
+    fine = image.astype(float)
+    detail = np.zeros(image.shape)
     for axis in axes:
         fine = correlate1d(fine, _apart(FINEST, lag), axis, mode="mirror")
         detail += correlate1d(image.astype(float), _apart(MIDDLE, lag), axis, mode="mirror") ** 2 / len(axes)
     live = np.isfinite(fine + detail) & (np.abs(fine) > 1e-9 * np.abs(image))
-    squares, detail = np.where(live, fine, 1) ** 2, local.mean_around(detail, live, 1)
+    squares = np.where(live, fine, 1) ** 2
+    detail = local.mean_around(detail, live, 1)
     width *= 8 if image.ndim == 2 else 1  # a signal has fewer neighbours
     # A geometric mean is hardly moved by edges. After it, cells count less where coarser detail exceeds the noise.
     variance = 3.56 * np.exp(local.mean_around(np.log(squares), live, width))

@@ -45,7 +45,9 @@ class _Reading:
 
 def _bands(frequency: ndarray) -> list[ndarray]:
     """The sets of `band_powers`."""
-    low, high, top = (frequency > 0) & (frequency < 8), frequency >= 8, frequency >= 10
+    low = (frequency > 0) & (frequency < 8)
+    high = frequency >= 8
+    top = frequency >= 10
     return [low, high, low & (frequency > 2), frequency >= 4, high & ~top, top]
 
 
@@ -67,7 +69,8 @@ def _stride(shape: tuple[int, ...]) -> int:
 
 def blocks(channel: ndarray) -> ndarray:
     """Evenly spread blocks, one to a row."""
-    dims, every = block_dims(channel.shape), slice(None, None, _stride(channel.shape))
+    dims = block_dims(channel.shape)
+    every = slice(None, None, _stride(channel.shape))
     size = 8 if dims == 2 else 32
     windows: Any = sliding_window_view(channel, (size,) * dims, axis=tuple(range(-dims, 0)))  # type: ignore[call-overload]
     return windows[(..., *(every,) * dims, *(slice(None),) * dims)].reshape(-1, size**dims)
@@ -137,16 +140,19 @@ def longest_last(array: ndarray) -> ndarray:
 
 def estimate(channel: ndarray, dead: ndarray) -> Level:
     """The noise in one channel, leaving out the `dead` cells and any NaN."""
-    channel, dead = longest_last(channel), longest_last(dead)
+    channel = longest_last(channel)
+    dead = longest_last(dead)
     fine = _read(channel, dead)
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
         return Level(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
-    coarse, shares = [], dead
+    coarse = []
+    shares = dead
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
     suspect = fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96
     for factor in (2, 4) if suspect else ():
-        channel, shares = halve(channel, 2), halve(shares.astype(np.float32), 2)
+        channel = halve(channel, 2)
+        shares = halve(shares.astype(np.float32), 2)
         reading = _read(channel, shares)
         if reading is None:
             break

@@ -191,7 +191,8 @@ class Windows:
 
     def _brightness(self, plane: Plane) -> list[ndarray]:
         """Each window's brightness, and how the size of its detail follows that of its cells."""
-        mean, spread = self.cells.mean(axis=1), self.cells.std(axis=1) + TINY
+        mean = self.cells.mean(axis=1)
+        spread = self.cells.std(axis=1) + TINY
         above = np.maximum(mean - self.knots[0], 0)
         energy = 0.5 * np.log(_both_axes(_CELLS, plane.detail**2).reshape(self.cells.shape) + 0.01)
         ordered = np.sort(energy)
@@ -237,7 +238,8 @@ class Windows:
             *self._corners(plane),
         ]
         count = min(len(plane.level), MOST_FITTED)
-        is_luma, is_chroma = len(self.planes) > 1 and index == 0, index > 0
+        is_luma = len(self.planes) > 1 and index == 0
+        is_chroma = index > 0
         shared = [np.log(count / 64), self.idle, *plane.blockiness(), is_luma, is_chroma]
         shared += [hint == name for name in HINTS]
         columns = np.concatenate([own, np.broadcast_to(np.array(shared)[:, None], (len(shared), len(plane.level)))])

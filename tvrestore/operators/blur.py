@@ -19,7 +19,8 @@ class Blur:
     def __init__(self, psf: ndarray, image: Sequence[int], real: type = np.float32) -> None:
         from scipy.fft import next_fast_len
 
-        self.psf, self.real = psf, real
+        self.psf = psf
+        self.real = real
         self.scene = tuple(size + width - 1 for size, width in zip(image, psf.shape))
         self.shape = tuple(next_fast_len(size, real=True) for size in self.scene)
         leads = [(width - 1) // 2 for width in psf.shape]
@@ -34,7 +35,8 @@ class Blur:
         """The scene of a spectrum, which is overwritten."""
         from scipy import fft
 
-        workers, axes = cores() if spectrum.size >> 15 else 1, range(-len(self.shape), -1)
+        workers = cores() if spectrum.size >> 15 else 1
+        axes = range(-len(self.shape), -1)
         spectrum = fft.ifftn(spectrum, axes=axes, overwrite_x=True, workers=workers) if axes else spectrum
         return fft.irfft(spectrum, self.shape[-1], workers=workers)
 
@@ -62,9 +64,11 @@ class Blur:
         """A scene that carries an image's rim outwards, and blends each side into the opposite one."""
         scene = self.embedded(image)
         for axis, part in enumerate(self.seen[1:], 1):
-            lines, gap = np.moveaxis(scene, axis, -1), self.shape[axis - 1] - (part.stop - part.start)
+            lines = np.moveaxis(scene, axis, -1)
+            gap = self.shape[axis - 1] - (part.stop - part.start)
             share = np.clip((np.arange(gap) + 0.5) / max(gap, 1) * 3 - 1, 0, 1).astype(scene.dtype)
-            last, first = lines[..., part.stop - 1, None], lines[..., part.start, None]
+            last = lines[..., part.stop - 1, None]
+            first = lines[..., part.start, None]
             lines[..., (part.stop + np.arange(gap)) % lines.shape[-1]] = last + share * (first - last)
         return scene
 

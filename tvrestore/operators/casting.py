@@ -12,7 +12,8 @@ def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
         return values >= 0.5
     if dtype.kind in "fc" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
-    limits, out = np.iinfo(dtype), np.empty_like(values, dtype)
+    limits = np.iinfo(dtype)
+    out = np.empty_like(values, dtype)
     real = np.float32 if dtype.itemsize <= 2 and values.dtype == np.float32 else np.float64
     highest = float(top or limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
 

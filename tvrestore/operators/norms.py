@@ -67,13 +67,16 @@ class Global:
         lengths = self._lengths(field)
         if np.linalg.norm(longest := lengths.max(axis=1)) <= radius:
             return field
-        radii, counts = np.zeros(len(field)), np.zeros(len(field))
+        radii = np.zeros(len(field))
+        counts = np.zeros(len(field))
         for _ in range(50):
             over = lengths >= np.minimum(radii, longest)[:, None].astype(lengths.dtype)
-            before, counts = counts, np.count_nonzero(over, axis=1)
+            before = counts
+            counts = np.count_nonzero(over, axis=1)
             if np.array_equal(before, counts):
                 break
-            totals, mu = (lengths * over).sum(axis=1).astype(float), 0.0
+            totals = (lengths * over).sum(axis=1).astype(float)
+            mu = 0.0
             for _ in range(30):  # Newton's method on 1 / ‖r‖, which is nearly linear in μ
                 radii = totals / (counts + mu)
                 size = np.linalg.norm(radii)
@@ -91,7 +94,8 @@ class Nuclear:
     @staticmethod
     def _form(field: ndarray) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]:
         """For two components: the form's half difference, off-diagonal, half spread and singular values."""
-        first, second = field[:, 0], field[:, 1]
+        first = field[:, 0]
+        second = field[:, 1]
         a = (first * first).sum(0)
         b = (first * second).sum(0)
         c = (second * second).sum(0)
@@ -117,6 +121,8 @@ class Nuclear:
         small = radius / np.maximum(small, radius)
         mean = (large + small) / 2
         lean = (large - small) / (2 * spread + np.finfo(half.dtype).tiny)
-        half, off = half * lean, off * lean
-        first, second = field[:, 0], field[:, 1]
+        half = half * lean
+        off = off * lean
+        first = field[:, 0]
+        second = field[:, 1]
         return np.stack([(mean + half) * first + off * second, off * first + (mean - half) * second], axis=1)

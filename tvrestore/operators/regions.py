@@ -12,7 +12,8 @@ def dilate(mask: ndarray, radius: int) -> ndarray:
         reached = 0
         while reached < radius:
             shift = min(reached + 1, radius - reached)
-            source, mask = np.moveaxis(mask, axis, 0), mask.copy()
+            source = np.moveaxis(mask, axis, 0)
+            mask = mask.copy()
             target = np.moveaxis(mask, axis, 0)
             target[shift:] |= source[:-shift]
             target[:-shift] |= source[shift:]
@@ -25,9 +26,12 @@ def windows(mask: ndarray, margin: int, small: int = 1 << 16) -> list[Window]:
 
     Boxes are cut apart along empty lanes, until they have fewer than `small` cells.
     """
-    found, todo = [], [tuple(slice(0, n) for n in mask.shape)]
+    found = []
+    todo = [tuple(slice(0, n) for n in mask.shape)]
     while todo:
-        box, tight, lanes = todo.pop(), [], []
+        box = todo.pop()
+        tight = []
+        lanes = []
         for axis, span in enumerate(box):
             used = np.flatnonzero(mask[box].any(axis=tuple(a for a in range(mask.ndim) if a != axis))) + span.start
             if not used.size:

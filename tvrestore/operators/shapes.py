@@ -17,7 +17,8 @@ def _crossings(pieces: ndarray, rows: int) -> tuple[ndarray, ndarray]:
     first, last = np.sort(np.clip(np.ceil(pieces[..., 0]), 0, rows), axis=1).astype(int).T
     owner = np.repeat(np.arange(len(pieces)), last - first)
     row = np.arange(len(owner)) - np.repeat(np.cumsum(last - first) - last, last - first)
-    (y, x), (down, across) = pieces[owner, 0].T, (pieces[owner, 1] - pieces[owner, 0]).T
+    y, x = pieces[owner, 0].T
+    down, across = (pieces[owner, 1] - pieces[owner, 0]).T
     return row, x + (row - y) * across / down
 
 
@@ -34,7 +35,8 @@ def cut_faces(pieces: ndarray, shape: Sequence[int]) -> tuple[ndarray, ndarray]:
 
     def across(some: ndarray, rows: int, columns: int) -> ndarray:
         row, column = _crossings(some, rows)
-        faces, kept = np.zeros((rows, columns), bool), (column > 0) & (column <= columns - 1)
+        faces = np.zeros((rows, columns), bool)
+        kept = (column > 0) & (column <= columns - 1)
         faces[row[kept], np.ceil(column[kept]).astype(int) - 1] = True
         return faces
 
@@ -49,9 +51,11 @@ def crosses(starts: ndarray, ends: ndarray, pieces: ndarray) -> ndarray:
     def side(a: ndarray, b: ndarray, c: ndarray) -> ndarray:
         return (b[..., 0] - a[..., 0]) * (c[..., 1] - a[..., 1]) > (b[..., 1] - a[..., 1]) * (c[..., 0] - a[..., 0])
 
-    found, (p, q) = np.zeros(len(starts), bool), (pieces + np.array([1.1e-6, 2.3e-6])).swapaxes(0, 1)
+    found = np.zeros(len(starts), bool)
+    p, q = (pieces + np.array([1.1e-6, 2.3e-6])).swapaxes(0, 1)
     for first in range(0, len(starts), step := max(1_000_000 // max(len(pieces), 1), 1)):
-        a, b = starts[first : first + step, None], ends[first : first + step, None]
+        a = starts[first : first + step, None]
+        b = ends[first : first + step, None]
         found[first : first + step] = ((side(a, b, p) != side(a, b, q)) & (side(p, q, a) != side(p, q, b))).any(axis=1)
     return found
 

@@ -31,7 +31,8 @@ class Unknowns:
     """
 
     def __init__(self, mask: ndarray) -> None:
-        self.mask, self.shape = mask, mask.shape
+        self.mask = mask
+        self.shape = mask.shape
         self.cells = np.flatnonzero(mask)
         self.places = np.flatnonzero(dilate(mask, 1))
         self.coordinates = [axis.astype(np.int32) for axis in np.unravel_index(self.places, self.shape)]
@@ -65,9 +66,11 @@ class Unknowns:
         """(A, b) with A·take(u) + b the rows' field, flattened, for any u that equals `image` elsewhere."""
         from scipy import sparse
 
-        flat, count = image.reshape(len(image), -1), len(self.places)
+        flat = image.reshape(len(image), -1)
+        count = len(self.places)
         strides = np.cumprod([1, *self.shape[:0:-1]])[::-1]
-        blocks, fixed = [], np.zeros((len(image), len(rows), count))
+        blocks = []
+        fixed = np.zeros((len(image), len(rows), count))
         for k, taps in enumerate(rows):
             numbers = np.empty((count, len(taps)), np.int32)
             for n, (offset, weight) in enumerate(taps.items()):

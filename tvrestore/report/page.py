@@ -37,9 +37,14 @@ def _panel(panel: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def write(
-    path: Path, title: str, tables: Sequence[tuple[str, Sequence[Mapping[str, Any]]]], key: str, gallery: Gallery,
-    pictured: str, sweep: Mapping[str, Any] | None,
-) -> None:  # fmt: skip
+    path: Path,
+    title: str,
+    tables: Sequence[tuple[str, Sequence[Mapping[str, Any]]]],
+    key: str,
+    gallery: Gallery,
+    pictured: str,
+    sweep: Mapping[str, Any] | None,
+) -> None:
     """Write the page. `tables` are captions with their rows; `gallery` shows the input named `pictured`."""
     rows = [row for _, table in tables for row in table]
     own = [

@@ -30,7 +30,8 @@ def preview(surface: Any, grid: Grid, data: Features) -> Figure:
     stride = min(max(grid.shape) // SIDE + 1, rows - 1, columns - 1)
     shown = np.concatenate([surface[row : row + 1, 0:columns][:, ::stride] for row in range(0, rows, stride)])
     corners = grid.to_map(np.array([[0, 0], [0, columns], [rows, 0], [rows, columns]]) - 0.5)
-    low, high = corners.min(axis=0), corners.max(axis=0)
+    low = corners.min(axis=0)
+    high = corners.max(axis=0)
     aspect = grid.spacing[0] / grid.spacing[1] * grid.cell[1] / grid.cell[0]
     height = float(np.clip(9 * aspect * (high - low)[1] / (high - low)[0], 2, 14))
     figure = Figure(figsize=(10, height), dpi=130, layout="constrained")
@@ -43,7 +44,8 @@ def preview(surface: Any, grid: Grid, data: Features) -> Figure:
     figure.colorbar(axes.imshow(shown, cmap="gist_earth", alpha=0.25, **placing), label="height", shrink=0.7)
     lines = LineCollection([grid.to_map(line) for _, line in data.lines], colors="#8b2500", linewidths=0.4)
     axes.add_collection(lines, autolim=False)
-    some, arrows = data.points[:: len(data.points) // 20_000 + 1], data.vectors[:: len(data.vectors) // 600 + 1]
+    some = data.points[:: len(data.points) // 20_000 + 1]
+    arrows = data.vectors[:: len(data.vectors) // 600 + 1]
     axes.plot(*grid.to_map(some[:, :2]).T, ".", color="#8b2500", markersize=5 if len(some) < 500 else 1)
     if arrows[:, 2:].any():
         ways = (arrows[:, 2:] / grid.cell)[:, ::-1] @ grid.affine[:, :2].T

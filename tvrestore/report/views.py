@@ -11,7 +11,10 @@ from PIL import Image
 from ..result import Record
 from .relief import hillshade
 
-WHOLE, DETAIL, TRACED, LEVELS = 900, 384, 520, 16
+WHOLE = 900
+DETAIL = 384
+TRACED = 520
+LEVELS = 16
 
 
 def _plane(image: ndarray) -> ndarray:
@@ -53,7 +56,8 @@ class Gallery:
         self.base = base = _plane(anchor)
         finite = base[np.isfinite(base)]
         low, high = np.percentile(finite[:: finite.size // 10**6 + 1], [0.1, 99.9]) if finite.size else (0, 1)
-        self.low, self.range = float(low), float(high - low) or 1.0
+        self.low = float(low)
+        self.range = float(high - low) or 1.0
         self.size = rows, columns = base.shape[1:]
         # The detail is the part with the most structure, or the most hole.
         side = min(DETAIL, max(min(rows, columns) // 3, 32))
@@ -73,7 +77,8 @@ class Gallery:
     def add(self, label: str, image: ndarray, history: Sequence[Record] = (), sets_scale: bool = True) -> None:
         """Keep the views of one image."""
         plane = _plane(image)
-        unit, change = (plane - self.low) / self.range, plane - self.base
+        unit = (plane - self.low) / self.range
+        change = plane - self.base
         if sets_scale and not self.spread:  # the first result fixes the scale of all the differences
             sizes = np.abs(change[np.isfinite(change) & (change != 0)])
             self.spread = (

@@ -35,14 +35,17 @@ class _Pass:
         dims = len(shape)
         rows = term.stencil.rows
         gains = term.factors(channels)
-        taps, weights = [], []
+        taps = []
+        weights = []
         for c, (k, row), j in itertools.product(range(channels), enumerate(rows), range(unknowns)):
             deep, high = (TAPS[order] for order in (*row.orders[:-1], 0, 0)[:2])
             for dz, dy in itertools.product((-1, 0, 1), repeat=2):
                 if factor := gains[c] * row.mix[j] * deep[dz + 1] * high[dy + 1]:
                     taps.append((c * len(rows) + k, c * unknowns + j, dz, dy))
                     weights.append([factor * tap for tap in TAPS[row.orders[-1]]])
-        self.term, self.count, self.dims = term, channels * len(rows), dims
+        self.term = term
+        self.count = channels * len(rows)
+        self.dims = dims
         self.taps = np.array(taps, np.int64).reshape(-1, 4)
         self.weights = np.array(weights, x.dtype).reshape(-1, 3)
         self.target = self.t = np.empty((0, 0, 0, 0), x.dtype)
@@ -73,11 +76,17 @@ class Admm:
     """
 
     def __init__(
-        self, terms: Sequence[Term], start: ndarray, definite: bool = False, force: ndarray | None = None,
+        self,
+        terms: Sequence[Term],
+        start: ndarray,
+        definite: bool = False,
+        force: ndarray | None = None,
         linearised: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.linearised = linearised
-        self.x, self.force, self.definite = np.array(start, order="C"), force, definite
+        self.x = np.array(start, order="C")
+        self.force = force
+        self.definite = definite
         self.passes = [_Pass(term, self.x) for term in terms if term.weight > 0]
         active = [one.term for one in self.passes]
         self.system = self._system(active)
@@ -90,7 +99,8 @@ class Admm:
         real = self.x.dtype.type if unknowns == 1 else np.float64
 
         def block(i: int, j: int, channel: int) -> ndarray:
-            rows, bound = list[Row](), 0.0
+            rows = list[Row]()
+            bound = 0.0
             for term in terms:
                 factor = term.stiffness * term.factors(channels)[channel] ** 2
                 if self.linearised and not term.square:
@@ -111,14 +121,17 @@ class Admm:
         """Fill `descent`, and return the terms' energy and slack."""
         from ..kernels.splitting import MEASURE, SPLIT, SQUARE, sweep
 
-        dims, real = self.x.ndim - 2, self.x.dtype
-        x, descent = _boxed(self.x, dims), _boxed(self.descent, dims)
+        dims = self.x.ndim - 2
+        real = self.x.dtype
+        x = _boxed(self.x, dims)
+        descent = _boxed(self.descent, dims)
         force = None if self.force is None else _boxed(self.force, dims)
         # A slab also writes one plane of each neighbour, so even and odd slabs take turns.
         pieces = slabs(x.shape[1:], 1 << 16, least=2)
 
         def work(index: int) -> ndarray:
-            piece, total = pieces[index], np.zeros(2)
+            piece = pieces[index]
+            total = np.zeros(2)
             if index % 2 == 0:  # whichever slab writes a plane first clears it
                 fresh = slice(max(piece.start - 1, 0), piece.stop + 1)
             else:
@@ -129,9 +142,20 @@ class Admm:
                 mode = SQUARE if term.square else MEASURE if measuring else SPLIT
                 numbers = np.array([term.weight, term.weight / term.reach, self.relaxation, term.huber], real)
                 total += sweep(
-                    mode, x, one.taps, one.weights, one.target, one.local, one.t, one.kept, numbers,
-                    piece.start, piece.stop, np.empty((one.count + 3, x.shape[-1]), real), descent,
-                )  # fmt: skip
+                    mode,
+                    x,
+                    one.taps,
+                    one.weights,
+                    one.target,
+                    one.local,
+                    one.t,
+                    one.kept,
+                    numbers,
+                    piece.start,
+                    piece.stop,
+                    np.empty((one.count + 3, x.shape[-1]), real),
+                    descent,
+                )
             return total
 
         turns = [spread(work, range(first, len(pieces), 2)) for first in (0, 1)]

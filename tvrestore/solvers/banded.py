@@ -22,7 +22,8 @@ class _Saddle:
         centres = np.concatenate([np.arange(self.size), np.arange(count) + (self.size - count) / 2 + 0.25])
         self.place = np.argsort(np.argsort(centres))
         self.entries = sparse.bmat([[metric, operator.T], [operator, None]], format="coo")
-        self.rows, self.columns = self.place[self.entries.row], self.place[self.entries.col]
+        self.rows = self.place[self.entries.row]
+        self.columns = self.place[self.entries.col]
         self.width = int(np.abs(self.rows - self.columns).max())
 
     def solve(self, diagonal: ndarray, top: ndarray, bottom: ndarray, keep: Any = 1.0) -> tuple[ndarray, ndarray]:
@@ -40,14 +41,17 @@ class _Saddle:
 
 def solve(data: ndarray, metric: Any, operator: Any, weight: float, run: Run, step: str) -> tuple[ndarray, ndarray]:
     """The minimiser, and the rows of D that are not zero at it."""
-    saddle, count = _Saddle(metric, operator), operator.shape[0]
-    image, dual = data.copy(), np.zeros(count)
+    saddle = _Saddle(metric, operator)
+    count = operator.shape[0]
+    image = data.copy()
+    dual = np.zeros(count)
     # Du = above − below, the multipliers of p ≤ weight and of −p ≤ weight.
     field = operator @ data
     cushion = np.abs(field).mean() + 1e-12
     above = np.maximum(field, 0) + cushion
     below = np.maximum(-field, 0) + cushion
-    room_up, room_down = np.full(count, weight), np.full(count, weight)
+    room_up = np.full(count, weight)
+    room_down = np.full(count, weight)
 
     def energy(u: ndarray) -> float:
         return float((u - data) @ (metric @ (u - data)) / 2 + weight * np.abs(operator @ u).sum())

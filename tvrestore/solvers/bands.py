@@ -21,7 +21,8 @@ class Band:
     state: Sequence[ndarray] = ()
 
     def __init__(self, own: slice, margin: int) -> None:
-        self.own, self.held = own, slice(max(own.start - margin, 0), own.stop + margin)
+        self.own = own
+        self.held = slice(max(own.start - margin, 0), own.stop + margin)
         self.lead = own.start - self.held.start
 
 

@@ -16,7 +16,9 @@ from ..threads import spread
 
 GAPS = (1, 2, 3, 2, 1, 1)  # between the taps of each layer
 MARGIN = sum(GAPS)
-ROWS, COLUMNS = 128, 264  # of the largest block
+# of the largest block
+ROWS = 128
+COLUMNS = 264
 Layers = Sequence[tuple[ndarray, ndarray]]
 
 
@@ -32,10 +34,12 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
 def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray) -> None:
     from ..kernels import network
 
-    (height, width), lead = into.shape, MARGIN + 1
+    height, width = into.shape
+    lead = MARGIN + 1
     frames = np.empty((3, height + 2 * lead, width + 2 * lead + 8), np.float32)
     noisy, pilot, image = (mirror_into(frame, plane, lead, lead) for frame, plane in zip(frames, planes))
-    across, channels = math.ceil(width / math.ceil(width / COLUMNS)), 4 * max(w.shape[1] for w, _ in packed)
+    across = math.ceil(width / math.ceil(width / COLUMNS))
+    channels = 4 * max(w.shape[1] for w, _ in packed)
     pitch = staggered(across + 2 * MARGIN + network.RUN)  # rows have room to spill over
 
     def work(top: int) -> None:
@@ -46,7 +50,8 @@ def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray
             rows, columns = (size + 2 * MARGIN for size in block.shape)
             network.features(noisy, pilot, image, (top + 1) * image.shape[1] + left + 1, rows, columns, 1 / sigma, maps)
             for depth, (layer, gap) in enumerate(zip(packed, GAPS), 1):
-                rows, columns = rows - 2 * gap, columns - 2 * gap
+                rows = rows - 2 * gap
+                columns = columns - 2 * gap
                 network.convolve(maps, *layer, gap, 0.0 if depth < len(GAPS) else -np.inf, rows, columns, *scratch)
             block += maps[:rows, 0, :columns]
 
@@ -55,7 +60,8 @@ def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray
 
 def correction(layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, sigma: float, views: int) -> ndarray:
     """What to add to `image`: the mean over `views` of the eight ways to mirror and transpose it."""
-    total, packed = np.zeros(image.shape, np.float32), [_packed(*layer) for layer in layers]
+    total = np.zeros(image.shape, np.float32)
+    packed = [_packed(*layer) for layer in layers]
     ways = itertools.product((False, True), ((1, 1), (-1, -1), (1, -1), (-1, 1)))
     for turned, (down, across) in itertools.islice(ways, views):
         *planes, into = ((plane.T if turned else plane)[::down, ::across] for plane in (noisy, pilot, image, total))

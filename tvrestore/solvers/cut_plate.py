@@ -34,7 +34,8 @@ def on_own_side(places: ndarray, indices: ndarray, weights: ndarray, cuts: ndarr
     near = np.flatnonzero(down[indices[:, 0]] | down[indices[:, 1]] | across[indices[:, 0]] | across[indices[:, 2]])
     corners = np.stack(np.divmod(indices[near].ravel(), shape[1]), axis=1).astype(float)
     seen = ~shapes.crosses(np.repeat(places[near], 4, axis=0), corners, cuts).reshape(-1, 4)
-    kept, weights = (np.abs(weights[near]) + 1e-9) * seen, weights.copy()
+    kept = (np.abs(weights[near]) + 1e-9) * seen
+    weights = weights.copy()
     weights[near] = kept / np.maximum(kept.sum(axis=1, keepdims=True), 1e-300)
     return weights
 
@@ -44,7 +45,8 @@ def factored(stencil: ndarray) -> Any:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    rows, columns = len(stencil), stencil.shape[3]
+    rows = len(stencil)
+    columns = stencil.shape[3]
     y, j, k, x = np.nonzero(np.abs(stencil) > 1e-14 * np.abs(stencil[:, 2:3, 2:3]))
     entries = (stencil[y, j, k, x], (y * columns + x, (y + j - 2) * columns + x + k - 2))
     matrix = sparse.csc_array(entries, (rows * columns,) * 2)

@@ -111,7 +111,8 @@ def differences(scene: ndarray, penalty: Penalty, rows: slice) -> ndarray:
 
 
 def _adjoint(field: ndarray, penalty: Penalty, rows: slice) -> ndarray:
-    total, gains = np.float32(0), np.reshape(penalty.gains, (-1, *(1,) * (field.ndim - 2)))
+    total = np.float32(0)
+    gains = np.reshape(penalty.gains, (-1, *(1,) * (field.ndim - 2)))
     for component, (axes, factor) in zip(field, penalty.rows):
         x = _rows(component, rows.start - axes.count(0), rows.stop)
         for axis in axes:
@@ -134,11 +135,11 @@ class _Admm:
     """In Douglas and Rachford's form: each split keeps a `point`, and its proximal map's value."""
 
     def __init__(self, blur: Blur, fit: Fit, penalty: Penalty, start: ndarray) -> None:
-        self.blur, self.fit, self.penalty = blur, fit, penalty
-        self.scene, self.pieces = (
-            mix(penalty.basis, start),
-            slabs((start.shape[1], start.size // start.shape[1]), 1 << 15),
-        )
+        self.blur = blur
+        self.fit = fit
+        self.penalty = penalty
+        self.scene = mix(penalty.basis, start)
+        self.pieces = slabs((start.shape[1], start.size // start.shape[1]), 1 << 15)
         self.rho = penalty.weight if penalty.square else penalty.weight / penalty.reach
         self.stiffness = stiffness = min(12 * self.rho, 1.0)  # of the split of the blurred scene
         self.floor = 2 * self.rho + 1e-3 * stiffness if fit.photons else 0.0  # of the split that keeps it above zero
@@ -148,8 +149,10 @@ class _Admm:
         self.back = stiffness * blur.response.conj()
         self.blurred = blur.inverse(blur.transform(start) * blur.response)
         self.points = np.zeros((len(penalty.rows), *start.shape), start.dtype)
-        self.reflected, self.right = np.zeros_like(self.points), np.empty_like(start)
-        self.point, self.mirror = np.zeros_like(start), np.zeros_like(start)
+        self.reflected = np.zeros_like(self.points)
+        self.right = np.empty_like(start)
+        self.point = np.zeros_like(start)
+        self.mirror = np.zeros_like(start)
         self.low = np.zeros_like(start) if fit.photons else None
         self.relaxation = 1.0
 
@@ -162,7 +165,8 @@ class _Admm:
 
     def _split(self, rows: slice, measuring: bool) -> tuple[float, float, float]:
         """Renew the splits on some rows. Returns the energy, the squared gap to the splits, and the squared field."""
-        penalty, here = self.penalty, (slice(None), rows)
+        penalty = self.penalty
+        here = (slice(None), rows)
         field = differences(self.scene, penalty, rows)
         idle: list[Any] = [
             (
@@ -204,11 +208,10 @@ class _Admm:
         np.subtract(point, pushed, out=self.reflected[:, :, rows])
 
         _, seen, *across = self.blur.seen
-        first, last = max(rows.start, seen.start), min(rows.stop, seen.stop)
-        inside, part = (
-            (slice(None), slice(first, last), *across),
-            (slice(None), slice(first - seen.start, last - seen.start)),
-        )
+        first = max(rows.start, seen.start)
+        last = min(rows.stop, seen.stop)
+        inside = (slice(None), slice(first, last), *across)
+        part = (slice(None), slice(first - seen.start, last - seen.start))
         misfit = self.fit.energy(self.blurred[inside], part) if measuring and first < last else 0.0
         self.mirror[here] = self._moved(self.point[here], self.mirror[here], self.blurred[here])
         if first < last:
@@ -218,17 +221,21 @@ class _Admm:
     def _gather(self, rows: slice) -> None:
         right = self.rho * _adjoint(self.reflected, self.penalty, rows)
         if self.low is not None:
-            low, basis = self.low[:, rows], self.penalty.basis
+            low = self.low[:, rows]
+            basis = self.penalty.basis
             self._moved(low, np.abs(low), mix(basis.T, self.scene[:, rows].copy()))
             right += self.floor * mix(basis, np.abs(low))
         self.right[:, rows] = right
 
     def advance(self, count: int) -> Measure:
-        blur, basis, before = self.blur, self.penalty.basis, self.scene
+        blur = self.blur
+        basis = self.penalty.basis
+        before = self.scene
         for left in reversed(range(count)):
             sums = spread(lambda rows, left=left: self._split(rows, not left), self.pieces)  # type: ignore[misc]
             spread(self._gather, self.pieces)
-            spectrum, other = blur.transform(mix(basis, self.mirror)), blur.transform(self.right)
+            spectrum = blur.transform(mix(basis, self.mirror))
+            other = blur.transform(self.right)
 
             def combine(rows: slice, spectrum: ndarray = spectrum, other: ndarray = other) -> None:
                 own = spectrum[:, rows]
@@ -238,8 +245,10 @@ class _Admm:
                 np.multiply(own, blur.response[rows], out=other[:, rows])
 
             spread(combine, slabs(spectrum.shape[1:], 1 << 15))
-            before, self.scene = self.scene, blur.inverse(spectrum)
-            self.blurred, self.relaxation = mix(basis.T, blur.inverse(other)), RELAXATION
+            before = self.scene
+            self.scene = blur.inverse(spectrum)
+            self.blurred = mix(basis.T, blur.inverse(other))
+            self.relaxation = RELAXATION
         energy, _, size = np.sum(sums, axis=0)
         change = (self.scene - before)[blur.seen]
         slopes = math.sqrt(max(size / change.size, 1e-12))

@@ -35,17 +35,24 @@ def local_objective(density: Callable[[ndarray, slice], tuple[ndarray, ndarray]]
 
 
 def lbfgs(
-    objective: Objective, start: ndarray, run: Run, step: str, stop: Stop,
+    objective: Objective,
+    start: ndarray,
+    run: Run,
+    step: str,
+    stop: Stop,
     precondition: Callable[[ndarray], ndarray] = np.copy,
-) -> ndarray:  # fmt: skip
+) -> ndarray:
     """Descend from `start`. The residual is the fall that the preconditioned gradient promises, over the energy."""
-    x, (energy, gradient) = start, objective(start)
+    x = start
+    energy, gradient = objective(start)
     steepest = precondition(gradient)
     pairs: deque[tuple[ndarray, ndarray, ndarray, float]] = deque(maxlen=MEMORY)
 
     def direction() -> ndarray:
         # The usual two loops. Each pair keeps its preconditioned change, which saves a second solve.
-        rest, heading, shares = gradient.copy(), steepest.copy(), []
+        rest = gradient.copy()
+        heading = steepest.copy()
+        shares = []
         for move, change, smoothed, curvature in reversed(pairs):
             shares.append(dot(move, rest) / curvature)
             rest -= shares[-1] * change
@@ -63,12 +70,17 @@ def lbfgs(
         for _ in range(25 if promise < 0 else 0):
             lower, slope = objective(trial := x + move)
             if lower <= energy + 1e-4 * promise:
-                smooth, change = precondition(slope), slope - gradient
+                smooth = precondition(slope)
+                change = slope - gradient
                 if (curvature := dot(move, change)) > 0 and dot(change, smooth - steepest) > 0:
                     pairs.append((move, change, smooth - steepest, curvature))
-                x, energy, gradient, steepest = trial, lower, slope, smooth
+                x = trial
+                energy = lower
+                gradient = slope
+                steepest = smooth
                 break
-            move, promise = move / 3, promise / 3
+            move = move / 3
+            promise = promise / 3
         else:
             pairs.clear()
         return Measure(energy, dot(gradient, steepest) / 2 / (abs(energy) + 1e-12 * x.size))

@@ -30,7 +30,8 @@ class DualProblem:
 
     def slack(self, image: ndarray, dual: ndarray) -> tuple[float, float]:
         """The energy at `image`, and the part of the gap that comes from the norm."""
-        field, change = self.forward(image), image - self.data
+        field = self.forward(image)
+        change = image - self.data
         penalty = self.weight * self.norm.value(field)
         return dot(change, self.metric(change)) / 2 + penalty, penalty - dot(field, dual)
 
@@ -49,7 +50,8 @@ def fista(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarray:
         nonlocal dual, ahead
         for momentum in itertools.islice(factors, count):
             ahead = ahead + problem.forward(problem.primal(ahead) / problem.bound)
-            before, dual = dual, problem.norm.project(ahead, problem.weight)
+            before = dual
+            dual = problem.norm.project(ahead, problem.weight)
             ahead = dual + momentum * (dual - before)
         return Measure.from_gap(*problem.slack(problem.primal(dual), dual))
 
@@ -69,7 +71,8 @@ def step_sizes(bound: float) -> Iterator[tuple[float, float]]:
 
 def primal_dual(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarray:
     """Zhu and Chan's primal-dual hybrid gradient. The image trails the one that the dual field stands for."""
-    image, dual = problem.data, np.zeros_like(problem.forward(problem.data))
+    image = problem.data
+    dual = np.zeros_like(problem.forward(problem.data))
     sizes = step_sizes(problem.bound)
 
     def advance(count: int) -> Measure:
@@ -77,7 +80,8 @@ def primal_dual(problem: DualProblem, run: Run, step: str, stop: Stop) -> ndarra
         for rate, share in itertools.islice(sizes, count):
             dual = problem.norm.project(dual + problem.forward(rate * image), problem.weight)
             image = image + share * (problem.primal(dual) - image)
-        (energy, slack), lag = problem.slack(image, dual), problem.primal(dual) - image
+        energy, slack = problem.slack(image, dual)
+        lag = problem.primal(dual) - image
         return Measure.from_gap(energy, slack + dot(lag, problem.metric(lag)) / 2)
 
     run.iterate(step, advance, stop)

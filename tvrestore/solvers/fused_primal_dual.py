@@ -16,7 +16,8 @@ from .run import Measure, Run, Stop
 class _Band(bands.Band):
     def __init__(self, own: slice, margin: int, image: ndarray) -> None:
         super().__init__(own, margin)
-        held, size = image[self.held], image[0].size
+        held = image[self.held]
+        size = image[0].size
         pitch = staggered(size + (image.shape[-1] if image.ndim > 2 else 0))
         self.fields = aligned_zeros((len(held), 2 + image.ndim, pitch), image.dtype)
         self.fields[:, :2, :size] = held.reshape(len(held), 1, size)
@@ -31,10 +32,13 @@ def solve(image: ndarray, weight: float, run: Run, step: str, stop: Stop, steps:
         return solve(image[None], weight, run, step, stop, (math.inf, *steps))[0]
     if 0 < (run.tol or 0) < 1e-4:  # in single precision, the rounding of flat regions alone keeps the gap above 1e-5
         image = image.astype(float, copy=False)
-    (rows, *plane), real, margin = image.shape, image.dtype, stop.stride + 2
+    rows, *plane = image.shape
+    real = image.dtype
+    margin = stop.stride + 2
     numbers = np.array([weight, *(1 / h for h in (steps[0], *steps[:0:-1]))], real)
     model = (bands.edges(plane, steps[1:], real), numbers, plane[-1] if len(plane) > 1 else None)
-    schedule, sums = step_sizes(4 * sum(h**-2 for h in steps)), np.empty((rows, 2))
+    schedule = step_sizes(4 * sum(h**-2 for h in steps))
+    sums = np.empty((rows, 2))
     depth = bands.in_flight(stop.stride, image[0].nbytes * (2 + image.ndim))
     parts = spread(lambda own: _Band(own, margin, image), bands.split(rows, image.size, margin))
 

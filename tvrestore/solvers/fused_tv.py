@@ -27,7 +27,8 @@ class _Band(bands.Band):
     def __init__(self, own: slice, margin: int, depth: int, data: ndarray, metric: ndarray | None) -> None:
         super().__init__(own, margin)
         self.data = _by_rows(data[:, self.held])
-        (rows, channels, size), real = self.data.shape, data.dtype
+        rows, channels, size = self.data.shape
+        real = data.dtype
         self.metric = None
         if metric is not None:
             self.metric = _by_rows(metric[:, self.held].astype(real, copy=False))
@@ -72,9 +73,11 @@ def solve(
         steps = (math.inf, *steps)
         return solve(data[:, None], weight, run, step, stop, gains=gains, steps=steps, huber=huber, metric=flat)[:, 0]
 
-    (channels, rows, *plane), real = data.shape, data.dtype
+    channels, rows, *plane = data.shape
+    real = data.dtype
     rates = (np.maximum(gains, max(gains) / UNEVEN) ** -2.0 / (4 * sum(h**-2 for h in steps))).astype(real)
-    edges, factors = bands.edges(plane, steps[1:], real), np.asarray(gains, real)
+    edges = bands.edges(plane, steps[1:], real)
+    factors = np.asarray(gains, real)
     numbers = np.array([weight, 1 / steps[0], huber], real)
     # Huber's penalty makes the dual strongly convex, which caps the momentum.
     root = math.sqrt(huber / (huber + weight / float(rates.min())))
@@ -83,13 +86,15 @@ def solve(
     margin = stop.stride + 2
     depth = bands.in_flight(stop.stride, data.nbytes // rows * (3 * data.ndim + 1))
     parts = spread(lambda own: _Band(own, margin, depth, data, metric), bands.split(rows, data.size, margin))
-    image, sums = np.empty((rows, channels, math.prod(plane)), real), np.empty((rows, 2))
+    image = np.empty((rows, channels, math.prod(plane)), real)
+    sums = np.empty((rows, 2))
 
     def advance(iterations: int) -> Measure:
         due = np.fromiter(schedule, real, iterations)
 
         def work(band: _Band) -> None:
-            model, own = (band.metric, edges, factors, numbers), band.own
+            model = (band.metric, edges, factors, numbers)
+            own = band.own
             for done in range(0, iterations, depth):
                 state = (band.dual, band.ahead, band.pressure)
                 iterate(band.data, *state, *model, rates, due[done : done + depth], *band.scratch)

@@ -43,7 +43,8 @@ def _transfer(cells: ndarray, shape: tuple[int, ...]) -> _Transfer:
     numbers[coarse] = np.arange(1, len(coarse) + 1)
     sides = []
     for at, size, stride in zip(fine, coarse_shape, np.cumprod([1, *coarse_shape[:0:-1]])[::-1]):
-        near, way = np.arange(2 * size) // 2, np.arange(2 * size) % 2 * 2 - 1
+        near = np.arange(2 * size) // 2
+        way = np.arange(2 * size) % 2 * 2 - 1
         outside = (near + way < 0) | (near + way >= size)
         far = np.where(outside, near, near + way)
         share = np.where(outside, 0, 0.25).astype(np.float32)
@@ -69,7 +70,8 @@ class Multigrid:
     def __init__(
         self, matrix: Any, cells: ndarray, shape: tuple[int, ...], sweeps: int = 1, transfers: dict | None = None
     ) -> None:
-        self.matrix, self.sweeps = matrix, sweeps
+        self.matrix = matrix
+        self.sweeps = sweeps
         self.direct = np.linalg.pinv(matrix.toarray(), 1e-13, hermitian=True) if len(cells) <= DIRECT else None
         self.coarse: Multigrid | None = None
         if self.direct is not None:
@@ -109,11 +111,18 @@ class Multigrid:
 
 
 def conjugate_gradients(
-    apply: Callable[[ndarray], ndarray], precondition: Callable[[ndarray], ndarray], right: ndarray, start: ndarray,
-    constant: float, run: Run, step: str, stop: Stop,
-) -> ndarray:  # fmt: skip
+    apply: Callable[[ndarray], ndarray],
+    precondition: Callable[[ndarray], ndarray],
+    right: ndarray,
+    start: ndarray,
+    constant: float,
+    run: Run,
+    step: str,
+    stop: Stop,
+) -> ndarray:
     """Minimise ½xᵀAx − rightᵀx + constant for each channel. The residual is the next correction's root mean square."""
-    x, residual = start.copy(), right - apply(start)
+    x = start.copy()
+    residual = right - apply(start)
     smooth = direction = precondition(residual)
     size = np.einsum("cn,cn->c", residual, smooth)
 
@@ -123,7 +132,8 @@ def conjugate_gradients(
         stride = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
         x += stride[:, None] * direction
         residual -= stride[:, None] * pushed
-        smooth, before = precondition(residual), size
+        smooth = precondition(residual)
+        before = size
         size = np.einsum("cn,cn->c", residual, smooth)
         direction = smooth + (size / np.maximum(before, 1e-300))[:, None] * direction
         energy = constant - float(np.einsum("cn,cn->", x, right + residual)) / 2

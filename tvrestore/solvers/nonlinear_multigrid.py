@@ -95,7 +95,8 @@ class Cycles:
         """The full-multigrid start: add the change that the next grid's own problem asks for."""
         if depth + 1 == len(self.levels):
             return image
-        coarse, first = self.levels[depth + 1], halve(image, 2)
+        coarse = self.levels[depth + 1]
+        first = halve(image, 2)
         solved = self.cycle(self.start(first, depth + 1), 1.0, None, depth + 1)
         level = self.levels[depth]
         trial = image + double(solved - first, image.shape[1:]) * level.free
@@ -104,14 +105,20 @@ class Cycles:
 
 
 def iterate(
-    level: Level, move: Callable[[ndarray, float], ndarray], start: ndarray, origin: ndarray, run: Run, stop: Stop,
+    level: Level,
+    move: Callable[[ndarray, float], ndarray],
+    start: ndarray,
+    origin: ndarray,
+    run: Run,
+    stop: Stop,
     mixing: bool = False,
-) -> ndarray:  # fmt: skip
+) -> ndarray:
     """Repeat `move(image, damping)`, with Anderson's `mixing` if asked.
 
     The residual is ‖N(u)‖ over ‖N(origin)‖. The result is always an iterate that passed the check.
     """
-    state, damping = level.evaluate(start), 1.0
+    state = level.evaluate(start)
+    damping = 1.0
     first = state.operator if origin is start else level.evaluate(origin).operator
     # Where the origin is already a solution, its residual is only rounding.
     reference = math.sqrt(dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(np.count_nonzero(level.free))
@@ -139,14 +146,17 @@ def iterate(
                             break
                         past.clear()
                 if acceptable(trial := level.evaluate(image)):
-                    stride, state, damping = image - state.image, trial, min(1.0, 1.05 * damping)
+                    stride = image - state.image
+                    state = trial
+                    damping = min(1.0, 1.05 * damping)
                     # Mixing fails where the iterate is creeping off a saddle. Longer strides get it clear.
                     while (
                         mixing
                         and level.variational
                         and (further := level.evaluate(state.image + stride)).energy < state.energy
                     ):
-                        stride, state = 2 * stride, further
+                        stride = 2 * stride
+                        state = further
                     break
                 damping /= 2
                 past.clear()

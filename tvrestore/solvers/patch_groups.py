@@ -11,7 +11,9 @@ from numpy import ndarray
 from ..operators.layout import aligned_zeros, mirror_into
 from ..threads import spread
 
-PATCH, CELL, GROUP = 8, 4, 16
+PATCH = 8
+CELL = 4
+GROUP = 16
 CANDIDATES = 4096  # the most that a search can number
 FAR = 1e6  # no patch that holds this value is near to any other
 BARRED = FAR**3
@@ -79,7 +81,8 @@ def charges(reach: int, per_pixel: float) -> ndarray:
     A search reaches one pixel less to the right than to the left, so that its rows fill whole lanes. Three barred
     columns follow. They shift each row against the last, so that the patches along an edge fall in different lanes.
     """
-    down, across = np.arange(-reach, reach + 1), np.arange(-reach, -reach + 8 * -(-reach // 4) + 3)
+    down = np.arange(-reach, reach + 1)
+    across = np.arange(-reach, -reach + 8 * -(-reach // 4) + 3)
     shared = np.outer(*(np.maximum(PATCH - np.abs(shifts), 0) for shifts in (down, across)))
     # Among equals the closest wins, and the patch itself comes first.
     out = per_pixel * shared + 1e-20 * (1 + np.add.outer(down**2, across**2))
@@ -97,8 +100,12 @@ def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
     """For each patch of the grid, the flat indices in the frame of its group: ([slices,] rows, columns, 16)."""
     from ..kernels import matching
 
-    framed, reach, depth = frame.embed(guide, FAR), frame.reach, frame.depth
-    own, stride, area = charges(reach, charge), framed.shape[-1], framed.shape[-2] * framed.shape[-1]
+    framed = frame.embed(guide, FAR)
+    reach = frame.reach
+    depth = frame.depth
+    own = charges(reach, charge)
+    stride = framed.shape[-1]
+    area = framed.shape[-2] * framed.shape[-1]
     # Other slices share no noise with this one, so only their distance is charged.
     costs = np.stack([charges(reach, 0) + np.float32(abs(k) * 1e-18) if k else own for k in range(-depth, depth + 1)])
     offsets = np.ix_(*(np.arange(size) - middle for size, middle in zip(costs.shape, (depth, reach, reach))))
@@ -107,7 +114,8 @@ def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
 
     def work(task: tuple[int, slice]) -> None:
         k, rows = task
-        near, found = slice(max(depth - k, 0), depth + len(groups) - k), groups[k, rows]
+        near = slice(max(depth - k, 0), depth + len(groups) - k)
+        found = groups[k, rows]
         flat = np.concatenate([costs[near].ravel(), np.full(-costs[near].size % 8, BARRED, np.float32)])
         cells = aligned_zeros((2, frame.every * (len(found) - 1) + 2, len(flat)))
         corner = k * area + (reach + CELL * frame.every * rows.start) * stride + reach
@@ -128,8 +136,10 @@ def accumulate(
     """
     from ..kernels import groups as kernels
 
-    noisy, pilot = frame.embed(noisy), frame.embed(pilot)
-    sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
+    noisy = frame.embed(noisy)
+    pilot = frame.embed(pilot)
+    sums = np.zeros_like(noisy)
+    weights = np.zeros_like(noisy)
     bands = np.ascontiguousarray(np.maximum(variance.T, 1e-24), np.float32)
     slices = list(np.ndindex(noisy.shape[:-2]))
     levels = [np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares[k]) for k in slices]
@@ -138,9 +148,17 @@ def accumulate(
         scratch = aligned_zeros([kernels.SCRATCH])
         for k, level in zip(slices, levels):
             kernels.filter_groups(
-                _tall(noisy), _tall(pilot), groups[k][rows].reshape(-1, GROUP), bands, level[rows].ravel(), TERMS,
-                WINDOW, scratch, _tall(sums), _tall(weights),
-            )  # fmt: skip
+                _tall(noisy),
+                _tall(pilot),
+                groups[k][rows].reshape(-1, GROUP),
+                bands,
+                level[rows].ravel(),
+                TERMS,
+                WINDOW,
+                scratch,
+                _tall(sums),
+                _tall(weights),
+            )
 
     # Alternate strips never meet, so every pixel's sum has one order on any number of cores.
     for parity in (0, 1):
@@ -149,15 +167,24 @@ def accumulate(
 
 
 def filtered(
-    noisy: ndarray, pilot: ndarray, variances: ndarray, shares: ndarray | None, reach: int, grids: int,
-    overlap: int = 2, depth: int = 0, report: Callable[[], object] = lambda: None,
-) -> ndarray:  # fmt: skip
+    noisy: ndarray,
+    pilot: ndarray,
+    variances: ndarray,
+    shares: ndarray | None,
+    reach: int,
+    grids: int,
+    overlap: int = 2,
+    depth: int = 0,
+    report: Callable[[], object] = lambda: None,
+) -> ndarray:
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
     Along each axis, `overlap` of a grid's patches cover a pixel. `report` is called after each channel of each grid.
     """
-    guide, charge = pilot[0] + TRUST * (noisy[0] - pilot[0]), SHARED * float(variances[0].mean())
-    sums, weights = np.zeros(noisy.shape, np.float32), np.zeros(noisy.shape, np.float32)
+    guide = pilot[0] + TRUST * (noisy[0] - pilot[0])
+    charge = SHARED * float(variances[0].mean())
+    sums = np.zeros(noisy.shape, np.float32)
+    weights = np.zeros(noisy.shape, np.float32)
     for phase in PHASES[:grids]:
         frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, 2 // overlap)
         groups = match(frame, guide, charge)

@@ -5,7 +5,9 @@ from numpy import ndarray
 
 from ..threads import spread
 
-SIDE, STEP, REACH = 13, 3, 12
+SIDE = 13
+STEP = 3
+REACH = 12
 FAR = 1e6  # no patch that holds this value is near to any other
 TRUST = 0.1  # how much a filled pixel counts in matching
 RIDGE = 0.03  # on the patches' own mean square; `ridge` is on a typical step's
@@ -18,7 +20,8 @@ def _corners(hole: ndarray, phase: int, stride: int) -> list[ndarray]:
     counts = np.pad(hole.cumsum(0, dtype=np.int32).cumsum(1), ((1, 0), (1, 0)))
     y, x = np.ix_(*(np.unique([*range(phase, size - SIDE, STEP), 0, size - SIDE]) for size in hole.shape))
     lost = counts[y + SIDE, x + SIDE] - counts[y + SIDE, x] - counts[y, x + SIDE] + counts[y, x]
-    wanted, flat = (lost > 0) & (lost <= 0.9 * SIDE**2), (y + REACH) * stride + x + REACH
+    wanted = (lost > 0) & (lost <= 0.9 * SIDE**2)
+    flat = (y + REACH) * stride + x + REACH
     return [flat[k : k + BAND][wanted[k : k + BAND]] for k in range(0, len(flat), BAND)]
 
 
@@ -29,19 +32,25 @@ def refined(start: ndarray, hole: ndarray, scale: float, rounds: int, ridge: flo
 
     if min(hole.shape) < SIDE + 6:
         return start
-    rim, inside = [(REACH, REACH)] * 2, (..., slice(REACH, -REACH), slice(REACH, -REACH))
-    image, known = np.pad(start.astype(np.float32), [(0, 0), *rim]), np.pad(~hole, rim, constant_values=True)
-    flat, trust = image.reshape(len(image), -1), np.where(known, 1, TRUST).astype(np.float32)
+    rim = [(REACH, REACH)] * 2
+    inside = (..., slice(REACH, -REACH), slice(REACH, -REACH))
+    image = np.pad(start.astype(np.float32), [(0, 0), *rim])
+    known = np.pad(~hole, rim, constant_values=True)
+    flat = image.reshape(len(image), -1)
+    trust = np.where(known, 1, TRUST).astype(np.float32)
     numbers = np.array([known.shape[1], RIDGE, FLOOR * scale**2, ridge * scale**2])
-    order, area = np.array(sorted(range(-REACH, REACH + 1), key=abs)), len(image) * SIDE**2
+    order = np.array(sorted(range(-REACH, REACH + 1), key=abs))
+    area = len(image) * SIDE**2
     for turn in range(rounds):
         guide = np.pad(image[inside].mean(axis=0), rim, constant_values=FAR)
-        sums, weights = np.zeros_like(flat), np.zeros(known.size, np.float32)
+        sums = np.zeros_like(flat)
+        weights = np.zeros(known.size, np.float32)
 
         def work(corners: ndarray, guide: ndarray = guide, sums: ndarray = sums, weights: ndarray = weights) -> None:
             groups = np.empty((len(corners), WIDTH), np.int64)
             regression.nearest(guide, trust, corners, SIDE, REACH, order, np.empty(WIDTH + 24, np.float32), groups)
-            rows, gram = np.empty((area + len(image), WIDTH), np.float32), np.empty((WIDTH, WIDTH), np.float32)
+            rows = np.empty((area + len(image), WIDTH), np.float32)
+            gram = np.empty((WIDTH, WIDTH), np.float32)
             scratch = (rows, gram, np.empty(COUNT + 1, np.float32))
             regression.predict(flat, known.ravel(), groups, SIDE, numbers, *scratch, sums, weights)
 

@@ -21,7 +21,8 @@ INSIDE = (slice(2, -2), slice(2, -2))  # a vector without its rim
 
 def _bands(size: int, order: int, step: float) -> ndarray:
     """DᵀD along one axis, as (5, size): the entry that links cell i to cell i + k − 2."""
-    taps, bands = np.array(plates.TAPS[order]) / step**order, np.zeros((5, size))
+    taps = np.array(plates.TAPS[order]) / step**order
+    bands = np.zeros((5, size))
     for a, b in np.ndindex(order + 1, order + 1):
         bands[2 + b - a, a : a + max(size - order, 0)] += taps[a] * taps[b]
     return bands
@@ -38,7 +39,8 @@ def _parents(size: int) -> tuple[ndarray, ndarray]:
 
 def _inverse(stencil: ndarray) -> ndarray:
     """The dense inverse of a small stencil. A trace of mass keeps it finite where the data leaves a tilt free."""
-    rows, columns = len(stencil), stencil.shape[3]
+    rows = len(stencil)
+    columns = stencil.shape[3]
     cells = np.pad(np.arange(1, rows * columns + 1).reshape(rows, columns), 2)
     matrix = np.zeros((rows * columns + 1,) * 2)
     for j, k in np.ndindex(5, 5):
@@ -52,7 +54,8 @@ class Level:
     def __init__(self, stencil: ndarray, sweeps: int) -> None:
         from ..kernels.plate import coarsen
 
-        self.stencil, self.sweeps = stencil, sweeps
+        self.stencil = stencil
+        self.sweeps = sweeps
         self.shape = rows, columns = len(stencil), stencil.shape[3]
         self.pieces = slabs(self.shape, 1 << 16, least=16)
         self.direct = _inverse(stencil) if rows * columns <= DIRECT else None
@@ -93,7 +96,8 @@ class Level:
         if self.direct is not None:
             x[INSIDE] = (self.direct @ right[INSIDE].ravel()).reshape(self.shape)
             return x
-        below, spare = self.coarse.zeros(), np.empty(self.coarse.shape[1])
+        below = self.coarse.zeros()
+        spare = np.empty(self.coarse.shape[1])
         self._relax(x, right, True)
         transfer(True, self.residual(x, right), *self.up, spare, below)
         transfer(False, x, *self.up, spare, self.coarse.cycle(below))
@@ -112,10 +116,20 @@ def bending_stencil(shape: Sequence[int], steps: Sequence[float], bending: float
 
 
 def solve(
-    start: ndarray, steps: Sequence[float], places: ndarray, heights: ndarray, trust: ndarray, bending: float,
-    tension: float, pull: ndarray | float, goal: ndarray | float, run: Run, step: str, stop: Stop,
+    start: ndarray,
+    steps: Sequence[float],
+    places: ndarray,
+    heights: ndarray,
+    trust: ndarray,
+    bending: float,
+    tension: float,
+    pull: ndarray | float,
+    goal: ndarray | float,
+    run: Run,
+    step: str,
+    stop: Stop,
     cuts: ndarray,
-) -> ndarray:  # fmt: skip
+) -> ndarray:
     """The minimiser, on the grid of `start`. It may jump across the segments `cuts`."""
     from ..kernels.plate import add_points
 

@@ -21,7 +21,8 @@ class Rounded:
     def __init__(self, problem: DualProblem) -> None:
         if not isinstance(problem.norm, Grouped):
             raise ParameterError("this coupling needs the solver 'fista' or 'chambolle'")
-        self.problem, self.norm = problem, problem.norm
+        self.problem = problem
+        self.norm = problem.norm
         self.epsilon = 0.1 * problem.weight
 
     def diffusivity(self, field: ndarray) -> ndarray:
@@ -39,7 +40,8 @@ class Rounded:
 
 
 def _descend(problem: DualProblem, run: Run, step: str, stop: Stop, move: Callable) -> ndarray:
-    rounded, image = Rounded(problem), problem.data.copy()
+    rounded = Rounded(problem)
+    image = problem.data.copy()
 
     def advance(count: int) -> Measure:
         nonlocal image

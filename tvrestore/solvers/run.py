@@ -59,7 +59,10 @@ class Run:
 
     def search(self, step: str, advance: Callable[[int], Measure], stop: Stop) -> None:
         """Like `iterate`, for a loop whose end is part of the model, so the user's rule does not apply."""
-        tol, limit, done, met = stop.tol, stop.max_iter, 0, False
+        tol = stop.tol
+        limit = stop.max_iter
+        done = 0
+        met = False
         while done < limit and not met:
             count = min(stop.stride, limit - done)
             measure = advance(count)

@@ -16,10 +16,12 @@ def _along(x: ndarray, axis: int, width: float) -> ndarray:
     from ..kernels.blur import convolve
 
     radius = math.ceil(3 * width)
-    size, inner = x.shape[axis], math.prod(x.shape[axis + 1 :])
+    size = x.shape[axis]
+    inner = math.prod(x.shape[axis + 1 :])
     taps = np.exp(-0.5 * (np.arange(radius + 1) / width) ** 2)
     taps = (taps / (2 * taps.sum() - 1)).astype(x.dtype)
-    mirror, evenly = inner * reflected(np.arange(-radius, size + radius), size), inner * np.arange(2 * radius + 1)
+    mirror = inner * reflected(np.arange(-radius, size + radius), size)
+    evenly = inner * np.arange(2 * radius + 1)
     lines = np.ascontiguousarray(x).reshape(-1, size * inner if inner < LONG else inner)
     out = np.empty_like(lines)
 
@@ -50,7 +52,8 @@ def structure_tensor(slopes: ndarray, widths: Sequence[float]) -> ndarray:
 
 def _central(x: ndarray, axis: int, out: ndarray) -> None:
     """Twice the central difference along an axis. Indices clamp at the border."""
-    x, out = np.moveaxis(x, axis, 0), np.moveaxis(out, axis, 0)
+    x = np.moveaxis(x, axis, 0)
+    out = np.moveaxis(out, axis, 0)
     np.subtract(x[2:], x[:-2], out=out[1:-1])
     out[0] = x[min(1, len(x) - 1)] - x[0]
     out[-1] = x[-1] - x[max(-2, -len(x))]
@@ -65,8 +68,10 @@ class Blocks:
     def __init__(self, shape: Sequence[int], rows: ndarray, columns: ndarray, inner: float, outer: float) -> None:
         height, width = shape
         side = 24 if len(rows) < 0.1 * height * width else 160
-        margin, across = math.ceil(3 * inner) + math.ceil(3 * outer) + 1, width // side + 1
-        self.inner, self.outer = inner, outer
+        margin = math.ceil(3 * inner) + math.ceil(3 * outer) + 1
+        across = width // side + 1
+        self.inner = inner
+        self.outer = outer
         self.size = tall, wide = min(side + 2 * margin, height), min(side + 2 * margin, width)
         numbers = rows // side * across + columns // side
         self.order = np.argsort(numbers, kind="stable")

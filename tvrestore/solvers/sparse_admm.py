@@ -63,14 +63,20 @@ def normal_matrix(terms: Sequence[SparseTerm]) -> Any:
 
 
 def minimise(
-    terms: Sequence[SparseTerm], start: ndarray, invert: Callable[[ndarray], ndarray], run: Run, step: str,
-    stop: Stop, force: ndarray | None = None,
-) -> ndarray:  # fmt: skip
+    terms: Sequence[SparseTerm],
+    start: ndarray,
+    invert: Callable[[ndarray], ndarray],
+    run: Run,
+    step: str,
+    stop: Stop,
+    force: ndarray | None = None,
+) -> ndarray:
     """Minimise Σ terms − ⟨force, x⟩. `invert` solves `normal_matrix(terms)`, or a matrix above it.
 
     The residual is that of the optimality conditions, over the energy, as in the dense `Admm`.
     """
-    x, relaxation = start.copy(), 1.0
+    x = start.copy()
+    relaxation = 1.0
     states = [(np.zeros_like(field), np.zeros_like(field[0, 0])) for field in (term.field(x) for term in terms)]
     floor = sum(
         1e-5 * np.sum(term.weight * term.reach + kept) for term, (_, kept) in zip(terms, states) if not term.square
@@ -88,7 +94,8 @@ def minimise(
             elif measuring:
                 pull = term.stiffness * (kept - 1) * state
                 cost = float(np.sum(term.weight * length(field)))
-                energy, slack = energy + cost, slack + cost + dot(pull, field)
+                energy = energy + cost
+                slack = slack + cost + dot(pull, field)
             else:
                 state += relaxation * (field - kept * state)
                 kept[...] = 1 - term.reach / np.maximum(length(state), term.reach)

@@ -30,7 +30,8 @@ DROWNED = 0.6  # the prominence of noise from which it hides fine detail
 
 def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None:
     """Each channel's best correlation with another, in the steps between means over blocks. None if those are few."""
-    dims, means = min(sample.ndim - 1, 2), sample
+    dims = min(sample.ndim - 1, 2)
+    means = sample
     for _ in range(halvings):
         means = halve(means, dims)
     # The crops' seams are edges in every channel, so the steps across them are left out.
@@ -98,7 +99,10 @@ class Cues:
         usual: str = "vectorial",
     ) -> None:
         self.is_grainy = correlated
-        self.image, self.dims, self.given_sigma, self.given = image, dims, sigma, given
+        self.image = image
+        self.dims = dims
+        self.given_sigma = sigma
+        self.given = given
         self.channels = image.shape[0]
         self.coupling = "opponent" if is_opponent(given) else given.get("coupling", usual)
         self.basis = mixing(self.channels, self.coupling == "opponent")
@@ -107,14 +111,17 @@ class Cues:
     def _sample(self) -> tuple[ndarray, ndarray, float]:
         """The sample in the model's basis over its range, where it shows no noise, and that range."""
         raw = crops(self.image, 1 << 19)
-        middles, scale, is_finite = np.zeros(len(raw)), 0.0, all_finite(raw)
+        middles = np.zeros(len(raw))
+        scale = 0.0
+        is_finite = all_finite(raw)
         for c, channel in enumerate(raw):
             values = channel.ravel() if is_finite else channel[np.isfinite(channel)]
             if values.size:
                 middles[c] = quantile(np.sort(values[:: values.size // 4096 + 1].astype(float)), 0.5)
                 scale = max(scale, *(abs(end - float(middles[c])) for end in extremes(values)))
         scale = checked_span(scale) or 1.0
-        sample, dead = rescaled(raw, middles.reshape(-1, *(1,) * (raw.ndim - 1)), scale), white_level.noiseless(raw)
+        sample = rescaled(raw, middles.reshape(-1, *(1,) * (raw.ndim - 1)), scale)
+        dead = white_level.noiseless(raw)
         if not is_finite:
             sample[~np.isfinite(sample)] = np.nan
         if self.coupling == "opponent":

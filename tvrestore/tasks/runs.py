@@ -60,6 +60,14 @@ def finish(
         message = f"{method.name} stopped after {run.iterations} iterations without meeting its tolerance"
         warnings.warn(message, ConvergenceWarning, stacklevel=_callers_level())
     return Result(
-        image, method.name, solver, params, sigma, run.history, run.iterations, run.converged,
-        run.elapsed(), run.details,
-    )  # fmt: skip
+        image,
+        method.name,
+        solver,
+        params,
+        sigma,
+        run.history,
+        run.iterations,
+        run.converged,
+        run.elapsed(),
+        run.details,
+    )

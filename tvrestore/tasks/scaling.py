@@ -21,7 +21,8 @@ class Scaling:
     @classmethod
     def of(cls, image: ndarray, known: ndarray | None = None) -> "Scaling":
         """Measured on the `known` cells of (channels, *space)."""
-        offsets, scale = np.zeros(len(image)), 0.0
+        offsets = np.zeros(len(image))
+        scale = 0.0
         for c, channel in enumerate(image):
             values = channel if known is None else channel[known[c % len(known)]]
             if values.size:
@@ -31,7 +32,8 @@ class Scaling:
 
     def apply(self, image: ndarray, real: Any) -> ndarray:
         """The scaled data, of type `real` and contiguous."""
-        wide, data = np.promote_types(float_type(image.dtype), real), np.empty(image.shape, real)
+        wide = np.promote_types(float_type(image.dtype), real)
+        data = np.empty(image.shape, real)
 
         def work(part: tuple) -> None:
             with np.errstate(invalid="ignore", over="ignore"):

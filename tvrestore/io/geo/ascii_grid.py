@@ -16,9 +16,12 @@ _KEY = re.compile(rb"\s*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[x
 
 
 def read(source: Source) -> Picture:
-    content, header, start = source.file.read().removeprefix(b"\xef\xbb\xbf"), {}, 0
+    content = source.file.read().removeprefix(b"\xef\xbb\xbf")
+    header = {}
+    start = 0
     while found := _KEY.match(content, start):
-        header[found[1].decode().lower()[:7]], start = float(found[2].replace(b",", b".")), found.end()
+        header[found[1].decode().lower()[:7]] = float(found[2].replace(b",", b"."))
+        start = found.end()
     width, height = (header.get(key, header.get("cellsiz", 0)) for key in ("dx", "dy"))
     corner = [
         header.get(f"{axis}llcorn", header.get(f"{axis}llcent", np.nan) - side / 2)
@@ -26,7 +29,8 @@ def read(source: Source) -> Picture:
     ]
     if not {"ncols", "nrows"} <= header.keys() or not min(width, height) > 0 or np.isnan(corner).any():
         raise InputError("its header must give ncols, nrows, xllcorner, yllcorner and cellsize")
-    shape, body = (int(header["nrows"]), int(header["ncols"])), content[start:].replace(b",", b".")
+    shape = (int(header["nrows"]), int(header["ncols"]))
+    body = content[start:].replace(b",", b".")
     check_claim(shape, 2, len(body) + 1)
     check_size(shape, 8)
     values = np.concatenate([np.array(line.split(), float) for line in io.BytesIO(body)])

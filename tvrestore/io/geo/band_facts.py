@@ -10,7 +10,8 @@ from ..picture import Picture
 
 def with_band_facts(picture: Picture, bands: list[dict[str, str]]) -> Picture:
     """The picture with GDAL's `scale`, `offset`, `unittype` and `nodatavalue` for each channel, where given."""
-    coding, every = picture.coding, [*bands, *[{}] * picture.channels][: picture.channels]
+    coding = picture.coding
+    every = [*bands, *[{}] * picture.channels][: picture.channels]
     for name, usual in (("scale", 1), ("offset", 0)):
         if any(name in band for band in every):
             coding = replace(coding, **{name: tuple(float(band.get(name, usual)) for band in every)})  # type: ignore[arg-type]

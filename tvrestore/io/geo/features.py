@@ -70,7 +70,8 @@ def _plain(name: str) -> str:
 
 def _by_name(table: Table) -> dict[str, int]:
     """The column of each role, from the usual names. Where several fit, the choice is said."""
-    plain, found = [_plain(name) for name in table.names], dict[str, int]()
+    plain = [_plain(name) for name in table.names]
+    found = dict[str, int]()
     for role, usual in NAMES.items():
         # Beside nz, the columns nx and ny are a point cloud's normals, and no gradients.
         fits = [

@@ -12,8 +12,17 @@ from numpy import ndarray
 
 from ...errors import InputError, require
 
-SCALE, TIEPOINT, MATRIX, KEYS, DOUBLES, TEXT = 33550, 33922, 34264, 34735, 34736, 34737
-MODEL, RASTER, GEOGRAPHIC, AREA, POINT = 1024, 1025, 2, 1, 2
+SCALE = 33550
+TIEPOINT = 33922
+MATRIX = 34264
+KEYS = 34735
+DOUBLES = 34736
+TEXT = 34737
+MODEL = 1024
+RASTER = 1025
+GEOGRAPHIC = 2
+AREA = 1
+POINT = 2
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,8 @@ class System:
         """rasterio's object for it."""
         import tifffile
 
-        file, place = io.BytesIO(), [(SCALE, 12, 3, (2, 2, 0)), (TIEPOINT, 12, 6, (0,) * 6)]
+        file = io.BytesIO()
+        place = [(SCALE, 12, 3, (2, 2, 0)), (TIEPOINT, 12, 6, (0,) * 6)]
         tifffile.imwrite(file, np.zeros((1, 1), np.uint8), extratags=[*self.tags(), *place])  # type: ignore[list-item]
         with require("rasterio", "geo").MemoryFile(file.getvalue()) as memory, memory.open() as raster:
             return raster.crs
@@ -121,7 +131,8 @@ class Grid:
         if MATRIX in geo:
             affine = np.reshape(geo[MATRIX], (4, 4))[:2, [0, 1, 3]]
         elif SCALE in geo and TIEPOINT in geo:
-            (column, row, _, x, y), (width, height) = np.ravel(geo[TIEPOINT])[:5], geo[SCALE][:2]
+            column, row, _, x, y = np.ravel(geo[TIEPOINT])[:5]
+            width, height = geo[SCALE][:2]
             affine = np.array([[width, 0, x - column * width], [0, -height, y + row * height]], float)
         else:
             return None

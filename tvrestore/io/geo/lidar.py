@@ -15,7 +15,8 @@ from .features import Features
 from .grids import DOUBLES, KEYS, TEXT, System
 
 SUFFIXES = (".las", ".laz")
-GROUND, NOISE = 2, (7, 18)
+GROUND = 2
+NOISE = (7, 18)
 CHUNK = 1_000_000
 
 
@@ -34,7 +35,9 @@ def _system(header: Any) -> System | None:
 
 def read(path: Path, classes: Sequence[int] | None) -> Features:
     """The points of some classes. By default those are the ground's if there are any, and otherwise all but noise."""
-    laspy, parts, counts = require("laspy", "geo"), [np.empty((0, 3))], np.zeros(256, int)
+    laspy = require("laspy", "geo")
+    parts = [np.empty((0, 3))]
+    counts = np.zeros(256, int)
     with opened(path) as stream, decoding("las"), laspy.open(stream, closefd=False) as file:
         for chunk in file.chunk_iterator(CHUNK):
             own = np.asarray(chunk.classification)
@@ -47,7 +50,8 @@ def read(path: Path, classes: Sequence[int] | None) -> Features:
         if counts.sum() != file.header.point_count:
             raise InputError("the LAS file is truncated")
         system = _system(file.header)
-    points, present = np.concatenate(parts), np.flatnonzero(counts)
+    points = np.concatenate(parts)
+    present = np.flatnonzero(counts)
     if classes and not len(points):
         raise InputError(f"it has no points of class {listed(classes)}; its classes are {listed(present, 20)}")
     if not classes and not counts[GROUND] and counts[3:].any():

@@ -18,11 +18,15 @@ def write_mesh(path: Path, surface: ndarray, grid: Grid) -> None:
     flat = places[:, ::-1] * grid.spacing[::-1] * [1, -1] if grid.geographic else grid.to_map(places)
     vertices = np.column_stack([flat, surface.ravel()])
     index = np.arange(surface.size).reshape(surface.shape)
-    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
+    a = index[:-1, :-1]
+    b = index[1:, :-1]
+    c = index[1:, 1:]
+    d = index[:-1, 1:]
     faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
     faces = faces if grid.geographic or np.linalg.det(grid.affine[:, :2]) < 0 else faces[:, ::-1]
     known = np.isfinite(surface).ravel()
-    vertices, faces = vertices[known], (np.cumsum(known) - 1)[faces[known[faces].all(axis=1)]]
+    vertices = vertices[known]
+    faces = (np.cumsum(known) - 1)[faces[known[faces].all(axis=1)]]
     with replacing(path) as temporary, temporary.open("wb") as file:
         if path.suffix.lower() == ".obj":
             np.savetxt(file, vertices, "v %.11g %.11g %.8g")
@@ -32,5 +36,6 @@ def write_mesh(path: Path, surface: ndarray, grid: Grid) -> None:
         header += [f"property double {axis}" for axis in "xyz"]
         header += [f"element face {len(faces)}", "property list uchar int vertex_indices", "end_header", ""]
         records = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
-        records["count"], records["corners"] = 3, faces
+        records["count"] = 3
+        records["corners"] = faces
         file.write("\n".join(header).encode() + vertices.astype("<f8").tobytes() + records.tobytes())

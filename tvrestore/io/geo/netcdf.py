@@ -58,7 +58,8 @@ def _place(dataset: Any, variable: Any) -> Grid | None:
     lines = [dataset.variables.get(name) for name in variable.dims[-2:]]
     if len(lines) < 2 or any(line is None or line.size < 2 or line.dtype.kind not in "iuf" for line in lines):
         return None
-    (y, x), across = (line.values.astype(float) for line in lines), lines[1].attrs
+    y, x = (line.values.astype(float) for line in lines)
+    across = lines[1].attrs
     height, width = ((line[-1] - line[0]) / (len(line) - 1) for line in (y, x))
     even = all(step and np.allclose(np.diff(line), step, 0.02) for line, step in ((y, height), (x, width)))
     degrees = "east" in str(across.get("units", "")).lower() or str(variable.dims[-1]).lower() in ("lon", "longitude")
@@ -98,13 +99,16 @@ def _opened(path: Path) -> Any:
 
 def read(source: Source) -> Picture:
     with _library, warnings.catch_warnings(action="ignore"), source.on_disk() as path, _opened(path) as dataset:
-        variable, content = dataset[name := _name(dataset, source.variable)], path.read_bytes()
+        variable = dataset[name := _name(dataset, source.variable)]
+        content = path.read_bytes()
         check_claim(variable.shape, variable.dtype.itemsize, len(content), 1 if content[:3] == b"CDF" else 1e6)
         check_size(variable.shape, max(variable.dtype.itemsize, 4))
-        facts, stored = variable.attrs, variable.values
+        facts = variable.attrs
+        stored = variable.values
         data, nodata = _marked(stored.astype(stored.dtype.newbyteorder("="), copy=False), facts)
         scale, offset = (float(np.ravel(facts.get(key, usual))[0]) for key, usual in zip(PACKING, (1, 0)))
-        coding, place = Coding((scale,), (offset,), facts.get("units") or None), _place(dataset, variable)
+        coding = Coding((scale,), (offset,), facts.get("units") or None)
+        place = _place(dataset, variable)
         extras = ("coordinates",) * bool(dataset.coords and (not place or data.ndim > 2))
         native = Original(content, name, data.dtype, coding, extras=extras)
         return Picture(data, "netcdf", named_axes(variable.dims), coding, nodata=nodata, place=place, native=native)
@@ -112,14 +116,16 @@ def read(source: Source) -> Picture:
 
 def _fresh(picture: Picture) -> Any:
     """A dataset for a picture from another format, after the CF conventions."""
-    xarray, place = require("xarray", "geo"), picture.place
+    xarray = require("xarray", "geo")
+    place = picture.place
     names = [{"c": "band", "t": "time"}.get(name, name) for name in axis_names(picture)]
     coordinates: dict[str, Any] = {
         name: (name, axis.step * np.arange(size), {"units": axis.unit} if axis.unit else {})
         for name, axis, size in zip(names, picture.axes, picture.data.shape)
         if axis.step
     }
-    facts, others = {"units": picture.coding.unit} if picture.coding.unit else {}, {}
+    facts = {"units": picture.coding.unit} if picture.coding.unit else {}
+    others = {}
     if place:
         if place.affine[0, 1] or place.affine[1, 0]:
             raise InputError("NetCDF cannot hold a rotated grid; write .tif instead")
@@ -136,7 +142,8 @@ def _fresh(picture: Picture) -> Any:
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    own, data = picture.own(Original), picture.data
+    own = picture.own(Original)
+    data = picture.data
     with _library, warnings.catch_warnings(action="ignore"):
         if own:
             path.write_bytes(own.content)

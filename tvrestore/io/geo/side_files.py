@@ -48,7 +48,8 @@ def _world(path: Path) -> ndarray:
 def _with_auxiliary(picture: Picture, path: Path, shape: Any) -> Picture:
     from xml.etree import ElementTree
 
-    root, place = ElementTree.parse(path).getroot(), picture.place
+    root = ElementTree.parse(path).getroot()
+    place = picture.place
     if root.find("GCPList") is not None:
         raise InputError(f"{path.name} places it by ground control points, which would be lost; warp it first")
     bands = {int(band.get("band", 0)): band for band in root.iter("PAMRasterBand")}
@@ -85,7 +86,8 @@ def applied(picture: Picture, source: Source) -> Picture:
 def _auxiliary_text(picture: Picture) -> str:
     from xml.sax.saxutils import escape
 
-    system, coding = picture.place.system if picture.place else None, picture.coding
+    system = picture.place.system if picture.place else None
+    coding = picture.coding
     lines = [f"<SRS>{escape(system.crs.to_wkt())}</SRS>"] if system and system.crs else []
     for k in range(picture.channels):
         facts: dict[str, Any] = {"NoDataValue": picture.nodata, "UnitType": coding.unit}
@@ -109,7 +111,8 @@ def _texts(path: Path, picture: Picture) -> dict[Path, str]:
 
 def write(path: Path, picture: Picture, format: str) -> None:
     """Give an output the side files that its format needs, and warn of older ones that would change its meaning."""
-    has_world, stale = "world" in formats.FORMATS[format].keeps, set(beside(path))
+    has_world = "world" in formats.FORMATS[format].keeps
+    stale = set(beside(path))
     if format == "asc" and picture.place and picture.place.system and picture.place.system.crs:
         write_text(path.with_suffix(".prj"), picture.place.system.crs.to_wkt(version="WKT1_ESRI"))
     for name, text in _texts(path, picture).items() if has_world and formats.keeps_place(picture, format) else ():

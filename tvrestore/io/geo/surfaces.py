@@ -22,7 +22,8 @@ def as_picture(surface: Any, grid: Grid, format: str) -> Picture:
     """A surface, which need only slice, ready to write: as floats, or for PNG in 16 bits with a scale and an offset."""
     parts = (surface[box] for box in tiles.slabs(grid.shape, 1 << 22))
     ends = np.array([(np.fmin.reduce(part, None), np.fmax.reduce(part, None), np.isnan(part).any()) for part in parts])
-    low, high = float(np.fmin.reduce(ends[:, 0])), float(np.fmax.reduce(ends[:, 1]))
+    low = float(np.fmin.reduce(ends[:, 0]))
+    high = float(np.fmax.reduce(ends[:, 1]))
     if np.isnan(low):
         raise InputError("no cell of the grid has a height; check the coordinates of --boundary, and --max-distance")
     if format == "png":

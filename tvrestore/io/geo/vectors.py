@@ -39,7 +39,8 @@ def _parts(wkb: bytes, at: int = 0) -> Iterator[tuple[ndarray, int]]:
     (code,) = struct.unpack_from(order + "I", wkb, at + 1)
     extra, kind = divmod(code & 0xFFFF, 1000)
     has_z = bool(code >> 31) or extra in (1, 3)
-    width, at = 2 + has_z + (bool(code >> 30 & 1) or extra in (2, 3)), at + 5
+    width = 2 + has_z + (bool(code >> 30 & 1) or extra in (2, 3))
+    at = at + 5
     if kind > 7:
         raise InputError("it holds curved geometry; convert that to plain lines first")
 
@@ -138,9 +139,12 @@ def _with_heights(layer: _Layer, field: str | None) -> list[ndarray] | None:
 
 
 def _gathered(layers: Sequence[_Layer], field: str | None) -> Features:
-    points, lines, lacking = [np.empty((0, 3))], [], 0
+    points = [np.empty((0, 3))]
+    lines = []
+    lacking = 0
     for layer in layers:
-        parts, known = _with_heights(layer, field), listed(layer.fields, 20)
+        parts = _with_heights(layer, field)
+        known = listed(layer.fields, 20)
         if parts is None and len(layers) == 1:
             cause = f"it has no field '{field}'" if field else "it has no Z, and no field with a usual name for heights"
             raise InputError(f"{cause}; give one of these as --field: {known or '(it has none)'}")

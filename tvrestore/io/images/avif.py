@@ -60,7 +60,8 @@ def _payloads(content: bytes) -> list[tuple[int, int, int]]:
 
 def _wrapped(wrapper: bytes, coded: bytes) -> bytes:
     """A file with the metadata of `wrapper`, and the images of `coded`, which have the same size and channels."""
-    out, old = bytearray(wrapper), _payloads(wrapper)
+    out = bytearray(wrapper)
+    old = _payloads(wrapper)
     del out[min(start for _, start, _ in old) :]  # libavif puts the images last
     for (record, _, _), (_, start, length) in zip(old, _payloads(coded), strict=True):
         struct.pack_into(">II", out, record, len(out), length)
@@ -75,7 +76,9 @@ def _wrapped(wrapper: bytes, coded: bytes) -> bytes:
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    (pixels, depth), own, quality = at_depth(picture), picture.own(Space) or Space(), how.quality or QUALITY
+    pixels, depth = at_depth(picture)
+    own = picture.own(Space) or Space()
+    quality = how.quality or QUALITY
     if pixels.shape[-1] < 3:  # so that both libraries lay out the same boxes
         pixels = np.ascontiguousarray(pixels[..., [0, 0, 0, 1][: pixels.shape[-1] + 2]])
     options: dict[str, Any] = {

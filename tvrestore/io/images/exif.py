@@ -47,7 +47,8 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
         array = array.swapaxes(-1, -2) if orientation >= 5 else array
         return np.flip(array, {2: (-1,), 3: (-1, -2), 4: (-2,), 5: (), 6: (-1,), 7: (-1, -2), 8: (-2,)}[orientation])
 
-    axes, plane = list(picture.axes), [k for k, axis in enumerate(picture.axes) if axis.kind != "channel"][-2:]
+    axes = list(picture.axes)
+    plane = [k for k, axis in enumerate(picture.axes) if axis.kind != "channel"][-2:]
     if orientation >= 5:
         axes[plane[0]], axes[plane[1]] = axes[plane[1]], axes[plane[0]]
     return replace(

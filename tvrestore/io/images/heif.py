@@ -28,7 +28,8 @@ class Look(Native):
 def read(source: Source) -> Picture:
     image = require("pillow_heif", "photo").open_heif(source.file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_size((*image.size, 4), 2)
-    info, depth = image.info, image.info["bit_depth"]
+    info = image.info
+    depth = image.info["bit_depth"]
     if len(image) > 1 or info.get("aux") or info.get("depth_images"):
         source.warn("only its main picture is restored and written, without the others or any map of depth or gain")
     coding = Coding(top=2**depth - 1 if depth > 8 else None, premultiplied=image.premultiplied_alpha)
@@ -42,12 +43,14 @@ def read(source: Source) -> Picture:
 def at_depth(picture: Picture) -> tuple[np.ndarray, int]:
     """Interleaved samples of 8, 10 or 12 bits, and that depth."""
     depth = 8 if picture.data.dtype == np.uint8 else 10 if picture.white <= 1023 else 12
-    factor, pixels = (2**depth - 1) / picture.white, picture.interleaved()
+    factor = (2**depth - 1) / picture.white
+    pixels = picture.interleaved()
     return pixels if factor == 1 else np.rint(pixels * factor).astype(pixels.dtype), depth
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    (pixels, depth), own = at_depth(picture), picture.own(Look)
+    pixels, depth = at_depth(picture)
+    own = picture.own(Look)
     mode = ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1] + (f";{depth}" if depth > 8 else "")
     given = {"icc_profile": picture.icc, "exif": picture.exif and b"Exif\0\0" + picture.exif, "xmp": picture.xmp}
     options = {key: value for key, value in given.items() if value} | dict(own.options if own else {})

@@ -30,23 +30,30 @@ class Codestream(Native):
 
 def _check_depth(head: bytes, format: str) -> None:
     """Refuse the depths that Pillow would change without a word."""
-    bits, channels, signed = 8, 1, False
+    bits = 8
+    channels = 1
+    signed = False
     if format == "jpeg2000" and (size := re.search(rb"\xff\x4f\xff\x51.{36}(...)", head, re.DOTALL)):
         channels, depth = struct.unpack(">HB", size[1])
-        bits, signed = depth % 128 + 1, depth > 127
+        bits = depth % 128 + 1
+        signed = depth > 127
     elif format == "sgi":
-        bits, channels = 8 * head[3], 0
+        bits = 8 * head[3]
+        channels = 0
     elif format == "psd":
-        bits, channels = max(head[23], 8), 0
+        bits = max(head[23], 8)
+        channels = 0
     elif head.startswith(b"PF"):
-        bits, channels = 32, 3
+        bits = 32
+        channels = 3
     if signed or (bits != 8 and (bits, channels) != (16, 1)):
         kind = f"{'signed ' * signed}{bits}-bit {'colour ' * (channels > 1)}{format.upper()}"
         raise InputError(f"{kind} cannot be read at its depth; convert it to TIFF first")
 
 
 def read(source: Source) -> Picture:
-    content, format = source.file.read(), source.format
+    content = source.file.read()
+    format = source.format
     _check_depth(content, format)
     if format == "jpeg2000" and (GEO_JP2 in content or b"gml.data" in content):
         raise InputError("it is a georeferenced JPEG 2000, whose place would be lost; convert it with gdal_translate")

@@ -72,7 +72,8 @@ def _as_codes(image: Any, picture: Picture) -> Picture:
 
 
 def read(source: Source) -> Picture:
-    format, head = source.format, source.file.read(4096)
+    format = source.format
+    head = source.file.read(4096)
     source.file.seek(0)
     image = opened(source.file, format)
     check_claim((image.height, image.width), 1, source.size, PIXELS_PER_BYTE.get(format, np.inf))
@@ -81,11 +82,13 @@ def read(source: Source) -> Picture:
     if format == "png" and head[24] == 16:
         raise InputError("animated 16-bit PNG cannot be read at its depth; save it as a multi-page TIFF")
     _warn_of_others(source, image)
-    info, bits = dict(image.info), 1 if image.mode == "1" else None
+    info = dict(image.info)
+    bits = 1 if image.mode == "1" else None
     mode = {"1": "L", "P": "RGB", "PA": "RGB", "LA": "L", "RGBA": "RGB"}.get(image.mode, image.mode)
     mode = "RGB" if count > 1 and format != "png" else mode
     mode += "A" if image.has_transparency_data else ""
-    frames, durations = [], []
+    frames = []
+    durations = []
     for _, frame in zip(range(count), ImageSequence.Iterator(image)):
         frames.append(np.asarray(frame.convert(mode)).reshape(image.height, image.width, -1))
         durations.append(frame.info.get("duration", 0))
@@ -95,9 +98,14 @@ def read(source: Source) -> Picture:
         pixels = pixels[..., 2:]
     lossy = format == "webp" and b"VP8 " in head and b"VP8L" not in head
     native = Options(
-        info.get("comment"), bool(info.get("progressive")), lossy, info.get("loop"), tuple(durations[-len(frames) :]),
-        poster, extras=("still image",) * (poster is not None),
-    )  # fmt: skip
+        info.get("comment"),
+        bool(info.get("progressive")),
+        lossy,
+        info.get("loop"),
+        tuple(durations[-len(frames) :]),
+        poster,
+        extras=("still image",) * (poster is not None),
+    )
     picture = from_interleaved(
         pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
     )
@@ -114,7 +122,8 @@ def _paletted(pixels: np.ndarray) -> Image.Image:
     else:
         logging.getLogger("tvrestore").warning("GIF holds 256 colours; write PNG to keep them all")
         reduced = Image.fromarray(np.ascontiguousarray(colour)).quantize(256 - has_alpha)
-        indices, palette = np.array(reduced), np.array(reduced.getpalette())
+        indices = np.array(reduced)
+        palette = np.array(reduced.getpalette())
     indices = indices.reshape(pixels.shape[:2]).astype(np.uint8)
     if has_alpha:
         indices[pixels[..., -1] < 128] = 255
@@ -126,7 +135,8 @@ def _paletted(pixels: np.ndarray) -> Image.Image:
 
 def _frame(pixels: ndarray, picture: Picture, format: str) -> Image.Image:
     if picture.palette is not None and format in ("gif", "bmp"):
-        frame, palette = Image.fromarray(pixels[..., 0]), picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)
+        frame = Image.fromarray(pixels[..., 0])
+        palette = picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)
         frame.putpalette(palette[:, :3].ravel().tolist())
         clear = np.flatnonzero(palette[:, 3:] == 0)
         frame.info = {"transparency": int(clear[0])} if clear.size else {}
@@ -145,7 +155,9 @@ def _photoshop(iptc: bytes) -> bytes:
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    format, pixels, own = how.format, picture.interleaved(), picture.own(Options) or Options()
+    format = how.format
+    pixels = picture.interleaved()
+    own = picture.own(Options) or Options()
     frames = [_frame(one, picture, format) for one in pixels.reshape(-1, *pixels.shape[-3:])]
     exif, xmp, iptc = (
         None if format == "jpeg" and len(block or b"") > SEGMENT else block

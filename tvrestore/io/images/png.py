@@ -37,7 +37,8 @@ class Chunks(Native):
 
 
 def _chunks(content: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    place, view = len(SIGNATURE), memoryview(content)
+    place = len(SIGNATURE)
+    view = memoryview(content)
     while place + 12 <= len(content):
         size, name = struct.unpack_from(">I4s", content, place)
         yield name, view[place + 8 : place + 8 + size]
@@ -81,7 +82,8 @@ def read(source: Source) -> Picture:
     pixels, palette = _codes(content, named) if kind == 3 else (imagecodecs.png_decode(content), None)
     pixels = pixels.reshape(height, width, -1)
     x, y, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
-    profile, coding = named.get(b"iCCP"), _coding(chunks, depth if depth < 8 and kind == 0 else None)
+    profile = named.get(b"iCCP")
+    coding = _coding(chunks, depth if depth < 8 and kind == 0 else None)
     passed = [
         (name, body)
         for name, body in chunks
@@ -120,7 +122,9 @@ def _compressed(pixels: np.ndarray) -> list[bytes]:
         ending = zlib.Z_FINISH if rows.stop == len(pixels) else zlib.Z_SYNC_FLUSH
         return filtered, coder.compress(filtered) + coder.flush(ending)
 
-    pieces, checksum, todo = [], 1, slabs(pixels.shape, 1 << 19, least=8)
+    pieces = []
+    checksum = 1
+    todo = slabs(pixels.shape, 1 << 19, least=8)
     for first in range(0, len(todo), 64):  # so many at a time, to bound the memory
         for filtered, piece in spread(code, todo[first : first + 64]):
             pieces.append(piece)
@@ -135,9 +139,12 @@ def write(path: Path, picture: Picture, how: How) -> None:
         from . import pillow
 
         return pillow.write(path, picture, how)
-    pixels, native, coding = picture.interleaved(), picture.own(Chunks) or Chunks(), picture.coding
+    pixels = picture.interleaved()
+    native = picture.own(Chunks) or Chunks()
+    coding = picture.coding
     height, width, _ = pixels.shape
-    depth, chunks = 8 * pixels.itemsize, list(native.passed)
+    depth = 8 * pixels.itemsize
+    chunks = list(native.passed)
     keyed = picture.keyed and picture.alpha is not None
     if coding.bits and (keyed or picture.alpha is None):
         depth = coding.bits
@@ -150,7 +157,8 @@ def write(path: Path, picture: Picture, how: How) -> None:
         chunks.append((b"tRNS", native.key))
     kind = (0, 4, 2, 6)[pixels.shape[-1] - 1]
     if picture.palette is not None and (depth, kind) == (8, 0):
-        kind, palette = 3, (picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)).astype(np.uint8)
+        kind = 3
+        palette = (picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)).astype(np.uint8)
         chunks += [
             (b"PLTE", palette[:, :3].tobytes()),
             *[(b"tRNS", palette[:, -1].tobytes())] * (palette.shape[1] == 4),

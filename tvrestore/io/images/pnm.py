@@ -17,14 +17,16 @@ _NUMBER = rb"(?:\s|#[^\n\r]*[\n\r])+(\d+)"
 def read(source: Source) -> Picture:
     content = source.file.read()
     kind = content[1] - ord("0")
-    bitmap, channels = kind in (1, 4), 3 if kind in (3, 6) else 1
+    bitmap = kind in (1, 4)
+    channels = 3 if kind in (3, 6) else 1
     header = re.match(rb"P\d" + _NUMBER * (2 if bitmap else 3) + rb"\s", content)
     if not header or not 0 < (top := 1 if bitmap else int(header[3])) < 65536:
         raise InputError("the PNM header is damaged")
     width = int(header[1])
     height = int(header[2])
     body = content[header.end() :]
-    dtype, count = np.dtype("u2" if top > 255 else "u1"), width * height * channels
+    dtype = np.dtype("u2" if top > 255 else "u1")
+    count = width * height * channels
     check_claim((height, width, channels), 1 / 8 if bitmap else 1, len(body))
     check_size((height, width, channels), dtype.itemsize)
     if kind <= 3:
@@ -46,7 +48,8 @@ def read(source: Source) -> Picture:
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    pixels, top = picture.interleaved(), picture.white
+    pixels = picture.interleaved()
+    top = picture.white
     height, width, channels = pixels.shape
     if picture.coding.bits == 1:
         path.write_bytes(b"P4\n%d %d\n" % (width, height) + np.packbits(pixels[..., 0] < 128, axis=1).tobytes())

@@ -56,10 +56,12 @@ def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Ro
     """The rows that hold something, and if asked the comments. The delimiter ' ' stands for any run of blanks."""
     stops, pad = (" \\t", " \\t") if delimiter == " " else (re.escape(delimiter), " " if delimiter == "\t" else " \\t")
     cell = re.compile(rf'[{pad}]*(?:"((?:[^"]|"")*)"[{pad}]*?(?=[{stops}\r\n]|\Z)|([^{stops}\r\n]*))(\r\n|.|\Z)', re.S)
-    cells, line = [], 1
+    cells = []
+    line = 1
     for match in cell.finditer(text):
         group = 1 if match[1] is not None else 2
-        raw, end = match[group], match[3]
+        raw = match[group]
+        end = match[3]
         if raw or delimiter != " ":
             cells.append(Cell(raw.strip(), match.start(group) + len(raw) - len(raw.lstrip())))
         if end in ("", "\n", "\r", "\r\n"):
@@ -70,7 +72,8 @@ def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Ro
                 comment = bool(re.match(r"#(?![A-Z/0]+[!A]$)", cells[0].text)) and not quoted
                 if comments or not comment:
                     yield Row(line, cells, comment)
-            cells, line = [], line + 1
+            cells = []
+            line = line + 1
         line += raw.count("\n")
 
 

@@ -32,7 +32,8 @@ def _numeric(row: Row) -> frozenset[int]:
 
 def _heads_numbers(row: Row, below: list[Row]) -> bool:
     """Whether a row of numbers is a header: its corner is empty, or a word, above numbers or dates."""
-    corner, rest = row.cells[0].text, [cell.text for cell in row.cells[1:]]
+    corner = row.cells[0].text
+    rest = [cell.text for cell in row.cells[1:]]
     if not rest or len(below) < 2 or not all(re.search(r"\d", one.cells[0].text) for one in below):
         return False
     if not corner:  # as pandas writes the names of unnamed columns
@@ -51,7 +52,8 @@ def _in_comment(comment: Row, width: int) -> list[str]:
 
 def find_header(every: Iterable[Row]) -> Header:
     """Titles above the header, and units below it, are passed over. The last comment may be the header."""
-    rows, comments = list[Row](), list[Row]()
+    rows = list[Row]()
+    comments = list[Row]()
     for row in every:
         (comments if row.comment else rows).append(row)
         if len(rows) == 300 or len(comments) == 20_000:
@@ -74,7 +76,8 @@ def find_header(every: Iterable[Row]) -> Header:
     start = next(filter(is_data, range(len(rows))))
     above = [k for k in range(start) if used_width(rows[k]) > max(usual)]
     if not above and _heads_numbers(rows[start], rows[start + 1 : start + 6]):
-        above, start = [start], start + 1
+        above = [start]
+        start = start + 1
     while len(above) > 1 and numeric[above[-1]] & usual and len(rows[above[-2]].cells) >= width:
         start = above.pop()  # data with a damaged cell, which `Table.numbers` will report
     comment = next((row for row in comments[::-1] if row.line < rows[start].line and row not in rows), None)

@@ -67,7 +67,8 @@ def _cell(value: Any) -> Any:
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
     """Write rows under the given columns, and then any others that they have."""
-    rows, text = list(rows), io.StringIO()
+    rows = list(rows)
+    text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys([*columns, *(key for row in rows for key in row)])))
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)

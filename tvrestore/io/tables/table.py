@@ -146,10 +146,12 @@ class Table:
         if len(self.text) < 1 << 20 or self.decimal == ",":
             return None
         start = self.text.rfind("\n", 0, self.first.cells[0].start) + 1
-        used, parts = [k for k, cell in enumerate(self.first.cells) if is_number(cell.text)], []
+        used = [k for k, cell in enumerate(self.first.cells) if is_number(cell.text)]
+        parts = []
         while start < len(self.text):
             stop = self.text.find("\n", start + (1 << 22)) + 1 or len(self.text)
-            piece, start = self.text[start:stop], stop
+            piece = self.text[start:stop]
+            start = stop
             try:
                 with warnings.catch_warnings(action="ignore"):  # of a last piece that is blank
                     values = np.loadtxt(
@@ -187,7 +189,8 @@ class Table:
         """A column's values, with NaN for empty cells."""
         if self._plain is not None and column in self._plain:
             return self._plain[column]
-        point, values = self.point(column), []
+        point = self.point(column)
+        values = []
         clean = str.maketrans({point: ".", "−": "-"} | dict.fromkeys(SPACES + ".,".replace(point, ""), ""))
         for line, cell in self._cells(column):
             if NUMBER[point].fullmatch(cell.text):
@@ -219,7 +222,8 @@ class Table:
         edits = []
         short: dict[int, tuple[Row, dict[int, str]]] = {}  # the rows that end before a new value, by line
         for column, values in columns.items():
-            point, old = self.point(column), self.numbers(column)
+            point = self.point(column)
+            old = self.numbers(column)
             finite = old[np.isfinite(old)]
             # Enough digits for six of the signal's variation, however large its offset.
             size = np.abs(finite).max(initial=0)
@@ -236,7 +240,8 @@ class Table:
                 edits.append((cell.start, cell.start + len(cell.text), text))
         for row, texts in short.values():
             edits.append(self._lengthened(row, texts))
-        pieces, place = [], 0
+        pieces = []
+        place = 0
         for start, end, text in sorted(edits):
             pieces += [self.text[place:start], text]
             place = end
@@ -248,7 +253,8 @@ def _unpacked(content: bytes) -> bytes:
     name = next((name for magic, name in packers.items() if content.startswith(magic)), None)
     if name is None:
         return content
-    room, parts = free_memory() // 4, list[bytes]()
+    room = free_memory() // 4
+    parts = list[bytes]()
     with decoding(name), importlib.import_module(name).open(io.BytesIO(content)) as file:
         while part := file.read(1 << 24):
             parts.append(part)

@@ -56,7 +56,8 @@ class Encoding:
         """Choose for a source. Refuse sound that the container cannot take, and warn of anything else that is lost."""
         av = require("av", "video")
         with video.opened(source) as file, av.open(io.BytesIO(), "w", container) as trial:
-            stream, packet = file.streams.video[0], b""
+            stream = file.streams.video[0]
+            packet = b""
             for sound in file.streams.audio:
                 try:
                     trial.add_stream_from_template(sound)
@@ -82,7 +83,8 @@ class Encoding:
 
 def _choose(av: Any, target: Any, stream: Any, first: Any, lossless: bool) -> tuple[str, dict[str, str], str]:
     """The first encoder that holds the frames as they are, or else the one that loses least."""
-    name, own = video.planar_name(first.format), OWN.get(stream.codec_context.name)
+    name = video.planar_name(first.format)
+    own = OWN.get(stream.codec_context.name)
     odd = first.width % 2 or first.height % 2
 
     def able(table: dict[str, dict[str, str]], wanted: tuple[str, ...]) -> Iterator[tuple[str, dict[str, str], str]]:
@@ -138,10 +140,13 @@ def rewriting(
     source: Any, path: Path, how: Encoding
 ) -> Iterator[tuple[Iterator[Any], Callable[[Any, list[ndarray]], None]]]:
     """The source's frames, and a function that writes one with new planes. Sound passes through untouched."""
-    av, given = require("av", "video"), source.streams.video[0]
+    av = require("av", "video")
+    given = source.streams.video[0]
     with _Output(path, "w+") as file, av.open(file, "w", how.container, **video.TAGS) as target:
         stream = target.add_stream(how.encoder, given.guessed_rate or given.average_rate, dict(how.options))
-        stream.width, stream.height, stream.pix_fmt = given.width, given.height, how.pixels
+        stream.width = given.width
+        stream.height = given.height
+        stream.pix_fmt = how.pixels
         if how.container != "avi":  # AVI has no clock but its frame rate
             stream.time_base = stream.codec_context.time_base = given.time_base
         for name in ("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio"):
@@ -171,8 +176,10 @@ def rewriting(
             frame = av.VideoFrame(like.width, like.height, like.format.name)
             for plane, new in zip(video.planes(frame), values):
                 plane[...] = new
-            frame.pts, frame.time_base = like.pts, like.time_base or given.time_base
-            frame.color_range, frame.colorspace = like.color_range, like.colorspace
+            frame.pts = like.pts
+            frame.time_base = like.time_base or given.time_base
+            frame.color_range = like.color_range
+            frame.colorspace = like.colorspace
             encode(frame)
             file.check()
 

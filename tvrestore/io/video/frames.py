@@ -23,7 +23,8 @@ REORDERED = 16  # the most frames by which a codec may shuffle times
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """A container with a video stream. It is given as a file, so that it can name no other file or address."""
-    av, options = require("av", "video"), {"format_whitelist": "mov,matroska,avi"}
+    av = require("av", "video")
+    options = {"format_whitelist": "mov,matroska,avi"}
     try:
         with path.open("rb") as file, av.open(file, options=options, **TAGS) as container:
             if not container.streams.video:
@@ -43,7 +44,8 @@ def has_alpha(format: Any) -> bool:
 
 def planar_name(format: Any) -> str:
     """The format with a plane for each component that holds the same samples."""
-    bits, alpha = format.components[0].bits, "a" * has_alpha(format)
+    bits = format.components[0].bits
+    alpha = "a" * has_alpha(format)
     if re.fullmatch(r"(yuv[aj]?4\d\dp|gbra?p|gray)(\d+le)?", format.name):
         return format.name
     depth = "" if bits <= 8 else f"{bits}le" if bits in (10, 12) else "16le"
@@ -74,7 +76,9 @@ def groups(frame: Any) -> list[list[int]]:
 
 def in_time(frames: Iterable[Any]) -> Iterator[Any]:
     """Frames come in the order of showing, but AVI gives them their times in the order of decoding. Sort the times."""
-    waiting, times, latest = deque[Any](), list[int](), -1
+    waiting = deque[Any]()
+    times = list[int]()
+    latest = -1
 
     def release() -> Any:
         nonlocal latest

@@ -24,7 +24,8 @@ logging.getLogger("pydicom").setLevel(logging.CRITICAL)  # a failure is reported
 
 def _frames(pydicom: Any, dataset: Any) -> list[Frame]:
     """A dataset's frames, once it is found to be of a kind that can be restored."""
-    photometric, syntax = dataset.get("PhotometricInterpretation"), dataset.file_meta.get("TransferSyntaxUID")
+    photometric = dataset.get("PhotometricInterpretation")
+    syntax = dataset.file_meta.get("TransferSyntaxUID")
     if photometric not in (*GREY, *COLOUR):
         raise InputError(f"its photometric interpretation is {photometric or 'missing'}, which cannot be read")
     if "MOSAIC" in (dataset.get("ImageType") or ()):
@@ -78,12 +79,14 @@ def _picture(pydicom: Any, files: Sequence[Any]) -> Picture:
     if len(kinds := {tuple(one.get(name) for name in names) for one in datasets}) != 1:
         raise InputError(f"it holds {len(kinds)} DICOM series of images; put each in a folder of its own")
     datasets.sort(key=lambda one: int(one.get("InstanceNumber") or 0))
-    frames, first = [frame for one in datasets for frame in _frames(pydicom, one)], datasets[0]
+    frames = [frame for one in datasets for frame in _frames(pydicom, one)]
+    first = datasets[0]
     order, axes, pose = layout(frames)
     grey = first.PhotometricInterpretation in GREY
     check_size((len(frames), first.Rows, first.Columns), 4 if grey else 6)
     dicom_codecs.register(pydicom)
-    planes, nodata = [], None
+    planes = []
+    nodata = None
     for frame in (frames[k] for k in order.flat):
         dataset = frame.dataset
         plane = dataset.pixel_array.reshape(-1, first.Rows, first.Columns, first.get("SamplesPerPixel") or 1)[

@@ -60,7 +60,8 @@ def _positions(frames: Sequence[Frame], normal: ndarray) -> ndarray | None:
     """Each frame's corner, if all have their own."""
     places = []
     for frame in frames:
-        dataset, place = frame.dataset, frame.get("ImagePositionPatient", "PlanePositionSequence")
+        dataset = frame.dataset
+        place = frame.get("ImagePositionPatient", "PlanePositionSequence")
         offsets = np.ravel(dataset.get("GridFrameOffsetVector") or ()).astype(float)
         if frame.number < len(offsets):  # a dose grid
             place = np.array(place or (0, 0, 0), float) + normal * (offsets[frame.number] - offsets[0])
@@ -91,18 +92,23 @@ def _time(first: Frame) -> Axis:
 
 def layout(frames: Sequence[Frame]) -> Layout:
     """Frames are given in the order of their instance numbers."""
-    first, turned, size = frames[0], _orientation(frames), _pixel_size(frames)
+    first = frames[0]
+    turned = _orientation(frames)
+    size = _pixel_size(frames)
     across, down = np.eye(3)[:2] if turned is None else turned
     normal = np.cross(across, down)
     gap = first.get("SpacingBetweenSlices", "PixelMeasuresSequence") or first.get(
         "SliceThickness", "PixelMeasuresSequence"
     )
-    gap, positions = abs(float(gap or 0)), _positions(frames, normal)
-    order, advance = np.arange(len(frames))[None], normal * (gap or 1)
+    gap = abs(float(gap or 0))
+    positions = _positions(frames, normal)
+    order = np.arange(len(frames))[None]
+    advance = normal * (gap or 1)
     if positions is not None:
         order = _by_position(frames, positions @ normal)
         if (gaps := np.diff(positions[order[0]] @ normal)).size:
-            gap, advance = float(gaps.mean()), (positions[order[0, -1]] - positions[order[0, 0]]) / len(gaps)
+            gap = float(gaps.mean())
+            advance = (positions[order[0, -1]] - positions[order[0, 0]]) / len(gaps)
             if np.ptp(gaps) > 0.05 * gap:
                 message = f"the slices are {gaps.min():g} to {gaps.max():g} mm apart, and are taken as even"
                 logging.getLogger("tvrestore").warning(message)

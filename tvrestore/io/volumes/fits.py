@@ -43,7 +43,8 @@ def _axes(header: Any, ndim: int) -> tuple[Axis, ...]:
 
 
 def read(source: Source) -> Picture:
-    fits, content = require("astropy.io.fits", "instrument"), source.file.read()
+    fits = require("astropy.io.fits", "instrument")
+    content = source.file.read()
     with (
         warnings.catch_warnings(action="ignore"),
         fits.open(io.BytesIO(content), do_not_scale_image_data=True) as units,
@@ -58,8 +59,10 @@ def read(source: Source) -> Picture:
         if len(images) > 1 and not source.variable:
             source.warn(f"of its {len(images)} images, only {usual} is restored; --variable names another")
         index = images[pick(source.variable or usual, images)]
-        unit, place = units[index], units.fileinfo(index)
-        header, packed = unit.header.copy(), isinstance(unit, fits.CompImageHDU)
+        unit = units[index]
+        place = units.fileinfo(index)
+        header = unit.header.copy()
+        packed = isinstance(unit, fits.CompImageHDU)
         check_claim(unit.shape, abs(header["BITPIX"]) / 8, len(content) - place["datLoc"], 1e5 if packed else 1)
         check_size(unit.shape, 4)
         data = unit.data.astype(unit.data.dtype.newbyteorder("="))
@@ -67,24 +70,33 @@ def read(source: Source) -> Picture:
             header = fits.ImageHDU(unit.data, header).header
             header.update({key: unit.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in unit.header})
         extras = {"world coordinates": "CTYPE1" in header, "other extensions": len(units) > 1}
-    scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+    scale = header.get("BSCALE", 1)
+    zero = header.get("BZERO", 0)
+    blank = header.get("BLANK")
     if data.dtype.kind in "iu" and scale == 1 and ZEROS.get(_other_sign(data.flat[:1]).dtype.name) == zero:
         data, zero, blank = _other_sign(data), 0, None if blank is None else blank + zero
     around = content[: place["hdrLoc"]], content[place["datLoc"] + place["datSpan"] :]
     return Picture(
-        data, "fits", _axes(header, data.ndim), Coding((float(scale),), (float(zero),), header.get("BUNIT") or None),
+        data,
+        "fits",
+        _axes(header, data.ndim),
+        Coding((float(scale),), (float(zero),), header.get("BUNIT") or None),
         nodata=None if data.dtype.kind == "f" else blank,
         native=Units(header, *around, extras=tuple(name for name, there in extras.items() if there)),
-    )  # fmt: skip
+    )
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    fits, own, coding = require("astropy.io.fits", "instrument"), picture.own(Units), picture.coding
+    fits = require("astropy.io.fits", "instrument")
+    own = picture.own(Units)
+    coding = picture.coding
     data = picture.data if own or picture.channel_axis is None else picture.planes()
     header = own.header.copy() if own else fits.PrimaryHDU(data).header
-    shift, nodata = ZEROS.get(data.dtype.name, 0), picture.nodata
+    shift = ZEROS.get(data.dtype.name, 0)
+    nodata = picture.nodata
     if data.dtype.kind == "f" and nodata is not None:
-        data, nodata = np.where(data == data.dtype.type(nodata), np.nan, data), None
+        data = np.where(data == data.dtype.type(nodata), np.nan, data)
+        nodata = None
     data = _other_sign(np.ascontiguousarray(data)) if shift else data
     header["BITPIX"] = (-8 if data.dtype.kind == "f" else 8) * data.itemsize
     zero = shift + coding.offset[0] if coding.scaled else shift

@@ -23,15 +23,16 @@ def read(source: Source) -> Picture:
     with source.on_disk() as path, warnings.catch_warnings(action="ignore"):
         # Many programs leave out the format's mark, so it is not insisted on.
         with mrcfile.open(path, header_only=True, permissive=True) as file:
-            shape, dtype = (
-                mrcfile.utils.data_shape_from_header(file.header),
-                mrcfile.utils.data_dtype_from_header(file.header),
-            )
+            shape = mrcfile.utils.data_shape_from_header(file.header)
+            dtype = mrcfile.utils.data_dtype_from_header(file.header)
             check_claim(shape, dtype.itemsize, source.size - 1024 - int(file.header.nsymbt))
             check_size(shape, dtype.itemsize)
         with mrcfile.open(path, permissive=True) as file:
-            header, data, sizes = file.header.copy(), file.data.astype(dtype.newbyteorder("=")), file.voxel_size.item()
-            native, is_stack = Headers(header, file.extended_header.copy()), file.is_image_stack()
+            header = file.header.copy()
+            data = file.data.astype(dtype.newbyteorder("="))
+            sizes = file.voxel_size.item()
+            native = Headers(header, file.extended_header.copy())
+            is_stack = file.is_image_stack()
     if data.dtype == "i1" and header.tobytes()[152:156] == b"IMOD" and not header.tobytes()[156] & 1:
         data = data.view("u1")  # IMOD's bytes are unsigned, unless its flag says otherwise
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]

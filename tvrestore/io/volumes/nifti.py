@@ -38,12 +38,14 @@ def _axes(header: Any) -> list[Axis]:
 
 
 def read(source: Source) -> Picture:
-    nibabel, zipped = require("nibabel", "volume"), source.format == "nifti-gz"
+    nibabel = require("nibabel", "volume")
+    zipped = source.format == "nifti-gz"
     stream: Any = gzip.GzipFile(fileobj=source.file) if zipped else source.file
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
     stream.seek(0)
     image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)
-    stored, axes = image.get_data_dtype(), _axes(image.header)
+    stored = image.get_data_dtype()
+    axes = _axes(image.header)
     if 3000 <= image.header["intent_code"] < 3100:
         raise InputError("it is a CIFTI matrix, whose rows are not neighbours in space")
     if stored.kind not in "iufc" and (not stored.names or len(axes) > 4):
@@ -53,11 +55,13 @@ def read(source: Source) -> Picture:
     data = np.asarray(image.dataobj.get_unscaled()).T
     if len(axes) > 4:  # depth and time may only be holding the channels' place
         idle = [k for k in (2, 3) if image.shape[k] == 1]
-        data, axes = data.squeeze(tuple(-1 - k for k in idle)), [a for k, a in enumerate(axes) if k not in idle]
+        data = data.squeeze(tuple(-1 - k for k in idle))
+        axes = [a for k, a in enumerate(axes) if k not in idle]
     pose = image.affine if image.header["sform_code"] or image.header["qform_code"] else None
     native = Header(kind, image.header, extras=("header extensions",) * bool(image.header.extensions))
     if stored.names:
-        data, axes = structured_to_unstructured(data), [Axis("channel"), *axes]
+        data = structured_to_unstructured(data)
+        axes = [Axis("channel"), *axes]
         picture = Picture(data, source.format, tuple(axes[::-1]), colours="rgb", pose=pose, native=native)
         return split_alpha(picture, 3) if len(stored.names) == 4 else picture
     coding = Coding((float(image.dataobj.slope),), (float(image.dataobj.inter),))

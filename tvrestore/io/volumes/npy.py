@@ -33,7 +33,8 @@ def read(source: Source) -> Picture:
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
-    data, header = picture.cellwise(join_alpha).data, io.BytesIO()
+    data = picture.cellwise(join_alpha).data
+    header = io.BytesIO()
     layout.write_array_header_1_0(header, {"descr": data.dtype.str, "fortran_order": False, "shape": data.shape})
     out = Mapped.create(path, data.shape, data.dtype, header.getvalue())
     for box in tiles.slabs(data.shape, 1 << 22):

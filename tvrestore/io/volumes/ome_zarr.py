@@ -36,7 +36,8 @@ def picture_of(group: Any, path: Path) -> Picture:
     levels = tuple(str(level["path"]) for level in image["datasets"])
     if any(Path(level).is_absolute() or ".." in Path(level).parts for level in levels):
         raise InputError("its levels lie outside the store")
-    picture, described = zarrs.picture_of(group[levels[0]]), image.get("axes", list("tczyx"))
+    picture = zarrs.picture_of(group[levels[0]])
+    described = image.get("axes", list("tczyx"))
     described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described][-len(picture.axes) :]
     changes = [*image["datasets"][0].get("coordinateTransformations", ()), *image.get("coordinateTransformations", ())]
     steps = np.prod([np.ones(len(described)), *(one["scale"] for one in changes if "scale" in one)], axis=0).tolist()
@@ -50,7 +51,8 @@ def picture_of(group: Any, path: Path) -> Picture:
 
 def in_order(picture: Picture) -> Picture:
     """The picture with its channels after time and before space, where OME-Zarr wants them."""
-    axis, wanted = picture.channel_axis, int(picture.axes[picture.channel_axis == 0].kind == "time")
+    axis = picture.channel_axis
+    wanted = int(picture.axes[picture.channel_axis == 0].kind == "time")
     if axis is None or axis == wanted or picture.own(Pyramid):
         return picture
     axes = [one for one in picture.axes if one.kind != "channel"]
@@ -65,7 +67,8 @@ def _described(picture: Picture, count: int) -> dict[str, Any]:
         | ({"unit": units.LONG[axis.unit]} if axis.unit in units.LONG else {})
         for name, axis in zip(zarrs.axis_names(picture), picture.axes)
     ]
-    steps, levels = np.array([axis.step or 1.0 for axis in picture.axes]), []
+    steps = np.array([axis.step or 1.0 for axis in picture.axes])
+    levels = []
     for k in range(count):
         scale = steps * [*[1] * (len(steps) - 2), 2**k, 2**k]
         moves = [
@@ -102,12 +105,14 @@ def _shrink(source: Any, target: Any, nodata: float | None) -> None:
         wide = tuple(
             slice(min(part.start * k, size - 1), part.stop * k) for part, k, size in zip(box, factors, source.shape)
         )
-        cells, sizes = source[wide], [part.stop - part.start for part in box]
+        cells = source[wide]
+        sizes = [part.stop - part.start for part in box]
         cells = np.pad(cells, [(0, max(n * k - have, 0)) for n, k, have in zip(sizes, factors, cells.shape)], "edge")
         cells = cells[tuple(slice(n * k) for n, k in zip(sizes, factors))].reshape(
             np.column_stack([sizes, factors]).ravel()
         )
-        known, within = np.isfinite(cells) & (cells != nodata), tuple(range(1, cells.ndim, 2))
+        known = np.isfinite(cells) & (cells != nodata)
+        within = tuple(range(1, cells.ndim, 2))
         counts = known.sum(axis=within)
         means = np.where(known, cells, 0).sum(axis=within, dtype=float) / np.maximum(counts, 1)
         target[box] = cast(np.where(counts, means, np.nan if nodata is None else nodata), target.dtype)
@@ -115,17 +120,23 @@ def _shrink(source: Any, target: Any, nodata: float | None) -> None:
 
 def complete(path: Path, picture: Picture) -> None:
     """Build the coarser levels, and copy whatever else the source holds, such as its labels."""
-    zarr, own = require("zarr", "cluster"), picture.own(Pyramid)
+    zarr = require("zarr", "cluster")
+    own = picture.own(Pyramid)
     group = zarr.open_group(str(path), mode="r+", use_consolidated=False)
-    levels, above = [level["path"] for level in multiscale(group)["datasets"]], zarrs.opened(finest(path, picture))
+    levels = [level["path"] for level in multiscale(group)["datasets"]]
+    above = zarrs.opened(finest(path, picture))
     keys = {"name": "v2" if above.metadata.zarr_format == 2 else "default", "separator": "/"}
     for level in levels[1:]:
         shape = own.group[level].shape if own else (*above.shape[:-2], *(-(-size // 2) for size in above.shape[-2:]))
         below = zarr.create_array(
-            str(path / level), shape=shape, dtype=above.dtype, chunks=tuple(map(min, above.chunks, shape)),
-            overwrite=True, chunk_key_encoding=keys,
+            str(path / level),
+            shape=shape,
+            dtype=above.dtype,
+            chunks=tuple(map(min, above.chunks, shape)),
+            overwrite=True,
+            chunk_key_encoding=keys,
             **zarrs.layout(picture),
-        )  # fmt: skip
+        )
         _shrink(above, below, picture.nodata)
         above = below
     for other in own.home.iterdir() if own else ():

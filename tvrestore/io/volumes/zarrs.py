@@ -39,7 +39,8 @@ def named_axes(names: Sequence[object]) -> tuple[Axis, ...]:
 
 def axis_names(picture: Picture) -> list[str]:
     """The usual names of a picture's axes."""
-    letters, names = ["x", "y", "z"], []
+    letters = ["x", "y", "z"]
+    names = []
     for k, axis in reversed(list(enumerate(picture.axes))):
         name = {"channel": "c", "time": "t"}.get(axis.kind) or (letters.pop(0) if letters else None)
         names.append(name if name and name not in names else f"dim_{k}")
@@ -95,8 +96,10 @@ def layout(picture: Picture) -> dict[str, Any]:
             if picture.place.system and picture.place.system.crs:
                 attributes["proj:wkt2"] = picture.place.system.crs.to_wkt(version="WKT2_2019")
         return {"attributes": attributes, "dimension_names": axis_names(picture), "fill_value": picture.nodata or 0}
-    array, version = own.array, own.array.metadata.zarr_format
-    attributes, same = dict(array.attrs), array.dtype == picture.data.dtype
+    array = own.array
+    version = own.array.metadata.zarr_format
+    attributes = dict(array.attrs)
+    same = array.dtype == picture.data.dtype
     for name in (*(() if picture.coding.scaled else PACKING), *(() if same else ("_FillValue",))):
         attributes.pop(name, None)
     fill = array.fill_value if same else picture.nodata or 0
@@ -109,7 +112,8 @@ def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[
 
     So no two tiles write one file.
     """
-    own, axis = picture.own(Stored), picture.channel_axis
+    own = picture.own(Stored)
+    axis = picture.channel_axis
 
     def of_space(sizes: Sequence[int]) -> list[int]:
         return [size for k, size in enumerate(sizes) if k != axis]
@@ -122,9 +126,12 @@ def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[
         ]
         more["shards"] = picture.shape_in(tuple(unit))
     require("zarr", "cluster").create_array(
-        str(path), shape=picture.shape_in(space), dtype=picture.data.dtype, chunks=picture.shape_in(tuple(chunks)),
+        str(path),
+        shape=picture.shape_in(space),
+        dtype=picture.data.dtype,
+        chunks=picture.shape_in(tuple(chunks)),
         **layout(picture) | more,
-    )  # fmt: skip
+    )
     return [side if side >= size else side // step * step for side, step, size in zip(tile, unit, space)]
 
 

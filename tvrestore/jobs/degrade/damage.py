@@ -41,14 +41,17 @@ def _draw(shape: tuple[int, ...], share: float, stroke: Callable[[Any], None]) -
     from PIL import Image, ImageDraw
 
     canvas = Image.new("1", (shape[1], shape[0]))
-    pen, strokes, covered = ImageDraw.Draw(canvas), 0, 0.0
+    pen = ImageDraw.Draw(canvas)
+    strokes = 0
+    covered = 0.0
     while covered < share and strokes < 100_000:
         # Go a third of the way that seems left, so that a large canvas is not counted after every stroke.
         # The first few strokes may lie mostly outside it, so they can at most double.
         more = max(1, int(strokes * min((share / covered - 1) / 3, 1))) if covered else 1
         for _ in range(more):
             stroke(pen)
-        strokes, covered = strokes + more, 1 - canvas.histogram()[0] / math.prod(shape)
+        strokes = strokes + more
+        covered = 1 - canvas.histogram()[0] / math.prod(shape)
     return np.asarray(canvas.convert("L")) > 0
 
 
@@ -58,7 +61,8 @@ def holes(
     """A mask with about the given share of each kind of damage. All but `missing` repeat through a stack."""
     mask = rng.random(shape) < missing
     plane = (1, *shape)[-2:]
-    size, far = min(plane), np.array(plane[::-1])
+    size = min(plane)
+    far = np.array(plane[::-1])
 
     def scratch(pen: Any) -> None:
         heading = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.08, 20))

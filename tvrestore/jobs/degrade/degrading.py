@@ -52,10 +52,12 @@ class Damage:
 
 def thin_out(picture: Picture, output: Path, how: Damage) -> None:
     """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
-    grid, heights = surfaces.grid_of(picture), surfaces.heights(picture)
+    grid = surfaces.grid_of(picture)
+    heights = surfaces.heights(picture)
     if how.contours:
         return surfaces.write_contours(output, damage.contours(heights, how.contours, how.base), grid)
-    rng, known = np.random.default_rng(how.seed), np.argwhere(np.isfinite(heights))
+    rng = np.random.default_rng(how.seed)
+    known = np.argwhere(np.isfinite(heights))
     places = known[np.sort(rng.choice(len(known), round((how.samples or 0) * len(known)), replace=False))]
     surfaces.write_points(output, places, damage.add_noise(heights[*places.T], rng, how.sigma), grid)
 
@@ -78,7 +80,8 @@ def _as_mosaic(picture: Picture, pattern: str) -> Picture:
 
 def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = None, slicewise: bool = False) -> ndarray:
     """(channels, *space), blurred. Missing cells stay missing."""
-    dims, known = solved_dims(clean.shape[1:], slicewise), np.isfinite(clean)
+    dims = solved_dims(clean.shape[1:], slicewise)
+    known = np.isfinite(clean)
     kernel = psf.settled(
         read_psf(given) if isinstance(given, Path) else given, clean.shape[-dims:], grid_steps(spacing, dims)
     )
@@ -106,7 +109,8 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
     unclipped = np.promote_types(picture.dtype, np.float32).name if format == "npy" else None
     target = Target.of(picture, format, how.dtype or unclipped)
     rng = np.random.default_rng(how.seed)
-    extremes, sigma = _extremes(picture), how.sigma if how.noise in (None, "gaussian", "speckle") else 0
+    extremes = _extremes(picture)
+    sigma = how.sigma if how.noise in (None, "gaussian", "speckle") else 0
     planes = picture.planes(picture.values())
     planes = _instrument(blur(planes, how.blur, picture.spacing) if how.blur else planes, rng, how, extremes)
     if how.stripes and planes.ndim < 3:

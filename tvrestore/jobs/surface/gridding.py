@@ -77,7 +77,8 @@ def new_grid(found: Sequence[Features], system: System | None, options: Siting) 
         places = np.concatenate([one.places() for one in found])
         if len(places) < 3 or not np.ptp(places, axis=0).all():
             raise InputError("there are too few points, or they are collinear: a surface needs at least 3 off one line")
-        low, high = places.min(axis=0), places.max(axis=0)
+        low = places.min(axis=0)
+        high = places.max(axis=0)
     rim = 0 if options.bounds else 1
     if options.wrap and not options.bounds:
         raise ParameterError("--wrap needs the edges that meet; give --bounds or --like")

@@ -55,7 +55,9 @@ def _write_zarr(job: Job, settings: Settings[Building], picture: Picture, result
 
 
 def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Result) -> None:
-    own, surface, format = settings.own, result.image, job.format or "tiff"
+    own = settings.own
+    surface = result.image
+    format = job.format or "tiff"
     if own.mesh:
         limits.check_size(site.grid.shape, 60)
         meshes.write_mesh(own.mesh, surface[:, :], site.grid)
@@ -83,7 +85,8 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
     if job.format == "png" and (ground.boundary or ground.reach):
         raise InputError("PNG cannot mark the cells that have no height; write .tif instead")
     with ExitStack() as stack:
-        scratch, remote = stack.enter_context(files.Scratch(job.output)), None
+        scratch = stack.enter_context(files.Scratch(job.output))
+        remote = None
         limits.check_disk(site.grid.shape, 12, scratch.parent, "; give a larger --cell, or smaller --bounds")
         if own.scheduler:
             from ...tiling import cluster

@@ -60,7 +60,8 @@ def _without_blunders(paths: Sequence[Path], inputs: list[_Input]) -> tuple[list
     contours = [line for one in inputs for line in one.features.lines]
     wild = blunders.screen(points[:, [1, 0, 2]] * [-1, 1, 1], contours, (1, 1))
     wild = wild[np.argsort(-np.abs(points[wild, 2] - np.median(points[:, 2])))] if len(wild) else wild
-    kept, start = [], 0
+    kept = []
+    start = 0
     for path, one, table in zip(paths, inputs, tables):
         own = wild[(start <= wild) & (wild < start + len(table))] - start
         start += len(table)
@@ -98,7 +99,8 @@ def _read(path: Path, options: Siting) -> _Input:
 
 def _read_raster(path: Path, options: Siting) -> Features:
     picture = io.read(path)
-    grid, values = surfaces.grid_of(picture), surfaces.heights(picture)
+    grid = surfaces.grid_of(picture)
+    values = surfaces.heights(picture)
     if options.mask:
         values[
             holes.mask_cells(io.read(options.mask, "mask"), picture.space, holes.Masking()) != options.invert_mask
@@ -132,7 +134,8 @@ class Site:
         """Another raster's values on this grid: interpolated if it has a place of its own, and NaN beyond it."""
         picture = io.read(path, role)
         with about(path):
-            own, values = surfaces.grid_of(picture), surfaces.heights(picture)
+            own = surfaces.grid_of(picture)
+            values = surfaces.heights(picture)
             if own.shape == self.grid.shape and (
                 not own.placed or not self.grid.placed or np.allclose(own.affine, self.grid.affine, 1e-12)
             ):

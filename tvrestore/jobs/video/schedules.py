@@ -33,9 +33,13 @@ from .shots import Shot
 from .windows import Planner, Schedule
 
 CONTEXT = 5  # frames on either side of a window; patches are sought 4 frames away
-SHORTEST, LONGEST = 20, 40  # the frames of a window; fewer would be mostly context
+# the frames of a window; fewer would be mostly context
+SHORTEST = 20
+LONGEST = 40
 MEMORY = 1_000_000_000  # more makes a video no better, and hardly quicker
-RUN, MOST_RUNS = 10, 6  # a shot's sample is a few runs of so many frames
+# a shot's sample is a few runs of so many frames
+RUN = 10
+MOST_RUNS = 6
 
 
 def _samples(frames: Iterator[Frame]) -> list[ndarray]:

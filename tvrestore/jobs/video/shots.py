@@ -53,7 +53,9 @@ def _is_cut(before: ndarray, after: ndarray) -> bool:
 
 def starts(planes: Iterable[ndarray]) -> list[int]:
     """The first frame of each shot, from one plane of every frame. A shot ends at a cut, or where the gain changes."""
-    cuts, grains, before = [], [], None
+    cuts = []
+    grains = []
+    before = None
     for plane in planes:
         thumbnail = _thumbnail(plane)
         cuts.append(before is not None and before.shape == thumbnail.shape and _is_cut(before, thumbnail))

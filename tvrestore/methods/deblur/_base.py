@@ -81,7 +81,10 @@ class Colour:
     """The parameters that say how channels are treated."""
 
     coupling: str = choice(
-        "how channels share edges; opponent works in luma and chroma", "channel", "vectorial", "opponent",
+        "how channels share edges; opponent works in luma and chroma",
+        "channel",
+        "vectorial",
+        "opponent",
         default=lambda cues: cues.coupling,
-    )  # fmt: skip
+    )
     chroma: float = param("opponent coupling: the factor on chroma in the penalty", lambda c: c.chroma, positive=True)

@@ -59,7 +59,8 @@ def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    blur, fit = blurred.blur, blurred.fit
+    blur = blurred.blur
+    fit = blurred.fit
     scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", PILOT)
     if p.level < 1e-7:
         return scene

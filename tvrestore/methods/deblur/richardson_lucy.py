@@ -28,9 +28,13 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    blur, fit, gradient = blurred.blur, blurred.fit, stencils.gradient(blurred.steps)
+    blur = blurred.blur
+    fit = blurred.fit
+    gradient = stencils.gradient(blurred.steps)
     used = np.ones_like(fit.data) if fit.known is None else fit.known.astype(fit.data.dtype)
-    data, scene, done = np.maximum(fit.data, 0), np.maximum(blurred.start, 1e-6), 0
+    data = np.maximum(fit.data, 0)
+    scene = np.maximum(blurred.start, 1e-6)
+    done = 0
     cover = np.maximum(blur.adjoint(used), 1e-2)  # a cell that is hardly seen hardly moves
 
     def advance(count: int) -> Measure:

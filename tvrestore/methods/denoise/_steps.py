@@ -89,7 +89,8 @@ def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: 
 
 def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, reach: float) -> list[Term]:
     """weight·Σ|stencil (u − f)|, channel by channel."""
-    target, alone = stencil(noisy.data), np.eye(len(noisy.data))
+    target = stencil(noisy.data)
+    alone = np.eye(len(noisy.data))
     return [Term(stencil, weight, target=target, gains=gains.tolist(), reach=reach) for gains in alone]
 
 
@@ -111,11 +112,13 @@ def typical_slope(noisy: Noisy) -> float:
 
 def refine(noisy: Noisy, improve: Callable[[int, ndarray], ndarray], rounds: int | None, run: Run) -> ndarray:
     """Repeat `u = improve(round, u)` from 0: `rounds` times, or until ‖u − f‖ has fallen to σ."""
-    image, done = np.zeros_like(noisy.data), 0
+    image = np.zeros_like(noisy.data)
+    done = 0
 
     def advance(_: int) -> Measure:
         nonlocal image, done
-        image, done = improve(done, image), done + 1
+        image = improve(done, image)
+        done = done + 1
         residual = distance(image, noisy.data)
         left = 1 - done / rounds if rounds else max(residual / max(noisy.sigma, 1e-6) - 1, 0)
         return Measure(residual**2 * image.size / 2, left)
@@ -184,7 +187,10 @@ def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) 
     sigma = noisy.sigma
     if sigma == 0:
         return 0.0
-    low, high, place, before = -math.inf, math.inf, math.log(sigma), None
+    low = -math.inf
+    high = math.inf
+    place = math.log(sigma)
+    before = None
 
     def advance(_: int) -> Measure:
         nonlocal low, high, place, before
@@ -193,7 +199,8 @@ def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) 
         if abs(miss) > 2e-3:
             low, high = (place, high) if miss < 0 else (low, place)
             slope = 0.4 if before is None else max((miss - before[1]) / (place - before[0]), 0.02)
-            before, place = (place, miss), place - min(max(miss / slope, -1), 1)
+            before = (place, miss)
+            place = place - min(max(miss / slope, -1), 1)
             if not low < place < high:
                 place = (low + high) / 2
         return Measure(residual**2 * noisy.data.size / 2, abs(miss))

@@ -49,15 +49,20 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
 
 def _alternate(noisy: Noisy, link: Term, field: list[Term], p: Params, run: Run) -> ndarray:
-    gradient, hessian = link.stencil, field[1].stencil
-    image, guide, energy = noisy.data, noisy.data, np.inf
+    gradient = link.stencil
+    hessian = field[1].stencil
+    image = noisy.data
+    guide = noisy.data
+    energy = np.inf
 
     def advance(_: int) -> Measure:
         nonlocal image, guide, energy
         terms = [*field, replace(link, target=gradient(image))]
         guide = Admm(terms, guide[:, None], definite=p.eta > 0).solve(run.inner(1e-4), "field", ADMM)[:, 0]
         image = guide + total_variation(noisy.of(noisy.data - guide), p.weight, run.inner(1e-4), "image")
-        change, slip, before = image - noisy.data, gradient(guide - noisy.data), energy
+        change = image - noisy.data
+        slip = gradient(guide - noisy.data)
+        before = energy
         energy = (dot(change, change) + p.eta * dot(slip, slip)) / 2
         energy += p.weight * float(length(gradient(noisy.gained(image - guide))).sum())
         energy += p.delta * float(length(hessian(noisy.gained(guide))).sum())

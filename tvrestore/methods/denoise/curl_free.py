@@ -56,7 +56,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         return unchanged(noisy.data, run, "image")
     gradient = stencils.gradient(noisy.steps)
     hessian = stencils.hessian(noisy.steps)
-    field, image = (p.field_penalty, p.field_fit), (p.image_penalty, p.image_fit)
+    field = (p.field_penalty, p.field_fit)
+    image = (p.image_penalty, p.image_fit)
     first = noisy.memo.recall(
         (p.delta, p.scale, field), lambda: _step(noisy, gradient, hessian, p.delta, field, p, run, "field")
     )

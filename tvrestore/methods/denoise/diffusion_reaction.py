@@ -32,7 +32,8 @@ def objective(noisy: Noisy, p: Params) -> Objective:
     square = p.contrast**2
 
     def density(image: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
-        change, bends = image - noisy.data[:, rows], hessian(noisy.gained(image))
+        change = image - noisy.data[:, rows]
+        bends = hessian(noisy.gained(image))
         pull = change + p.alpha * gradient.back(gradient(change))
         ratio = np.einsum("ck...,ck...->...", bends, bends) / square
         cost = np.einsum("c...,c...->...", change, pull) / 2 + p.weight * square * np.log1p(ratio)

@@ -39,7 +39,8 @@ def objective(given: ndarray, steps: tuple[float, ...], p: Params) -> Objective:
 
     def density(vectors: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
         unit, size = _unit(vectors)
-        turns, change = gradient(unit), unit - given[:, rows]
+        turns = gradient(unit)
+        change = unit - given[:, rows]
         rounded = np.sqrt(np.einsum("ck...,ck...->...", turns, turns) + p.rounding**2)
         slope = change + gradient.back(p.delta / rounded * turns)
         slope -= unit * np.einsum("c...,c...->...", unit, slope)
@@ -54,7 +55,9 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         field = normals(noisy, noisy.data, 0.0)
         given = field.reshape(-1, *field.shape[2:])
         relaxed = total_variation(noisy.of(given, gains=(1.0,) * len(given)), p.delta, run.inner(3e-2), "start")
-        scale, run.scale = run.scale, 1.0  # normals have no unit
+        # normals have no unit
+        scale = run.scale
+        run.scale = 1.0
         vectors = lbfgs(objective(given, noisy.steps, p), _unit(relaxed)[0], run, "field", Stop(1e-2, 2_000))
         run.scale = scale
         return _unit(vectors)[0].reshape(field.shape)

@@ -68,7 +68,8 @@ def law(weights: ndarray, local: bool) -> Law:
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0 or p.beta == 0:
         return unchanged(noisy.data, run, "image")
-    data, everywhere = noisy.data, np.ones(noisy.data.shape[1:], bool)
+    data = noisy.data
+    everywhere = np.ones(noisy.data.shape[1:], bool)
     start = gaussian(data, (0.7, 0.7))
     slopes = length(stencils.gradient((1, 1))(start))
     weights = p.weight * np.square(noisy.gains, dtype=data.dtype)
@@ -89,7 +90,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
     # The global penalty's gradient is each channel's own, times that channel's share of the total.
     # The shares are lagged: solve with them fixed, renew them, and repeat.
-    image, shares = start, np.full(len(data), len(data) ** -0.5)
+    image = start
+    shares = np.full(len(data), len(data) ** -0.5)
 
     def advance(_: int) -> Measure:
         nonlocal image, shares

@@ -36,13 +36,17 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if p.weight == 0:
         return unchanged(noisy.data, run, "image")
     noisy = noisy.of(noisy.data.astype(float))  # the solve for g takes small differences of large numbers
-    gradient, dims = stencils.gradient(noisy.steps), len(noisy.steps)
-    norm, given, reach = Grouped([dims]), gradient(noisy.gained(noisy.data)), 0.25 * typical_slope(noisy)
+    gradient = stencils.gradient(noisy.steps)
+    dims = len(noisy.steps)
+    norm = Grouped([dims])
+    given = gradient(noisy.gained(noisy.data))
+    reach = 0.25 * typical_slope(noisy)
     ratio = 0.3 * min(reach / p.weight, 1) ** 2  # of the second split's penalty to the first's
     symbol = gradient.symbol(noisy.data.shape[1:])
     squares = noisy.gained(noisy.gained(np.ones_like(noisy.data))) * symbol
     inverse = squares / (ratio + squares * symbol)
-    slopes, field = given.copy(), np.zeros_like(given)
+    slopes = given.copy()
+    field = np.zeros_like(given)
 
     def bend(g: ndarray) -> ndarray:
         """What g adds to the cartoon's gradient. It is its own adjoint."""
@@ -50,13 +54,16 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
     def advance(count: int) -> Measure:
         for _ in range(count):
-            pull, bounded = norm.project(slopes, reach), norm.project(field, p.weight)
+            pull = norm.project(slopes, reach)
+            bounded = norm.project(field, p.weight)
             right = bend(slopes - 2 * pull - given) + ratio * (2 * bounded - field)
             g = (right - gradient(dct.solve(gradient.back(right), inverse, dims))) / ratio
             slopes[...] += RELAXATION * (given + bend(g) - slopes + pull)
             field[...] += RELAXATION * (g - bounded)
-        g, dual = norm.project(field, p.weight), norm.project(slopes, reach) / reach
-        energy, pushed = norm.value(given + bend(g)), bend(dual)
+        g = norm.project(field, p.weight)
+        dual = norm.project(slopes, reach) / reach
+        energy = norm.value(given + bend(g))
+        pushed = bend(dual)
         gap = max(energy - dot(dual, given) + p.weight * norm.value(pushed), 0)
         return Measure(energy, gap / max(norm.value(given), 1e-30), gap)
 

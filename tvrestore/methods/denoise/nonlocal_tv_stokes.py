@@ -71,7 +71,8 @@ def _components(pilot: ndarray) -> ndarray | None:
 
 def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: Params, run: Run) -> ndarray:
     """Both passes over a stack, for channels whose first leads."""
-    done, variances = itertools.count(1), p.level**2 * spectrum
+    done = itertools.count(1)
+    variances = p.level**2 * spectrum
 
     def one_pass(guide: ndarray, share: float, axis: int) -> ndarray:
         image, guide = (np.moveaxis(one, axis, 1) for one in (data, guide))
@@ -91,7 +92,8 @@ def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
 def _shots(data: ndarray, level: float) -> list[slice]:
     """The runs of slices that look alike. Between runs, the difference is like that of unrelated pictures."""
     means = halve(halve(data, 2), 2).swapaxes(0, 1).reshape(data.shape[1], -1).astype(float)
-    change, contrast = np.mean(np.diff(means, axis=0) ** 2, axis=1), means.var(axis=1)
+    change = np.mean(np.diff(means, axis=0) ** 2, axis=1)
+    contrast = means.var(axis=1)
     cuts = np.flatnonzero((change > 0.5 * (contrast[1:] + contrast[:-1])) & (change > level**2)) + 1
     return [slice(*ends) for ends in itertools.pairwise([0, *cuts, len(means)])]
 

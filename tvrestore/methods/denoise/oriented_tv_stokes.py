@@ -48,7 +48,8 @@ class Params(Colour):
 
 def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     """I − k·N as its lower triangle, built a slab at a time, and stored by rows as the kernel reads it."""
-    dims, gradient = len(steps), stencils.gradient(steps)
+    dims = len(steps)
+    gradient = stencils.gradient(steps)
     diagonal = [i * (i + 3) // 2 for i in range(dims)]
     margin = math.ceil(3 * p.window / steps[0]) + 1
     out = np.empty((guide.shape[1], dims * (dims + 1) // 2, *guide.shape[2:]), guide.dtype).swapaxes(0, 1)
@@ -87,9 +88,16 @@ def solve(
         return metric(guide(source, p, run), noisy.steps, p)
 
     return fused_tv.solve(
-        noisy.data, p.weight, run, "image", image, gains=noisy.gains, steps=noisy.steps, huber=p.huber,
+        noisy.data,
+        p.weight,
+        run,
+        "image",
+        image,
+        gains=noisy.gains,
+        steps=noisy.steps,
+        huber=p.huber,
         metric=noisy.memo.recall((p.delta, p.eps, p.k, p.window), steering),
-    )  # fmt: skip
+    )
 
 
 METHOD = Method(

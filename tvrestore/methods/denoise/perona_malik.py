@@ -31,7 +31,8 @@ class Params(Colour):
 
 def objective(noisy: Noisy, p: Params) -> Objective:
     """Σφ(|∇u|) and its gradient."""
-    gradient, square = stencils.gradient(noisy.steps), p.contrast**2
+    gradient = stencils.gradient(noisy.steps)
+    square = p.contrast**2
 
     def density(image: ndarray, _: slice) -> tuple[ndarray, ndarray]:
         slopes = gradient(noisy.gained(image))
@@ -49,13 +50,16 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         return unchanged(noisy.data, run, "image")
     # Half the longest stable step, so that the finest ripple dies out rather than flipping its sign.
     count = math.ceil(p.time * stencils.gradient(noisy.steps).bound() * max(noisy.gains) ** 2)
-    evaluate, image, done = objective(noisy, p), noisy.data.copy(), 0
+    evaluate = objective(noisy, p)
+    image = noisy.data.copy()
+    done = 0
     slope = evaluate(image)[1]
 
     def advance(_: int) -> Measure:
         nonlocal image, slope, done
         image -= p.time / count * slope
-        (energy, slope), done = evaluate(image), done + 1
+        energy, slope = evaluate(image)
+        done = done + 1
         return Measure(energy, max(1 - done / count, 0))
 
     run.iterate("image", advance, Stop(1e-12, count))

@@ -29,7 +29,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         return unchanged(noisy.data, run, "image")
     # Any field on the faces has components w_a = D_a v_a, for one scalar v_a per axis. In the
     # unknowns (u, v_1, v_2, ...) every operator is diagonal in the DCT.
-    steps, axes = noisy.steps, range(len(noisy.steps))
+    steps = noisy.steps
+    axes = range(len(noisy.steps))
     u, *v = np.eye(len(steps) + 1)
 
     def of(mix: ndarray, *along: int) -> Row:

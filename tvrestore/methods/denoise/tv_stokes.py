@@ -91,7 +91,8 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
         penalty = 1 + 0.2 * delta / rounded.epsilon  # the constraint must stiffen as the norm does
         dt = 1.8 / (1 + problem.bound * (penalty + delta / rounded.epsilon))
         for _ in range(count):
-            descent, pull = given - field, noisy.gained(flux())
+            descent = given - field
+            pull = noisy.gained(flux())
             for a, b in np.ndindex(dims, dims):
                 descent[:, a] -= across(pull[:, a * dims + b], a, b, adjoint=True)
             for multiplier, (a, b) in zip(multipliers, pairs):

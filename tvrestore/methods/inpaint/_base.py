@@ -78,9 +78,15 @@ class Holed:
 
 
 def minimise(
-    holed: Holed, terms: Sequence[Term], weight: float, start: ndarray, run: Run, step: str,
-    force: ndarray | None = None, unknowns: Unknowns | None = None,
-) -> ndarray:  # fmt: skip
+    holed: Holed,
+    terms: Sequence[Term],
+    weight: float,
+    start: ndarray,
+    run: Run,
+    step: str,
+    force: ndarray | None = None,
+    unknowns: Unknowns | None = None,
+) -> ndarray:
     """The minimiser of Σ terms − ⟨force, u⟩ under the data, from `start`, which is overwritten."""
     terms, quadratic = [*terms, *holed.fit(weight)], all(term.square for term in terms)
     unknowns = unknowns or holed.unknowns(weight)

@@ -31,9 +31,11 @@ def diffusion_tensor(
 ) -> tuple[ndarray, ndarray, ndarray]:
     """(yy, xy, xx) with the tensor's axes: 1 along the edge, and `across(larger, smaller eigenvalue)` across it."""
     yy, xy, xx = tensor
-    half, apart = (yy - xx) / 2, np.hypot((yy - xx) / 2, xy)
+    half = (yy - xx) / 2
+    apart = np.hypot((yy - xx) / 2, xy)
     drop = (1 - across((yy + xx) / 2 + apart, np.maximum((yy + xx) / 2 - apart, 0))) / 2
-    cosine, sine = half / (apart + 1e-300), xy / (apart + 1e-300)
+    cosine = half / (apart + 1e-300)
+    sine = xy / (apart + 1e-300)
     return 1 - drop * (1 + cosine), -drop * sine, 1 - drop * (1 - cosine)
 
 
@@ -41,12 +43,15 @@ class Steered:
     """Solve min ½Σ (Bu)ᵀW(Bu) under the data, for changing W. B is `ROWS`."""
 
     def __init__(self, holed: Holed, weight: float) -> None:
-        self.unknowns, self.image = holed.unknowns(weight), holed.data.copy()
+        self.unknowns = holed.unknowns(weight)
+        self.image = holed.data.copy()
         self.x = self.data = self.unknowns.take(self.image)
         self.trust = ~holed.hole.ravel() / weight if weight else 0.0
         self.transfers: dict = {}
-        count, flat = len(self.unknowns.places), self.image.reshape(len(self.image), -1)
-        self.reads, self.moves = np.empty((count, 9), np.int32), np.empty((count, 9), np.int8)
+        count = len(self.unknowns.places)
+        flat = self.image.reshape(len(self.image), -1)
+        self.reads = np.empty((count, 9), np.int32)
+        self.moves = np.empty((count, 9), np.int8)
         self.known = np.empty((count, len(flat), len(ROWS)), flat.dtype)
         # Pieces that take turns never touch the same row of the matrix, as each spans at least 3 rows of the image.
         self.pieces = slabs((count,), max(PLACES, 4 * holed.hole.shape[1]))
@@ -94,7 +99,8 @@ class Steered:
         """Replace the image by the minimiser, and return the root mean square of the change."""
         matrix, right, constant = self.system(weights)
         grids = Multigrid(matrix, self.unknowns.cells, self.unknowns.shape, transfers=self.transfers)
-        before, self.x = self.x, grids.solve(right, self.x, constant, run, step, stop)
+        before = self.x
+        self.x = grids.solve(right, self.x, constant, run, step, stop)
         self.unknowns.put(self.image, self.x)
         return float(np.sqrt(np.mean((self.x - before) ** 2)))
 

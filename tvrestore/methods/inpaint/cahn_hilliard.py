@@ -56,7 +56,8 @@ def _evolve(phase: ndarray, given: ndarray, hold: ndarray, width: float, holed: 
             phase[...] = ahead + 0.6 * dct.solve(
                 hold * (given - ahead) - gradient.back(gradient(potential)), inverse, 2
             )
-        slopes, wells = gradient(phase), phase**2 - 1
+        slopes = gradient(phase)
+        wells = phase**2 - 1
         change = float(np.sqrt(np.mean((phase - before)[:, holed.hole | (not holed.hole.any())] ** 2)))
         return Measure(width**2 * dot(slopes, slopes) / 2 + dot(wells, wells) / 4, change)
 

@@ -41,7 +41,8 @@ def _face_curvature(shape: Shape, beta: float) -> ndarray:
     normals /= np.sqrt(np.einsum("fci,fci->i", normals, normals) + (2 * shape.h * beta) ** 2)
     kappa = np.zeros((len(shape.image), 2, shape.image.shape[1]), normals.dtype)
     for axis, step in enumerate(steps):
-        own, along = normals[axis], central(normals[1 - axis], steps[1 - axis])
+        own = normals[axis]
+        along = central(normals[1 - axis], steps[1 - axis])
         kappa[:, axis, :-step] = (own[:, step:] - own[:, :-step] + (along[:, step:] + along[:, :-step]) / 4) / shape.h
     return kappa
 

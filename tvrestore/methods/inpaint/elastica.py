@@ -36,8 +36,10 @@ def law(a: float, b: float, curvature_implicit: bool = True) -> Law:
     """(a + b·κ²)·s."""
 
     def cost(shape: Shape) -> Costs:
-        kappa, size = shape.on_faces(shape.kappa), 1 / shape.inverse
-        price, bend = a + b * np.einsum("cfi,cfi->fi", kappa, kappa), 2 * b * size
+        kappa = shape.on_faces(shape.kappa)
+        size = 1 / shape.inverse
+        price = a + b * np.einsum("cfi,cfi->fi", kappa, kappa)
+        bend = 2 * b * size
         density = shape.on_cells(price * size)[None]
         psi = shape.on_cells(bend * kappa)
         return Costs(density, psi, shape.on_cells(bend)[None] / 2, price, price if curvature_implicit else a)

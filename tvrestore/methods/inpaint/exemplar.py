@@ -28,11 +28,14 @@ class Params:
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     from ...kernels import patches
 
-    radius, hole = min(p.radius, (min(holed.hole.shape) - 1) // 2), holed.hole
+    radius = min(p.radius, (min(holed.hole.shape) - 1) // 2)
+    hole = holed.hole
     inside = np.pad(np.ones([n - 2 * radius for n in hole.shape], bool), radius)
-    usable, source = inside & ~dilate(hole, radius), holed.data
+    usable = inside & ~dilate(hole, radius)
+    source = holed.data
     if np.count_nonzero(usable) < 0.02 * hole.size:  # scattered loss leaves no whole patch: copy from a smooth fill
-        usable, source = inside, first_fill(holed, run)
+        usable = inside
+        source = first_fill(holed, run)
     if radius == 0:
         return first_fill(holed, run) if source is holed.data else source
     image, source = (np.array(np.moveaxis(array, 0, -1), np.float32, order="C") for array in (holed.data, source))
@@ -43,7 +46,8 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     rows = np.arange(len(hole))
     patches.rank(image, confidence, radius, 0, hole.shape[0], 0, hole.shape[1], priority, best)
     total = left = int(np.count_nonzero(hole))
-    mismatch, near = 0.0, 2 * radius + 1
+    mismatch = 0.0
+    near = 2 * radius + 1
 
     def advance(count: int) -> Measure:
         nonlocal left, mismatch
@@ -53,7 +57,8 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
                 x = int(best[y])
                 filled, cost = patches.copy_best(image, confidence, source, usable, shifts, radius, p.search, y, x)
                 patches.rank(image, confidence, radius, y - near, y + near + 1, x - near, x + near + 1, priority, best)
-                left, mismatch = left - filled, mismatch + cost
+                left = left - filled
+                mismatch = mismatch + cost
         return Measure(mismatch, left / total)
 
     run.search("patches", advance, Stop(0.5 / total, total, 20))

@@ -36,8 +36,12 @@ def objective(hole: ndarray, steps: tuple[float, ...], p: Params) -> Callable[[n
     gradient = stencils.gradient(steps)
 
     def evaluate(x: ndarray) -> tuple[float, ndarray]:
-        u, size, way = UNIT * x[:1], np.sin(x[1]), np.stack([np.cos(x[2]), np.sin(x[2])])
-        field, slopes, soft = (size * way)[None], gradient(u), gradient(gaussian(u, [1, 1]))
+        u = UNIT * x[:1]
+        size = np.sin(x[1])
+        way = np.stack([np.cos(x[2]), np.sin(x[2])])
+        field = (size * way)[None]
+        slopes = gradient(u)
+        soft = gradient(gaussian(u, [1, 1]))
         steep, edge = (np.sqrt(np.sum(one**2, axis=1) + p.beta**2) for one in (slopes, soft))
         bend = -gradient.back(field)
         by_u = gradient.back(slopes / steep - field) + gaussian(gradient.back(p.edges * bend**2 / edge * soft), [1, 1])

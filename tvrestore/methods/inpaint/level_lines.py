@@ -52,7 +52,8 @@ def _pieces(hole: ndarray) -> Iterator[tuple[tuple[slice, ...], ndarray, ndarray
             continue
         rims = find_contours(piece, 0.5, fully_connected="high")
         if len(rims) == 1 and len(rims[0]) <= LONGEST:
-            below, above = np.floor(rims[0][:-1]).astype(int), np.ceil(rims[0][:-1]).astype(int)
+            below = np.floor(rims[0][:-1]).astype(int)
+            above = np.ceil(rims[0][:-1]).astype(int)
             yield box, piece, np.where(piece[*below.T, None], above, below)
             continue
         axis = int(np.argmax(piece.shape))
@@ -64,14 +65,16 @@ def _pieces(hole: ndarray) -> Iterator[tuple[tuple[slice, ...], ndarray, ndarray
 def pairing(costs: ndarray) -> list[tuple[int, int]]:
     """The pairs of least total cost among an even number of points on a ring, no two of them crossing."""
     count = len(costs)
-    least, partner = np.zeros((count + 2, count + 2)), np.zeros((count + 1, count + 1), int)
+    least = np.zeros((count + 2, count + 2))
+    partner = np.zeros((count + 1, count + 1), int)
     for span in range(2, count + 1, 2):  # least[i, j] is for the points from i up to but not including j
         first = np.arange(count - span + 1)[:, None]
         other = first + np.arange(1, span, 2)
         totals = costs[first, other] + least[first + 1, other] + least[other + 1, first + span]
         least[first, first + span] = totals.min(axis=1, keepdims=True)
         partner[first, first + span] = first + 1 + 2 * totals.argmin(axis=1, keepdims=True)
-    pairs, todo = [], [(0, count)]
+    pairs = []
+    todo = [(0, count)]
     while todo:
         start, stop = todo.pop()
         if start < stop:
@@ -97,14 +100,17 @@ def _level_set(above: ndarray, piece: ndarray, rim: ndarray, bending: float) -> 
     sines = np.einsum("ijk,ik->ij", chords, normals) / np.maximum(lengths * np.hypot(*normals.T)[:, None], 1e-9)
     turns = np.arcsin(np.minimum(np.abs(sines), 1))
     costs = lengths + np.minimum(bending, 4 * lengths) * (turns + turns.T)
-    cells, inside, pairs = np.argwhere(piece), np.full(np.count_nonzero(piece), states[0]), pairing(costs)
+    cells = np.argwhere(piece)
+    inside = np.full(np.count_nonzero(piece), states[0])
+    pairs = pairing(costs)
     for a, b in pairs:
         inside ^= Path([ends[a], *rim[at[a] + 1 : at[b] + 1], ends[b]]).contains_points(cells + 1e-6)
     return inside, float(sum(costs[pair] for pair in pairs))
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    planes, total = np.stack([np.pad(_medians(plane, holed.hole), RIM, "edge") for plane in holed.data]), 0.0
+    planes = np.stack([np.pad(_medians(plane, holed.hole), RIM, "edge") for plane in holed.data])
+    total = 0.0
     for box, piece, rim in _pieces(np.pad(holed.hole, RIM)):
         for plane in planes:
             part = plane[box]

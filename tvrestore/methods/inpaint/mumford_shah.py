@@ -38,7 +38,8 @@ def objective(steepness: ndarray, laplacian: Any, p: Params) -> Objective:
     """R / contrast² as a function of the dip 1 − z, given |∇u|² / contrast² and the matrix of −Δ."""
 
     def evaluate(dip: ndarray) -> tuple[float, ndarray]:
-        z, smooth = 1 - dip, laplacian @ dip
+        z = 1 - dip
+        smooth = laplacian @ dip
         well, slope, bend = (
             ((1 - z * z) ** 2, 4 * z * (z * z - 1), 12 * z * z - 4) if p.curvature else (dip**2, -2 * dip, 2)
         )

@@ -36,7 +36,9 @@ class Params(Shape):
 
 def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension: float) -> Weights:
     """R's coefficients, for K = [[a, c], [c, b]]: |K H K|² is the trace of (K²H)²."""
-    p, r, q = a * a + c * c, c * (a + b), b * b + c * c
+    p = a * a + c * c
+    r = c * (a + b)
+    q = b * b + c * c
     bends = {(YY, YY): p * p, (XX, XX): q * q, (YY, XX): r * r, (YY, XY): 2 * p * r, (XX, XY): 2 * q * r}
     return bends | {(XY, XY): 2 * (p * q + r * r), (Y, Y): tension * a, (Y, X): tension * c, (X, X): tension * b}
 

@@ -37,12 +37,16 @@ class _Level:
 
     def __init__(self, features: ndarray, hole: ndarray, side: int) -> None:
         self.pixels = np.array(np.moveaxis(features, 0, -1), np.float32, order="C")
-        self.hole, self.side, self.width = hole, side, hole.shape[1]
-        touching, whole = np.zeros_like(hole), (slice(hole.shape[0] - side + 1), slice(hole.shape[1] - side + 1))
+        self.hole = hole
+        self.side = side
+        self.width = hole.shape[1]
+        touching = np.zeros_like(hole)
+        whole = (slice(hole.shape[0] - side + 1), slice(hole.shape[1] - side + 1))
         touching[whole] = dilate(hole, side // 2)[side // 2 :, side // 2 :][whole]
         self.usable = np.zeros_like(hole)
         self.usable[whole] = ~touching[whole]
-        self.targets, self.sources = np.flatnonzero(touching), np.full(hole.size, -1)
+        self.targets = np.flatnonzero(touching)
+        self.sources = np.full(hole.size, -1)
         self.costs = np.zeros(hole.size, np.float32)
 
     def start(self, wanted: ndarray, rng: np.random.Generator) -> None:
@@ -71,7 +75,8 @@ class _Level:
         from ...kernels.patch_match import vote
 
         flat = pixels.reshape(cells.size, -1)
-        sums, weights = np.zeros(flat.shape), np.zeros(cells.size)
+        sums = np.zeros(flat.shape)
+        weights = np.zeros(cells.size)
         vote(flat, self.width, self.side, cells.ravel(), self.targets, self.sources, shares, sums, weights)
         return sums[cells.ravel()] / np.maximum(weights[cells.ravel(), None], 1e-300)
 
@@ -86,7 +91,8 @@ def _by_whole_shifts(luma: ndarray, level: _Level) -> ndarray | None:
     from scipy.ndimage import minimum_filter
     from scipy.signal import fftconvolve
 
-    known, rim = ~level.hole, dilate(level.hole, 10) & ~level.hole
+    known = ~level.hole
+    rim = dilate(level.hole, 10) & ~level.hole
     detail = (luma - gaussian(luma, [8, 8])).astype(float) * known
     box = tuple(slice(some.min(), some.max() + 1) for some in np.nonzero(rim | level.hole))
 
@@ -97,7 +103,8 @@ def _by_whole_shifts(luma: ndarray, level: _Level) -> ndarray | None:
     errors = 1 + (under(detail**2, rim) - 2 * under(detail, detail * rim)) / np.maximum(power, 1e-30)
     errors[power < 0.4 * power.max()] = np.inf
     places = np.argwhere((errors < REGULAR) & (errors == minimum_filter(errors, 5)))
-    places, sources = places[np.argsort(errors[*places.T])[:200]], np.full(len(level.targets), -1)
+    places = places[np.argsort(errors[*places.T])[:200]]
+    sources = np.full(len(level.targets), -1)
     corners = np.column_stack(np.divmod(level.targets, level.width))
     for shift in places - [part.stop - 1 for part in box]:
         moved = corners + shift
@@ -109,14 +116,17 @@ def _by_whole_shifts(luma: ndarray, level: _Level) -> ndarray | None:
 
 def _pyramid(image: ndarray, hole: ndarray, p: Params) -> list[_Level]:
     """The levels from fine to coarse, until the hole is about as deep as a patch is wide."""
-    side, slopes = 2 * p.radius + 1, np.abs(stencils.gradient((1, 1))(image.mean(axis=0, keepdims=True))[0])
+    side = 2 * p.radius + 1
+    slopes = np.abs(stencils.gradient((1, 1))(image.mean(axis=0, keepdims=True))[0])
     busy = gaussian(push_pull(slopes, ~dilate(hole, 1)[None]), [2, 2]) * p.texture * len(image) ** 0.5
-    features, levels = np.concatenate([image, busy]), list[_Level]()
+    features = np.concatenate([image, busy])
+    levels = list[_Level]()
     while min(hole.shape) > side and np.count_nonzero((level := _Level(features, hole, side)).usable) >= 16:
         levels.append(level)
         if dilate(~hole, side).all():
             break
-        features, hole = halve(features, 2), halve(hole.astype(np.float32), 2) > 0
+        features = halve(features, 2)
+        hole = halve(hole.astype(np.float32), 2) > 0
     return levels
 
 
@@ -130,13 +140,16 @@ def _with_contrast(image: ndarray, hole: ndarray) -> ndarray:
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    image, hole, rng = push_pull(holed.data, ~holed.hole[None]), holed.hole, np.random.default_rng(p.seed)
+    image = push_pull(holed.data, ~holed.hole[None])
+    hole = holed.hole
+    rng = np.random.default_rng(p.seed)
     levels = _pyramid(image.astype(np.float32), hole, p)
     if not levels:  # scattered loss leaves no whole patch to copy
         run.direct("patches", Measure(0.0, 0.0))
         return first_fill(holed, run)
     regular = _by_whole_shifts(image.mean(axis=0), levels[0])
-    levels, coarse = levels if regular is None else levels[:1], None
+    levels = levels if regular is None else levels[:1]
+    coarse = None
     for level in levels[::-1]:
         level.start(level.below(coarse) if coarse else level.targets if regular is None else regular, rng)
         if coarse or regular is not None:
@@ -148,7 +161,8 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
         run.count(turn + 1, True)
         coarse = level
     # Sharp votes keep the texture. Voting on gradients leaves no seam between sources, or at the rim.
-    gradient, touched = stencils.gradient(holed.steps), dilate(hole, 1)
+    gradient = stencils.gradient(holed.steps)
+    touched = dilate(hole, 1)
     slopes = np.array(np.moveaxis(gradient(image), (0, 1), (2, 3)), np.float32, order="C")
     slopes[touched] = levels[0].voted(slopes, touched, levels[0].shares(60)).reshape(-1, *slopes.shape[2:])
     target = np.ascontiguousarray(np.moveaxis(slopes, (2, 3), (0, 1)), image.dtype)

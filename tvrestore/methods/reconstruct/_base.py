@@ -100,11 +100,20 @@ class Survey:
 
 
 def thin_plate(
-    survey: Survey, run: Run, stop: Stop, step: str = "start", fit: float = 10.0, tension: float = 0.0,
-    bending: float = 1.0, pull: Any = 0.0, goal: Any = 0.0, start: ndarray | None = None,
-) -> ndarray:  # fmt: skip
+    survey: Survey,
+    run: Run,
+    stop: Stop,
+    step: str = "start",
+    fit: float = 10.0,
+    tension: float = 0.0,
+    bending: float = 1.0,
+    pull: Any = 0.0,
+    goal: Any = 0.0,
+    start: ndarray | None = None,
+) -> ndarray:
     """A thin plate through the heights. Tension acts on the departure from their best plane."""
-    data, (low, high) = survey.heights, survey.limits
+    data = survey.heights
+    low, high = survey.limits
     # Under a held rim, the plane would make no difference.
     plane, at_data = survey.trend() if survey.guide is None else (np.zeros(survey.shape), np.zeros(len(data.values)))
     surface = next(one for one in (start, survey.guide, plane) if one is not None)

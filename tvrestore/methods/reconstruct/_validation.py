@@ -36,7 +36,8 @@ FOR_POINTS = {
 
 def _trial_ground(survey: Survey) -> tuple[Survey, float]:
     """The data near its own middle on a small grid, and how many real cells a cell of that grid is wide."""
-    data, cell = survey.heights, max(1.0, survey.spacing / 4)
+    data = survey.heights
+    cell = max(1.0, survey.spacing / 4)
     some = data.places[:: len(data.places) // 50_000 + 1]
     centre = some[np.abs(some - np.median(some, axis=0)).sum(axis=1).argmin()]
     low = data.places.min(axis=0)
@@ -88,10 +89,12 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
         from scipy.spatial import KDTree
 
         clear = KDTree(shapes.along(trial.cuts)).query(trial.heights.places)[0] > 3 * trial.spacing
-        scored, trial = scored & (clear | (clear.mean() < 0.2)), replace(trial, cuts=trial.cuts[:0])
+        scored = scored & (clear | (clear.mean() < 0.2))
+        trial = replace(trial, cuts=trial.cuts[:0])
     folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out & scored]) for out in _left_out(trial)]
     if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
-        folds, setting["pull"] = [], 0
+        folds = []
+        setting["pull"] = 0
     errors: dict[tuple, float] = {}
 
     def weights(setting: Mapping[str, float], spacing: float, cell: float) -> dict[str, float]:

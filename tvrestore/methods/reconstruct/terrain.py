@@ -44,7 +44,8 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     """Which cells lie between contours, and their bands' middles. `first` tells which side is up."""
     from scipy import ndimage
 
-    levels, drawn = survey.levels, np.zeros(survey.shape, bool)
+    levels = survey.levels
+    drawn = np.zeros(survey.shape, bool)
     vertices = np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int)
     drawn[*np.clip(vertices, 0, np.array(survey.shape) - 1).T] = True
     regions, count = ndimage.label(~drawn)
@@ -62,7 +63,9 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
 
 
 def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
-    first, (rows, columns), (down, across) = None, survey.shape, survey.steps
+    first = None
+    rows, columns = survey.shape
+    down, across = survey.steps
     survey = replace(
         survey,
         shape=(rows + 2 * p.margin, columns + 2 * p.margin),

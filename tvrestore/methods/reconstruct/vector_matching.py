@@ -45,7 +45,8 @@ def directions(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     """
     data = survey.heights
     rise = np.column_stack([m @ first.ravel() for m in plates.slopes_at(data.places, survey.shape, survey.steps)])
-    sideways, on_line = data.tangents[:, ::-1] * [1, -1], data.lines >= 0
+    sideways = data.tangents[:, ::-1] * [1, -1]
+    on_line = data.lines >= 0
     votes = np.bincount(data.lines + 1, data.weights * (rise * sideways).sum(axis=1), 1)
     found = np.where(
         on_line[:, None],

@@ -17,8 +17,12 @@ class BlurCues:
     """`slope` is a typical difference between neighbours in the scene. `passing` is the PSF's sum of squares."""
 
     def __init__(self, cues: Cues, psf: ndarray) -> None:
-        self.dims, self.channels, self.coupling = cues.dims, cues.channels, cues.coupling
-        self.sigma, self.chroma, self.passing = cues.sigma, cues.chroma, float(np.sum(psf**2))
+        self.dims = cues.dims
+        self.channels = cues.channels
+        self.coupling = cues.coupling
+        self.sigma = cues.sigma
+        self.chroma = cues.chroma
+        self.passing = float(np.sum(psf**2))
         sample = crops(cues.image, 1 << 17).astype(float)
         sample = push_pull(sample, np.isfinite(sample))
         dims = min(cues.dims, 2)
@@ -68,10 +72,12 @@ def _edges(sample: ndarray, inside: ndarray) -> tuple[ndarray, ndarray]:
         [ndimage.gaussian_filter(sample, (0, scale, scale), order) for order in ((0, 1, 0), (0, 0, 1))]
         for scale in SCALES
     )
-    fine, coarse = np.nan_to_num(np.hypot(fy, fx)), np.nan_to_num(np.hypot(cy, cx))
+    fine = np.nan_to_num(np.hypot(fy, fx))
+    coarse = np.nan_to_num(np.hypot(cy, cx))
     usable = (fine == ndimage.maximum_filter(fine, (1, 3, 3))) & (coarse > 0) & inside
     # Each direction gives its own steepest, or an elongated blur would be seen only across its narrow side.
-    steepest, angles = np.argsort(fine[usable])[::-1], np.arctan2(-fy[usable], fx[usable])
+    steepest = np.argsort(fine[usable])[::-1]
+    angles = np.arctan2(-fy[usable], fx[usable])
     steepest = steepest[fine[usable][steepest] > 0.3 * fine[usable].max(initial=0)]
     sectors = (angles[steepest] / np.pi * 6 + 0.5) // 1 % 6
     order = np.concatenate([steepest[sectors == k][: max(8, sample.size // 9000)] for k in range(6)])
@@ -93,7 +99,8 @@ def estimate(image: Any) -> str:
         weights = 1 / np.maximum(np.abs(widths - terms @ fit), 0.1)
         pull = np.diag([0, 1, 1]) * 0.05 * weights.sum()
         fit = np.linalg.solve(terms.T * weights @ terms + pull, terms.T * weights @ widths)
-    mean, uneven = fit[0], float(np.hypot(*fit[1:]))
+    mean = fit[0]
+    uneven = float(np.hypot(*fit[1:]))
     uneven = uneven if uneven > 0.3 * max(mean, 1) else 0
     narrow, wide = (np.clip(_blur(mean + side), 0.7 * (max(crispness) <= CRISP), 4) for side in (-uneven, uneven))
     if narrow == wide:

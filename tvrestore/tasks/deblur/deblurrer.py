@@ -95,14 +95,17 @@ class Deblurrer:
             raise InputError("its values are complex, and only real ones can be deblurred")
         if request.noise not in (None, *NOISES):
             raise unknown("noise for deblurring", request.noise, NOISES)
-        sigma, strength = check_number("sigma", request.sigma), check_number("strength", request.strength)
+        sigma = check_number("sigma", request.sigma)
+        strength = check_number("strength", request.strength)
         flat = request.slicewise or request.psf is None
         dims = arrays.solved_dims(image.shape[1:], flat)
-        space, steps = image.shape[-dims:], arrays.grid_steps(request.spacing, dims)
+        space = image.shape[-dims:]
+        steps = arrays.grid_steps(request.spacing, dims)
         entry = registry.get("deblur", request.method or (None if dims > 1 and min(space[-2:]) >= SMALLEST else "tv"))
         arrays.check_dims("deblur", entry, dims)
         values, given = noises.split(request.noise, request.params)
-        given, described = entry.check(given), request.psf
+        given = entry.check(given)
+        described = request.psf
         if described is None:
             if dims < 2:
                 raise ParameterError("a signal's blur is not estimated; give it with --psf")
@@ -115,7 +118,8 @@ class Deblurrer:
             logging.getLogger("tvrestore").info(f"{found}; --psf gives another")
         psf = psfs.settled(described, space, steps)
 
-        sample, photons = crops(image, 1 << 18), None
+        sample = crops(image, 1 << 18)
+        photons = None
         cues = Cues(image, dims, sigma, given, usual=usual_coupling(image, request.colour))
         balance = cues.balance if cues.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
         if request.noise == "poisson":
@@ -128,7 +132,8 @@ class Deblurrer:
             for name, field in entry.fields.items()
             if field.tuned and name not in given and strength is not None
         }
-        text, dark = described if isinstance(described, str) else None, float(np.nanmin(sample, initial=0))
+        text = described if isinstance(described, str) else None
+        dark = float(np.nanmin(sample, initial=0))
         white = values["white"] if "white" in values else _white(sample)
         return cls(
             entry.name,
@@ -154,24 +159,28 @@ class Deblurrer:
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Deblur (channels, *space). Cells that are not finite stay so."""
-        method, dims = registry.get("deblur", self.method), len(self.steps)
+        method = registry.get("deblur", self.method)
+        dims = len(self.steps)
         known = None if arrays.all_finite(image) else np.isfinite(image)
-        scaling, real = self._scaling(image, known), precision(run.tol, dims)
+        scaling = self._scaling(image, known)
+        real = precision(run.tol, dims)
         balance: ndarray = np.reshape(self.balance, scaling.offsets.shape).astype(real)
         data = scaling.apply(image, real) / balance
         data = data if known is None else push_pull(data, known)
         clipped = None if self.white is None or not (image >= self.white).any() else image >= self.white
-        sigma, photons, psf = self.sigma / scaling.scale, None, self.psf
+        sigma = self.sigma / scaling.scale
+        photons = None
+        psf = self.psf
         if self.photons or method.from_dark:
             psf = psf.clip(0) / psf.clip(0).sum()
         if self.photons:
-            data, photons = (
-                np.maximum(data, 0),
-                max(self.sigma**2 / np.mean(self.photons.gain).item() / scaling.scale, 1e-12),
-            )
-        run.scale, run.degree = scaling.scale, method.degree
+            data = np.maximum(data, 0)
+            photons = max(self.sigma**2 / np.mean(self.photons.gain).item() / scaling.scale, 1e-12)
+        run.scale = scaling.scale
+        run.degree = method.degree
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
-        blur, opponent = Blur(psf, image.shape[-dims:], real), params.coupling == "opponent"
+        blur = Blur(psf, image.shape[-dims:], real)
+        opponent = params.coupling == "opponent"
         groups = [slice(c, c + 1) for c in range(len(data))] if params.coupling == "channel" else [slice(None)]
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = (group, *index)

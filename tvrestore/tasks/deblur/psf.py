@@ -21,7 +21,9 @@ def parse(text: str) -> tuple[str, list[float], float]:
     """A description's kind, its numbers, and the degrees by which it is turned anticlockwise."""
     try:
         kind, numbers, turn = (found := _SPEC.fullmatch(text.strip())) and found.groups("0")  # type: ignore[misc]
-        kind, sizes, angle = kind.lower().replace("disk", "disc"), list(map(float, numbers.split(","))), float(turn)
+        kind = kind.lower().replace("disk", "disc")
+        sizes = list(map(float, numbers.split(",")))
+        angle = float(turn)
     except (TypeError, ValueError) as error:
         raise ParameterError(f"'{text}' is not a blur; write {FORMS}, or name a file") from error
     if kind == "motion" and len(sizes) == 2:
@@ -51,7 +53,8 @@ def _offsets(radii: Sequence[float], space: Sequence[int], fine: int = 1) -> tup
 def described(text: str, space: Sequence[int], steps: Sequence[float]) -> ndarray:
     """The PSF for data of a shape. One size is in cells of the finest axis, and several are each in their own."""
     kind, sizes, degrees = parse(text)
-    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    cosine = math.cos(math.radians(degrees))
+    sine = math.sin(math.radians(degrees))
     if kind == "gaussian":
         widths = np.maximum([sizes[0] / step for step in steps] if len(sizes) == 1 else sizes, 1e-3)
         spans = [max(widths[-2:]) if degrees and k >= len(widths) - 2 else width for k, width in enumerate(widths)]
@@ -70,7 +73,8 @@ def described(text: str, space: Sequence[int], steps: Sequence[float]) -> ndarra
     else:  # the centres of the end cells lie one less than the length apart
         half = max(sizes[0] - 1, 0) / 2
         y, x = _offsets([max(half * abs(part) - 1e-9, 0) for part in (sine, cosine)], space)
-        along, across = x * cosine - y * sine, x * sine + y * cosine
+        along = x * cosine - y * sine
+        across = x * sine + y * cosine
         psf = np.maximum(1 - np.hypot(across, np.maximum(np.abs(along) - half, 0)), 0)
     return psf / psf.sum()
 
@@ -81,7 +85,8 @@ def _without_background(psf: ndarray) -> ndarray:
     depth = np.zeros(psf.shape, int)
     depth[inner] += 1
     depth[inner][inner] += 1
-    rim, next_in = psf[depth == 0], psf[depth == 1]
+    rim = psf[depth == 0]
+    next_in = psf[depth == 1]
     if rim.size < 4 or not next_in.size or not (level := float(np.median(rim))):
         return psf
     noise = 1.48 * float(np.median(np.abs(rim - level)))

@@ -11,7 +11,9 @@ from ..request import Request
 from .deblurrer import Deblurrer
 
 # Bytes per value while solving. `benchmarks/run.py memory` checks them.
-IMAGE_COST, VOLUME_COST, SECOND_ORDER_COST = 100, 220, 40
+IMAGE_COST = 100
+VOLUME_COST = 220
+SECOND_ORDER_COST = 40
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 
 

@@ -17,7 +17,8 @@ TRIAL_CROPS = {2: (64, 64), 3: (8, 64, 64)}  # by the number of axes that are so
 ROUNDING = 0.5  # in integer data, a smaller change is mostly rounded away
 MOSTLY_NOISE = 0.6  # of the steps between neighbours; removing pure noise, as of a few counts, changes 0.71 of them
 # A change is slight if it is below both of these shares of the steps between neighbours: of their rms and their median.
-SLIGHT_OF_RMS, SLIGHT_OF_MEDIAN = 0.1, 0.7
+SLIGHT_OF_RMS = 0.1
+SLIGHT_OF_MEDIAN = 0.7
 DOUBTFUL = 0.22  # the expected error of the level's logarithm from which the evidence counts as weak
 BURIED = 0.3  # and so it does where the noise is a smaller share of the usual detail
 LEFT_OVER = 0.5  # the share of the noise's level from which a result is said to hold it still

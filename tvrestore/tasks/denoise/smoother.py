@@ -42,7 +42,8 @@ class Plan:
 
         Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
         """
-        method, dims = registry.get("denoise", self.method), len(self.steps)
+        method = registry.get("denoise", self.method)
+        dims = len(self.steps)
         known = None if all_finite(image) else np.isfinite(image)
         scaling = Scaling.of(image, known)
         data = scaling.apply(image, precision(run.tol, dims))
@@ -56,7 +57,8 @@ class Plan:
         groups = [slice(c, c + 1) for c in range(len(data))] if apart else [slice(None)]
         params = method.params(**method.scaled(self.params, 1 / scaling.scale))
         sigma = (self.sigma or 0.0) / scaling.scale
-        run.scale, run.degree = scaling.scale, method.degree
+        run.scale = scaling.scale
+        run.degree = method.degree
         spectrum, shares = noise.variances(image, matrix, opponent) if noise and dims > 1 else (None, None)
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = data[(group, *index)]
@@ -143,7 +145,8 @@ def _search_cells(shape: tuple[int, ...]) -> int:
 
 def _search(plan: Plan, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Plan:
     """The plan, or its alternative, with the named parameters scaled to the least estimated error on the sample."""
-    live, opponent = live_cells(sample), is_opponent(plan.params)
+    live = live_cells(sample)
+    opponent = is_opponent(plan.params)
     if np.count_nonzero(live) < 200:
         return plan
     known = np.isfinite(sample)

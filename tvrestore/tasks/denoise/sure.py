@@ -24,7 +24,9 @@ class Probe:
     """A noisy image and its nudged twin. `live` marks the cells that carry noise."""
 
     def __init__(self, noisy: ndarray, sigma: float | ndarray, live: ndarray) -> None:
-        self.noisy, self.live, self.sigma = noisy, live, sigma
+        self.noisy = noisy
+        self.live = live
+        self.sigma = sigma
         self.signs = (np.random.default_rng(0).integers(0, 2, noisy.shape) * 2 - 1) * live
         self.size = 0.1
         self.nudged = (noisy + self.size * sigma * self.signs).astype(noisy.dtype)
@@ -45,11 +47,14 @@ def best_factor(risk: Callable[[float], float], step: float, reach: int) -> tupl
             seen[power] = risk(step**power)
         return seen[power]
 
-    best, way = 0, 1 if at(1) < at(0) else -1
+    best = 0
+    way = 1 if at(1) < at(0) else -1
     while at(best + way) < at(best):
         best += way
         if abs(best) == reach:
             return step**best, at(best)
-    below, middle, above = at(best - 1), at(best), at(best + 1)
+    below = at(best - 1)
+    middle = at(best)
+    above = at(best + 1)
     bend = below - 2 * middle + above
     return step ** (best + ((below - above) / (2 * bend) if bend > 0 and math.isfinite(bend) else 0)), middle

@@ -22,7 +22,8 @@ from ..request import Request
 from ..scaling import Scaling, precision
 from .hole_cues import HoleCues
 
-SAMPLE_CELLS, TRIAL_CELLS = 1 << 17, 1 << 14
+SAMPLE_CELLS = 1 << 17
+TRIAL_CELLS = 1 << 14
 
 
 class _Window(NamedTuple):
@@ -68,7 +69,8 @@ class Filler:
         """Complete a request from a sample. `image` and `hole` need only have a shape and slice."""
         if image.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be inpainted")
-        sigma, dims = check_number("sigma", request.sigma), arrays.solved_dims(image.shape[1:], request.slicewise)
+        sigma = check_number("sigma", request.sigma)
+        dims = arrays.solved_dims(image.shape[1:], request.slicewise)
         usual = registry.LOCAL["inpaint"] if sigma else registry.implied("inpaint", request.solver, request.params)
         entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
         arrays.check_dims("inpaint", entry, dims)
@@ -78,9 +80,12 @@ class Filler:
         sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
-        scaling, given = Scaling.of(sample, np.isfinite(sample)), entry.check(request.params)
-        scale, steps = scaling.scale, arrays.grid_steps(request.spacing, dims)
-        values, solver = entry.complete(given, HoleCues(sample, dims, sigma)), entry.solver(request.solver)
+        scaling = Scaling.of(sample, np.isfinite(sample))
+        given = entry.check(request.params)
+        scale = scaling.scale
+        steps = arrays.grid_steps(request.spacing, dims)
+        values = entry.complete(given, HoleCues(sample, dims, sigma))
+        solver = entry.solver(request.solver)
         if entry.tune and not given.keys() >= entry.fields.keys():
             data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)
             data = data[(slice(None), *(size // 2 for size in data.shape[1:-dims]))]
@@ -107,7 +112,8 @@ class Filler:
 
     def apply(self, image: ndarray, hole: ndarray, run: Run) -> ndarray:
         """Fill (channels, *space). `hole` has one channel, or one for each of the image's."""
-        run.scale, run.degree = self.scale, self.entry.degree
+        run.scale = self.scale
+        run.degree = self.entry.degree
         out = np.empty_like(image, arrays.float_type(image.dtype))
         threads.by_rows(image.shape, lambda part: np.copyto(out[part], image[part]))
         windows = sorted(self._windows(image, hole), key=lambda window: -window.lost.size)
@@ -120,7 +126,8 @@ class Filler:
         return out
 
     def _windows(self, image: ndarray, hole: ndarray) -> Iterator[_Window]:
-        dims, everything = len(self.steps), (slice(None),) * len(self.steps)
+        dims = len(self.steps)
+        everything = (slice(None),) * len(self.steps)
         gaps = None if arrays.all_finite(image) else ~np.isfinite(image)
         for channels, index in itertools.product(_alike(hole, gaps, len(image)), np.ndindex(image.shape[1:-dims])):
             wanted = hole[(channels[0] % len(hole), *index)]

@@ -49,10 +49,12 @@ class LabelFiller:
 
     def apply(self, image: ndarray, hole: ndarray, run: Run) -> ndarray:
         """As `Filler.apply`."""
-        out, hole = image.astype(arrays.float_type(image.dtype)), np.asarray(hole.any(axis=0))
+        out = image.astype(arrays.float_type(image.dtype))
+        hole = np.asarray(hole.any(axis=0))
         for index in np.ndindex(hole.shape[: -len(self.steps)]):
             for box in regions.windows(hole[index], self.margin, small=0):
-                part, wanted = out[(slice(None), *index, *box)], hole[index][box]
+                part = out[(slice(None), *index, *box)]
+                wanted = hole[index][box]
                 part[:, wanted] = self._classes(part, wanted, run) if not wanted.all() else np.nan
         return out
 

@@ -24,7 +24,9 @@ from .wrapping import Around
 
 HALO = 48
 # Bytes: for each cell of space, for each of its channels, and for each cell that is solved for, in sparse systems.
-CELL_COST, CHANNEL_COST, UNKNOWN_COST = 30, 20, 1500
+CELL_COST = 30
+CHANNEL_COST = 20
+UNKNOWN_COST = 1500
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 SURVEY_CELLS = 1 << 22  # the most in a box in which the hole is looked over
 OVERDRAFT = 8  # how many times its budget a tile may grow to, rather than cut through a wide hole
@@ -107,7 +109,8 @@ class Shares:
 
     @classmethod
     def of(cls, hole: LazyArray, cover: list[tiles.Tile]) -> "Shares":
-        marked, densest = 0.0, 0.0
+        marked = 0.0
+        densest = 0.0
         for tile in cover:
             marks = hole[(slice(None), *tile.own)]
             marked += np.count_nonzero(marks) / len(marks)

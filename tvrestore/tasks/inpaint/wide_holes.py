@@ -85,7 +85,8 @@ def solve(filler: Any, image: Any, hole: Any, unknowns: int, is_smooth: bool) ->
     """Solve the holes that are wider than the tiles' margins, with at most `unknowns` missing cells each."""
     from scipy import ndimage
 
-    space, dims = image.shape[1:], len(filler.steps)
+    space = image.shape[1:]
+    dims = len(filler.steps)
     block = max(8, math.ceil((math.prod(space) / 4e6) ** (1 / dims)))
     blocks = (*(1,) * (len(space) - dims), *(block,) * dims)
     rough: Any = _thinned(hole, whole(space), blocks, 1 << 22).all(axis=0)
@@ -98,7 +99,8 @@ def solve(filler: Any, image: Any, hole: Any, unknowns: int, is_smooth: bool) ->
             count = np.count_nonzero(labels[tight] == number) * block**dims
             area = math.prod((part.stop - part.start) * block for part in tight)
             step = math.ceil(max(count / unknowns, area / (10 * unknowns), 1) ** (1 / dims))
-            reach, steps = filler.margin * step + block, (*(1,) * len(index), *(step,) * dims)
+            reach = filler.margin * step + block
+            steps = (*(1,) * len(index), *(step,) * dims)
             around = (slice(max(part.start * block - reach, 0), part.stop * block + reach) for part in tight)
             box = whole(space, (*(slice(k, k + 1) for k in index), *around))
             marks = _thinned(hole, box, steps, 1 << 22)

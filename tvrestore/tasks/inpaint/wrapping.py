@@ -27,7 +27,8 @@ class Around:
         return self.array.dtype
 
     def __getitem__(self, box: tuple) -> ndarray:
-        size, (start, stop, _) = self.array.shape[-1], box[-1].indices(self.shape[-1])
+        size = self.array.shape[-1]
+        start, stop, _ = box[-1].indices(self.shape[-1])
         spans = (
             (max(start - turn, 0), min(stop - turn, size)) for turn in (self.lead - size, self.lead, self.lead + size)
         )
@@ -41,5 +42,6 @@ def filled(fill: Callable[[ndarray, ndarray], ndarray], image: ndarray, hole: nd
     if not used.size or lanes.max() >= 32:
         cut = int(used[lanes.argmax()] + lanes.max() // 2) if used.size else 0
         return np.roll(fill(np.roll(image, -cut, -1), np.roll(hole, -cut, -1)), cut, -1)
-    wide, everything = Around(image), (slice(None),) * image.ndim
+    wide = Around(image)
+    everything = (slice(None),) * image.ndim
     return fill(wide[everything], Around(hole)[everything])[..., wide.lead : wide.lead + image.shape[-1]]

@@ -17,7 +17,8 @@ FACTOR = 5  # times the miss that nine points in ten stay under
 
 def _suspects(points: ndarray) -> ndarray:
     """The few points that lie furthest from the mean of a block of about 12."""
-    low, span = points[:, :2].min(axis=0), np.ptp(points[:, :2], axis=0) + 1e-30
+    low = points[:, :2].min(axis=0)
+    span = np.ptp(points[:, :2], axis=0) + 1e-30
     side = max(math.sqrt(12 * span.prod() / len(points)), span.max() / len(points))
     block = ((points[:, 0] - low[0]) // side * (span[1] // side + 1) + (points[:, 1] - low[1]) // side).astype(np.intp)
     apart = np.abs(points[:, 2] - (np.bincount(block, points[:, 2]) / np.maximum(np.bincount(block), 1))[block])
@@ -27,12 +28,15 @@ def _suspects(points: ndarray) -> ndarray:
 
 def _misses(points: ndarray, chosen: ndarray, near: ndarray) -> tuple[ndarray, ndarray]:
     """How far each chosen point, and each of its neighbours, lies from a robust plane through those neighbours."""
-    offsets, heights = points[near, :2] - points[chosen, None, :2], points[near, 2]
+    offsets = points[near, :2] - points[chosen, None, :2]
+    heights = points[near, 2]
     reach = np.hypot(offsets[..., 0], offsets[..., 1])
     scale = reach.mean(axis=1, keepdims=True) + 1e-300
-    design, closeness = np.dstack([np.ones(near.shape), offsets / scale[..., None]]), 1 / (0.2 + (reach / scale) ** 2)
+    design = np.dstack([np.ones(near.shape), offsets / scale[..., None]])
+    closeness = 1 / (0.2 + (reach / scale) ** 2)
     level = np.median(heights, axis=1, keepdims=True)
-    left, plane = heights - level, np.zeros((len(near), 3, 1))
+    left = heights - level
+    plane = np.zeros((len(near), 3, 1))
     for _ in range(2):
         usual = 4 * np.median(np.abs(left), axis=1, keepdims=True) + 1e-300
         weighted = design.swapaxes(1, 2) * (closeness / (1 + np.minimum(np.abs(left) / usual, 1e30) ** 4))[:, None]

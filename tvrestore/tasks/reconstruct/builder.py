@@ -57,7 +57,8 @@ class Builder:
     def chosen(cls, ground: Ground, request: Request) -> "Builder":
         """Complete a request."""
         entry = registry.get("reconstruct", request.method or usual_method(ground))
-        solver, given = entry.solver(request.solver), entry.check(request.params)
+        solver = entry.solver(request.solver)
+        given = entry.check(request.params)
         if entry.name != "terrain" and (ground.is_constrained or ground.wrap):
             raise ParameterError(f"{entry.name} takes no break lines, bounds or wrapping; terrain does")
         if entry.name == "terrain" and len(ground.vectors) + len(ground.tangents):
@@ -81,7 +82,8 @@ class Builder:
     def solve(self, survey: Survey, run: Run, **changes: Any) -> ndarray:
         """The surface of a survey, with some parameters changed."""
         entry = registry.get("reconstruct", self.method)
-        run.scale, run.degree = self.scale, entry.degree
+        run.scale = self.scale
+        run.degree = entry.degree
         params = entry.params(**entry.scaled(self.params | changes, 1 / self.scale))
         surface = entry.solve(survey.scaled(self.offset, self.scale), params, run) * self.scale + self.offset
         if not np.isfinite(surface).all():
@@ -96,7 +98,8 @@ class Builder:
         lead = max(width // 2, 1)
         wide = self.solve(ground.within([slice(0, rows), slice(-lead, width + lead)]).survey(), run)
         # Each end fades into its twin at the other, so that the seam is as smooth as the rest.
-        surface, fade = wide[:, lead : lead + width].copy(), max(lead // 2, 1)
+        surface = wide[:, lead : lead + width].copy()
+        fade = max(lead // 2, 1)
         share = 0.5 - np.arange(0.5, fade) / fade / 2
         surface[:, :fade] += share * (wide[:, lead + width :][:, :fade] - surface[:, :fade])
         surface[:, -fade:] += share[::-1] * (wide[:, lead - fade : lead] - surface[:, -fade:])
@@ -106,19 +109,19 @@ class Builder:
         """The ground with each flat's level found, its shore as data at that level, and no point left inside it."""
         from scipy.spatial import KDTree
 
-        levels, points = [], ground.points
+        levels = []
+        points = ground.points
         for polygon in ground.flats:
             shore = shapes.along(shapes.segments(polygon, closed=True))
             shore = shore[surveying.inside(shore, ground.shape)]
             if not len(shore):
                 raise InputError("a flat's shore lies wholly outside the grid; check its coordinates")
-            low, high = (
-                np.maximum(shore.min(axis=0) - 40, 0).astype(int),
-                np.minimum(shore.max(axis=0) + 40, ground.shape).astype(int),
-            )
+            low = np.maximum(shore.min(axis=0) - 40, 0).astype(int)
+            high = np.minimum(shore.max(axis=0) + 40, ground.shape).astype(int)
             part = ground.within(list(map(slice, low, high)))
             if len(part.points) + len(part.lines.values) < 10:
-                part, low = ground, np.zeros(2, int)
+                part = ground
+                low = np.zeros(2, int)
             data = part.survey().heights
             on_shore = KDTree(shore - low).query(data.places, distance_upper_bound=0.3)[0] < np.inf
             if np.count_nonzero(on_shore) >= max(len(shore) / 4, 3):  # a contour or a survey follows it
@@ -143,7 +146,8 @@ class Builder:
             if math.prod(ground.shape) > LARGEST_TRIAL**2 and self.method == "terrain"
             else ground
         )
-        levels, errors = np.unique(ground.lines.values), []
+        levels = np.unique(ground.lines.values)
+        errors = []
         by_level = len(levels) >= 5 and len(ground.points) < 30
         if not by_level and len(ground.points) < 8:
             raise InputError("--validate needs at least 8 points, or 5 contour levels")
@@ -157,17 +161,13 @@ class Builder:
         for fold in np.unique(folds)[: 5 if by_level else math.ceil(30_000 / len(folds))]:
             out = folds == fold
             if by_level:
-                kept, places, heights = (
-                    replace(ground, lines=ground.lines[~out]),
-                    ground.lines.places[out],
-                    ground.lines.values[out],
-                )
+                kept = replace(ground, lines=ground.lines[~out])
+                places = ground.lines.places[out]
+                heights = ground.lines.values[out]
             else:
-                kept, places, heights = (
-                    replace(ground, points=ground.points[~out]),
-                    ground.points[out, :2],
-                    ground.points[out, 2],
-                )
+                kept = replace(ground, points=ground.points[~out])
+                places = ground.points[out, :2]
+                heights = ground.points[out, 2]
             errors.append(plates.sample(self.whole(kept, Run(1e-4)), places) - heights)
         return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 

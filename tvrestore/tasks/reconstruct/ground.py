@@ -56,10 +56,22 @@ class Ground:
 
     @classmethod
     def checked(
-        cls, shape: Sequence[int], points: Any = None, contours: Any = None, *, vectors: Any = None,
-        tangents: Any = None, spacing: Any = None, breaklines: Any = None, flat: Any = None, boundary: Any = None,
-        min: Any = None, max: Any = None, max_distance: Any = None, wrap: bool = False,
-    ) -> "Ground":  # fmt: skip
+        cls,
+        shape: Sequence[int],
+        points: Any = None,
+        contours: Any = None,
+        *,
+        vectors: Any = None,
+        tangents: Any = None,
+        spacing: Any = None,
+        breaklines: Any = None,
+        flat: Any = None,
+        boundary: Any = None,
+        min: Any = None,
+        max: Any = None,
+        max_distance: Any = None,
+        wrap: bool = False,
+    ) -> "Ground":
         """From the arguments of `tvrestore.reconstruct`. What lies off the grid is left out."""
         if np.shape(shape) != (2,):
             raise InputError(f"shape must be (rows, columns), not {shape}")
@@ -98,7 +110,8 @@ class Ground:
 
     def within(self, box: Sequence[slice]) -> "Ground":
         """The part in a box, which may reach past the grid, as a ground of its own. A wrapped grid repeats."""
-        corner, shape = np.array([part.start for part in box]), tuple(part.stop - part.start for part in box)
+        corner = np.array([part.start for part in box])
+        shape = tuple(part.stop - part.start for part in box)
         width = self.shape[1]
         turns = range(box[1].start // width, (box[1].stop - 1) // width + 1) if self.wrap else [0]
         shifts = [np.array([0, turn * width]) - corner for turn in turns]

@@ -49,7 +49,8 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
     levels = table([[level] for level, _ in pairs], 1, "contour levels")[:, 0]
     vertices = np.concatenate([np.empty((0, 2)), *lines])
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    starts, moves = vertices[:-1], np.diff(vertices, axis=0)
+    starts = vertices[:-1]
+    moves = np.diff(vertices, axis=0)
     # Clip each segment to the grid first, so that a line far outside costs nothing.
     with np.errstate(divide="ignore", invalid="ignore"):
         crossings = np.sort([(-0.5 - starts) / moves, (np.array(shape) - 0.5 - starts) / moves], axis=0)

@@ -25,7 +25,8 @@ from ..request import Request
 from .builder import Builder, coarsened
 from .ground import Ground, far_from
 
-BYTES_PER_CELL, BYTES_PER_POINT = 600, 200
+BYTES_PER_CELL = 600
+BYTES_PER_POINT = 200
 SIDE = 1100  # larger tiles save little overlap
 CUT_SIDE = 380  # a plate with break lines is factored, which is slow beyond this
 COARSEST = 250_000
@@ -47,9 +48,11 @@ class _Task:
     def __call__(self) -> tuple[ndarray, Run]:
         from scipy.ndimage import spline_filter
 
-        guide, rim = spline_filter(self.coarse, mode="nearest"), np.zeros(self.survey.shape)
+        guide = spline_filter(self.coarse, mode="nearest")
+        rim = np.zeros(self.survey.shape)
         for axis, at in enumerate(self.places):  # cubic B-splines, one axis at a time
-            first, t = np.floor(at).astype(int) - 1, at % 1
+            first = np.floor(at).astype(int) - 1
+            t = at % 1
             shares = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, 3 * t * (1 + t - t**2) + 1, t**3)
             guide = sum(
                 guide.take(first + k, axis, mode="clip") * np.expand_dims(w / 6, 1 - axis) for k, w in enumerate(shares)
@@ -80,7 +83,8 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
     most = min(COARSEST // (3 if len(ground.cuts) else 1), budget // BYTES_PER_CELL)
     factor = max(math.ceil(math.sqrt(cells / most)), 2)
     survey, changes = coarsened(ground.within(extent), builder, factor)
-    coarse, levels = builder.solve(survey, run, **changes), survey.levels
+    coarse = builder.solve(survey, run, **changes)
+    levels = survey.levels
     density = (len(ground.points) + len(ground.lines.values)) / (rows * columns)
     margin = FADE + int(np.clip(max(4 / math.sqrt(density), 2 * factor), 16, 96))
     lanes = 1 if remote else threads.cores()
@@ -134,9 +138,11 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
     band = max((1 << 21) // ground.shape[1], 2)
     for top in range(0, ground.shape[0], band):
         box = (slice(top, min(top + band, ground.shape[0])), slice(0, ground.shape[1]))
-        surface, data = out[slice(top, box[0].stop + 1), box[1]], ground.within(box).survey().heights
+        surface = out[slice(top, box[0].stop + 1), box[1]]
+        data = ground.within(box).survey().heights
         errors = plates.sample(surface, data.places) - data.values
-        squares, total = squares + float(data.weights @ errors**2), total + float(data.weights.sum())
+        squares = squares + float(data.weights @ errors**2)
+        total = total + float(data.weights.sum())
         if is_shaped:
             rim = math.ceil(ground.reach or 0)
             around = [
@@ -155,9 +161,14 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
 
 
 def build(
-    ground: Ground, request: Request, validate: bool, budget: int, zeros: Callable[[], Any], run: Run,
+    ground: Ground,
+    request: Request,
+    validate: bool,
+    budget: int,
+    zeros: Callable[[], Any],
+    run: Run,
     remote: Remote | None = None,
-) -> Result:  # fmt: skip
+) -> Result:
     """The surface. One that needs tiles goes into the array of `zeros()`, which need only slice."""
     builder = Builder.chosen(ground, request)
     if validate:

@@ -9,7 +9,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-EXIF, GPS = 34665, 34853
+EXIF = 34665
+GPS = 34853
 POINTERS = {EXIF, GPS, 40965}  # offsets into the old file
 # Descriptive tags that EXIF shares with TIFF: make, model, date, artist and copyright, among others.
 SHARED = {269, 271, 272, 285, 305, 306, 315, 316, 33432}
@@ -37,8 +38,11 @@ class Style(NamedTuple):
 
     def read(self, file: BinaryIO, offset: int) -> Directory:
         """The directory at an offset, without the entries that are damaged."""
-        word, size, found = "Q" if self.big else "I", file.seek(0, 2), {}
-        entry, counter = struct.Struct(f"{self.order}HH{word}{4 + 4 * self.big}s"), 8 if self.big else 2
+        word = "Q" if self.big else "I"
+        size = file.seek(0, 2)
+        found = {}
+        entry = struct.Struct(f"{self.order}HH{word}{4 + 4 * self.big}s")
+        counter = 8 if self.big else 2
         file.seek(min(offset, size))
         count = int.from_bytes(file.read(counter), "little" if self.order == "<" else "big")
         table = file.read(min(count, 4096) * entry.size)
@@ -53,8 +57,10 @@ class Style(NamedTuple):
 
     def pack(self, directory: Directory, offset: int) -> bytes:
         """A directory that is to lie at an offset, followed by its long values."""
-        word, room = self.order + ("Q" if self.big else "I"), 4 + 4 * self.big
-        table, long = struct.pack(self.order + ("Q" if self.big else "H"), len(directory)), b""
+        word = self.order + ("Q" if self.big else "I")
+        room = 4 + 4 * self.big
+        table = struct.pack(self.order + ("Q" if self.big else "H"), len(directory))
+        long = b""
         offset += len(table) + len(directory) * (4 + 2 * room) + room
         for code, (kind, number, values) in sorted(directory.items()):
             content = values.astype(f"{self.order}u{values.itemsize}").tobytes()
@@ -76,7 +82,8 @@ def to_block(file: BinaryIO, style: Style, offset: int) -> bytes | None:
     first, inner = style.gather(file, offset)
     if not inner and not first.keys() & {271, 272, 315, 33432}:
         return None
-    plain, body = Style(style.order), b""
+    plain = Style(style.order)
+    body = b""
     for code, directory in inner.items():
         first[code] = Entry(4, 1, np.array([8 + len(body)], np.uint32))
         body += plain.pack(directory, 8 + len(body))

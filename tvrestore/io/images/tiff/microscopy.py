@@ -27,7 +27,8 @@ def check_alone(xml: str) -> None:
 
 def _steps(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
     """Each lettered axis's step and unit, where the file gives them."""
-    page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
+    page = tiff.pages.first
+    imagej = tiff.imagej_metadata or {}
     x, y = (1 / one if one > 0 else 0.0 for one in page.resolution) if 282 in page.tags else (0.0, 0.0)
     if tiff.is_ome:
         pixels = re.search(r"<(?:\w+:)?Pixels\b[^>]*>", tiff.ome_metadata or "")
@@ -51,7 +52,8 @@ def _steps(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
 
 def axes_of(tiff: tifffile.TiffFile, letters: str) -> tuple[Axis, ...]:
     """Samples are the channels if there are any, and otherwise the C axis is."""
-    channel, steps = "S" if "S" in letters else "C", _steps(tiff)
+    channel = "S" if "S" in letters else "C"
+    steps = _steps(tiff)
     kinds: dict[str, Kind] = {"X": "space", "Y": "space", "Z": "space", "T": "time", channel: "channel"}
     if "Q" in letters and channel not in letters:
         return tuple(Axis("unknown") for _ in letters)
@@ -66,7 +68,8 @@ def calibration(imagej: Mapping[str, Any]) -> tuple[Coding, str | None]:
     if imagej["cf"] != 0:
         return Coding(), "a curved ImageJ calibration"
     unit = str(imagej.get("vunit", "Gray Value"))
-    scale, offset = float(imagej.get("c1", 1)) or 1.0, float(imagej.get("c0", 0))
+    scale = float(imagej.get("c1", 1)) or 1.0
+    offset = float(imagej.get("c0", 0))
     return Coding((scale,), (offset,), None if unit == "Gray Value" else unit), None
 
 
@@ -83,7 +86,8 @@ def rewritten(xml: str, dtype: np.dtype, planes: int) -> str:
 
 def letters_for(picture: Picture) -> str:
     """Letters for the axes of a picture from another format. Channels beside the plane are samples."""
-    spare, letters = list("XYZ"), ""
+    spare = list("XYZ")
+    letters = ""
     for k, axis in reversed(list(enumerate(picture.axes))):
         if axis.kind == "channel":
             stacked = len(picture.space) > 2 and picture.colours not in ("rgb", "cmyk")
@@ -102,8 +106,10 @@ def is_described(picture: Picture) -> bool:
 
 def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """tifffile's arguments, for the file and for the image, that keep a stack's axes: ImageJ's way, or else OME's."""
-    axes, dtype = dict(zip(letters, picture.axes)), picture.data.dtype
-    unit, time = axes["X"].unit, axes.get("T", Axis())
+    axes = dict(zip(letters, picture.axes))
+    dtype = picture.data.dtype
+    unit = axes["X"].unit
+    time = axes.get("T", Axis())
     sizes = {letter: size for letter in "XYZ" if letter in axes and (size := axes[letter].step_in(unit))}
     metadata: dict[str, Any] = {"axes": letters}
     if "Q" in letters:

@@ -50,11 +50,13 @@ def _palette(colormap: ndarray) -> ndarray:
 def _from_ycbcr(weights: Any, ends: Any, part: Picture) -> Picture:
     """TIFF 6.0, section 21: each sample spans its reference black and white."""
     red, green, blue = np.divide(weights[::2], weights[1::2])
-    half, planes = (part.white + 1) / 2, part.planes().astype(np.float32)
+    half = (part.white + 1) / 2
+    planes = part.planes().astype(np.float32)
     ends = np.divide(ends[::2], ends[1::2]) if ends else (0, part.white, half, part.white, half, part.white)
     spans = (part.white, half - 1, half - 1)
     luma, b, r = ((p - low) * span / (high - low) for p, span, low, high in zip(planes, spans, ends[::2], ends[1::2]))
-    r, b = luma + r * (2 - 2 * red), luma + b * (2 - 2 * blue)
+    r = luma + r * (2 - 2 * red)
+    b = luma + b * (2 - 2 * blue)
     planes[:3] = r, (luma - red * r - blue * b) / green, b
     return with_planes(part, cast(planes, part.data.dtype, part.coding.top))
 
@@ -87,7 +89,8 @@ def _layout(tiff: tifffile.TiffFile, page: Any, letters: str, shape: tuple[int, 
     found = page.tags
     geo = {code: found[code].value for code in tags.GEO if code in found}
     plane: Any = (page.imagelength, page.imagewidth)
-    place, gdal = Grid.from_tags(plane, geo), str(found.valueof(tags.GDAL, ""))
+    place = Grid.from_tags(plane, geo)
+    gdal = str(found.valueof(tags.GDAL, ""))
     coding, curve = microscopy.calibration(tiff.imagej_metadata or {})
     negative = page.photometric == PHOTOMETRIC.MINISWHITE
     inverted = negative and page.dtype.kind in "ub" and not (coding.scaled or curve or 'role="scale"' in gdal)
@@ -147,8 +150,10 @@ def read_mask(path: Path, space: tuple[int, ...], scratch: Callable[[], Path] | 
 
 
 def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, page: Any) -> Picture:
-    own, colours = _layout(tiff, page, letters, data.shape), _colours(tiff, page)
-    depth, nodata = int(np.max(page.bitspersample)), page.tags.valueof(tags.NODATA)
+    own = _layout(tiff, page, letters, data.shape)
+    colours = _colours(tiff, page)
+    depth = int(np.max(page.bitspersample))
+    nodata = page.tags.valueof(tags.NODATA)
     coding = replace(
         microscopy.calibration(own.imagej or {})[0],
         top=2**depth - 1
@@ -156,9 +161,14 @@ def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, p
         else None,
         premultiplied=own.alpha_at is not None and 1 in page.extrasamples,
     )
-    (x, y), unit = page.resolution, int(page.resolutionunit)
+    x, y = page.resolution
+    unit = int(page.resolutionunit)
     picture = Picture(
-        data, "tiff", microscopy.axes_of(tiff, letters), coding, "bands" if "C" in letters and not colours else colours,
+        data,
+        "tiff",
+        microscopy.axes_of(tiff, letters),
+        coding,
+        "bands" if "C" in letters and not colours else colours,
         palette=_palette(page.colormap) if colours == "codes" else None,
         nodata=None if not str(nodata or "").strip() else float(nodata.replace(",", ".")),
         place=own.place,
@@ -168,7 +178,7 @@ def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, p
         iptc=_block(page, tags.IPTC),
         dpi=(x * PER_INCH[unit], y * PER_INCH[unit]) if own.resolution and unit in PER_INCH else None,
         native=own,
-    )  # fmt: skip
+    )
     bands = tags.band_facts(own.gdal, picture.channels)
     picture = _as_displayed(picture, page, own)
     picture = with_band_facts(picture, [band for k, band in enumerate(bands) if k != own.alpha_at])
@@ -181,7 +191,8 @@ def read(source: Source) -> Picture | None:
     """None if the samples were to stay on disk, and can only be understood whole."""
     with tifffile.TiffFile(source.file, name="input.tif") as tiff:
         series = samples.images(tiff)
-        page, letters = series[0].keyframe, samples.layout(series)[1]
+        page = series[0].keyframe
+        letters = samples.layout(series)[1]
         _colours(tiff, page)
         # GDAL pays no heed to the orientation, so a map is never turned.
         orientation = 1 if any(code in page.tags for code in tags.GEO) else page.tags.valueof(274, 1)

@@ -32,7 +32,8 @@ logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # damage is reported o
 
 def _check_page(page: Any, size: int) -> None:
     """Refuse a page whose strips or tiles are too few or too short for its size. Empty ones are gaps."""
-    counts, needed = np.array(page.databytecounts, float), math.prod(page.chunked)
+    counts = np.array(page.databytecounts, float)
+    needed = math.prod(page.chunked)
     share = np.count_nonzero(counts) / max(len(counts), 1) if len(counts) >= needed else np.inf
     itemsize = np.mean(page.bitspersample) / 8 / (3 if page.is_subsampled else 1) * share
     # The last strip may be the only one that is present, and it may be short.
@@ -51,7 +52,8 @@ def images(tiff: tifffile.TiffFile) -> Series:
     kinds = {(one.shape, one.dtype, one.keyframe.photometric) for one in found}
     if len(kinds) > 1 or (len(found) > 1 and tiff.is_ome):
         raise InputError(f"it holds {len(found)} separate images; split it, so that none is lost")
-    page, last = found[0].keyframe, tiff.pages[-1]
+    page = found[0].keyframe
+    last = tiff.pages[-1]
     if page.dtype is None or page.dtype.kind not in "biufc":
         raise InputError(f"its samples are {page.dtype or 'of an unknown type'}, not numbers")
     tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
@@ -109,8 +111,11 @@ class _Spooled:
     """Compressed samples. On first use they are decoded, a strip or tile at a time, into a raw file."""
 
     def __init__(self, path: Path, series: Series, find: Callable[[Any], Series], scratch: Callable[[], Path]) -> None:
-        self.path, self.find, self.scratch = path, find, scratch
-        self.shape, self.dtype = layout(series)[0], series[0].dtype
+        self.path = path
+        self.find = find
+        self.scratch = scratch
+        self.shape = layout(series)[0]
+        self.dtype = series[0].dtype
         self.raw: Mapped | None = None
         self.lock = threading.Lock()
 
@@ -142,7 +147,8 @@ class _Spooled:
 def streamed(path: Path, tiff: tifffile.TiffFile, find: Callable[[Any], Series], scratch: Callable[[], Path]) -> Any:
     """The samples of the series that `find` picks, read on slicing."""
     series = find(tiff)
-    shape, first = layout(series)[0], series[0]
+    shape = layout(series)[0]
+    first = series[0]
     limits.check_streamed(shape)
     if len(series) == 1 and first.dataoffset is not None and first.keyframe.bitspersample % 8 == 0:
         return Mapped(path, shape, first.dtype.newbyteorder(tiff.byteorder), first.dataoffset)

@@ -40,20 +40,23 @@ def _as_stored(picture: Picture, own: Layout) -> Picture:
 
 def _colour(picture: Picture, own: Layout, letters: str, samples: int) -> Arguments:
     """The photometric interpretation, the extra samples and the colour table."""
-    dtype, colours = picture.data.dtype, samples - (picture.alpha is not None)
+    dtype = picture.data.dtype
+    colours = samples - (picture.alpha is not None)
     shown = colours == 3 and picture.colours in ("rgb", None)
     photometric: Any = "separated" if picture.colours == "cmyk" else "rgb" if shown else "minisblack"
     extras = [0] * (colours - {"separated": 4, "rgb": 3}.get(photometric, 1))
     extras += [2] * (picture.alpha is not None)
     if own.photometric not in (None, PHOTOMETRIC.YCBCR, PHOTOMETRIC.PALETTE):
-        photometric, extras = own.photometric, list(own.extrasamples)
+        photometric = own.photometric
+        extras = list(own.extrasamples)
         photometric = "minisblack" if own.inverted and dtype.kind not in "ub" else photometric
     colormap = own.colormap if dtype == np.uint8 else None
     if picture.palette is not None and dtype.name in ("uint8", "uint16") and samples == 1:
         table = picture.palette[: 256**dtype.itemsize, :3].T.astype(np.uint16) * (
             257 if picture.palette.itemsize == 1 else 1
         )
-        photometric, colormap = "palette", np.pad(table, [(0, 0), (0, 256**dtype.itemsize - table.shape[1])])
+        photometric = "palette"
+        colormap = np.pad(table, [(0, 0), (0, 256**dtype.itemsize - table.shape[1])])
     planar = None if samples == 1 else "contig" if letters[-1] == "S" else "separate"
     return {"photometric": photometric, "extrasamples": extras or None, "planarconfig": planar, "colormap": colormap}
 
@@ -86,7 +89,8 @@ def _resolution(picture: Picture, own: Layout) -> Arguments:
 
 def _description(picture: Picture, stored: Picture, own: Layout, letters: str) -> tuple[Arguments, Arguments]:
     """tifffile's arguments, for the file and for the image, that say what the axes are."""
-    dtype, shape = stored.data.dtype, stored.data.shape
+    dtype = stored.data.dtype
+    shape = stored.data.shape
     if own.imagej and dtype.name in microscopy.IMAGEJ_TYPES and set(letters) <= set("TZCYXS"):
         spent = not picture.coding.scaled and not own.binding
         kept = {
@@ -111,7 +115,8 @@ def _description(picture: Picture, stored: Picture, own: Layout, letters: str) -
 
 def _pieces(data: Any, dims: int, samples: bool, tile: tuple[int, int] | None) -> Iterator[ndarray]:
     """The pages of an array that is read on slicing, or their tiles, in the file's order."""
-    lead, page = data.shape[: -dims - samples], (1, *data.shape[-dims - samples :])[-2 - samples :]
+    lead = data.shape[: -dims - samples]
+    page = (1, *data.shape[-dims - samples :])[-2 - samples :]
     tall, wide = tile or page[:2]
     for *index, top in np.ndindex(*lead, math.ceil(page[0] / tall)):
         rows = (slice(top * tall, (top + 1) * tall),) * (dims - 1)
@@ -129,7 +134,8 @@ def _put(writer: tifffile.TiffWriter, data: Any, image: Arguments) -> None:
 
 def _in_imagej_order(picture: Picture) -> Picture:
     """Channels that lead a stack go just before its planes, where ImageJ wants them."""
-    axis, ndim = picture.channel_axis, len(picture.axes)
+    axis = picture.channel_axis
+    ndim = len(picture.axes)
     if axis is None or axis >= ndim - 3 or not microscopy.is_described(picture):
         return picture
     order = [*range(axis), *range(axis + 1, ndim - 2), axis, ndim - 2, ndim - 1]
@@ -141,7 +147,8 @@ def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Layout) or Layout(tile=(256, 256) if picture.place and min(picture.space) > 512 else None)
     picture = picture if own.letters else _in_imagej_order(picture)
     stored = _as_stored(picture, own)
-    shape, dtype = stored.data.shape, stored.data.dtype
+    shape = stored.data.shape
+    dtype = stored.data.dtype
     letters = own.letters if len(own.letters) == len(shape) else microscopy.letters_for(stored)
     samples = shape[letters.index("S")] if "S" in letters else 1
     from_exif, inner = directories.from_block(picture.exif) if picture.exif else ([], {})

@@ -41,7 +41,8 @@ def run(capsys, tmp_path, monkeypatch):
         capsys.readouterr()
         outcome = Outcome(cli.run([*line.split(), *map(str, more)]), *capsys.readouterr())
         assert outcome.status == status, outcome.err
-        assert "Traceback" not in outcome.err and "unexpected" not in outcome.err, outcome.err
+        assert "Traceback" not in outcome.err, outcome.err
+        assert "unexpected" not in outcome.err, outcome.err
         return outcome
 
     return call

@@ -14,7 +14,9 @@ def test_a_memory_map_is_denoised_into_zarr(tmp_path, rng):
     source = np.load(tmp_path / "a.npy", "r")
     out = zarr.create_array(tmp_path / "o.zarr", shape=source.shape, dtype="f4", chunks=(100, 100, 3))
     result, whole = tvrestore.denoise(source, memory="10MB", out=out), tvrestore.denoise(source)
-    assert result.image is out and result.details["tiles"] > 1 and result.params == whole.params
+    assert result.image is out
+    assert result.details["tiles"] > 1
+    assert result.params == whole.params
     assert rms(out[...], whole.image) < 0.3
     for wrong in (np.load(tmp_path / "a.npy", "r+"), np.empty((3, 3))):
         with pytest.raises(tvrestore.InputError, match="out must"):

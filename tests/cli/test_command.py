@@ -47,15 +47,14 @@ def test_json_log_and_plot(run, photo):
     row = run("denoise noisy.png --reference clean.png --json --log log.csv --plot plot.png").row
     out, clean = pixels("noisy.denoised.png"), pixels("clean.png")
     assert set(row) >= {"input", "output", "method", "solver", "params", "sigma", "iterations", "converged", "seconds"}
-    assert (
-        row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out))
-        and row["psnr"] > row["input_psnr"] + 5
-    )
+    assert row["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(clean, out))
+    assert row["psnr"] > row["input_psnr"] + 5
     assert row["ssim"] == pytest.approx(metrics.structural_similarity(clean, out))
     assert row["snr"] == pytest.approx(10 * np.log10(clean.var() / rms(out, clean) ** 2))
     log = list(csv.DictReader(io.StringIO(Path("log.csv").read_text())))
     assert list(log[0]) == ["step", "iteration", "seconds", "energy", "residual", "gap"]
-    assert {line["step"] for line in log} == {"field", "image", "patches"} and Image.open("plot.png").format == "PNG"
+    assert {line["step"] for line in log} == {"field", "image", "patches"}
+    assert Image.open("plot.png").format == "PNG"
     given = [f"-p{name}={value}" for name, value in row["params"].items()]
     run("denoise noisy.png -o again.png", *given)
     np.testing.assert_array_equal(pixels("again.png"), out)
@@ -71,9 +70,10 @@ def test_degrade_is_seeded_and_does_not_clip_floats(run, photo):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         run(f"degrade clean.png -o {name}.npy --sigma 50 --seed {seed}")
     a, b, c = (np.load(f"{name}.npy") for name in "abc")
-    assert (
-        (a == b).all() and (a != c).any() and a.min() < 0 and rms(a, pixels("clean.png")) == pytest.approx(50, rel=0.03)
-    )
+    assert (a == b).all()
+    assert (a != c).any()
+    assert a.min() < 0
+    assert rms(a, pixels("clean.png")) == pytest.approx(50, rel=0.03)
     run("degrade clean.png -o p.npy --poisson 4")
     assert rms(np.load("p.npy"), pixels("clean.png")) ** 2 == pytest.approx(4 * pixels("clean.png").mean(), rel=0.05)
     run("degrade clean.png -o s.png --salt-pepper 0.2")
@@ -84,7 +84,8 @@ def test_methods(run):
     rows = run("methods --json").rows
     assert all(row["energy"] and row["source"] and row["choose"] and row["solvers"] for row in rows)
     assert [row["name"] for row in rows if row["default"] and row["task"] == "denoise"] == ["nonlocal-tv-stokes"]
-    assert "weight·Σ|∇u|" in run("methods rof").out and "Did you mean 'tgv'" in run("methods tgw", status=2).err
+    assert "weight·Σ|∇u|" in run("methods rof").out
+    assert "Did you mean 'tgv'" in run("methods tgw", status=2).err
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["methods"], *([name, "--help"] for name in COMMANDS)])
@@ -93,7 +94,9 @@ def test_help_is_light_and_shows_an_example(arguments):
         [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True
     )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert done.returncode == 0 and "click" in imported and not imported & {"numba", "scipy", "matplotlib"}
+    assert done.returncode == 0
+    assert "click" in imported
+    assert not imported & {"numba", "scipy", "matplotlib"}
     assert arguments == ["methods"] or "Example" in done.stdout
 
 
@@ -120,7 +123,8 @@ def test_help_is_light_and_shows_an_example(arguments):
 )
 def test_wrong_usage(run, photo, flags, message):
     error = run(f"denoise noisy.png {flags}", status=2).err
-    assert message in error and error.count("\n") <= 2
+    assert message in error
+    assert error.count("\n") <= 2
 
 
 @pytest.mark.parametrize(
@@ -163,9 +167,11 @@ def test_a_batch_outlives_a_bad_file_and_resumes(run, folder, monkeypatch):
     outcome = run(
         "denoise . -o ../out -m rof --reference ../clean --log ../logs --plot ../plots --summary ../s.csv", status=1
     )
-    assert "broken.png" in outcome.err and [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [3, 3, 3]
+    assert "broken.png" in outcome.err
+    assert [len(names(f"../{n}")) for n in ("out", "logs", "plots")] == [3, 3, 3]
     rows = {row["input"]: row for row in csv.DictReader(io.StringIO(Path("../s.csv").read_text("utf-8")))}
-    assert float(rows["'=cmd.png"]["psnr"]) > 0 and rows["broken.png"]["error"]
+    assert float(rows["'=cmd.png"]["psnr"]) > 0
+    assert rows["broken.png"]["error"]
     Path("../out/a.png").write_text("kept")
     shutil.copy("a.png", "broken.png")
     rows = run("denoise . -o ../out -m rof --skip-existing --json").rows
@@ -175,7 +181,8 @@ def test_a_batch_outlives_a_bad_file_and_resumes(run, folder, monkeypatch):
 
 def test_colliding_outputs_are_refused_before_work(run, folder):
     shutil.copy("noisy.png", "in/sub/a.png")
-    assert "both be written" in run("denoise in in/sub -o out", status=2).err and not Path("out").exists()
+    assert "both be written" in run("denoise in in/sub -o out", status=2).err
+    assert not Path("out").exists()
 
 
 @pytest.mark.parametrize("link", [None, os.link, os.symlink])
@@ -183,19 +190,20 @@ def test_inputs_are_not_overwritten(run, photo, link):
     before, name = Path("noisy.png").read_bytes(), "link.png" if link else "./noisy.png"
     if link:
         link("noisy.png", name)
-    assert (
-        "--in-place" in run(f"denoise noisy.png -o {name}", status=2).err and Path("noisy.png").read_bytes() == before
-    )
+    assert "--in-place" in run(f"denoise noisy.png -o {name}", status=2).err
+    assert Path("noisy.png").read_bytes() == before
     Path("noisy.png").chmod(0o640)
     run("denoise noisy.png --in-place")
-    assert Path("noisy.png").read_bytes() != before and Path("noisy.png").stat().st_mode & 0o777 == 0o640
+    assert Path("noisy.png").read_bytes() != before
+    assert Path("noisy.png").stat().st_mode & 0o777 == 0o640
 
 
 def test_pipes_and_ordinary_permissions(run, photo):
     done = process("denoise", "-", "-o", "-", "--format", "tif", input=Path("noisy.png").read_bytes())
     assert process("denoise", "noisy.png", "-o", "new/deep/out.png", umask=0o022).returncode == 0
     np.testing.assert_array_equal(pixels(io.BytesIO(done.stdout)), pixels("new/deep/out.png"))
-    assert Path("new/deep/out.png").stat().st_mode & 0o777 == 0o644 and b"\x1b" not in done.stderr
+    assert Path("new/deep/out.png").stat().st_mode & 0o777 == 0o644
+    assert b"\x1b" not in done.stderr
 
 
 def test_a_full_disk_leaves_nothing(run, photo):
@@ -207,7 +215,9 @@ def test_a_full_disk_leaves_nothing(run, photo):
         "out/a.tif",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
     )
-    assert done.returncode == 1 and b"cannot write" in done.stderr and names("out") == []
+    assert done.returncode == 1
+    assert b"cannot write" in done.stderr
+    assert names("out") == []
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -223,7 +233,8 @@ def test_an_interrupted_batch_leaves_no_partial_file(run, folder, number):
             assert child.wait(120) == (-number if number == signal.SIGKILL else 130)
         finally:
             child.kill()
-        assert b"Traceback" not in child.stderr.read() and names("out") == []
+        assert b"Traceback" not in child.stderr.read()
+        assert names("out") == []
 
 
 @pytest.mark.parametrize("colour", [True, False])
@@ -241,7 +252,9 @@ def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
         except OSError:  # how Linux reports the end
             pass
     os.close(ours)
-    assert b"[red]x.png" in shown and b"\x1b[?25l" in shown and (b"\x1b[32m" in shown) == colour
+    assert b"[red]x.png" in shown
+    assert b"\x1b[?25l" in shown
+    assert (b"\x1b[32m" in shown) == colour
 
 
 def test_a_warm_run_imports_only_what_it_uses(run, photo):
@@ -251,7 +264,8 @@ def test_a_warm_run_imports_only_what_it_uses(run, photo):
     imported = {
         row.split("|")[-1].strip() for row in subprocess.run(line, capture_output=True, text=True).stderr.splitlines()
     }
-    assert "numba" in imported and not imported & {"numba.np.linalg", "scipy.linalg", "asyncio", "matplotlib"}
+    assert "numba" in imported
+    assert not imported & {"numba.np.linalg", "scipy.linalg", "asyncio", "matplotlib"}
 
 
 def test_first_run_says_so_and_a_read_only_install_works(run, photo, tmp_path):
@@ -290,14 +304,16 @@ def test_config_and_flags_over_it(run, photo, encoding):
 def test_config_mistakes(run, photo, text, message):
     Path("c.toml").write_text(text)
     error = run("denoise noisy.png --config c.toml", status=2).err
-    assert "c.toml" in error and message in error
+    assert "c.toml" in error
+    assert message in error
 
 
 @pytest.mark.parametrize("preset", config.presets())
 def test_presets(run, photo, preset):
     run("degrade clean.png -o noisy.png --sigma", 14 if preset == "paper-elo" else 25)
     row = run(f"denoise noisy.png --config {preset} --reference clean.png --json").row
-    assert row["converged"] and row["psnr"] > row["input_psnr"] + 1
+    assert row["converged"]
+    assert row["psnr"] > row["input_psnr"] + 1
 
 
 def test_shell_completion():

@@ -27,14 +27,15 @@ def test_ranking_csv_failures_and_repeat_commands(run, photo):
     entries += " -m skimage-tv -m oriented-tv-stokes"
     outcome = run(f"compare noisy.png --reference clean.png {entries} --json --csv t.csv --figure f.png", status=1)
     *good, failed = outcome.rows
-    assert "order=3" in failed["error"] and [row["rank"] for row in good] == [1, 2, 3, 4]
-    assert good[0]["method"] == "oriented-tv-stokes" and [row["psnr"] for row in good] == sorted(
-        (row["psnr"] for row in good), reverse=True
-    )
+    assert "order=3" in failed["error"]
+    assert [row["rank"] for row in good] == [1, 2, 3, 4]
+    assert good[0]["method"] == "oriented-tv-stokes"
+    assert [row["psnr"] for row in good] == sorted((row["psnr"] for row in good), reverse=True)
     assert [row["label"] for row in csv.DictReader(io.StringIO(Path("t.csv").read_text()))] == [
         row["label"] for row in outcome.rows
     ]
-    assert Image.open("f.png").width > 1000 and {row["kind"] for row in good} == {"method", "baseline"}
+    assert Image.open("f.png").width > 1000
+    assert {row["kind"] for row in good} == {"method", "baseline"}
     for row in (row for row in good if row["kind"] == "method"):
         again = run("", *shlex.split(row["command"])[1:], "--reference", "clean.png", "--json").row
         assert (again["psnr"], again["solver"]) == (pytest.approx(row["psnr"], abs=1e-3), row["solver"])
@@ -53,7 +54,8 @@ def test_metrics_agree_with_scikit_image(run, astronaut, rng, dtype, factor):
     assert row["ssim"] == pytest.approx(
         metrics.structural_similarity(clean, other, data_range=peak, channel_axis=2), abs=1e-5
     )
-    assert (same["psnr"], same["ssim"]) == (None, 1) and "seconds" not in row
+    assert (same["psnr"], same["ssim"]) == (None, 1)
+    assert "seconds" not in row
 
 
 def test_sure_stands_in_for_a_reference(run, photo):
@@ -61,7 +63,8 @@ def test_sure_stands_in_for_a_reference(run, photo):
     assert "an estimate" in run(f"compare noisy.png {entries} --figure f.png").out
     estimated, true = (run(f"compare noisy.png {entries} --json {more}").rows for more in ("", "--reference clean.png"))
     assert [row["label"] for row in estimated][-2:] == [row["label"] for row in true][-2:]
-    assert estimated[0]["estimated_psnr"] == pytest.approx(true[0]["psnr"], abs=2.5) and "psnr" not in estimated[0]
+    assert estimated[0]["estimated_psnr"] == pytest.approx(true[0]["psnr"], abs=2.5)
+    assert "psnr" not in estimated[0]
 
 
 def test_sure_ranks_a_clipped_photograph(run, rng):
@@ -88,9 +91,11 @@ def test_sweep_and_saved_config(run, photo):
         "--save-config",
         "best.toml",
     ).rows
-    assert sorted(row["params"]["weight"] for row in rows) == [5, 15, 25, 35, 45] and Path("s.png").exists()
+    assert sorted(row["params"]["weight"] for row in rows) == [5, 15, 25, 35, 45]
+    assert Path("s.png").exists()
     again = run("denoise noisy.png --config best.toml --reference clean.png --json").row
-    assert again["params"] == rows[0]["params"] and again["psnr"] == rows[0]["psnr"]
+    assert again["params"] == rows[0]["params"]
+    assert again["psnr"] == rows[0]["psnr"]
 
 
 def test_a_folder_gives_rows_and_means(run, photo, astronaut):
@@ -99,20 +104,24 @@ def test_a_folder_gives_rows_and_means(run, photo, astronaut):
     Image.fromarray(astronaut[:64, :64].astype(np.uint8)).save("in/b.png")
     rows = run("compare in --add-noise 25 --seed 3 -m rof --baselines --json --report r.html").rows
     own = [row for row in rows if row["label"] == "rof"]
-    assert own[2]["mean"] and own[2]["psnr"] == pytest.approx((own[0]["psnr"] + own[1]["psnr"]) / 2)
-    assert len(rows) == 9 and all(row["psnr"] > row["input_psnr"] + 3 for row in rows[:6])
+    assert own[2]["mean"]
+    assert own[2]["psnr"] == pytest.approx((own[0]["psnr"] + own[1]["psnr"]) / 2)
+    assert len(rows) == 9
+    assert all(row["psnr"] > row["input_psnr"] + 3 for row in rows[:6])
 
 
 def test_fills_and_surfaces(run, photo):
     run("degrade clean.png -o a.png --scratches 0.05 --mask m.png")
     rows = run("compare a.png --mask m.png --reference clean.png --baselines --json --report r.html").rows
     share = np.asarray(Image.open("m.png")).mean() / 255
-    assert len(rows) == 7 and all(row["hole_psnr"] == pytest.approx(row["psnr"] + 10 * np.log10(share)) for row in rows)
+    assert len(rows) == 7
+    assert all(row["hole_psnr"] == pytest.approx(row["psnr"] + 10 * np.log10(share)) for row in rows)
     assert "--reference" in run("compare a.png --mask m.png", status=1).err
     np.save("dem.npy", 100 - 3 * np.hypot(*np.mgrid[-15:16, -15:16]))
     run("degrade dem.npy -o lines.geojson --contours 15")
     rows = run("compare lines.geojson --reference dem.npy --json --figure f.png --report r.html").rows
-    assert len(rows) == 3 and rows[0]["rmse"] <= rows[1]["rmse"] <= rows[2]["rmse"] < 3
+    assert len(rows) == 3
+    assert rows[0]["rmse"] <= rows[1]["rmse"] <= rows[2]["rmse"] < 3
 
 
 @pytest.mark.parametrize(
@@ -167,14 +176,17 @@ def test_the_report_in_a_browser(run, photo, tmp_path):
         assert "30%" in find("#cover")[0].value_of_css_property("clip-path")
         find("#stage")[0].send_keys("++" + Keys.RIGHT)
         left, right = (image.value_of_css_property("transform") for image in find("#stage img"))
-        assert left == right and left.startswith("matrix(3")
+        assert left == right
+        assert left.startswith("matrix(3")
         for descending in (False, True):
             find("th button")[2].send_keys(Keys.ENTER)
             scores = [float(cell.text) for cell in find("td:nth-child(3)")]
-            assert len(scores) == 4 and scores == sorted(scores, reverse=descending)
+            assert len(scores) == 4
+            assert scores == sorted(scores, reverse=descending)
         before = find("#right-image")[0].get_attribute("src")
         find("#kind")[0].send_keys("Level")
-        assert find("#right-image")[0].get_attribute("src") != before and len(find("svg")) == 2
+        assert find("#right-image")[0].get_attribute("src") != before
+        assert len(find("svg")) == 2
         browser.execute_cdp_cmd(
             "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
         )

@@ -41,10 +41,10 @@ def test_fits(run, kind):
         o.verify("exception")
         for k in (1, 2, 3):
             np.testing.assert_array_equal(o[k].data, a[k].data)
-        assert (o[1].header["CRVAL1"], o[1].header["BUNIT"]) == (83.5, "Jy") and np.isnan(o[1].data[3, 4]) == (
-            kind in ("f4", "scaled")
-        )
-        assert p["ERR"].data[9:].std() < 0.2 and np.array_equal(p["SCI"].data, a["SCI"].data, equal_nan=True)
+        assert (o[1].header["CRVAL1"], o[1].header["BUNIT"]) == (83.5, "Jy")
+        assert np.isnan(o[1].data[3, 4]) == (kind in ("f4", "scaled"))
+        assert p["ERR"].data[9:].std() < 0.2
+        assert np.array_equal(p["SCI"].data, a["SCI"].data, equal_nan=True)
 
 
 def test_mrc_and_a_stack_is_no_volume(run):
@@ -81,12 +81,14 @@ def test_netcdf(run, format):
     for more, stored in (("", "int16"), ("--dtype float32", "float32")):
         run(f"denoise a.nc --variable heat -o o.nc {SMOOTH} {more}")
         out = xarray.load_dataset("o.nc")
-        assert out.drop_vars("heat").identical(dataset.drop_vars("heat")) and out.heat.attrs == {"units": "K"}
+        assert out.drop_vars("heat").identical(dataset.drop_vars("heat"))
+        assert out.heat.attrs == {"units": "K"}
         assert out.heat.encoding["dtype"] == stored
         np.testing.assert_allclose(out.heat, 280 + 0 * heat, atol=0.3)
     run(f"denoise a.nc --variable heat -o o.tif {SAME}")
     with rasterio.open("o.tif") as file:
-        assert file.crs == "EPSG:4326" and file.xy(1, 2) == (1, 40.5)
+        assert file.crs == "EPSG:4326"
+        assert file.xy(1, 2) == (1, 40.5)
     np.testing.assert_allclose(gdal_values("o.tif")[0], heat, atol=0.01)
 
 
@@ -98,7 +100,8 @@ def test_a_map_keeps_its_place(run, output):
     for name in (output, "back.tif"):
         np.testing.assert_array_equal(gdal_values(name), gdal_values("a.tif"))
         with rasterio.open(name) as file:
-            assert file.transform == WHERE["transform"] and file.crs.to_epsg() == 25832
+            assert file.transform == WHERE["transform"]
+            assert file.crs.to_epsg() == 25832
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -120,20 +123,20 @@ def test_ome_zarr(run, version):
         group.create_array(name, data=values)
     run(f"denoise a.zarr -o o.zarr {SAME}")
     out = zarr.open_group("o.zarr")
-    assert (
-        dict(out.attrs) == said
-        and np.array_equal(out["s0"], data)
-        and np.array_equal(out["labels/cells"], data[0] > 90)
-    )
+    assert dict(out.attrs) == said
+    assert np.array_equal(out["s0"], data)
+    assert np.array_equal(out["labels/cells"], data[0] > 90)
     np.testing.assert_allclose(
         out["s1"][..., :13], data[..., :26].reshape(2, 4, 10, 2, 13, 2).mean(axis=(3, 5)), atol=0.5
     )
     run(f"denoise a.zarr -o o.tif {SAME}")
     with tifffile.TiffFile("o.tif") as file:
-        assert file.series[0].axes == "ZCYX" and file.imagej_metadata["spacing"] == 3
+        assert file.series[0].axes == "ZCYX"
+        assert file.imagej_metadata["spacing"] == 3
     run(f"denoise o.tif -o new.ome.zarr {SAME}")
     new = zarr.open_group("new.ome.zarr")
-    assert new.attrs["ome"]["multiscales"][0]["axes"] == axes and np.array_equal(new["0"], data)
+    assert new.attrs["ome"]["multiscales"][0]["axes"] == axes
+    assert np.array_equal(new["0"], data)
 
 
 def tags():
@@ -148,7 +151,8 @@ def test_heif(run, depth):
     pillow_heif.encode("RGB" + f";{depth}" * (depth > 8), (56, 40), pixels.tobytes(), "a.heic", quality=100, **tags())
     run(f"denoise a.heic -o o.heic {SAME}")
     before, after = (pillow_heif.open_heif(name, False, hdr_to_16bit=False) for name in ("a.heic", "o.heic"))
-    assert (after.info["bit_depth"], after.info["icc_profile"]) == (depth, ICC) and b"Maker" in after.info["exif"]
+    assert (after.info["bit_depth"], after.info["icc_profile"]) == (depth, ICC)
+    assert b"Maker" in after.info["exif"]
     np.testing.assert_allclose(after, before, atol=2**depth / 60)
 
 
@@ -158,7 +162,9 @@ def test_avif(run, alpha):
     Image.fromarray(np.uint8(255 * pixels + 1)).save("a.avif", quality=100, **tags())
     run(f"denoise a.avif -o o.avif {SAME}")
     before, after = (ImageOps.exif_transpose(Image.open(name)) for name in ("a.avif", "o.avif"))
-    assert after.size == (40, 56) and after.info["icc_profile"] == ICC and after.getexif()[271] == "Maker"
+    assert after.size == (40, 56)
+    assert after.info["icc_profile"] == ICC
+    assert after.getexif()[271] == "Maker"
     np.testing.assert_allclose(after, np.asarray(before, float), atol=4)
     deep = np.uint16(1000 * pixels + 9)
     tifffile.imwrite("b.tif", deep, photometric="rgb", bitspersample=10, iccprofile=ICC, extrasamples=[2] * alpha)
@@ -171,4 +177,5 @@ def test_avif(run, alpha):
 def test_a_raw_file_is_refused_with_advice(run):
     tifffile.imwrite("a.NEF", speckled(9))
     error = run("denoise a.NEF -o o.tif", status=1).err
-    assert "--bayer" in error and "linear TIFF" in error
+    assert "--bayer" in error
+    assert "linear TIFF" in error

@@ -46,9 +46,12 @@ def test_a_still_image_stays_apart_from_the_animation(run):
     still.save("a.png", save_all=True, append_images=frames, default_image=True, duration=[40, 70])
     run(f"denoise a.png -o o.png {SAME}")
     with Image.open("o.png") as image:
-        assert image.default_image and image.n_frames == 3 and np.array_equal(image, still)
+        assert image.default_image
+        assert image.n_frames == 3
+        assert np.array_equal(image, still)
         image.seek(2)
-        assert image.info["duration"] == 70 and np.array_equal(image.convert("RGB"), frames[1])
+        assert image.info["duration"] == 70
+        assert np.array_equal(image.convert("RGB"), frames[1])
 
 
 def test_sound_files_are_not_called_damaged(run):
@@ -58,7 +61,8 @@ def test_sound_files_are_not_called_damaged(run):
     Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(COLOUR * np.uint16(99)))
     for name, cause in (("a.jpg", "12-bit"), ("a.bmp", "bitfields"), ("a.jp2", "16-bit colour")):
         error = run(f"denoise {name} -o o.tif", status=1).err
-        assert cause in error and "damaged" not in error
+        assert cause in error
+        assert "damaged" not in error
 
 
 @pytest.mark.parametrize("suffix", ["jp2", "j2k", "tga", "pcx", "sgi", "qoi", "dds", "pfm"])

@@ -49,7 +49,8 @@ def test_maps(run, dtype, bands, scale, gaps, angle, interleave, tiled):
         assert not convert(run, "a.tif", "o.tif", *more)
         np.testing.assert_allclose(gdal_values("o.tif"), wanted, rtol=1e-5, atol=1e-4)
         with rasterio.open("o.tif") as file:
-            assert file.transform.almost_equals(transform) and file.crs == WHERE["crs"]
+            assert file.transform.almost_equals(transform)
+            assert file.crs == WHERE["crs"]
     last = interleave == "pixel" and bands > 1
     for output, read in (("o.nii", voxels), ("o.npy", np.load), ("o.zarr", zarr_values)):
         said, found = convert(run, "a.tif", output, *way), read(output)
@@ -140,6 +141,9 @@ def test_a_zarr_fill_value_marks_gaps(run, version):
     zarr.create_array("a.zarr", data=values, chunks=(8, 8), fill_value=-1, zarr_format=version, **shards)
     run("denoise a.zarr -o o.zarr -m rof -p weight=20")
     out = zarr.open_array("o.zarr")
-    assert out.fill_value == -1 and np.array_equal(out[...], values) and out.shards == shards.get("shards")
+    assert out.fill_value == -1
+    assert np.array_equal(out[...], values)
+    assert out.shards == shards.get("shards")
     run("denoise a.zarr -o o.tif -m rof -p weight=20")
-    assert np.isnan(gdal_values("o.tif")).sum() == 25 and not list(Path().glob(".*"))
+    assert np.isnan(gdal_values("o.tif")).sum() == 25
+    assert not list(Path().glob(".*"))

@@ -45,7 +45,8 @@ def check_each_block(run, line, output):
     for limit in (min(100, size // 4), size // 2, size - 20):
         with room_for(limit):
             error = run(line, status=1).err
-        assert f"cannot write {output}" in error and "no room" in error, (limit, error)
+        assert f"cannot write {output}" in error, (limit, error)
+        assert "no room" in error, (limit, error)
         assert {path: content for path, content in contents().items() if path in before} == before, limit
         assert "zarr" in output or contents().keys() == before.keys(), limit  # a draft stays, to be resumed
 

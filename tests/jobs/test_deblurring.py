@@ -11,17 +11,19 @@ def test_files_tiles_and_comparisons(run):
     Image.fromarray(data.astronaut()[:280, 100:400]).save("clean.png")
     run("degrade clean.png -o a.png --blur motion:7,20 --sigma 2")
     row = run("deblur a.png --psf motion:7,20 --psf-out psf.tif --reference clean.png --json --log log.csv").row
-    assert row["output"] == "a.deblurred.png" and row["psnr"] > row["input_psnr"] + 3
+    assert row["output"] == "a.deblurred.png"
+    assert row["psnr"] > row["input_psnr"] + 3
     tiled = run("deblur a.png --psf psf.tif -o t.png --memory 12MB --json").row
-    assert (
-        tiled["tiles"] > 1 and tiled["params"]["psf"] == "psf.tif" and abs(tifffile.imread("psf.tif").sum() - 1) < 1e-5
-    )
+    assert tiled["tiles"] > 1
+    assert tiled["params"]["psf"] == "psf.tif"
+    assert abs(tifffile.imread("psf.tif").sum() - 1) < 1e-5
     assert rms(Image.open("t.png"), np.asarray(Image.open("a.deblurred.png"))) < 1
     assert "overwrite" in run("deblur a.png --psf psf.tif -o psf.tif", status=2).err
     assert "not a blur" in run("deblur a.png --psf gauss:2", status=2).err
     Image.fromarray(data.camera()[100:180, 200:280]).save("small.png")
     rows = run("compare small.png --psf gaussian:1.5 --add-noise 2 --json").rows
-    assert rows[0]["kind"] == "method" and {"skimage-wiener", "richardson-lucy"} <= {row["method"] for row in rows}
+    assert rows[0]["kind"] == "method"
+    assert {"skimage-wiener", "richardson-lucy"} <= {row["method"] for row in rows}
     for command in rows[0]["command"].split(" && "):
         run(command.removeprefix("tvrestore "))
 

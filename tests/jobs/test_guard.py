@@ -61,7 +61,8 @@ def test_an_array_may_be_replaced_or_join_a_group(run, stores):
     run("denoise img.zarr/0 -o img.zarr/1 -m rof -p weight=0")
     assert np.array_equal(zarr.load("img.zarr/1"), zarr.load("img.zarr/0"))
     run("denoise img.zarr/0 --in-place -m rof -p weight=9")
-    assert zarr.load("img.zarr/0").std() < 0.1 and zarr.open_group("img.zarr").attrs["name"] == "cells"
+    assert zarr.load("img.zarr/0").std() < 0.1
+    assert zarr.open_group("img.zarr").attrs["name"] == "cells"
 
 
 def test_a_draft_does_not_replace_a_group_that_took_its_name(run, stores, monkeypatch):

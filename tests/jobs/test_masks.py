@@ -36,9 +36,11 @@ def test_labels(run, palette, way):
     run(f"inpaint a.tif -o o.tif --labels --inner-only {way}")
     with rasterio.open("o.tif") as file:
         found = file.read(1)
-        assert (file.count, file.nodata) == (1, 0) and (not palette or file.colormap(1)[17][:3] == PALETTE[17])
+        assert (file.count, file.nodata) == (1, 0)
+        assert not palette or file.colormap(1)[17][:3] == PALETTE[17]
     nearest = codes[*ndimage.distance_transform_edt(codes == 0, return_distances=False, return_indices=True)]
-    assert np.array_equal(found[~SPOTS], codes[~SPOTS]) and set(found[SPOTS]) <= {3, 17, 40, 200}
+    assert np.array_equal(found[~SPOTS], codes[~SPOTS])
+    assert set(found[SPOTS]) <= {3, 17, 40, 200}
     assert np.sum((found != COVER)[SPOTS]) <= np.sum((nearest != COVER)[SPOTS])
 
 
@@ -50,14 +52,16 @@ def test_labels_keep_a_picture_palette(run, suffix):
     Image.fromarray(SPOTS).save("m.png")
     run(f"inpaint a.{suffix} --mask m.png --labels -o o.{suffix}")
     out = Image.open(f"o.{suffix}")
-    assert out.getpalette() == image.getpalette() and np.mean(np.asarray(out) != COVER) < 0.01
+    assert out.getpalette() == image.getpalette()
+    assert np.mean(np.asarray(out) != COVER) < 0.01
 
 
 def test_a_palette_map_is_filled_in_colour(run):
     save_cover(np.where(SPOTS | (X < 5), 0, COVER), True)
     run("inpaint a.tif -o o.tif --inner-only")
     with rasterio.open("o.tif") as file:
-        assert np.array_equal(file.dataset_mask() == 0, X < 5) and file.read()[:, SPOTS].any(axis=0).all()
+        assert np.array_equal(file.dataset_mask() == 0, X < 5)
+        assert file.read()[:, SPOTS].any(axis=0).all()
 
 
 def test_soft_and_uneven_masks(run):
@@ -66,7 +70,8 @@ def test_soft_and_uneven_masks(run):
     Image.fromarray(np.uint8(SPOTS * np.where(X < 70, 1, 255))).save("uneven.png")
     assert "--grow" in run("inpaint a.png --mask soft.png -q").err
     outcome = run("inpaint a.png --mask uneven.png -q --json")
-    assert outcome.row["hole"] == pytest.approx(SPOTS.mean()) and not outcome.err
+    assert outcome.row["hole"] == pytest.approx(SPOTS.mean())
+    assert not outcome.err
     assert "--mask soft.png" in run("inpaint a.png soft.png", status=2).err
 
 
@@ -75,7 +80,8 @@ def test_a_value_picks_only_its_own_cells(run, dtype, marker, colour):
     tifffile.imwrite("a.tif", given := np.where(SPOTS, marker, HILL).astype(dtype))
     run(f"inpaint a.tif -o o.tif --mask-color {colour}")
     found = tifffile.imread("o.tif")
-    assert np.array_equal(found[~SPOTS], given[~SPOTS]) and np.abs(found - HILL).max() < (0.5 if dtype == "f4" else 2)
+    assert np.array_equal(found[~SPOTS], given[~SPOTS])
+    assert np.abs(found - HILL).max() < (0.5 if dtype == "f4" else 2)
 
 
 @pytest.mark.parametrize("command", ["denoise", "inpaint --mask m.png"])
@@ -86,7 +92,8 @@ def test_hidden_colours_have_no_say(run, rng, command):
         Image.fromarray(np.dstack([np.where(seen, shown, hidden), 255 * seen]).astype("u1")).save(f"{k}.png")
         run(f"{command} {k}.png -o o{k}.png")
     a, b = (np.asarray(Image.open(f"o{k}.png")) * seen for k in (0, 1))
-    assert np.array_equal(a, b) and np.array_equal(a[..., 3:], 255 * seen)
+    assert np.array_equal(a, b)
+    assert np.array_equal(a[..., 3:], 255 * seen)
 
 
 def test_an_ascii_grid(run):
@@ -94,7 +101,8 @@ def test_an_ascii_grid(run):
     np.savetxt("a.asc", np.where(SPOTS, -1, HILL), "%.3f", header=header, comments="")
     run("inpaint a.asc -o o.tif")
     with rasterio.open("o.tif") as file:
-        assert tuple(file.bounds) == (1000, 2000, 2400, 3200) and np.abs(file.read(1) - HILL).max() < 0.5
+        assert tuple(file.bounds) == (1000, 2000, 2400, 3200)
+        assert np.abs(file.read(1) - HILL).max() < 0.5
     Path("a.asc").write_text(Path("a.asc").read_text()[:-900])
     assert "truncated" in run("inpaint a.asc", status=1).err
 
@@ -123,8 +131,11 @@ def test_a_wide_hole_is_solved_once(run, monkeypatch, memory):
         Filler, "apply", lambda self, image, marks, run: sizes.append(marks.sum()) or apply(self, image, marks, run)
     )
     outcome = run(f"inpaint a.npy -o o.npy -m biharmonic --memory {memory} --json -q")
-    assert outcome.row["tiles"] > 3 and sum(sizes) < 1.5 * hole.sum() and not outcome.err
-    assert rms((np.load("o.npy") - truth)[hole]) < 0.3 and np.abs(np.diff(np.load("o.npy") - truth)).max() < 0.1
+    assert outcome.row["tiles"] > 3
+    assert sum(sizes) < 1.5 * hole.sum()
+    assert not outcome.err
+    assert rms((np.load("o.npy") - truth)[hole]) < 0.3
+    assert np.abs(np.diff(np.load("o.npy") - truth)).max() < 0.1
 
 
 def test_a_wide_hole_in_texture_names_patch_match(run):

@@ -24,7 +24,8 @@ def test_dialects_keep_everything_else_as_typed(run, encoding, delimiter, cell):
     Path("a.csv").write_bytes("\r\n".join(lines).encode(encoding))
     run("denoise a.csv -m rof -p weight=2 --column température")
     written = Path("a.denoised.csv").read_bytes().decode(encoding).split("\r\n")
-    assert written[:3] == lines[:3] and written[12] == lines[12]
+    assert written[:3] == lines[:3]
+    assert written[12] == lines[12]
     body = written[3:12] + written[13:-1]
     assert all(new[:4] == old[:4] and new[-10:] == old[-10:] for new, old in zip(body, rows, strict=True))
     assert all(("," in line[4:-10]) == (cell != "{}") for line in body)
@@ -40,8 +41,11 @@ def test_default_columns_gaps_and_knots(run, rng):
     Path("a.csv").write_text("t,y\n" + "".join(f"{a},{b}\n" for a, b in zip(t, cells)))
     outcome = run("denoise a.csv -o b.csv -m gradient-fit --json")
     table = np.genfromtxt("b.csv", delimiter=",", skip_header=1)
-    assert "column y" in outcome.err and (table[:, 0] == t).all() and np.isnan(table[50, 1])
-    assert rms(np.delete(table[:, 1] - clean, 50)) < 0.7 and min(abs(k - 120) for k in outcome.row["knots"]) <= 2
+    assert "column y" in outcome.err
+    assert (table[:, 0] == t).all()
+    assert np.isnan(table[50, 1])
+    assert rms(np.delete(table[:, 1] - clean, 50)) < 0.7
+    assert min(abs(k - 120) for k in outcome.row["knots"]) <= 2
 
 
 @pytest.mark.parametrize(

@@ -188,7 +188,8 @@ def test_taut_string_meets_the_optimality_conditions(values, weight):
     f = np.array(values, float)
     u = taut_string(f, weight)
     p = np.cumsum(u - f)
-    assert abs(p[-1]) < 1e-9 and np.abs(p).max() <= weight + 1e-9
+    assert abs(p[-1]) < 1e-9
+    assert np.abs(p).max() <= weight + 1e-9
     np.testing.assert_allclose(p[:-1] * np.diff(u), weight * np.abs(np.diff(u)), atol=1e-8)
 
 
@@ -199,7 +200,8 @@ def test_windows_are_disjoint_and_hold_the_grown_mask(margin, seed):
     np.testing.assert_array_equal(grown, ndimage.maximum_filter(mask, 2 * margin + 1))
     for box in regions.windows(mask, margin, small=1):
         covered[box] += 1
-    assert covered.max() <= 1 and covered[grown].all()
+    assert covered.max() <= 1
+    assert covered[grown].all()
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="the instruction names are x86's")

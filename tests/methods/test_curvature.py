@@ -97,7 +97,8 @@ def test_solvers_reach_the_same_solution(task, method, params, rng):
 def test_a_broken_bar(method):
     result = tvrestore.inpaint(255.0 * (abs(Y - 31.5) < 4), (abs(Y - 31.5) < 18) & (abs(X - 31.5) < 10), method)
     middle = result.image[30:34, 28:36]
-    assert result.converged and (middle.max() < 30 if method == "tv" else middle.min() > 220)
+    assert result.converged
+    assert middle.max() < 30 if method == "tv" else middle.min() > 220
     assert result.image[:22].max() < 30
 
 
@@ -105,7 +106,8 @@ def test_elastica_draws_an_arc_where_tv_draws_a_chord():
     disc, hole = np.hypot(Y - 36, X - 31.5) < 22, (abs(Y - 16.5) < 9) & (abs(X - 31.5) < 15)
     cap = disc & (Y < 19)
     filled = {m: np.mean(tvrestore.inpaint(255.0 * disc, hole, m).image[cap] > 127) for m in ("tv", "elastica")}
-    assert filled["tv"] < 0.1 and filled["elastica"] > 0.6
+    assert filled["tv"] < 0.1
+    assert filled["elastica"] > 0.6
 
 
 def test_mean_curvature_keeps_corners_and_contrast(rng):
@@ -138,7 +140,8 @@ def test_a_step_that_blows_up_is_damped_and_retried(rng):
         return level.smooth(image, None, 8 * damping) * (np.nan if damping > 0.6 else 1)
 
     image = nonlinear_multigrid.iterate(level, reckless, level.data, level.data, run, Stop(1e-4, 2000))
-    assert run.converged and np.isfinite(image).all()
+    assert run.converged
+    assert np.isfinite(image).all()
 
 
 def test_a_sharp_model_reaches_a_tight_tolerance_at_the_border_too(camera, rng):

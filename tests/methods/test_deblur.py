@@ -40,7 +40,8 @@ def test_a_point_comes_back_where_it_was(method, rng):
     image = rng.normal(1, 0.01, (32, 30))
     image[14:17, 8:12] += 90 * SKEW  # its centre, (1, 2), lies on the point
     restored = tvrestore.deblur(image, SKEW, method).image
-    assert np.unravel_index(restored.argmax(), image.shape) == (15, 10) and restored.max() > 60
+    assert np.unravel_index(restored.argmax(), image.shape) == (15, 10)
+    assert restored.max() > 60
 
 
 @pytest.mark.parametrize("model", ["tv", "llt", "wiener", "poisson", "colour", "gaps"])
@@ -109,7 +110,8 @@ def test_clipped_highlights_do_not_ring(rng):
     f = rng.normal(ndimage.gaussian_filter(scene, 2), 1).clip(0, 255).astype("u1")
     around = ~ndimage.binary_dilation(f == 255, iterations=1)
     image = tvrestore.deblur(f, "gaussian:2").image
-    assert image.min() > 52 and rms(image[around], 60) < rms(f[around], 60)
+    assert image.min() > 52
+    assert rms(image[around], 60) < rms(f[around], 60)
 
 
 def test_photon_counts_in_a_volume(rng):
@@ -122,7 +124,8 @@ def test_photon_counts_in_a_volume(rng):
         rms(restoration.richardson_lucy(np.pad(counts * 1.0, 8, "edge"), psf, n, clip=False)[8:-8, 8:-8, 8:-8], scene)
         for n in (15, 40, 100)
     )
-    assert image.min() >= 0 and rms(image, scene) < peer
+    assert image.min() >= 0
+    assert rms(image, scene) < peer
 
 
 def test_a_blur_is_estimated_and_a_sharp_image_is_left(rng):
@@ -132,7 +135,8 @@ def test_a_blur_is_estimated_and_a_sharp_image_is_left(rng):
     _, (narrow, wide), degrees = psfs.parse(
         tvrestore.deblur(shot(data.coins() * 1.0, "gaussian:1,2.5@30", 1, rng)[0]).params["psf"]
     )
-    assert wide > 1.4 * narrow and abs(degrees - 30) < 15
+    assert wide > 1.4 * narrow
+    assert abs(degrees - 30) < 15
     for sharp in (clean, data.astronaut(), data.coffee(), data.chelsea()):
         assert psnr(tvrestore.deblur(sharp).image, sharp) > 35
 

@@ -164,7 +164,8 @@ def test_gradient_fit_gives_the_exact_spline_and_its_knots(order, alpha):
     bends = np.diff(np.eye(60), order, axis=0)
     expected = minimiser(fit(u, f) + alpha * cp.sum_squares(cp.diff(u - f)) / 2 + 80 * cp.norm1(bends @ u), u)
     result = tvrestore.denoise(f, "gradient-fit", weight=80, alpha=alpha, order=order)
-    assert result.solver == "banded" and result.converged
+    assert result.solver == "banded"
+    assert result.converged
     assert np.abs(result.image - expected).max() < 5e-3
     assert result.details["knots"] == (np.flatnonzero(np.abs(bends @ result.image) > 1e-7) + order // 2).tolist()
     assert 0 < len(result.details["knots"]) < 30
@@ -216,7 +217,8 @@ def test_slow_solvers_approach_the_same_result(method, solver, params):
     f = noisy((10, 11))
     best = tvrestore.denoise(f, method, **params, **TIGHT).image
     loose, tight = (tvrestore.denoise(f, method, solver=solver, tol=tol, **params) for tol in (1e-2, 5e-4))
-    assert loose.converged and tight.converged
+    assert loose.converged
+    assert tight.converged
     assert rms(tight.image, best) < min(0.5, rms(loose.image, best) / 3)
 
 
@@ -227,13 +229,15 @@ def test_alternating_does_not_beat_the_joint_minimum():
         r.energy
         for r in tvrestore.denoise(noisy((10, 11)), "coupled-tv-stokes", solver="alternating", **params).history
     ]
-    assert energies[0] > energies[-1] and joint * (1 - 1e-5) <= energies[-1] < 1.2 * joint
+    assert energies[0] > energies[-1]
+    assert joint * (1 - 1e-5) <= energies[-1] < 1.2 * joint
 
 
 def test_discrepancy_rule_leaves_a_residual_of_sigma(camera, rng):
     f = camera + rng.normal(0, 20, camera.shape)
     result = tvrestore.denoise(f, "tv-stokes", sigma=20, rule="discrepancy")
-    assert result.converged and rms(result.image, f) == pytest.approx(20, rel=5e-3)
+    assert result.converged
+    assert rms(result.image, f) == pytest.approx(20, rel=5e-3)
     np.testing.assert_allclose(tvrestore.denoise(f, "tv-stokes", **result.params).image, result.image, atol=1e-3)
 
 
@@ -261,7 +265,8 @@ def test_non_convex_gradients(shape, rng):
 )
 def test_non_convex_methods_lower_their_energy(method, step):
     energies = [r.energy for r in tvrestore.denoise(noisy((40, 40)), method).history if r.step == step]
-    assert energies[-1] < energies[0] and (np.diff(energies) <= 0).all()
+    assert energies[-1] < energies[0]
+    assert (np.diff(energies) <= 0).all()
 
 
 def test_a_missing_dimension_names_a_method_that_has_it():

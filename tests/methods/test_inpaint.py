@@ -140,7 +140,9 @@ def test_exemplar_continues_bricks():
 def test_cahn_hilliard_joins_a_stripe():
     stripe, hole = 255.0 * box((64, 64), slice(27, 37)), box((64, 64), slice(12, 52), slice(24, 40))
     image = tvrestore.inpaint(stripe, hole, "cahn-hilliard").image
-    assert image[30:34].min() > 200 and image[:22].max() < 50 and image[42:].max() < 50
+    assert image[30:34].min() > 200
+    assert image[:22].max() < 50
+    assert image[42:].max() < 50
 
 
 @pytest.mark.parametrize("kind", [(0.08, 0, 0, 0), (0, 0, 0, 0.8)])
@@ -163,7 +165,8 @@ def test_gaps_per_band_and_gaps_outside_the_mask(rng):
     gappy[20:25, 20:25, 0] = gappy[26:40, 22:30, 2] = np.nan
     np.testing.assert_allclose(tvrestore.inpaint(gappy).image, bands, atol=0.2)
     image = tvrestore.inpaint(gappy, box((60, 60), slice(20, 25), slice(20, 25))).image
-    assert np.isnan(image[26:40, 22:30, 2]).all() and np.nanmax(np.abs(image - bands)) < 0.5
+    assert np.isnan(image[26:40, 22:30, 2]).all()
+    assert np.nanmax(np.abs(image - bands)) < 0.5
 
 
 @pytest.fixture
@@ -177,7 +180,8 @@ def scratched(run, astronaut):
 @pytest.mark.parametrize("shares", [(0.01, 0, 0, 0), (0, 0.03, 0, 0), (0, 0, 0.05, 0)])
 def test_damage_covers_the_share_asked_for(shares):
     found = [damage.holes((1500, 2000), np.random.default_rng(seed), *shares).mean() for seed in range(12)]
-    assert sum(shares) <= min(found) and max(found) < 1.15 * sum(shares)
+    assert sum(shares) <= min(found)
+    assert max(found) < 1.15 * sum(shares)
 
 
 def same_as_expected(name):

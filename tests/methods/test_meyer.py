@@ -40,7 +40,8 @@ def test_the_residual_is_the_input_less_the_output(run, astronaut, way):
     Image.fromarray(astronaut.astype("u1")).save("a.png")
     run(f"denoise a.png -o o.png -m rof -p weight=9 --residual r.tif {way}")
     removed = astronaut - np.asarray(Image.open("o.png"))
-    assert removed.std() > 1 and np.array_equal(tifffile.imread("r.tif"), removed)
+    assert removed.std() > 1
+    assert np.array_equal(tifffile.imread("r.tif"), removed)
     run(f"denoise a.png -o o.png -m rof -p weight=9 --residual r.png {way}")
     np.testing.assert_array_equal(Image.open("r.png"), removed + 128)
     assert "overwrite" in run("denoise a.png --residual a.png", status=2).err

@@ -144,7 +144,8 @@ def jacksboro():
 @pytest.mark.parametrize(("interval", "allowed"), [(50, 8.5), (100, 23.0)])
 def test_jacksboro_from_contours(jacksboro, interval, allowed):
     result = tvrestore.reconstruct(jacksboro.shape, contours=damage.contours(jacksboro, interval, 0.5))
-    assert result.converged and rms(result.image, jacksboro) < allowed
+    assert result.converged
+    assert rms(result.image, jacksboro) < allowed
     slopes = [np.hypot(*np.gradient(surface)) for surface in (result.image, jacksboro)]
     assert np.mean(slopes[0][slopes[1] > 10] < 2) < 0.06  # terraces are flats; a bare thin plate has 18%
 
@@ -202,8 +203,12 @@ def test_gdal_finds_the_surface_in_place(run, site, name):
         *(["--field", "hoehe"] if name != "lines.geojson" else []),
     ).row
     values, transform, crs = read_raster("out.tif")
-    assert transform.almost_equals(UTM) and crs == "EPSG:32633" and values.dtype == np.float32
-    assert row["rmse"] == pytest.approx(rms(values, HILL), abs=1e-3) and row["rmse"] < 2 and row["misfit"] < 0.2
+    assert transform.almost_equals(UTM)
+    assert crs == "EPSG:32633"
+    assert values.dtype == np.float32
+    assert row["rmse"] == pytest.approx(rms(values, HILL), abs=1e-3)
+    assert row["rmse"] < 2
+    assert row["misfit"] < 0.2
 
 
 @pytest.mark.parametrize(
@@ -222,11 +227,9 @@ def test_like_has_no_half_cell_shift(run, transform, tags, rng):
     run("reconstruct p.csv --like like.tif -o out.tif")
     values, found, crs = read_raster("out.tif")
     x, y = transform * tuple(np.indices(HILL.shape)[::-1] + 0.5)
-    assert (
-        found.almost_equals(transform)
-        and crs == "EPSG:32633"
-        and np.abs(values - (x - 5e5) + 2 * (y - 6e6)).max() < 0.01
-    )
+    assert found.almost_equals(transform)
+    assert crs == "EPSG:32633"
+    assert np.abs(values - (x - 5e5) + 2 * (y - 6e6)).max() < 0.01
 
 
 def test_inputs_are_reprojected_and_degrees_are_unequal(run, site):
@@ -266,7 +269,8 @@ def test_polygons_and_spot_heights(run):
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": shapes}))
     assert "1 feature(s) have no height" in run("reconstruct a.geojson --cell 1 -o out.npy").err
     surface = np.load("out.npy")
-    assert surface[10, 20] == pytest.approx(30, abs=0.5) and np.abs(surface[-1] - 10).max() < 0.5
+    assert surface[10, 20] == pytest.approx(30, abs=0.5)
+    assert np.abs(surface[-1] - 10).max() < 0.5
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [*shapes, {"type": "feature"}]}))
     assert "1 feature(s) are malformed" in run("reconstruct a.geojson --cell 1 -o out.npy").err
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": shapes[:1]}))
@@ -280,7 +284,9 @@ def test_rasters_with_gaps_or_a_mask(run, site, rng):
     run("reconstruct gaps.tif -o a.tif")
     run("reconstruct dem.tif --mask mask.png -o b.tif")
     values, transform, _ = read_raster("a.tif")
-    assert transform == UTM and rms(values, HILL) < 0.5 and (values == read_raster("b.tif")[0]).all()
+    assert transform == UTM
+    assert rms(values, HILL) < 0.5
+    assert (values == read_raster("b.tif")[0]).all()
 
 
 def test_png_mesh_preview_and_maps(run, site):
@@ -289,10 +295,10 @@ def test_png_mesh_preview_and_maps(run, site):
     with Image.open("out.png") as image:
         assert rms(np.asarray(image) * float(image.text["scale"]) + row["offset"], HILL) < 0.5
     header, _, body = Path("a.ply").read_bytes().partition(b"end_header\n")
-    assert b"element face 5922" in header and struct.unpack_from("<3d", body) == pytest.approx(
-        (500_005, 5_999_995, HILL[0, 0]), abs=2
-    )
-    assert Path("a.obj").read_text().count("v ") == np.load("auto.npy").size and Image.open("p.png").width > 500
+    assert b"element face 5922" in header
+    assert struct.unpack_from("<3d", body) == pytest.approx((500_005, 5_999_995, HILL[0, 0]), abs=2)
+    assert Path("a.obj").read_text().count("v ") == np.load("auto.npy").size
+    assert Image.open("p.png").width > 500
     np.save("g.npy", np.full(HILL.shape, 2.0))
     for value, name in (("g.npy", "a"), (2, "b")):
         run(f"reconstruct lines.geojson --like dem.tif -m vector-matching -p g={value} -o {name}.npy")

@@ -45,7 +45,8 @@ def test_the_search_finds_a_copy_and_the_vote_averages(rng):
     usable[:10, :12], sources, costs = True, np.full(336, -1), np.zeros(336, np.float32)
     sources[targets] = 0
     patch_match.search(image.ravel(), 28, 2, 3, usable.ravel(), targets, sources, costs, 14, 6, 1)
-    assert np.array_equal(sources[targets], targets - 14) and not costs.any()
+    assert np.array_equal(sources[targets], targets - 14)
+    assert not costs.any()
     sums, weights = np.zeros((336, 2)), np.zeros(336)
     patch_match.vote(image.reshape(-1, 2), 28, 3, np.ones(336, bool), targets, sources, rng.random(120), sums, weights)
     np.testing.assert_allclose(
@@ -59,7 +60,8 @@ def test_the_default_helps_texture_and_spares_smooth_data(rng, shares):
     terrain = get_sample_data("jacksboro_fault_dem.npz")["elevation"][:160, :160]
     for clean, most in ((data.brick()[:160, :160], 0.95), (terrain, 1.02), (np.hypot(*np.mgrid[9:169, :160]), 1.02)):
         ours, smooth = (tvrestore.inpaint(clean, hole, method).image for method in (None, "oriented-biharmonic"))
-        assert rms(ours, clean) < most * rms(smooth, clean) and np.array_equal(ours[~hole], clean[~hole])
+        assert rms(ours, clean) < most * rms(smooth, clean)
+        assert np.array_equal(ours[~hole], clean[~hole])
     assert tvrestore.inpaint(terrain, hole, window=2).method == "oriented-biharmonic"
 
 
@@ -70,7 +72,8 @@ def test_patch_match_continues_bricks_and_repeats(rng):
     assert rms((tvrestore.inpaint(wall, hole, "patch-match").image - wall)[hole]) < 8
     grass = data.grass()[:200, :220] * 1.0
     fills = [tvrestore.inpaint(grass, hole, "patch-match", seed=seed).image for seed in (1, 1, 2)]
-    assert np.array_equal(fills[0], fills[1]) and not np.array_equal(fills[0], fills[2])
+    assert np.array_equal(fills[0], fills[1])
+    assert not np.array_equal(fills[0], fills[2])
     assert 0.7 < np.mean(np.diff(fills[0])[hole[:, 1:]] ** 2) / np.mean(np.diff(grass)[hole[:, 1:]] ** 2) < 1.3
 
 
@@ -93,10 +96,13 @@ def test_a_bar_is_joined_across_a_wider_gap(slope):
     y, x = np.mgrid[:60, :70]
     bar, hole = 40 + 160.0 * (abs(y - 30 - slope * (x - 35)) < 4), (abs(y - 30) < 18) & (abs(x - 35) < 9)
     lines = tvrestore.inpaint(bar, hole, "level-lines").image
-    assert np.mean(abs(lines - bar)[hole] > 1) < 0.02 + 0.05 * slope and set(lines.round().flat) == {40, 200}
+    assert np.mean(abs(lines - bar)[hole] > 1) < 0.02 + 0.05 * slope
+    assert set(lines.round().flat) == {40, 200}
     joint = tvrestore.inpaint(bar, hole, "joint-interpolation")
     energies = [record.energy for record in joint.history]
-    assert joint.image[30, 35] > 170 and psnr(joint.image, bar) > 25 and energies[-1] < energies[0]
+    assert joint.image[30, 35] > 170
+    assert psnr(joint.image, bar) > 25
+    assert energies[-1] < energies[0]
     assert (np.diff(energies) <= 0).all()
 
 

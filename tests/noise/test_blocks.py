@@ -33,7 +33,8 @@ def test_only_a_block_with_a_missing_value_is_spoiled(bad, rng):
     image = rng.normal(size=(8, 24))
     image[3, 12] = bad
     found = blocks.powers(image, blocks.corners(image.shape, 8, 8), blocks.averaging([np.ones((8, 8), bool)] * 7))
-    assert not np.isfinite(found[1]).any() and np.isfinite(found[::2]).all()
+    assert not np.isfinite(found[1]).any()
+    assert np.isfinite(found[::2]).all()
 
 
 @given(shapes, st.integers(1, 8), st.integers(1, 9))

@@ -54,7 +54,8 @@ def test_white_noise_on_a_small_drawing_is_not_taken_for_a_cameras(side, rng):
     drawing = np.pad(np.full((16, 16), 120.0), side // 2 - 8)
     for _ in range(30):
         result = tvrestore.denoise(drawing + rng.normal(0, 10, drawing.shape), "rof")
-        assert result.details["noise"] == "gaussian" and result.sigma == pytest.approx(10, rel=0.15)
+        assert result.details["noise"] == "gaussian"
+        assert result.sigma == pytest.approx(10, rel=0.15)
 
 
 def test_a_named_kind_or_level_is_obeyed(clean):
@@ -79,18 +80,21 @@ def test_clipped_noise_leaves_black_black(rng):
     result = tvrestore.denoise(noisy)
     assert (result.params["black"], result.params["white"]) == (0, 255)
     for level in (4, 251):
-        assert abs(noisy[clean == level].mean() - level) > 7 and abs(result.image[clean == level].mean() - level) < 3
+        assert abs(noisy[clean == level].mean() - level) > 7
+        assert abs(result.image[clean == level].mean() - level) < 3
 
 
 def test_the_command_simulates_finds_and_tiles_camera_noise(run, clean):
     Image.fromarray(clean.astype(np.uint8)).save("clean.png")
     run("degrade clean.png -o noisy.png --noise camera --jpeg 90")
     whole = run("denoise noisy.png -o whole.png --reference clean.png --json").row
-    assert whole["noise"] == "measured" and whole["psnr"] > whole["input_psnr"] + 3
+    assert whole["noise"] == "measured"
+    assert whole["psnr"] > whole["input_psnr"] + 3
     assert "grains" in run("denoise noisy.png -o whole.png").out
     assert run("denoise noisy.png -o tiled.png --memory 8MB --json").row["tiles"] > 1
     tiled, whole = (np.asarray(Image.open(name), float) for name in ("tiled.png", "whole.png"))
-    assert rms(tiled, whole) < 0.3 and max(np.abs(tiled - whole).mean(axis=(axis, 2)).max() for axis in (0, 1)) < 0.5
+    assert rms(tiled, whole) < 0.3
+    assert max(np.abs(tiled - whole).mean(axis=(axis, 2)).max() for axis in (0, 1)) < 0.5
 
 
 def test_a_clean_image_draws_a_note(run):

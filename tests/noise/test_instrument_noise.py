@@ -25,15 +25,18 @@ def test_speckle(rng, looks):
     radar[0, :5] = 0
     result = tvrestore.denoise(radar, noise="speckle")
     before, after = (rms(np.log(image[1:] / truth[1:])) for image in (radar, result.image))
-    assert after < 0.4 * before and abs(np.mean(result.image / truth) - 1) < 0.05
-    assert result.params["looks"] == pytest.approx(looks, rel=0.25) and not result.image[0, :5].any()
+    assert after < 0.4 * before
+    assert abs(np.mean(result.image / truth) - 1) < 0.05
+    assert result.params["looks"] == pytest.approx(looks, rel=0.25)
+    assert not result.image[0, :5].any()
 
 
 @pytest.mark.parametrize("unit", [0.01, 300])
 def test_rician(rng, unit):
     magnitude = unit * np.hypot(rng.normal(HEAD, 1), rng.normal(0, 1, HEAD.shape))
     image = tvrestore.denoise(magnitude, noise="rician").image / unit
-    assert image[INSIDE[0]].mean() < 0.4 and image[INSIDE[1.5]].mean() == pytest.approx(1.5, rel=0.1)
+    assert image[INSIDE[0]].mean() < 0.4
+    assert image[INSIDE[1.5]].mean() == pytest.approx(1.5, rel=0.1)
     assert rms(image, HEAD) < 0.4 * rms(magnitude / unit, HEAD)
 
 
@@ -42,7 +45,8 @@ def test_varying(rng, peak):
     sigma = 3 + peak * np.exp(-((X - 40) ** 2 + (Y - 100) ** 2) / 2500)
     noisy = rng.normal(SCENE, sigma)
     image, quiet = tvrestore.denoise(noisy, noise="varying").image, sigma < 5
-    assert rms(image, SCENE) < 0.6 * rms(noisy, SCENE) and rms((image - SCENE)[quiet]) < rms((noisy - SCENE)[quiet])
+    assert rms(image, SCENE) < 0.6 * rms(noisy, SCENE)
+    assert rms((image - SCENE)[quiet]) < rms((noisy - SCENE)[quiet])
 
 
 @pytest.mark.parametrize("mean", [0.15, 0.5, 1])
@@ -53,7 +57,8 @@ def test_few_photons_keep_their_mean(run, rng, mean):
     assert "--dtype" in run("denoise a.tif --noise poisson -q").err
     assert not run("denoise a.tif --noise poisson --dtype float32 -q -o o.tif").err
     image = tifffile.imread("o.tif")
-    assert image.mean() == pytest.approx(counts.mean(), rel=0.02) and rms(image, truth) < 0.25 * rms(counts, truth)
+    assert image.mean() == pytest.approx(counts.mean(), rel=0.02)
+    assert rms(image, truth) < 0.25 * rms(counts, truth)
 
 
 @pytest.mark.parametrize("pattern", bayer.PATTERNS)
@@ -61,7 +66,8 @@ def test_a_mosaic(run, rng, pattern):
     colours = np.moveaxis(data.astronaut()[60:221, 150:309], 2, 0) * np.reshape([6.0, 13, 9], (3, 1, 1)) + 500
     truth = bayer.simulate(colours, pattern)[0]
     tifffile.imwrite("a.tif", noisy := rng.normal(truth, 120).astype("u2"))
-    assert "--bayer" in run("denoise a.tif -q").err and not run(f"denoise a.tif -q --bayer {pattern} -o o.tif").err
+    assert "--bayer" in run("denoise a.tif -q").err
+    assert not run(f"denoise a.tif -q --bayer {pattern} -o o.tif").err
     image = tifffile.imread("o.tif")
     assert rms(image, truth) < 0.65 * rms(noisy, truth)
     assert all(
@@ -75,7 +81,8 @@ def test_stripes(run, rng, along, size):
     assert f"--stripes {along}" in run("denoise a.npy -q").err
     run(f"denoise a.npy --stripes {along} -o o.npy")
     steps = [np.diff((one - SCENE).mean(axis=int(along == "rows"))).std() for one in (noisy, np.load("o.npy"))]
-    assert rms(np.load("o.npy"), SCENE) < 0.55 * rms(noisy, SCENE) and steps[1] < 0.2 * steps[0]
+    assert rms(np.load("o.npy"), SCENE) < 0.55 * rms(noisy, SCENE)
+    assert steps[1] < 0.2 * steps[0]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +99,8 @@ def test_complex_values(run, rng, dtype):
     truth = SCENE * np.exp(1j * (Y / 30 - X / 50))
     np.save("a.npy", noisy := (truth + rng.normal(0, 18, (160, 160, 2)) @ [1, 1j]).astype(dtype))
     run("denoise a.npy -o o.npy")
-    assert np.load("o.npy").dtype == dtype and rms(abs(np.load("o.npy") - truth)) < 0.5 * rms(abs(noisy - truth))
+    assert np.load("o.npy").dtype == dtype
+    assert rms(abs(np.load("o.npy") - truth)) < 0.5 * rms(abs(noisy - truth))
 
 
 def test_unrelated_channels_do_not_bleed(rng):

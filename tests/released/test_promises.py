@@ -13,4 +13,5 @@ HERE = Path(__file__).parent
 @pytest.mark.parametrize("release", ["ebf1374", "afce1db"])
 def test_nothing_released_is_broken(release):
     done = subprocess.run([sys.executable, HERE / "check.py", release], capture_output=True, text=True)
-    assert done.returncode == 0 and done.stdout.startswith("0 breaks"), done.stdout + done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.startswith("0 breaks"), done.stdout + done.stderr

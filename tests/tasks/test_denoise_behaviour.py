@@ -21,7 +21,9 @@ def test_every_method_improves_grey_and_colour_and_repeats(method, camera, astro
         noisy = clean + rng.normal(0, 25, clean.shape)
         untouched, result = noisy.copy(), tvrestore.denoise(noisy, method)
         assert psnr(result.image, clean) > psnr(noisy, clean) + 3
-        assert result.converged and result.history and result.image.shape == clean.shape
+        assert result.converged
+        assert result.history
+        assert result.image.shape == clean.shape
         np.testing.assert_array_equal(noisy, untouched)
         np.testing.assert_allclose(tvrestore.denoise(noisy, method, **result.params).image, result.image, atol=1e-3)
 
@@ -32,7 +34,8 @@ def test_degenerate_images(method, rng):
     for shape in ((1, 1), (1, 50), (50, 1), (2, 3), (1, 1, 3), (13, 17)):
         f = rng.normal(size=shape)
         image = tvrestore.denoise(f, method).image
-        assert image.shape == shape and np.abs(image).max() <= 1.5 * np.abs(f).max()
+        assert image.shape == shape
+        assert np.abs(image).max() <= 1.5 * np.abs(f).max()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -104,7 +107,8 @@ def test_strength_scales_the_chosen_weight_only(camera, rng):
 def test_default_tolerance_of_rof(weight, camera, rng):
     noisy = camera + rng.normal(0, 25, camera.shape)
     exact = tvrestore.denoise(noisy, "rof", weight=weight, tol=1e-7, max_iter=50_000)
-    assert exact.converged and rms(tvrestore.denoise(noisy, "rof", weight=weight).image, exact.image) < 0.25
+    assert exact.converged
+    assert rms(tvrestore.denoise(noisy, "rof", weight=weight).image, exact.image) < 0.25
 
 
 def test_stopping_is_honest(camera, rng):
@@ -112,7 +116,9 @@ def test_stopping_is_honest(camera, rng):
     with pytest.warns(tvrestore.ConvergenceWarning):
         assert not tvrestore.denoise(noisy, "rof", weight=20, max_iter=3).converged
     result = tvrestore.denoise(noisy, "tv-stokes", tol=0, max_iter=17, callback=seen.append)
-    assert result.iterations == 34 and not result.converged and seen == result.history
+    assert result.iterations == 34
+    assert not result.converged
+    assert seen == result.history
     last = tvrestore.denoise(noisy, "rof", weight=20).history[-1]
     least = tvrestore.denoise(noisy, "rof", weight=20, tol=1e-7).history[-1].energy
     assert 0 < last.energy - least <= last.gap <= 1e-3 * last.energy

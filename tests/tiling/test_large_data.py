@@ -44,7 +44,9 @@ def test_tiles_match_the_whole(run, noisy, rng, method, dims):
         for name, more in (("w", ""), ("t", "--memory 14MB --jobs 1"))
     )
     change = np.load("t.npy") - np.load("w.npy")
-    assert tiled["tiles"] > 1 and tiled["params"] == whole["params"] and rms(change) < 0.1
+    assert tiled["tiles"] > 1
+    assert tiled["params"] == whole["params"]
+    assert rms(change) < 0.1
     assert (
         max(
             np.sqrt(np.mean(np.moveaxis(change, axis, 0).reshape(len(change), -1) ** 2, axis=1)).max()
@@ -75,9 +77,12 @@ def test_tiff_streams(run, rng, options, monkeypatch):
     whole = run("denoise a.tif -m rof -p chroma=1 -o w.tif --json --reference a.tif").row
     monkeypatch.setattr("tvrestore.io.read", None)  # nothing may load the whole file
     row = run("denoise a.tif -m rof -p chroma=1 -o t.tif --memory 10MB --json").row
-    assert row["tiles"] > 1 and row["params"] == whole["params"] and sorted(os.listdir()) == ["a.tif", "t.tif", "w.tif"]
+    assert row["tiles"] > 1
+    assert row["params"] == whole["params"]
+    assert sorted(os.listdir()) == ["a.tif", "t.tif", "w.tif"]
     with tifffile.TiffFile("t.tif") as tiled, tifffile.TiffFile("w.tif") as other:
-        assert rms(tiled.asarray(), other.asarray()) < 20 and tiled.pages[0].resolution == (7, 7)
+        assert rms(tiled.asarray(), other.asarray()) < 20
+        assert tiled.pages[0].resolution == (7, 7)
         assert tiled.pages[0].extrasamples == other.pages[0].extrasamples
 
 
@@ -93,9 +98,8 @@ def test_other_sources_and_scores_in_tiles(run, noisy):
     np.save("unit.npy", data.camera() / 255)
     for name, clean in (("a.png", "clean.png"), ("a.npy", "deep.png"), ("a.png", "unit.npy")):
         row = run(f"denoise {name} --reference {clean} --json --memory 8MB").row
-        assert row["tiles"] > 1 and all(
-            row[key] == pytest.approx(whole[key], abs=0.03) for key in ("psnr", "snr", "ssim", "input_psnr")
-        )
+        assert row["tiles"] > 1
+        assert all(row[key] == pytest.approx(whole[key], abs=0.03) for key in ("psnr", "snr", "ssim", "input_psnr"))
     run("denoise a.tif -m rof --slicewise -o w.tif")
     run("denoise a.tif -m rof --slicewise -o t.tif --memory 8MB")
     assert rms(tifffile.imread("t.tif"), tifffile.imread("w.tif")) < 0.01
@@ -113,7 +117,8 @@ def test_inpainting_streams(run, rng):
     whole, tiled = tifffile.imread("w.tif"), tifffile.imread("t.tif")
     np.testing.assert_allclose(tiled, whole, atol=0.05)
     np.testing.assert_array_equal(tiled[np.isfinite(gappy)], field[np.isfinite(gappy)])
-    assert np.isnan(tiled[555, 497]) and np.isfinite(tiled[100]).all()
+    assert np.isnan(tiled[555, 497])
+    assert np.isfinite(tiled[100]).all()
 
 
 def test_container_limits_count(tmp_path):
@@ -161,7 +166,8 @@ def test_resuming(run, interrupted, change):
     if change == "input":
         zarr.open_array("a.zarr", mode="r+")[0, 0] = 0
     row = run(f"{ZARR} out.zarr --jobs 1 --skip-existing", *["--strength", 2] * (change == "parameters")).row
-    assert row["resumed_tiles"] == (3 if change == "nothing" else 0) and not Path(".out.zarr.partial").exists()
+    assert row["resumed_tiles"] == (3 if change == "nothing" else 0)
+    assert not Path(".out.zarr.partial").exists()
     assert np.array_equal(zarr.load("out.zarr"), zarr.load("local.zarr")) == (change == "nothing")
     assert zarr.open_array("out.zarr").attrs["unit"] == "counts"
 
@@ -180,7 +186,8 @@ def test_a_cluster_gives_the_same_pixels_and_outlives_a_worker(run, store):
                 assert job.poll() is None
                 time.sleep(0.02)
             psutil.Process(victim).kill()
-            assert job.poll() is None and job.wait(200) == 0
+            assert job.poll() is None
+            assert job.wait(200) == 0
         np.testing.assert_array_equal(zarr.load("out.zarr"), zarr.load("local.zarr"))
 
         Path("in").mkdir()
@@ -188,7 +195,8 @@ def test_a_cluster_gives_the_same_pixels_and_outlives_a_worker(run, store):
         Path("in/b.png").touch()
         rows = run("denoise in -m rof --sigma 9 -o far --json --scheduler", client.scheduler.address, status=1).rows
     run("denoise in/a.png -m rof --sigma 9 -o near.png")
-    assert rows[0]["output"] == "far/a.png" and rows[1]["error"].startswith("in/b.png: the file is empty")
+    assert rows[0]["output"] == "far/a.png"
+    assert rows[1]["error"].startswith("in/b.png: the file is empty")
     assert Path("far/a.png").read_bytes() == Path("near.png").read_bytes()
 
 
@@ -225,9 +233,8 @@ def test_nifti(run, rng, name):
     run(f"denoise {name} -m rof -p weight=8")
     run("denoise a.npy -m rof -p weight=8 --spacing 1,1,3 -o b.npy")
     out = nibabel.load(name.replace("a.", "a.denoised."))
-    assert (out.get_data_dtype(), out.dataobj.slope, out.dataobj.inter) == (np.int16, 0.5, -100) and (
-        out.affine == affine
-    ).all()
+    assert (out.get_data_dtype(), out.dataobj.slope, out.dataobj.inter) == (np.int16, 0.5, -100)
+    assert (out.affine == affine).all()
     assert np.abs(out.get_fdata() - np.load("b.npy")).max() < 0.3
 
 
@@ -285,4 +292,5 @@ def test_video(run, rng, camera, name, codec):
     assert run(f"denoise {name} -o b{name} --json").row["frames"] == 60
     run(f"denoise {name} -o c{name} --slicewise")
     before, over_time, by_frame = (decoded(one) for one in (name, f"b{name}", f"c{name}"))
-    assert over_time[1:] == before[1:] and psnr(over_time[0], clean) > psnr(by_frame[0], clean) + 1
+    assert over_time[1:] == before[1:]
+    assert psnr(over_time[0], clean) > psnr(by_frame[0], clean) + 1

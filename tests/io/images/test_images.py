@@ -69,7 +69,8 @@ def test_palette_is_restored_as_colours(run, rng):
     )
     run("denoise a.png -o b.png -m rof -p weight=50")
     pixels = np.asarray(Image.open("b.png"))
-    assert np.abs(pixels[..., :3] - 105.0).max() <= 2 and (pixels[..., 3] == 9).all()
+    assert np.abs(pixels[..., :3] - 105.0).max() <= 2
+    assert (pixels[..., 3] == 9).all()
 
 
 TIFFS = [(dtype, (20, 24), {}) for dtype in ("u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8")] + [
@@ -137,7 +138,8 @@ def test_microscopy_axes_and_spacing(run, rng, flavour):
     run(solve, "same.tif", "--spacing", "3,1,1")
     run(solve, "other.tif", "--spacing", "1,1,1")
     with tifffile.TiffFile("a.tif") as a, tifffile.TiffFile("b.tif") as b:
-        assert b.series[0].axes == "TZCYX" and b.pages[0].resolution == (2, 2)
+        assert b.series[0].axes == "TZCYX"
+        assert b.pages[0].resolution == (2, 2)
         assert (b.imagej_metadata, b.ome_metadata) == (a.imagej_metadata, a.ome_metadata)
         np.testing.assert_array_equal(b.asarray(), tifffile.imread("same.tif"))
         assert rms(b.asarray(), tifffile.imread("other.tif")) > 20
@@ -207,7 +209,8 @@ def test_jpeg(run, astronaut, mode, options):
     run(f"{COPY} a.JPG -o b.jpg")
     run(f"{COPY} a.JPG -o c.jpg --quality 20")
     before, after = Image.open("a.JPG"), Image.open("b.jpg")
-    assert after.mode == mode and after.quantization[0] == before.quantization[0] != Image.open("c.jpg").quantization[0]
+    assert after.mode == mode
+    assert after.quantization[0] == before.quantization[0] != Image.open("c.jpg").quantization[0]
     assert rms(after, np.asarray(before)) < 2
 
 
@@ -222,8 +225,10 @@ def test_metadata_survives(run, astronaut, source, target):
     run(f"{COPY} a.{source} -o b.{target}")
     with Image.open(f"b.{target}") as image:
         found = image.getexif()
-        assert image.info["icc_profile"] == ICC and found[271] == "Maker"
-        assert found.get_ifd(0x8769)[0x8827] == 800 and found.get_ifd(0x8825)[1] == "N"
+        assert image.info["icc_profile"] == ICC
+        assert found[271] == "Maker"
+        assert found.get_ifd(0x8769)[0x8827] == 800
+        assert found.get_ifd(0x8825)[1] == "N"
         assert source == "webp" or tuple(map(float, image.info["dpi"])) == pytest.approx((300, 150), abs=0.1)
 
 
@@ -249,7 +254,8 @@ def test_content_decides_the_format(run, rng):
 
 def test_dtype(run):
     tifffile.imwrite("a.tif", np.array([[0, 257 * 7, 65535]], np.uint16))
-    assert "JPEG cannot hold uint16" in run(f"{COPY} a.tif -o b.jpg", status=1).err and not Path("b.jpg").exists()
+    assert "JPEG cannot hold uint16" in run(f"{COPY} a.tif -o b.jpg", status=1).err
+    assert not Path("b.jpg").exists()
     run(f"{COPY} a.tif -o b.png --dtype uint8")
     assert np.asarray(Image.open("b.png")).tolist() == [[0, 7, 255]]
     run(f"{COPY} a.tif -o b.npy --dtype float32")
@@ -261,8 +267,10 @@ def test_dtype(run):
 def test_the_channel_guess_is_printed_and_can_be_overridden(run, rng):
     np.save("a.npy", rng.normal(size=(12, 12, 3)))
     guessed, told = run("denoise a.npy --json"), run("denoise a.npy --json --channel-axis none")
-    assert "--channel-axis none" in guessed.err and len(guessed.row["params"]["balance"]) == 3
-    assert "taking" not in told.err and len(told.row["params"]["balance"]) == 1
+    assert "--channel-axis none" in guessed.err
+    assert len(guessed.row["params"]["balance"]) == 3
+    assert "taking" not in told.err
+    assert len(told.row["params"]["balance"]) == 1
     np.save("stack.npy", rng.normal(size=(6, 12, 12)))
     assert "cannot hold" in run("denoise stack.npy -o b.png --dtype uint8", status=1).err
 
@@ -278,7 +286,9 @@ def test_truncated_files(run, astronaut, suffix, share):
     writers.get(suffix, lambda p, a: Image.fromarray(a).save(p))(path, pixels)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     error = run(f"denoise {path} -o out.tif", status=1).err
-    assert str(path) in error and error.count("\n") == 1 and not Path("out.tif").exists()
+    assert str(path) in error
+    assert error.count("\n") == 1
+    assert not Path("out.tif").exists()
 
 
 def test_absurd_headers_and_pickles_are_refused(run):

@@ -23,7 +23,8 @@ def test_a_colour_model_that_is_not_handled_is_named(run, model):
     with tifffile.TiffFile("a.tif", mode="r+") as file:
         file.pages[0].tags[262].overwrite(tifffile.PHOTOMETRIC[model.upper()])
     error = run("denoise a.tif -o o.tif", status=1).err
-    assert ("raw" if model == "cfa" else model.upper()) in error and os.listdir() == ["a.tif"]
+    assert ("raw" if model == "cfa" else model.upper()) in error
+    assert os.listdir() == ["a.tif"]
 
 
 @BOTH_WAYS
@@ -92,7 +93,8 @@ def test_scale_and_offset(run, rng, way):
     run(f"denoise a.tif -o o.nii {SAME} {way}")
     np.testing.assert_allclose(voxels("o.nii"), gdal_values("a.tif")[0], rtol=1e-6)
     run(f"denoise a.tif -o o.tif -m rof --sigma 1 {way}")
-    assert abs(gdal_values("o.tif").mean() - 55) < 0.1 and gdal_values("o.tif").std() < 0.15
+    assert abs(gdal_values("o.tif").mean() - 55) < 0.1
+    assert gdal_values("o.tif").std() < 0.15
     run(f"denoise a.tif -o f.tif --dtype float32 {SAME} {way}")
     np.testing.assert_allclose(gdal_values("f.tif"), gdal_values("a.tif"), rtol=1e-6)
 
@@ -134,7 +136,9 @@ def test_side_files_give_the_place(run, options):
         os.remove("a.tif.aux.xml")
     run(f"denoise a.tif -o o.tif {SAME}")
     with rasterio.open("a.tif") as a, rasterio.open("o.tif") as b:
-        assert b.transform.almost_equals(turned) and b.crs == a.crs and bool(b.crs) != bool(options)
+        assert b.transform.almost_equals(turned)
+        assert b.crs == a.crs
+        assert bool(b.crs) != bool(options)
 
 
 def test_a_picture_keeps_its_world_file(run):
@@ -142,7 +146,8 @@ def test_a_picture_keeps_its_world_file(run):
         file.write(speckled(50), 1)
     assert not run(f"denoise a.png -o o.jpg {SAME}").err
     with rasterio.open("o.jpg") as file:
-        assert file.transform == WHERE["transform"] and file.crs == WHERE["crs"]
+        assert file.transform == WHERE["transform"]
+        assert file.crs == WHERE["crs"]
 
 
 @pytest.mark.parametrize(("depth", "wanted"), [({}, 1), ({"spacing": 800, "zunit": "nm"}, 0.8)])
@@ -151,7 +156,8 @@ def test_imagej_units(run, depth, wanted):
     tifffile.imwrite("a.tif", speckled(50, (5, 20, 28)), imagej=True, resolution=(5, 5), metadata=metadata)
     run(f"denoise a.tif -o o.nii {SAME}")
     header = nibabel.load("o.nii").header
-    assert header.get_zooms() == pytest.approx((0.2, 0.2, wanted)) and header.get_xyzt_units()[0] == "micron"
+    assert header.get_zooms() == pytest.approx((0.2, 0.2, wanted))
+    assert header.get_xyzt_units()[0] == "micron"
 
 
 def test_rational_tags(run):
@@ -168,7 +174,8 @@ def test_a_claimed_size_is_checked_first(run, compression):
     with tifffile.TiffFile("a.tif", mode="r+") as file:
         for code in (256, 257, 278):
             file.pages[0].tags[code].overwrite(90_000, dtype=4)
-    assert "damaged or truncated" in run("denoise a.tif -o o.tif", status=1).err and os.listdir() == ["a.tif"]
+    assert "damaged or truncated" in run("denoise a.tif -o o.tif", status=1).err
+    assert os.listdir() == ["a.tif"]
 
 
 def test_a_sparse_file_is_sound(run):

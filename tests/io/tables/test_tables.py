@@ -53,7 +53,8 @@ def test_points_are_read_right(run, header, row, delimiter):
 def test_doubt_is_said(run, header, row, words, status):
     save(header, [row(k, *point) for k, point in enumerate(POINTS)])
     said = run(f"reconstruct a.csv {GRID}", status=status).err
-    assert all(word in said for word in words) and said.count("\n") == 1
+    assert all(word in said for word in words)
+    assert said.count("\n") == 1
 
 
 @pytest.mark.parametrize("label", ["Sum", ""])
@@ -106,7 +107,9 @@ def test_only_readings_change(run, header, lead, footer):
     run("denoise a.csv -o o.csv")
     before, after = (Path(name).read_text().splitlines() for name in ("a.csv", "o.csv"))
     changed = [k for k, (a, b) in enumerate(zip(before, after)) if a != b]
-    assert len(changed) > 30 and changed[0] >= bool(header) and changed[-1] < len(before) - len(footer)
+    assert len(changed) > 30
+    assert changed[0] >= bool(header)
+    assert changed[-1] < len(before) - len(footer)
     assert [line.split(",")[:-1] for line in before] == [line.split(",")[:-1] for line in after]
 
 
@@ -127,7 +130,8 @@ def test_messages_stay_short(run):
         ("denoise a.csv --config long.toml", 2, "long.toml"),
     ):
         error = run(line, status=status).err
-        assert word in error and len(error) < 300
+        assert word in error
+        assert len(error) < 300
     save("x,y,z", POINTS)
     assert "larger --cell" in run("reconstruct a.csv -o o.tif --cell 1e-320", status=1).err
     Image.fromarray(np.eye(24, dtype="u1")).save("画像.png")

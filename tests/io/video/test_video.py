@@ -85,7 +85,9 @@ def test_awkward_avi_files(run):
     film("a.avi", "libx264", options={"x264-params": "bframes=3:b-adapt=0:scenecut=0"})
     run(f"denoise a.avi -o o.mkv {SAME}")
     pixels, times, _ = shown("o.mkv")
-    assert len(times) == 20 and np.ptp(np.diff(times)) < 0.002 and (np.diff(pixels.mean(axis=(1, 2, 3))) > 0).all()
+    assert len(times) == 20
+    assert np.ptp(np.diff(times)) < 0.002
+    assert (np.diff(pixels.mean(axis=(1, 2, 3))) > 0).all()
     film("b.avi", "mpeg4", size=(23, 41), title="gr_n")
     Path("b.avi").write_bytes(Path("b.avi").read_bytes().replace(b"gr_n", "grün".encode("latin-1")))
     run(f"denoise b.avi -o o.avi {SAME}")
@@ -94,4 +96,5 @@ def test_awkward_avi_files(run):
 
 def test_sound_that_does_not_fit_is_named(run):
     film("a.mp4", "libx264", sound="aac")
-    assert "aac" in run("denoise a.mp4 -o o.webm", status=1).err and os.listdir() == ["a.mp4"]
+    assert "aac" in run("denoise a.mp4 -o o.webm", status=1).err
+    assert os.listdir() == ["a.mp4"]

@@ -56,7 +56,8 @@ def test_colour_and_palettes(run):
     np.testing.assert_array_equal(tifffile.imread("o.tif"), colour)
     dicom("b.dcm", codes := speckled(2) % 2, "PALETTE COLOR", 8, with_palette)
     values, _ = converted(run, "b.dcm")
-    assert values.shape == (3, 1, 1, 20, 28) and (values[0, 0, 0] == 65535.0 * codes).all()
+    assert values.shape == (3, 1, 1, 20, 28)
+    assert (values[0, 0, 0] == 65535.0 * codes).all()
 
 
 def test_time_is_not_depth(run):
@@ -71,7 +72,8 @@ def test_time_is_not_depth(run):
     stored = np.stack([np.full((8, 9), 100 * t + z, "u2") for t, z in frames])
     dicom("a.dcm", stored, PerFrameFunctionalGroupsSequence=groups, PixelSpacing=[1, 1])
     values, header = converted(run)
-    assert values[..., 0, 0].tolist() == [[0, 1, 2], [100, 101, 102]] and header.get_zooms()[2] == 1.5
+    assert values[..., 0, 0].tolist() == [[0, 1, 2], [100, 101, 102]]
+    assert header.get_zooms()[2] == 1.5
 
 
 def test_what_is_no_volume_is_refused_by_name(run):
@@ -79,7 +81,8 @@ def test_what_is_no_volume_is_refused_by_name(run):
     for k, axes in enumerate((AXIAL, [0, 1, 0, 0, 0, -1])):
         dicom(f"views/{k}", speckled(9, dtype="u2"), ImageOrientationPatient=axes, ImagePositionPatient=[0, 0, k])
     dicom("a.dcm", speckled(9, dtype="u2"), ImageType=["ORIGINAL", "PRIMARY", "MOSAIC"])
-    assert "orientations" in run("denoise views", status=1).err and "mosaic" in run("denoise a.dcm", status=1).err
+    assert "orientations" in run("denoise views", status=1).err
+    assert "mosaic" in run("denoise a.dcm", status=1).err
 
 
 def test_padding_reaches_no_neighbour(run):

@@ -70,7 +70,9 @@ def test_a_wild_height_is_named_and_left_out(built, wild):
     assert "warning" not in said
     Path("a.csv").write_text(Path("a.csv").read_text() + f"30,30,{wild}\n")
     surface, said = built(f"a.csv {GRID}")
-    assert wild in said and "line 402" in said and np.abs(surface - clean).max() < 0.01
+    assert wild in said
+    assert "line 402" in said
+    assert np.abs(surface - clean).max() < 0.01
     assert np.abs(built(f"a.csv {GRID} --keep-blunders")[0] - clean).max() > 5
 
 
@@ -98,7 +100,9 @@ def test_showers_are_no_blunders_and_rain_is_not_negative(built, seed):
 
     table("a.csv", rain, 150, seed)
     free, (bounded, said) = built(f"a.csv {GRID}")[0], built(f"a.csv {GRID} --min 0")
-    assert "wild" not in said and free.min() < -1 and bounded.min() >= 0
+    assert "wild" not in said
+    assert free.min() < -1
+    assert bounded.min() >= 0
     assert rms(bounded - rain(X, Y)) < 1.05 * rms(free - rain(X, Y))
     assert np.abs(bounded - free.clip(0)).max() > 0.3  # the bound shapes the surface, and is no clip
     assert built(f"a.csv {GRID} --min -1 --max 40")[0].max() <= 40
@@ -122,7 +126,8 @@ def test_a_lake_is_level_with_its_shore(built):
     shapes("basin.geojson", *(("LineString", circle(r), {"elev": 3.0 * r}) for r in range(15, 46, 5)))
     shapes("lake.geojson", ("Polygon", [circle(15)], {}))
     lake = built(f"basin.geojson {GRID} --flat lake.geojson")[0][np.hypot(X - 32, Y - 32) < 14]
-    assert np.ptp(lake) < 0.01 and lake.mean() == pytest.approx(45, abs=0.5)
+    assert np.ptp(lake) < 0.01
+    assert lake.mean() == pytest.approx(45, abs=0.5)
 
 
 def test_no_ground_is_invented_outside_a_boundary_or_far_from_data(built):
@@ -144,7 +149,8 @@ def test_a_global_grid_has_no_seam(built, west):
     surface, said = built(f"a.csv --crs EPSG:4326 --bounds {west} -60 {west + 360} 60 --cell 4 --wrap")
     truth = field(*np.meshgrid(np.arange(west + 2, west + 360, 4), np.arange(58, -60, -4)))
     assert np.abs(surface[:, 0] - surface[:, -1]).max() < 1.5 * np.abs(truth[:, 0] - truth[:, -1]).max()
-    assert rms(surface - truth) < 0.3 and "pole" not in said
+    assert rms(surface - truth) < 0.3
+    assert "pole" not in said
     assert "pole" in built(f"a.csv --crs EPSG:4326 --bounds {west} -62 {west + 360} 90 --cell 4 --wrap")[1]
 
 
@@ -196,7 +202,8 @@ def test_tiles_agree_with_the_whole_across_a_wide_gap(dem):
     points = samples(truth, 0.04)
     points = points[np.hypot(points[:, 0] - 200, points[:, 1] - 200) > 45]
     whole, tiled = (tvrestore.reconstruct(truth.shape, points, memory=size) for size in ("1GB", "60MB"))
-    assert "tiles" not in whole.details and tiled.details["tiles"] >= 4
+    assert "tiles" not in whole.details
+    assert tiled.details["tiles"] >= 4
     assert rms(tiled.image - truth) < 1.02 * rms(whole.image - truth)
     assert np.abs(ndimage.laplace(tiled.image - whole.image))[5:-5, 5:-5].max() < 0.1 * rms(np.diff(truth))
 

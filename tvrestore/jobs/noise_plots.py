@@ -1,19 +1,19 @@
 """Write the plot of `denoise --noise-plot`."""
 
 from pathlib import Path
-from typing import Any
 
+from ..lazy import LazyArray
 from ..noise.survey import Survey
 from ..operators.colour import is_opponent
 from ..tasks.denoise.denoiser import Denoiser
 from ..tasks.request import Request
 
 
-def write(path: Path, image: Any, request: Request, name: str) -> None:
+def write(path: Path, image: LazyArray, request: Request, name: str) -> None:
     """Plot the noise that a request would assume in (channels, *space), beside what the image shows."""
     from ..report import noise_plot, plots
 
     denoiser = Denoiser.chosen(image, request)
-    survey = Survey(denoiser.packing.view(image), is_opponent(denoiser.plan.params))
+    survey = Survey(denoiser.packing.view(image), is_opponent(denoiser.smoother.params))
     title = f"{name}: {denoiser.findings.description}"
-    plots.save(noise_plot.figure(denoiser.noise, denoiser.plan.sigma, survey, title), path)
+    plots.save(noise_plot.figure(denoiser.noise, denoiser.smoother.sigma, survey, title), path)

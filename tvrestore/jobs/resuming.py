@@ -22,7 +22,7 @@ from .paths import Job
 from .settings import Settings, informed
 
 
-def _key(job: Job, settings: Settings[Any]) -> Any:
+def _key(job: Job, settings: Settings) -> Any:
     """What a draft must have been begun with. Options that are not set are left out, as more may be added."""
     typed = {name: getattr(settings, name) for name in ("channel_axis", "variable", "dtype", "peak")}
     typed |= asdict(settings.own) | settings.request.keywords()
@@ -33,19 +33,19 @@ def _key(job: Job, settings: Settings[Any]) -> Any:
     return plain({"input": fingerprint(job.input, *job.companions.values()), "options": options})
 
 
-def _earlier(job: Job, settings: Settings[Any]) -> dict[str, Any] | None:
+def _earlier(job: Job, settings: Settings) -> dict[str, Any] | None:
     draft = Draft(job.output.absolute())
     return draft.resume(_key(job, settings)) if settings.skip_existing and draft.folder.exists() else None
 
 
-def request(job: Job, settings: Settings[Any], picture: Picture) -> Request:
+def request(job: Job, settings: Settings, picture: Picture) -> Request:
     """What was asked for, with what the file knows, and with the choices of any run that is being resumed."""
     return informed(settings.request, picture).updated((_earlier(job, settings) or {}).get("model", {}))
 
 
 def open_draft(
     job: Job,
-    settings: Settings[Any],
+    settings: Settings,
     like: Picture,
     format: str,
     space: tuple[int, ...],

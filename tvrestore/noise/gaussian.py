@@ -11,11 +11,17 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
+from ..lazy import LazyArray
 from ..operators.sampling import crops, extremes
 from ..parameters import param
 from . import grains
 from .model import Fill, Noise
 from .survey import Survey
+
+SOLID = 0.7  # the share of extremes around a cell from which it lies in a black or white area
+# The mean of a Gaussian's tail beyond a cut, in deviations, is nearly this line in the share that is cut off.
+TAIL_OFFSET = 0.37
+TAIL_SLOPE = 0.87
 
 
 def _share_around(marked: ndarray) -> ndarray:
@@ -33,7 +39,7 @@ def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
     """Whether values pile up at an extreme, scattered as noise is. Counts of a few photons pile up at 0 unclipped."""
     at = sample == extreme
     enough = max(10, 2e-4 * sample.size)
-    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < 0.7) <= enough:
+    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < SOLID) <= enough:
         return False
     return bool(np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf) <= sigma / 3)
 
@@ -69,7 +75,7 @@ class Gaussian(Noise):
     def reshapes(self) -> bool:
         return False
 
-    def with_clipping(self, image: Any, sigma: float) -> Self:
+    def with_clipping(self, image: LazyArray, sigma: float) -> Self:
         """The model with the clipping that an image shows, unless that was given."""
         ends = {"black": self.black, "white": self.white}
         if self.black is None and self.white is None:
@@ -88,8 +94,7 @@ class Gaussian(Noise):
         for end, sign in ((self.black, -1), (self.white, 1)):
             if end is not None:
                 at = image == end
-                # The mean of a Gaussian's tail beyond a cut is nearly linear in the share that is cut off.
-                out[at] += sign * self.overshoot * (0.37 + 0.87 * _share_around(at))
+                out[at] += sign * self.overshoot * (TAIL_OFFSET + TAIL_SLOPE * _share_around(at))
         return out
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:

@@ -12,6 +12,10 @@ from ..parameters import param
 from .model import Fill, Noise
 from .survey import Survey
 
+LEAST_DENSITY = 0.004  # fewer lone extremes than this occur in any picture
+SOLID = 0.45  # the share of extremes around a cell, beyond the noise's own, from which it lies in a black or white area
+LEAST_OUTLIER = 0.03  # of the range; in a flat area every cell would otherwise stand out
+
 
 def _median(channel: ndarray, side: int) -> ndarray:
     """Over a square of the last two axes, or a run of a signal."""
@@ -29,7 +33,7 @@ def extremes(image: ndarray) -> tuple[float, float, float]:
     black, white = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     alone = [((channel == black) | (channel == white)) & (channel != _median(channel, 5)) for channel in image]
     share = float(np.mean(alone))
-    return black, white, share if share > 0.004 else 0.0
+    return black, white, share if share > LEAST_DENSITY else 0.0
 
 
 def find(channel: ndarray, black: float, white: float, density: float, threshold: float) -> ndarray:
@@ -44,12 +48,12 @@ def find(channel: ndarray, black: float, white: float, density: float, threshold
         found = np.zeros(channel.shape, bool)
         sides = [25] if channel.ndim == 1 else [1] * (channel.ndim - 2) + [5, 5]
         for at in (channel == black, channel == white):
-            found |= at & (uniform_filter(at.astype(np.float32), sides, mode="mirror") < 0.45 + density / 2)
+            found |= at & (uniform_filter(at.astype(np.float32), sides, mode="mirror") < SOLID + density / 2)
         return found
     distance = np.abs(channel - _median(channel, 3))
     # Neighbours' own distances from a wider median measure how much honest detail there is here.
     detail = _median(np.abs(channel - _median(channel, 5)), 5)
-    return distance > threshold * detail + 0.03 * (white - black)
+    return distance > threshold * detail + LEAST_OUTLIER * (white - black)
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ clean picture almost as it is. So it stands unless there is evidence against it.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ..lazy import LazyArray
 from . import curve
 from .gaussian import Gaussian, deviation_when_clipped
 from .measured import Measured
@@ -105,7 +105,7 @@ def is_plainly_white(survey: Survey) -> bool:
     )
 
 
-def recognise(image: Any, opponent: bool, is_mosaic: bool = False) -> tuple[Survey, Noise]:
+def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[Survey, Noise]:
     """The model of the noise in (channels, *space), and the survey that it rests on."""
     survey = Survey(image, opponent, cells=GLANCE)
     if is_plainly_white(survey):

@@ -17,6 +17,8 @@ from .model import Fill
 from .shaped import Shaped
 from .survey import Survey, Through
 
+DARKEST = 1.8  # the logarithm is cut off so many deviations below its neighbours
+FEW_LOOKS = 3  # with more, its tail is short
 WIDTH = 20  # of the mean that takes out what bias is left
 
 
@@ -68,8 +70,8 @@ class Speckle(Shaped):
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
         # The logarithm has a long tail of dark values, which a denoiser would keep as detail.
         logarithm = _logarithm(image)
-        floor = local.mean_around(logarithm, np.isfinite(logarithm), 1) - 1.8 / self.looks**0.5
-        return np.maximum(logarithm, floor, dtype=logarithm.dtype) if self.looks < 3 else logarithm
+        floor = local.mean_around(logarithm, np.isfinite(logarithm), 1) - DARKEST / self.looks**0.5
+        return np.maximum(logarithm, floor, dtype=logarithm.dtype) if self.looks < FEW_LOOKS else logarithm
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         known = np.isfinite(solved)

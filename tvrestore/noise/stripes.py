@@ -3,12 +3,13 @@
 Most of a row differs little from the row before, so the median difference is that of their offsets.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import ndarray
 
 AXES = {"rows": -2, "columns": -1}
+EDGE = 4.5  # deviations; a larger step between lines is an edge of the scene
+OVER_SCENE = 8  # how far plain stripes exceed the variance that the scene adds to a step
+OVER_GRAIN = 0.15  # and the share of the noise's variance that they reach
 MEDIAN_SQUARE = 0.455  # of a Gaussian variable of deviation 1
 
 
@@ -40,7 +41,7 @@ def offsets(plane: ndarray) -> ndarray:
     if (variance := _spread(steps) - error / 3) <= 0:
         return np.zeros(len(plane))
     steps = np.nan_to_num(steps - np.nanmean(np.clip(steps, *np.nanquantile(steps, [0.02, 0.98]))), nan=np.inf)
-    trusted = np.abs(steps) < 4.5 * np.sqrt(2 * variance + error)  # a larger step is an edge of the scene
+    trusted = np.abs(steps) < EDGE * np.sqrt(2 * variance + error)
     # The scene's own slopes are alike in both halves of a row, so they exceed the error that was measured.
     ridge = max(4 * error / variance, 0.01)
     weights = np.pad(trusted * 1.0, 1)
@@ -67,13 +68,14 @@ def shown(window: ndarray) -> str | None:
         grain = np.median(np.diff(plane.astype(float), axis=1) ** 2) / MEDIAN_SQUARE / 2
         grey_level = float(np.ptp(plane)) / 255
         # The offsets must stand out from what the scene adds to the steps, from the noise, and from rounding.
-        if _spread(steps) > max(8 * error, 0.15 * grain, grey_level**2) and error + grain > 0:
+        if _spread(steps) > max(OVER_SCENE * error, OVER_GRAIN * grain, grey_level**2) and error + grain > 0:
             return along
     return None
 
 
 def simulate(clean: ndarray, rng: np.random.Generator, along: str, sigma: float) -> ndarray:
     """Offsets of deviation `sigma`, added to (channels, *space)."""
-    shape: Any = list(clean.shape)
-    shape[-3 - AXES[along]] = 1
+    shape = list(clean.shape)
+    line_axis = -1 if along == "rows" else -2
+    shape[line_axis] = 1
     return clean + rng.normal(0, sigma, shape)

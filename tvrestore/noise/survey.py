@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ..lazy import LazyArray
 from ..operators.colour import mix, mixing
 from ..operators.sampling import checked_span, crops, extremes, rescaled
 from ..threads import spread
@@ -68,7 +68,7 @@ def _read_blocks(channel: ndarray) -> Reading:
 class Through:
     """A view of an image that slices as it does, and gives a function of each piece."""
 
-    image: Any
+    image: LazyArray
     function: Callable[[ndarray], ndarray]
     dtype = np.dtype(float)
 
@@ -82,12 +82,12 @@ class Through:
 
 @dataclass(frozen=True)
 class Survey:
-    """The noise of (channels, *space), which need only have a shape and slice. Nothing is read until it is asked for.
+    """The noise of (channels, *space). Nothing is read until it is asked for.
 
     `opponent` says that the model works in luma and chroma. `hint` is the kind of noise that the user named.
     """
 
-    image: Any
+    image: LazyArray
     opponent: bool = False
     hint: str | None = None
     cells: int = FULL

@@ -20,6 +20,11 @@ from .survey import Survey
 FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise whole, and little of a picture
 MIDDLE = np.array([-1, -2, 0, 2, 1]) / 10**0.5
 
+GEOMETRIC_SHARE = 3.56  # a Gaussian's mean square over the geometric mean of its squares: 2·exp(γ)
+CUT = 9  # squares beyond so many variances are edges
+CUT_SHARE = 0.97  # of the variance that lies within that cut
+TEXTURE_LEAK = 0.25  # the share of texture's power in the middle band that also reaches the finest
+
 
 def _apart(taps: ndarray, lag: int) -> ndarray:
     """A filter whose taps lie `lag` cells apart."""
@@ -49,14 +54,14 @@ def levels(image: ndarray, width: float, lag: int) -> ndarray:
     detail = local.mean_around(detail, live, 1)
     width *= 8 if image.ndim == 2 else 1  # a signal has fewer neighbours
     # A geometric mean is hardly moved by edges. After it, cells count less where coarser detail exceeds the noise.
-    variance = 3.56 * np.exp(local.mean_around(np.log(squares), live, width))
+    variance = GEOMETRIC_SHARE * np.exp(local.mean_around(np.log(squares), live, width))
     for _ in range(2):
         with np.errstate(invalid="ignore"):
-            trust = np.nan_to_num(live * (squares < 9 * variance) / np.maximum(detail / (2 * variance), 1) ** 2)
-        variance = local.mean_around(squares, trust + 1e-6 * live, width) / 0.97
+            trust = np.nan_to_num(live * (squares < CUT * variance) / np.maximum(detail / (2 * variance), 1) ** 2)
+        variance = local.mean_around(squares, trust + 1e-6 * live, width) / CUT_SHARE
     # What coarser detail is left is texture, some of which reaches the finest band too.
     texture = np.maximum(local.mean_around(detail, trust + 1e-6 * live, width) - variance, 0)
-    return np.sqrt(np.maximum(variance - 0.25 * texture, 0.5 * variance))
+    return np.sqrt(np.maximum(variance - TEXTURE_LEAK * texture, 0.5 * variance))
 
 
 @dataclass(frozen=True)

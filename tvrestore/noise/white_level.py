@@ -19,6 +19,30 @@ from ..operators.sampling import extremes, halve
 from .blocks import averaging, corners, powers, quantile, sums
 
 BLOCKS = 12_000
+# The median of a band's mean square, over its mean, is that of a χ² variable. By the blocks' number of axes.
+MEDIAN_POWER = {1: 0.955, 2: 0.976}
+MEDIAN_STEP = 0.954  # the median size of a difference of unit noise: 0.6745·√2
+
+MOSTLY_DEAD = 0.6  # the share of a block's cells from which it says nothing
+DRAWING = 0.1  # with a smaller share of blocks left, the picture is a drawing
+HARDLY_DEAD = 0.02  # blocks may have this share of dead cells, or as many as the cleanest few have
+CLEANEST = 0.08
+FLATTEST = 0.05  # the share of blocks that are read
+FEWEST_FLAT = 30
+TYPICAL = 0.35  # the quantile of a block that has noise and little else
+
+# The rest were set on photographs, with white noise and with a camera's.
+LEAST_SIDE = 96  # below it, the coarser scales have too few blocks
+WHITE_TILT = 1.12  # a coarser scale looks like noise if it is this flat, and this even across the image
+WHITE_UNEVENNESS = 2.0
+FLATTENING = 0.6  # or if its tilt falls to this share, and the finest scale is this even
+FINE_UNEVENNESS = 1.45
+COARSER = 1.25  # how far its level must then exceed the finest scale's
+USUAL_UNEVENNESS = 1.25  # of even noise; any more raises the level, by at most the next factor
+MOST_RAISE = 1.3
+NOISE_TILT = 1.1  # the squared tilt that noise alone may show
+MOST_TEXTURE = 0.9  # the share of the finest band's power that may be taken off as texture
+STRONG_TILT = 1.7  # the squared tilt from which texture reaches the floor too
 
 
 @dataclass(frozen=True)
@@ -100,20 +124,20 @@ def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
     found, spoiled = _survey(channel, dead)
     usable = np.isfinite(found[0])
     present = np.count_nonzero(usable)
-    usable &= spoiled < 0.6
-    if np.count_nonzero(usable) <= 0.1 * present:
+    usable &= spoiled < MOSTLY_DEAD
+    if np.count_nonzero(usable) <= DRAWING * present:
         return _Reading(0.0) if present else None  # a drawing, with no noise on it
-    usable &= spoiled <= max(0.02, quantile(np.sort(spoiled[usable]), 0.08))  # clipped blocks would pass for flat
+    usable &= spoiled <= max(HARDLY_DEAD, quantile(np.sort(spoiled[usable]), CLEANEST))  # or clipping passes for flat
     low, high, middle, upper, below, top = found if usable.all() else found[:, usable]
-    flat = low <= quantile(np.sort(low), min(1, max(0.05, 30 / len(low))))
+    flat = low <= quantile(np.sort(low), min(1, max(FLATTEST, FEWEST_FLAT / len(low))))
     flat |= low < quantile(np.sort(high[flat]), 0.5)
-    variance = quantile(np.sort(high[flat]), 0.5) / (0.976 if dims == 2 else 0.955)  # the median of a χ²
+    variance = quantile(np.sort(high[flat]), 0.5) / MEDIAN_POWER[dims]
     if variance == 0:
         return _Reading(0.0)
     upper = np.sort(upper)
     tilt = math.sqrt(quantile(np.sort(middle[flat]), 0.5) / variance)
     floor = (2 * top[flat].mean() - below[flat].mean()) / high[flat].mean()
-    unevenness = math.sqrt(quantile(upper, 0.35) / max(quantile(upper, 0.05), 1e-6 * variance))
+    unevenness = math.sqrt(quantile(upper, TYPICAL) / max(quantile(upper, FLATTEST), 1e-6 * variance))
     return _Reading(math.sqrt(variance), tilt, unevenness, float(floor))
 
 
@@ -145,29 +169,31 @@ def estimate(channel: ndarray, dead: ndarray) -> Level:
     fine = _read(channel, dead)
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
-        return Level(float(np.median(np.abs(steps))) / 0.954 if steps.size else 0.0)
+        return Level(float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0)
     coarse = []
     shares = dead
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
-    suspect = fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= 96
+    suspect = (
+        fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= LEAST_SIDE
+    )
     for factor in (2, 4) if suspect else ():
         channel = halve(channel, 2)
         shares = halve(shares.astype(np.float32), 2)
         reading = _read(channel, shares)
         if reading is None:
             break
-        white = reading.tilt < 1.12 and reading.unevenness < 2
-        flattening = fine.unevenness < 1.45 and reading.tilt < 0.6 * fine.tilt
+        white = reading.tilt < WHITE_TILT and reading.unevenness < WHITE_UNEVENNESS
+        flattening = fine.unevenness < FINE_UNEVENNESS and reading.tilt < FLATTENING * fine.tilt
         if white or flattening:
             coarse.append(factor * reading.sigma)
         else:
             break
-    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > 1.25 * fine.sigma:
+    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > COARSER * fine.sigma:
         # Such noise varies with brightness too, and the flattest blocks show the least of it.
-        return Level(level * min(max(fine.unevenness / 1.25, 1), 1.3), correlated=True)
+        return Level(level * min(max(fine.unevenness / USUAL_UNEVENNESS, 1), MOST_RAISE), correlated=True)
     # Texture has at least twice the power in the middle band that it has in the high band, and noise
     # has the same in both. So a tilt that is left is texture, and is taken off, down to the floor.
     # Under strong texture, some of that floor is the texture's own.
-    floor = min(fine.floor, 1) * min(1.7 / fine.tilt**2, 1) if fine.tilt else 0
-    share = max(1 - np.clip(fine.tilt**2 - 1.1, 0, 0.9), floor)
+    floor = min(fine.floor, 1) * min(STRONG_TILT / fine.tilt**2, 1) if fine.tilt else 0
+    share = max(1 - np.clip(fine.tilt**2 - NOISE_TILT, 0, MOST_TEXTURE), floor)
     return Level(fine.sigma * math.sqrt(share))

@@ -3,19 +3,19 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..lazy import LazyArray
 
 GOLDEN = (5**0.5 - 1) / 2
 
 
-def mosaic(image: Any, sizes: Sequence[int], counts: Sequence[int], align: int = 1) -> ndarray:
-    """A grid of crops from (channels, *space), joined edge to edge. `image` need only slice.
+def mosaic(image: LazyArray, sizes: Sequence[int], counts: Sequence[int], align: int = 1) -> ndarray:
+    """A grid of crops from (channels, *space), joined edge to edge.
 
     Crops start at multiples of `align`.
     """
@@ -96,7 +96,7 @@ def checked_span(span: float) -> float:
     return span
 
 
-def crops(image: Any, cells: int, align: int = 1, sizes: tuple[int, ...] | None = None) -> ndarray:
+def crops(image: LazyArray, cells: int, align: int = 1, sizes: tuple[int, ...] | None = None) -> ndarray:
     """A mosaic of about `cells` cells from across (channels, *space). `sizes` are a crop's last sides."""
     shape = image.shape[1:]
     usual = [(1024,), (64, 64), (24, 24, 24) if cells < 1 << 18 else (16, 64, 64)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ..lazy import LazyArray
 from ..noise import white_level
 from ..noise.blocks import quantile
 from ..noise.shaped import GRAINY, colouring
@@ -46,7 +47,7 @@ def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None
     return (np.abs(products / np.outer(detail, detail)) * (1 - np.eye(len(sample)))).max(axis=1)
 
 
-def _is_drowned_photograph(image: Any, sample: ndarray, noise: ndarray) -> bool:
+def _is_drowned_photograph(image: LazyArray, sample: ndarray, noise: ndarray) -> bool:
     """Whether three channels agree in their broad shapes, under grainy noise that hides their finer detail."""
     agreement = _agreement(sample, 4, noise)
     if agreement is None or agreement.min() < RELATED_AT_LARGE:
@@ -55,7 +56,7 @@ def _is_drowned_photograph(image: Any, sample: ndarray, noise: ndarray) -> bool:
     return bool(colouring(luma.bands) > GRAINY and luma.prominence > DROWNED)
 
 
-def usual_coupling(image: Any, colour: bool | None) -> str:
+def usual_coupling(image: LazyArray, colour: bool | None) -> str:
     """Colours go into luma and chroma. Other channels share their edges only if their details are seen to agree.
 
     Where nothing says what three related channels are, they count as colours if their noise is alike too, or
@@ -84,14 +85,14 @@ def usual_coupling(image: Any, colour: bool | None) -> str:
 class Cues:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
-    `image` need only have a shape and slice. `sigma` and `correlated` replace the noise estimate. `given` holds the
+    `sigma` and `correlated` replace the noise estimate. `given` holds the
     parameters that are fixed already; its coupling sets the basis in which channels are measured, or else the
     `usual` one does.
     """
 
     def __init__(
         self,
-        image: Any,
+        image: LazyArray,
         dims: int,
         sigma: float | None,
         given: Mapping[str, Any],

@@ -80,7 +80,7 @@ def lengths(firsts: Sequence[int]) -> list[int | None]:
 def as_text(shots: Sequence[Shot]) -> str:
     """The value of `--shots` that repeats a run. The first planes of the first shot are left to the other options."""
     entries: list[dict[str, Any]] = [
-        {"frame": shot.start, "planes": [{"sigma": one.plan.sigma, **one.values()} for one in shot.denoisers]}
+        {"frame": shot.start, "planes": [{"sigma": one.smoother.sigma, **one.values()} for one in shot.denoisers]}
         for shot in shots
     ]
     entries[0]["planes"][0] = None

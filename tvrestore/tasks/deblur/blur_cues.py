@@ -1,10 +1,9 @@
 """What the automatic choices of deblurring rest on: the scene's slopes, and a Gaussian blur that its edges show."""
 
-from typing import Any
-
 import numpy as np
 from numpy import ndarray
 
+from ...lazy import LazyArray
 from ...operators.sampling import crops, halve, mosaic, push_pull
 from ..cues import Cues
 
@@ -34,7 +33,7 @@ class BlurCues:
         self.slope = max(power - noise, 0.1 * noise, 1e-300) ** 0.5 / 2
 
 
-def _sample(image: Any) -> ndarray:
+def _sample(image: LazyArray) -> ndarray:
     """Crops of the channels' mean, as (slices, rows, columns)."""
     sides = (*(1,) * (len(image.shape) - 3), SIDE, SIDE)
     sample = mosaic(image, sides, [*(3,) * (len(sides) - 2), 6, 6]).astype(float).mean(axis=0)
@@ -86,7 +85,7 @@ def _edges(sample: ndarray, inside: ndarray) -> tuple[ndarray, ndarray]:
     return angles[order], widths
 
 
-def estimate(image: Any) -> str:
+def estimate(image: LazyArray) -> str:
     """The Gaussian that best explains how wide the steepest edges of (channels, *space) are, as its description."""
     sample = _sample(image)
     angles, widths = _edges(sample, inside := _inside(sample, image.shape))

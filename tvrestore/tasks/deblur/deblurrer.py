@@ -11,6 +11,7 @@ from numpy import ndarray
 from ... import noise as noises
 from ... import registry
 from ...errors import InputError, ParameterError, unknown
+from ...lazy import LazyArray
 from ...methods.deblur._base import Blurred
 from ...noise import Poisson
 from ...noise.survey import Survey
@@ -23,7 +24,7 @@ from ...solvers.deconvolution import Fit
 from ...solvers.run import Run
 from .. import arrays, runs
 from ..cues import Cues, usual_coupling
-from ..denoise.denoiser import SMALLEST
+from ..denoise.terms import SMALLEST
 from ..request import Request
 from ..scaling import Scaling, precision
 from . import blur_cues
@@ -57,7 +58,7 @@ def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple
     return np.where(maximum_filter(blazing, wide), held, solved)
 
 
-def _photons(image: Any, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
+def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
     """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
     model = Poisson.measure(Survey(image, hint=Poisson.name), values)
     counts = np.stack(
@@ -89,8 +90,8 @@ class Deblurrer:
     photons: Poisson | None
 
     @classmethod
-    def chosen(cls, image: Any, request: Request) -> "Deblurrer":
-        """Complete a request from samples of (channels, *space), which need only have a shape and slice."""
+    def chosen(cls, image: LazyArray, request: Request) -> "Deblurrer":
+        """Complete a request from samples of (channels, *space)."""
         if image.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be deblurred")
         if request.noise not in (None, *NOISES):

@@ -1,6 +1,5 @@
-"""From `denoise`'s arguments to something that denoises: check them, measure the noise, and plan."""
+"""From `denoise`'s arguments to something that denoises: check them, measure the noise, and choose."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,25 +9,22 @@ from numpy import ndarray
 
 from ... import noise as noises
 from ... import registry
-from ...methods.spec import Method
+from ...lazy import LazyArray
 from ...noise import Gaussian, Measured, Noise
 from ...noise.description import describe
 from ...noise.recognition import is_overestimate, is_plainly_white, recognise
 from ...noise.survey import GLANCE, SECOND_LOOK, Survey, Through
-from ...operators.colour import is_opponent
-from ...parameters import check_number
 from ...result import Result
 from ...solvers.run import Run
 from .. import arrays, runs
-from ..cues import Cues, usual_coupling
+from ..cues import Cues
 from ..inpaint.filling import Filler
 from ..request import Request
 from . import findings
 from .findings import Findings
 from .packing import Packing
-from .smoother import Plan, choose
-
-SMALLEST = 24  # the side below which an image has too few patches to group
+from .smoother import Smoother, choose
+from .terms import Terms
 
 
 def _fill(steps: tuple[float, ...], run: Run, image: ndarray, hole: ndarray) -> ndarray:
@@ -37,89 +33,14 @@ def _fill(steps: tuple[float, ...], run: Run, image: ndarray, hole: ndarray) -> 
     return Filler.chosen(image, hole, request).apply(image, hole, run)
 
 
-def usual_method(space: Sequence[int], dims: int) -> str | None:
-    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
-
-
-def implied_method(request: Request) -> str | None:
-    """The method that a solver or parameters stand for, if none is named."""
-    if request.method:
-        return None
-    values, given = noises.split(request.noise, request.params)
-    # The first release knew these two kinds, so their parameters imply its default too.
-    typed = [*given, *(values if request.noise in ("poisson", "impulse") else ())]
-    return registry.implied("denoise", request.solver, typed)
-
-
-def method_for(request: Request, space: Sequence[int]) -> Method:
-    """The method that a request names or implies, or else the default for data of this shape."""
-    dims = arrays.solved_dims(space, request.slicewise)
-    return registry.get("denoise", request.method or implied_method(request) or usual_method(space, dims))
-
-
-def _mosaic_level(sites: Any, dims: int) -> float | None:
+def _mosaic_level(sites: LazyArray, dims: int) -> float | None:
     """Each site is sampled coarsely, so texture passes for noise. Their differences hold less of it."""
     if set(Cues(sites, dims, None, {}).balance) != {1}:
         return None
     return min(level.sigma for level in Cues(sites, dims, None, {}, usual="opponent").noise)
 
 
-def _is_automatic(method: Method, given: Mapping[str, Any]) -> bool:
-    """Whether the amount of smoothing is left to us."""
-    return any(field.tuned and name not in given for name, field in method.fields.items())
-
-
-@dataclass(frozen=True)
-class _Terms:
-    """A request, checked against an image. `given` holds the method's parameters, and `values` those of the noise.
-
-    `is_free` says that the noise is ours to find. What a user fixed is not second-guessed: the noise is then white and
-    unclipped, unless it is named.
-    """
-
-    method: Method
-    given: dict[str, Any]
-    values: dict[str, Any]
-    sigma: float | None
-    strength: float
-    steps: tuple[float, ...]
-    coupling: str
-    is_free: bool
-
-    @classmethod
-    def of(cls, image: Any, request: Request, packing: Packing) -> "_Terms":
-        sigma = check_number("sigma", request.sigma)
-        strength = 1.0 if request.strength is None else check_number("strength", request.strength)
-        dims = arrays.solved_dims(image.shape[1:], request.slicewise)
-        values, given = noises.split(request.noise, request.params)
-        method = method_for(request, image.shape[1:])
-        arrays.check_dims("denoise", method, dims)
-        steps = arrays.grid_steps(request.spacing, dims)
-        given = method.check(given)
-        if request.noise == "rician" and sigma is not None:
-            values = {"deviation": [sigma], **values}
-        coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
-        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
-            "auto",
-            "camera",
-        )
-        is_free = _is_automatic(method, given) and not is_older_default
-        return cls(method, given, values, sigma, strength, steps, coupling, is_free)
-
-    def is_recognised(self, kind: str | None) -> bool:
-        """Whether the kind of noise is ours to find."""
-        wants_recognition = kind == "auto" or (kind is None and self.sigma is None)
-        return wants_recognition and self.is_free and not self.values and len(self.steps) > 1
-
-    @property
-    def is_opponent(self) -> bool:
-        """Whether the model works in luma and chroma."""
-        if self.given.get("coupling") or self.given.get("basis"):
-            return is_opponent(self.given)
-        return self.coupling == "opponent"
-
-
-def _measured(image: Any, request: Request, terms: _Terms) -> tuple[Survey, Noise]:
+def _measured(image: LazyArray, request: Request, terms: Terms) -> tuple[Survey, Noise]:
     """The noise of the named kind, or of any. Its spectrum is read later, once it is even."""
     kind = request.noise
     if kind not in (None, "auto"):
@@ -136,23 +57,23 @@ def _prepared(image: ndarray, noise: Noise, packing: Packing, steps: tuple[float
     return packing.finish(noise.prepare(image, partial(_fill, steps, run)))
 
 
-def _planned(survey: Survey, prepared: Survey, model: Noise, terms: _Terms, request: Request) -> tuple[Plan, Noise]:
-    """The plan for the data as the model prepares it, and the model with what that data shows."""
+def _planned(survey: Survey, prepared: Survey, model: Noise, terms: Terms, request: Request) -> tuple[Smoother, Noise]:
+    """The smoother for the data as the model prepares it, and the model with what that data shows."""
     image = survey.image
     method = terms.method
     given = terms.given
     level = terms.sigma
     is_white = isinstance(model, Gaussian)
-    if _is_automatic(method, given):
+    if terms.is_automatic:
         model = model.with_shape(prepared)
-    if level is None and (_is_automatic(method, given) or method.needs_sigma or not is_white):
+    if level is None and (terms.is_automatic or method.needs_sigma or not is_white):
         level = model.level(prepared)
     has_fixed_weight = any(field.tuned and name in given for name, field in method.fields.items())
     if not has_fixed_weight and (balance := model.balance(image.shape[0], survey.opponent)):
         given = {"balance": balance, **given}
     if request.bayer and level is None and is_white and terms.is_free:
         level = _mosaic_level(image, len(terms.steps))
-    plan = choose(
+    smoother = choose(
         prepared.image,
         method,
         request.solver,
@@ -164,37 +85,37 @@ def _planned(survey: Survey, prepared: Survey, model: Noise, terms: _Terms, requ
         terms.coupling,
     )
     if isinstance(model, Gaussian) and (terms.is_free or terms.values):
-        sigma = plan.sigma or Cues(image, len(terms.steps), terms.sigma, {}, usual=terms.coupling).sigma
+        sigma = smoother.sigma or Cues(image, len(terms.steps), terms.sigma, {}, usual=terms.coupling).sigma
         model = model.with_clipping(image, sigma)
-    return plan, model
+    return smoother, model
 
 
 @dataclass(frozen=True)
 class Denoiser:
-    """A plan, behind a model of the noise."""
+    """A smoother, behind a model of the noise."""
 
-    plan: Plan
+    smoother: Smoother
     noise: Noise
     packing: Packing
     findings: Findings = Findings("")
 
     @classmethod
-    def chosen(cls, image: Any, request: Request) -> "Denoiser":
-        """Complete a request from samples of (channels, *space), which need only have a shape and slice."""
+    def chosen(cls, image: LazyArray, request: Request) -> "Denoiser":
+        """Complete a request from samples of (channels, *space)."""
         packing = Packing.of(image, request)
         image = packing.view(image)
-        terms = _Terms.of(image, request, packing)
+        terms = Terms.of(image, request, packing)
         survey, noise = _measured(image, request, terms)
         denoiser = cls._under(noise, survey, packing, terms, request)
         is_recognised_as_white = (
             terms.is_recognised(request.noise) and terms.sigma is None and isinstance(noise, Gaussian)
         )
-        if is_recognised_as_white and is_overestimate(denoiser.plan.sigma or 0, survey):
+        if is_recognised_as_white and is_overestimate(denoiser.smoother.sigma or 0, survey):
             return cls._under(Measured.measure(survey, {}), survey, packing, terms, request)
         return denoiser
 
     @classmethod
-    def _under(cls, noise: Noise, survey: Survey, packing: Packing, terms: _Terms, request: Request) -> "Denoiser":
+    def _under(cls, noise: Noise, survey: Survey, packing: Packing, terms: Terms, request: Request) -> "Denoiser":
         prepared = survey
         if noise.reshapes:
             prepare = partial(_prepared, noise=noise, packing=packing, steps=terms.steps, run=Run())
@@ -203,11 +124,11 @@ class Denoiser:
         denoiser = cls(*_planned(survey, prepared, noise, terms, request), packing)
         return replace(denoiser, findings=denoiser._judged(survey, prepared, terms, request.noise))
 
-    def _judged(self, survey: Survey, prepared: Survey, terms: _Terms, kind: str | None) -> Findings:
+    def _judged(self, survey: Survey, prepared: Survey, terms: Terms, kind: str | None) -> Findings:
         """Only our own guess is tried: a user who sets the level, or lowers the strength, knows what will be left."""
-        sigma = self.plan.sigma
+        sigma = self.smoother.sigma
         description = describe(self.noise, survey, sigma)
-        is_replay = "tails" in terms.values or not _is_automatic(terms.method, terms.given)
+        is_replay = "tails" in terms.values or not terms.is_automatic
         if sigma is None or is_replay:
             return Findings(description)
         if terms.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(prepared)):
@@ -223,8 +144,8 @@ class Denoiser:
         return findings.by_trial(description, survey, len(terms.steps), partial(self._denoised, run=Run()), named)
 
     def _denoised(self, packed: ndarray, run: Run) -> ndarray:
-        prepared = _prepared(packed, self.noise, self.packing, self.plan.steps, run)
-        solved = self.plan.apply(prepared, run, noise=self.noise)
+        prepared = _prepared(packed, self.noise, self.packing, self.smoother.steps, run)
+        solved = self.smoother.apply(prepared, run, noise=self.noise)
         return self.noise.restore(solved, packed).astype(arrays.float_type(packed.dtype), copy=False)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
@@ -232,12 +153,14 @@ class Denoiser:
         return self.packing.unpack(self._denoised(self.packing.pack(image), run), image.shape)
 
     def values(self) -> dict[str, Any]:
-        """The keyword arguments that, with the plan's method, solver and sigma, ask for it again."""
-        return self.plan.params | self.noise.values() | self.packing.values()
+        """The keyword arguments that, with the smoother's method, solver and sigma, ask for it again."""
+        return self.smoother.params | self.noise.values() | self.packing.values()
 
     def result(self, image: ndarray, run: Run) -> Result:
         """The record of a finished run."""
-        plan = self.plan.with_found(run)
-        params = self.values() | plan.params
-        result = runs.finish(image, registry.get("denoise", plan.method), plan.solver, params, plan.sigma, run)
+        smoother = self.smoother.with_found(run)
+        params = self.values() | smoother.params
+        result = runs.finish(
+            image, registry.get("denoise", smoother.method), smoother.solver, params, smoother.sigma, run
+        )
         return replace(result, details={"noise": self.noise.name} | self.findings.details() | result.details)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...lazy import LazyArray
 from ...noise.description import figure
 from ...noise.reader import Reading
 from ...noise.survey import JPEG_BLOCK, Survey
@@ -74,7 +75,7 @@ def of_given_level(description: str, sigma: float, found: float, kind: str) -> F
     )
 
 
-def of_white(description: str, image: Any, sigma: float) -> Findings:
+def of_white(description: str, image: LazyArray, sigma: float) -> Findings:
     """For noise that is plainly white, which needs no trial."""
     is_slight = _is_slight(sigma, crops(image, TRIAL_CELLS // 2))
     return _nothing_found(description, sigma, None) if is_slight else Findings(description)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, unknown
+from ...lazy import LazyArray
 from ...noise import bayer, stripes
 from ..request import Request
 
@@ -25,7 +26,7 @@ class Packing:
     stripes_last: bool = False
 
     @classmethod
-    def of(cls, image: Any, request: Request) -> "Packing":
+    def of(cls, image: LazyArray, request: Request) -> "Packing":
         """What a request asks for, once it is found to suit the image."""
         pattern = request.bayer and str(request.bayer).upper()
         for name, value, known in (("bayer", pattern, bayer.PATTERNS), ("stripes", request.stripes, stripes.AXES)):
@@ -62,14 +63,14 @@ class Packing:
         out.real, out.imag = np.split(solved, 2)
         return out
 
-    def view(self, image: Any) -> Any:
+    def view(self, image: LazyArray) -> Any:
         """The packed image, for sampling. Like `image`, it only has a shape and slices."""
         return _Packed(image, self) if self else image
 
 
 @dataclass(frozen=True)
 class _Packed:
-    image: Any
+    image: LazyArray
     packing: Packing
 
     @property

@@ -1,4 +1,4 @@
-"""A denoising plan: every choice, made once from samples, and ready to apply to any part of the data."""
+"""A denoising method with every choice made once from samples, ready to apply to any part of the data."""
 
 import itertools
 import math
@@ -11,6 +11,7 @@ from numpy import ndarray
 
 from ... import registry
 from ...errors import ParameterError
+from ...lazy import LazyArray
 from ...methods.denoise._base import Memo, Noisy
 from ...methods.spec import Method
 from ...noise.model import Noise
@@ -26,7 +27,7 @@ from .sure import Probe, best_factor, live_cells
 
 
 @dataclass(frozen=True)
-class Plan:
+class Smoother:
     """A method with its parameters, in the data's units. `steps` has a spacing for each axis solved jointly."""
 
     method: str
@@ -73,13 +74,13 @@ class Plan:
             raise diverged(self.method)
         return _add_change(image, data, np.linalg.inv(matrix), scaling.scale)
 
-    def with_found(self, run: Run) -> "Plan":
-        """The plan, with the values that a run found for itself."""
+    def with_found(self, run: Run) -> "Smoother":
+        """The smoother, with the values that a run found for itself."""
         found = registry.get("denoise", self.method).scaled(run.found, run.scale)
         return replace(self, params={**self.params, **found})
 
-    def scaled(self, factors: Mapping[str, float]) -> "Plan":
-        """The plan, with some parameters multiplied."""
+    def scaled(self, factors: Mapping[str, float]) -> "Smoother":
+        """The smoother, with some parameters multiplied."""
         return replace(self, params={**self.params, **{name: self.params[name] * by for name, by in factors.items()}})
 
 
@@ -100,7 +101,7 @@ def _add_change(image: ndarray, change: ndarray, matrix: ndarray, scale: float) 
 
 
 def choose(
-    image: Any,
+    image: LazyArray,
     method: Method,
     solver: str | None,
     given: Mapping[str, Any],
@@ -109,8 +110,8 @@ def choose(
     steps: tuple[float, ...],
     correlated: bool = False,
     coupling: str = "vectorial",
-) -> Plan:
-    """Complete the `given`, checked parameters for (channels, *space), which need only have a shape and slice."""
+) -> Smoother:
+    """Complete the `given`, checked parameters for (channels, *space)."""
     values = dict(given)
     for key in ("coupling", "basis"):  # these decide how the other cues are measured
         if key in method.fields and key not in values:
@@ -127,15 +128,15 @@ def choose(
     sigma = cues.sigma if free or cues.measured or method.needs_sigma else None
     alone = cues.channels == 1 or params["coupling"] == "channel"
     usual = method.solver((method.signal_solver if len(steps) == 1 else method.grey_solver) if alone else None)
-    plan = Plan(method.name, method.solver(solver or usual), params, sigma, steps)
+    smoother = Smoother(method.name, method.solver(solver or usual), params, sigma, steps)
     if free and not searching:  # the method finds the weight at which the residual is σ
-        return replace(plan, params={**params, "weight": None}, sigma=cues.sigma * strength)
+        return replace(smoother, params={**params, "weight": None}, sigma=cues.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
-        best = _search(replace(plan, solver=usual), free, other, crops(image, _search_cells(image.shape)))
-        plan = replace(best, solver=plan.solver)
-    return plan.scaled(dict.fromkeys(free, strength))
+        best = _search(replace(smoother, solver=usual), free, other, crops(image, _search_cells(image.shape)))
+        smoother = replace(best, solver=smoother.solver)
+    return smoother.scaled(dict.fromkeys(free, strength))
 
 
 def _search_cells(shape: tuple[int, ...]) -> int:
@@ -143,30 +144,32 @@ def _search_cells(shape: tuple[int, ...]) -> int:
     return max(min(math.prod(shape) // 64, 1 << 20) // shape[0], 1 << 16)
 
 
-def _search(plan: Plan, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Plan:
-    """The plan, or its alternative, with the named parameters scaled to the least estimated error on the sample."""
+def _search(smoother: Smoother, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Smoother:
+    """The smoother, or its alternative, with the named parameters scaled to the least estimated error on the sample."""
     live = live_cells(sample)
-    opponent = is_opponent(plan.params)
+    opponent = is_opponent(smoother.params)
     if np.count_nonzero(live) < 200:
-        return plan
+        return smoother
     known = np.isfinite(sample)
     scaling = Scaling.of(sample, known)
-    real = np.float32 if sample.dtype.itemsize <= 4 and len(plan.steps) > 1 and 1e-15 < scaling.scale < 1e15 else float
+    real = (
+        np.float32 if sample.dtype.itemsize <= 4 and len(smoother.steps) > 1 and 1e-15 < scaling.scale < 1e15 else float
+    )
     centred = Scaling(scaling.offsets, 1.0).apply(sample, real)
     # Work in the model's basis, where every channel has the same noise.
-    matrix = mixing(len(sample), opponent, plan.params["balance"])
+    matrix = mixing(len(sample), opponent, smoother.params["balance"])
     live = np.broadcast_to(live.mean(axis=0) > 0.5, live.shape) if opponent else live
-    probe = Probe(mix(matrix, centred if known.all() else push_pull(centred, known)), plan.sigma or 0.0, live)
+    probe = Probe(mix(matrix, centred if known.all() else push_pull(centred, known)), smoother.sigma or 0.0, live)
     twins = [(mix(np.linalg.inv(matrix), twin), dict[tuple, Memo]()) for twin in (probe.noisy, probe.nudged)]
 
-    def risk(trial: Plan) -> float:
+    def risk(trial: Smoother) -> float:
         return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(), twin[1])), twins))
 
-    def tuned(start: Plan, step: float, reach: int) -> tuple[Plan, float]:
+    def tuned(start: Smoother, step: float, reach: int) -> tuple[Smoother, float]:
         factor, least = best_factor(lambda by: risk(start.scaled(dict.fromkeys(names, by))), step, reach)
         return start.scaled(dict.fromkeys(names, factor)), least
 
-    best, least = tuned(plan, *((1.6, 8) if len(plan.steps) == 1 else (1.25, 5)))
-    if alternative and risk(other := plan.scaled(alternative)) < least:
+    best, least = tuned(smoother, *((1.6, 8) if len(smoother.steps) == 1 else (1.25, 5)))
+    if alternative and risk(other := smoother.scaled(alternative)) < least:
         return tuned(other, 2, 3)[0]
     return best

@@ -15,7 +15,8 @@ from ...tiling.tiles import GRID, WHOLE_AXIS
 from ..arrays import solved_dims
 from ..cues import Cues
 from ..request import Request
-from .denoiser import Denoiser, method_for
+from .denoiser import Denoiser
+from .terms import method_for
 
 VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
@@ -28,7 +29,7 @@ STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect e
 
 def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
     """The largest of the weights, as a multiple of the noise level."""
-    settings = denoiser.plan
+    settings = denoiser.smoother
     sigma = settings.sigma
     if not sigma:
         sigma = Cues(denoiser.packing.view(image), len(settings.steps), None, {"coupling": "channel"}).sigma
@@ -42,11 +43,11 @@ def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
 
 def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
     """How far a cut is felt along each axis: the further, the more the weights exceed the noise."""
-    params = denoiser.plan.params
-    dims = len(denoiser.plan.steps)
+    params = denoiser.smoother.params
+    dims = len(denoiser.smoother.steps)
     least, per_sigma, most = CUT_REACH[dims]
     distance = min(least + per_sigma * _weight_over_noise(denoiser, image), most)
-    halo = [max(math.ceil(distance / step), LEAST_HALO) for step in denoiser.plan.steps]
+    halo = [max(math.ceil(distance / step), LEAST_HALO) for step in denoiser.smoother.steps]
     if "search" in params:
         halo[-2:] = [side + params["search"] for side in halo[-2:]]
         halo[:-2] = [params["depth"] + 1 for _ in halo[:-2]]
@@ -82,11 +83,11 @@ class Denoise:
     def settled(self, image: LazyArray) -> Denoiser:
         """A denoiser with nothing left for a tile to find by itself."""
         denoiser = Denoiser.chosen(image, self.request)
-        if None not in denoiser.plan.params.values():
+        if None not in denoiser.smoother.params.values():
             return denoiser
         run = Run()
         denoiser.apply(crops(image, SETTLING_CELLS, align=2), run)
-        return replace(denoiser, plan=denoiser.plan.with_found(run))
+        return replace(denoiser, smoother=denoiser.smoother.with_found(run))
 
     def tiled(self, image: LazyArray, budget: int) -> Plan:
         denoiser = self.settled(image)

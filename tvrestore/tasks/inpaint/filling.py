@@ -10,6 +10,7 @@ from numpy import ndarray
 
 from ... import registry, threads
 from ...errors import InputError, ParameterError
+from ...lazy import LazyArray
 from ...methods.inpaint._base import Holed
 from ...methods.spec import Method
 from ...operators import regions
@@ -65,8 +66,8 @@ class Filler:
     scale: float
 
     @classmethod
-    def chosen(cls, image: Any, hole: Any, request: Request) -> "Filler":
-        """Complete a request from a sample. `image` and `hole` need only have a shape and slice."""
+    def chosen(cls, image: LazyArray, hole: LazyArray, request: Request) -> "Filler":
+        """Complete a request from a sample."""
         if image.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be inpainted")
         sigma = check_number("sigma", request.sigma)

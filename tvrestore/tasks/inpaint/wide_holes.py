@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...lazy import LazyArray
 from ...operators.regions import dilate
 from ...solvers.run import Run
 from ...tiling import tiles
@@ -54,7 +55,7 @@ class Solved:
 class Patched:
     """An image with the solved holes filled, or its hole without them. It slices as `array` does."""
 
-    array: Any
+    array: LazyArray
     solved: Sequence[Solved]
 
     @property
@@ -72,7 +73,7 @@ class Patched:
         return out
 
 
-def _thinned(array: Any, box: Box, steps: Sequence[int], cells: int) -> ndarray:
+def _thinned(array: LazyArray, box: Box, steps: Sequence[int], cells: int) -> ndarray:
     """Every few cells of a box of (channels, *space), read in pieces."""
     out = np.empty((array.shape[0], *(-(-(b.stop - b.start) // k) for b, k in zip(box, steps))), array.dtype)
     for part in tiles.slabs(out.shape[1:], max(cells // math.prod(steps), 1)):
@@ -81,7 +82,7 @@ def _thinned(array: Any, box: Box, steps: Sequence[int], cells: int) -> ndarray:
     return out
 
 
-def solve(filler: Any, image: Any, hole: Any, unknowns: int, is_smooth: bool) -> list[Solved]:
+def solve(filler: Any, image: LazyArray, hole: LazyArray, unknowns: int, is_smooth: bool) -> list[Solved]:
     """Solve the holes that are wider than the tiles' margins, with at most `unknowns` missing cells each."""
     from scipy import ndimage
 

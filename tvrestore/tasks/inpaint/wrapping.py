@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
+
+from ...lazy import LazyArray
 
 
 @dataclass(frozen=True)
 class Around:
     """An array with half of itself repeated at each end of its last axis. It only has a shape and slices."""
 
-    array: Any
+    array: LazyArray
 
     @property
     def lead(self) -> int:

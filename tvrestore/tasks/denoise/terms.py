@@ -1,0 +1,98 @@
+"""A request to denoise, checked against an image: its method, and what is left for us to choose."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ... import noise as noises
+from ... import registry
+from ...lazy import LazyArray
+from ...methods.spec import Method
+from ...operators.colour import is_opponent
+from ...parameters import check_number
+from .. import arrays
+from ..cues import usual_coupling
+from ..request import Request
+from .packing import Packing
+
+SMALLEST = 24  # the side below which an image has too few patches to group
+
+
+def usual_method(space: Sequence[int], dims: int) -> str | None:
+    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
+
+
+def implied_method(request: Request) -> str | None:
+    """The method that a solver or parameters stand for, if none is named."""
+    if request.method:
+        return None
+    values, given = noises.split(request.noise, request.params)
+    # The first release knew these two kinds, so their parameters imply its default too.
+    typed = [*given, *(values if request.noise in ("poisson", "impulse") else ())]
+    return registry.implied("denoise", request.solver, typed)
+
+
+def method_for(request: Request, space: Sequence[int]) -> Method:
+    """The method that a request names or implies, or else the default for data of this shape."""
+    dims = arrays.solved_dims(space, request.slicewise)
+    return registry.get("denoise", request.method or implied_method(request) or usual_method(space, dims))
+
+
+def _is_automatic(method: Method, given: Mapping[str, Any]) -> bool:
+    """Whether the amount of smoothing is left to us."""
+    return any(field.tuned and name not in given for name, field in method.fields.items())
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A request, checked against an image. `given` holds the method's parameters, and `values` those of the noise.
+
+    `is_free` says that the noise is ours to find. What a user fixed is not second-guessed: the noise is then white and
+    unclipped, unless it is named.
+    """
+
+    method: Method
+    given: dict[str, Any]
+    values: dict[str, Any]
+    sigma: float | None
+    strength: float
+    steps: tuple[float, ...]
+    coupling: str
+    is_free: bool
+
+    @classmethod
+    def of(cls, image: LazyArray, request: Request, packing: Packing) -> "Terms":
+        sigma = check_number("sigma", request.sigma)
+        strength = 1.0 if request.strength is None else check_number("strength", request.strength)
+        dims = arrays.solved_dims(image.shape[1:], request.slicewise)
+        values, given = noises.split(request.noise, request.params)
+        method = method_for(request, image.shape[1:])
+        arrays.check_dims("denoise", method, dims)
+        steps = arrays.grid_steps(request.spacing, dims)
+        given = method.check(given)
+        if request.noise == "rician" and sigma is not None:
+            values = {"deviation": [sigma], **values}
+        coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
+        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
+            "auto",
+            "camera",
+        )
+        is_free = _is_automatic(method, given) and not is_older_default
+        return cls(method, given, values, sigma, strength, steps, coupling, is_free)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the amount of smoothing is left to us."""
+        return _is_automatic(self.method, self.given)
+
+    def is_recognised(self, kind: str | None) -> bool:
+        """Whether the kind of noise is ours to find."""
+        wants_recognition = kind == "auto" or (kind is None and self.sigma is None)
+        return wants_recognition and self.is_free and not self.values and len(self.steps) > 1
+
+    @property
+    def is_opponent(self) -> bool:
+        """Whether the model works in luma and chroma."""
+        if self.given.get("coupling") or self.given.get("basis"):
+            return is_opponent(self.given)
+        return self.coupling == "opponent"

@@ -1,5 +1,6 @@
 """Inputs for the tests of files, written with each format's own library, and read back with it."""
 
+import av
 import nibabel
 import numpy as np
 import pydicom
@@ -48,3 +49,21 @@ def dicom(name, pixels, photometric="MONOCHROME2", bits=12, change=None, **field
     if change:
         change(one)
     one.save_as(name, enforce_file_format=True)
+
+
+def film(name, codec, pixels="yuv420p", options=None, size=(24, 40), turn=None, sound=None, title=None):
+    frames = np.random.default_rng(0).integers(60, 70, (20, *size, 4), np.uint8)
+    with av.open(name, "w") as file:
+        file.metadata.update({"title": title} if title else {})
+        video = file.add_stream(codec, 30, options, height=size[0], width=size[1], pix_fmt=pixels)
+        audio = sound and file.add_stream(sound, 8000, layout="mono")
+        if turn:
+            video.set_display_rotation(*turn)
+        for k, frame in enumerate(frames):
+            frame[..., :3] += 8 * k
+            file.mux(video.encode(av.VideoFrame.from_ndarray(frame, "rgba")))
+        file.mux(video.encode())
+        if audio:
+            tone = av.AudioFrame.from_ndarray(np.zeros((1, 4096), "f4"), "fltp", "mono")
+            tone.sample_rate, tone.pts = 8000, 0
+            file.mux(audio.encode(tone) + audio.encode())

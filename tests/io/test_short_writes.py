@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from samples import SAME
-from test_video import film
+from samples import SAME, film
 
 from tvrestore import InputError, atomic
 from tvrestore.io.formats import FORMATS

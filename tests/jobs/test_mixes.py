@@ -189,11 +189,11 @@ def test_a_resumed_folder_keeps_its_figures_and_names_stale_outputs(run, rng):
     run(line)
     first = list(csv.DictReader(Path("runs.csv").read_text().splitlines()))
     os.utime("scans/a.tif", (4e9, 4e9))
-    said = run(line).err
+    said = run(line.replace("-o done", f"-o {Path.cwd()}/done")).err
     assert "scans/a.tif has changed" in said
     assert "b.tif" not in said
     second = list(csv.DictReader(Path("runs.csv").read_text().splitlines()))
-    assert second == [row | {"skipped": "true"} for row in first]
+    assert second == [row | {"skipped": "true", "output": str(Path(row["output"]).absolute())} for row in first]
 
 
 @pytest.mark.parametrize(
@@ -205,7 +205,7 @@ def test_a_resumed_folder_keeps_its_figures_and_names_stale_outputs(run, rng):
 )
 def test_inpaint_fills_a_tables_gaps_and_leaves_the_rest_as_typed(run, typed, filled):
     Path("a.csv").write_bytes(typed.encode())
-    run("inpaint a.csv -o o.csv --column v -m harmonic")
+    run("inpaint a.csv -o o.csv -m harmonic")
     assert Path("o.csv").read_bytes().decode() == filled
 
 

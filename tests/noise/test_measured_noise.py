@@ -191,3 +191,30 @@ def test_degrade_spreads_noise_and_keeps_its_mean_and_level(run, damage, varianc
     # Taps that are 2 wide at half height give neighbours a correlation of 2^(−1/2). Channels share nothing.
     assert np.mean(noise[1:] * noise[:-1]) / variance == pytest.approx(0.707, abs=0.06)
     assert abs(np.mean(noise[..., 0] * noise[..., 1])) / variance < 0.05
+
+
+@pytest.mark.parametrize("looks", [1, 2])
+def test_speckle_of_few_looks_leaves_no_spikes(looks, rng):
+    result = tvrestore.denoise(noisy := Speckle.simulate(CELL[None], rng, looks)[0])
+    assert rms(result.image, CELL) < 0.25 * rms(noisy, CELL)
+
+
+@pytest.mark.parametrize("scene", [CELL / 2000, CELL / 300, np.maximum(CELL - 120, 0) / 20])
+def test_sparse_counts_keep_their_flux(scene, rng):
+    counts = 100 + 3 * rng.poisson(scene)
+    image = (tvrestore.denoise(counts).image - 100) / 3
+    assert image.mean() == pytest.approx((counts.mean() - 100) / 3, rel=0.05)
+    assert rms(image, scene) < 0.5 * rms((counts - 100) / 3, scene)
+
+
+@pytest.mark.parametrize(("where", "value"), [(np.s_[5::40, 5::40], 65535), (np.s_[:30, :30], -9999)])
+def test_stray_values_do_not_mislead(where, value, rng):
+    noisy = photons(CELL, rng)
+    noisy[where] = value
+    assert "as photon noise does" in tvrestore.denoise(noisy).details["noise_description"]
+    np.testing.assert_allclose(tvrestore.denoise(noisy, noise="poisson").image[where], value, rtol=0.05)
+
+
+def test_photon_noise_beside_impulses_draws_a_warning(rng):
+    with pytest.warns(tvrestore.NoiseWarning, match="not white"):
+        tvrestore.denoise(np.where(rng.random(CELL.shape) < 0.002, 3000, photons(CELL**2 / 100, rng)), noise="impulse")

@@ -26,12 +26,17 @@ def error(message: str) -> None:
 
 
 class _Messages(logging.Handler):
+    last = ""  # many tiles may all have the same to say
+
     def emit(self, record: logging.LogRecord) -> None:
         from ..jobs.batch import current
 
         job = None if record.module == "compile" else current.get()
         kind = "warning" if record.levelno >= logging.WARNING else "note"
-        say(f"{kind}: {f'{job.input}: ' if job else ''}{record.getMessage()}", sys.stderr)
+        line = f"{kind}: {f'{job.input}: ' if job else ''}{record.getMessage()}"
+        if line != self.last:
+            say(line, sys.stderr)
+        self.last = line
 
 
 def show_messages(quiet: bool) -> None:

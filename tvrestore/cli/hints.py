@@ -82,6 +82,8 @@ def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> No
     written = options["format"] or named or (formats.named(inputs[0]) if inputs[0] != io.STREAM else None)
     if options["quality"] and len(inputs) == 1 and written not in (None, "jpeg", "webp"):
         log.warning("--quality has no effect here: it is for JPEG and WebP")
+    if options["peak"] and not options["reference"]:
+        log.warning("--peak has no effect without --reference")
     if options.get("mask_tolerance") is not None and not options["mask_color"]:
         log.warning("--mask-tolerance has no effect without --mask-color")
     given = request.params.keys() & registry.get(task, request.method).fields

@@ -1,6 +1,7 @@
 """The flow that the restoring commands share: settings, jobs, results, and the exit status."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -81,8 +82,11 @@ def _is_done(job: paths.Job) -> bool:
 
 def _write_summary(path: Path, outcomes: list[Outcome]) -> None:
     """An input that was skipped keeps the figures that an earlier summary has for it."""
-    earlier = records.row_for(records.read_csv(path) if any(one.skipped for one in outcomes) else [], "output")
-    rows = [(earlier(one.output) if one.skipped and one.output else {}) | one.record() for one in outcomes]
+    stored = records.read_csv(path) if any(one.skipped for one in outcomes) else []
+    earlier = {os.path.realpath(records.text_of(row.get("output", ""))): row for row in stored}
+    rows = [
+        (earlier.get(os.path.realpath(str(one.output)), {}) if one.skipped else {}) | one.record() for one in outcomes
+    ]
     records.write_csv(path, rows, SUMMARY_COLUMNS)
 
 

@@ -159,7 +159,8 @@ def check_share(share: float, as_marked: Callable[[], float], marked: Marked) ->
     if share == 1:
         remedy = "lower --grow" if is_overgrown else "white marks the hole, and --invert-mask swaps that"
         raise InputError(f"the hole covers the whole image; {remedy}")
-    remedy = "--grow made it so" if is_overgrown else "if black marks your hole, give --invert-mask"
+    remedy = "--invert-mask made it so" if marked.own.invert_mask else "if black marks your hole, give --invert-mask"
+    remedy = "--grow made it so" if is_overgrown else remedy
     log.warning(f"the hole covers {share:.0%} of the image; {remedy}")
 
 

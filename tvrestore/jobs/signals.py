@@ -135,7 +135,26 @@ def _joined(results: dict[str, Result]) -> Result:
     )
 
 
-def _process(settings: Settings, job: Job, turn: Turn, task_for: Callable[[str, ndarray], Task]) -> Outcome:
+def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
+    """The columns named, or else all that hold numbers and lack some."""
+    lines = np.array([row.line for row in table.rows])
+    if (skips := np.flatnonzero(np.diff(lines) > 1)).size:
+        log.warning(
+            f"line {lines[skips[0]] + 1} holds no data, and is passed over; to have a blank row filled, write NaN in it"
+        )
+    numeric = [] if names else filter(table.is_numeric, range(len(table.names)))
+    return [column for column in numeric if not np.isfinite(table.numbers(column)).all()] or chosen_columns(
+        table, names
+    )
+
+
+def _process(
+    settings: Settings,
+    job: Job,
+    turn: Turn,
+    choose: Callable[[tables.Table, Sequence[str]], list[int]],
+    task_for: Callable[[str, ndarray], Task],
+) -> Outcome:
     """Restore each chosen column, and leave the rest of the file as typed.
 
     `task_for` gets a column's name, and where it has gaps.
@@ -145,7 +164,7 @@ def _process(settings: Settings, job: Job, turn: Turn, task_for: Callable[[str, 
     if job.output.suffix.lower() in tables.PACKED:
         raise InputError("a compressed table is read but not written; name the output .csv")
     table = read_table(job.input, settings.own)
-    signals = _readings(table, chosen_columns(table, settings.own.column))
+    signals = _readings(table, choose(table, settings.own.column))
     reference = _reference(settings, job, table, list(signals))
     results = {}
     with turn.solving:
@@ -171,7 +190,7 @@ def denoise(settings: Settings, job: Job, turn: Turn) -> Outcome:
     """Smooth a table's columns."""
     if "noise_plot" in job.extras:
         raise InputError("--noise-plot is for images and video; for a table, look at --residual")
-    return _process(settings, job, turn, lambda name, gaps: Denoise(settings.request))
+    return _process(settings, job, turn, chosen_columns, lambda name, gaps: Denoise(settings.request))
 
 
 def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
@@ -189,4 +208,4 @@ def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
             log.info(f"column {name} has no gaps to fill")
         return Inpaint(request, hole, Shares.of(hole, survey_tiles(hole, None)))
 
-    return _process(settings, job, turn, task_for)
+    return _process(settings, job, turn, _with_gaps, task_for)

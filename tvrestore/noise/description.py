@@ -32,7 +32,7 @@ def _growth(deviation: ndarray) -> str | None:
     if deviation.max() < EVEN * deviation.min():
         return None
     if deviation[-1] < deviation.max() / EVEN or deviation[0] > EVEN * deviation.min():
-        return "is strongest in the shadows" if deviation.argmax() < len(deviation) / 3 else "varies with brightness"
+        return "strongest in the shadows" if deviation.argmax() < len(deviation) / 3 else "varies with brightness"
     like = {"speckle": ", as speckle does", "photons": ", as photon noise does", None: ""}
     return f"grows with brightness{like[law_of(deviation)]}"
 

@@ -11,6 +11,7 @@ from ..errors import InputError, ParameterError
 from ..operators.sampling import checked_span
 from ..parameters import param
 from . import grains, local
+from .extremes import counted_photons
 from .model import Fill
 from .reader import Reading
 from .shaped import Shaped
@@ -22,6 +23,8 @@ WIDTH = 20  # of the mean that then takes out the bias
 DEPTHS = np.geomspace(0.02, 300, 120)
 # What an e-fold of that depth adds to the mean error of the line's logarithm. It settles a line that the knots do not.
 DEPTH_CHARGE = 0.004
+LEAST_LEVEL = 0.6  # in photons; the transform leaves a level of 1 from a few photons up
+NO_COUNT = 100  # a value so many photons below the dark level marks missing data, and stays as it is
 PILED = 1e-3  # the share of cells at the lowest value from which they are taken to have caught no photon
 
 
@@ -30,9 +33,12 @@ def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
+    if counted := counted_photons(channel):
+        return counted
     values = channel[np.isfinite(channel)]
     if not reading.level:
-        return 1e-9 * float(np.ptp(values)) if values.size and np.ptp(values) else 1.0, float(values.min(initial=0)) - 1
+        gain = 1e-9 * float(np.abs(values, dtype=float).max(initial=0)) or 1e-9
+        return gain, float(values.min(initial=0)) - gain
     brightness = reading.brightness
     variance = np.maximum(reading.deviation, 0.01 * reading.level) ** 2
     weights = reading.weights / reading.weights.sum()
@@ -101,6 +107,10 @@ class Poisson(Shaped):
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return np.sqrt(self.gain[channel] * np.maximum(brightness - self.dark[channel], 0))
 
+    def level(self, prepared: Survey) -> float | None:
+        """Windows that caught no photon show no noise, and would hide that of the others."""
+        return max(super().level(prepared) or 0, LEAST_LEVEL * float(np.mean(self.gain)))
+
     def _photons(self, image: ndarray) -> tuple[ndarray, ndarray, float]:
         """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""
         gain, dark = (np.reshape(values, (-1, *(1,) * (image.ndim - 1))) for values in (self.gain, self.dark))
@@ -108,11 +118,12 @@ class Poisson(Shaped):
 
     def prepare(self, image: ndarray, fill: Fill) -> ndarray:
         gain, dark, unit = self._photons(image)
-        return np.where(np.isfinite(image), unit * stabilise((image - dark) / gain), image)
+        counts = (image - dark) / gain
+        return np.where(np.isfinite(counts) & (counts > -NO_COUNT), unit * stabilise(counts), np.nan)
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         gain, dark, unit = self._photons(image)
-        finite = np.isfinite(image)
+        finite = np.isfinite(solved)
         counts = unbiased_inverse(np.where(finite, solved, 0) / unit)
         if (counts < FEW).any():
             # A denoiser leans towards the median, which lies below the mean. Bright cells have no part in this.

@@ -10,13 +10,15 @@ import numpy as np
 from numpy import ndarray
 
 from ..lazy import LazyArray
-from . import curve
+from . import curve, extremes
 from .gaussian import Gaussian, deviation_when_clipped
 from .measured import Measured
 from .model import Noise
+from .poisson import Poisson
 from .reader import Reading
 from .shaped import colouring
-from .survey import GLANCE, Survey
+from .speckle import Speckle
+from .survey import FULL, GLANCE, Survey
 
 # These are log-odds that the noise is plain.
 SETTLED = 2.5  # a glance that gives more is not followed by a closer look
@@ -105,9 +107,21 @@ def is_plainly_white(survey: Survey) -> bool:
     )
 
 
+def _as_counts(survey: Survey) -> Poisson | None:
+    """The model of a few photons, if every channel holds such counts."""
+    lines = []
+    for channel in survey.sample:
+        if (line := extremes.counted_photons(channel)) is None:
+            return None
+        lines.append(line)
+    return Poisson.of(gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
+
+
 def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[Survey, Noise]:
     """The model of the noise in (channels, *space), and the survey that it rests on."""
     survey = Survey(image, opponent, cells=GLANCE)
+    if counted := _as_counts(survey):
+        return replace(survey, hint=Poisson.name, cells=FULL), counted
     if is_plainly_white(survey):
         return survey, Gaussian.measure(survey, {})
     survey = survey.closer()
@@ -115,6 +129,8 @@ def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tupl
     if is_textured_mosaic and np.mean([_unevenness(site) for site in survey.planes]) < UNEVEN_MOSAIC:
         return survey, Gaussian.measure(survey, {})
     if _is_evident(survey):
+        if not survey.is_colour and all(map(extremes.is_strong_speckle, survey.channels, survey.sample)):
+            return survey, Speckle.measure(survey, {})
         return survey, Measured.measure(survey, {})
     # Texture is nearly grey, so grain in both chromas is a camera's. Knowing that, the reader may see it in luma too.
     has_chroma_grain = survey.is_colour and all(

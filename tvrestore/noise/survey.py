@@ -23,6 +23,7 @@ FULL = 1 << 18
 FEWEST_CELLS = 1 << 14  # of each channel, where there are many
 CROP = (64, 64)
 JPEG_BLOCK = 8
+STRAY = 6  # times the range of the other values
 BLOCKS_PER_KNOT = 20
 BLOCK_DOUBT = 0.1  # of a level that is read from so many blocks
 
@@ -62,6 +63,20 @@ def _read_blocks(channel: ndarray) -> Reading:
         plainness=math.inf,
         seen=seen,
     )
+
+
+def _without_strays(sample: ndarray) -> ndarray:
+    """With NaN for values far outside all the rest, such as saturated pixels and nodata that was not declared."""
+    strays = np.zeros(sample.shape, bool)
+    for channel, marks in zip(sample, strays):
+        least, most = extremes(channel) or (0.0, 0.0)
+        some = channel.ravel()[:: channel.size // 4096 + 1]
+        between = some[(some > least) & (some < most)].astype(float)
+        if between.size > 0.2 * some.size:
+            low, high = np.quantile(between, [0.002, 0.998])
+            if high > low and (least < low - STRAY * (high - low) or most > high + STRAY * (high - low)):
+                marks[...] = (channel < low - STRAY * (high - low)) | (channel > high + STRAY * (high - low))
+    return np.where(strays, np.promote_types(sample.dtype, np.float32).type(np.nan), sample) if strays.any() else sample
 
 
 @dataclass(frozen=True)
@@ -104,7 +119,7 @@ class Survey:
     def sample(self) -> ndarray:
         channels, *space = self.image.shape
         cells = max(self.cells * min(channels, 3) // channels, FEWEST_CELLS)
-        return crops(self.image, cells, JPEG_BLOCK, CROP if len(space) > 1 else None)
+        return _without_strays(crops(self.image, cells, JPEG_BLOCK, CROP if len(space) > 1 else None))
 
     def _read(self, sample: ndarray) -> list[Reading]:
         """Each plane of a grey or a colour sample."""

@@ -25,7 +25,8 @@ def _level(axes: Axes, reading: Reading, model: Noise, sigma: float | None, chan
     elif sigma is not None and not model.reshapes:
         axes.axhline(sigma, color="C1", label="model")
     axes.set(xlabel="brightness", ylabel="noise level σ")
-    axes.set_ylim(0, 2 * max(reading.deviation.max(), 0 if model.reshapes else sigma or 0) or 1)
+    typical_detail = float(np.median(reading.seen[1])) if reading.seen.size else 0.0
+    axes.set_ylim(0, 2 * max(reading.deviation.max(), typical_detail, 0 if model.reshapes else sigma or 0) or 1)
 
 
 def _spectrum(axes: Axes, bands: np.ndarray) -> None:

@@ -60,3 +60,9 @@ def test_a_given_level_holds_throughout(run, film):
 )
 def test_other_shots_are_refused(run, film, text):
     assert "--shots" in run("denoise a.mkv -o o.mkv --shots", text, status=1).err
+
+
+def test_a_level_that_keeps_rising_makes_new_shots(rng):
+    sigmas = np.geomspace(6, 24, 40)
+    starts = shots.starts(rng.normal(FIRST, sigmas[:, None, None]))
+    assert max(sigmas[end - 1] / sigmas[start] for start, end in zip(starts, [*starts[1:], 40])) < 1.7

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -48,10 +48,9 @@ def read_csv(path: Path) -> list[dict[str, str]]:
     return [{key: _AsWritten(cell) for key, cell in row.items() if key and cell} for row in rows]
 
 
-def row_for(rows: Iterable[dict[str, str]], key: str) -> Callable[[str], dict[str, str]]:
-    """A function that finds the row of `read_csv` which had some text under `key`. It is empty if none had."""
-    index = {row.get(key): row for row in rows}
-    return lambda text: index.get(_cell(text), {})
+def text_of(cell: str) -> str:
+    """A cell of `read_csv`, without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if _cell(cell[1:]) == cell else str(cell)
 
 
 def _cell(value: Any) -> Any:

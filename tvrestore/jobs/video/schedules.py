@@ -112,20 +112,16 @@ def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
     return Schedule(planners, partial(shots.result, found), length, CONTEXT)
 
 
-def _middle_frame(path: Path) -> Frame:
-    """A video often starts with black or a title, which would show neither its blur nor its noise."""
+def _telling_frame(path: Path) -> Frame:
+    """The frame with the most contrast. Black or a title would show neither the blur nor the noise."""
     with video.opened(path) as source:
-        count = sum(packet.size > 0 for packet in source.demux(video=0))
-    with video.opened(path) as source:
-        for number, frame in enumerate(source.decode(video=0)):  # noqa: B007
-            if number == count // 2:
-                break
-        return video.planar(frame)
+        frames = map(video.planar, source.decode(video=0))
+        return max(frames, key=lambda frame: float(video.planes(frame)[0][::8, ::8].std()))
 
 
 def deblurring(settings: Settings, job: Job, first: Frame) -> Schedule:
     """Every frame has the same blur. Sharpness lies in luma, so chroma planes stay as they are."""
-    sample, *chroma = _groups_of(_middle_frame(job.input))
+    sample, *chroma = _groups_of(_telling_frame(job.input))
     deblurrer = Deblurrer.chosen(sample, settings.request)
     cells = min(settings.budget(), MEMORY) // Deblur(settings.request).bytes_per_cell(sample)
     planner = partial(_in_columns, deblurrer, deblur_task.halo_of(deblurrer, sample), cells * len(sample))
@@ -143,8 +139,10 @@ def _coarser(hole: ndarray, sides: Sequence[int]) -> ndarray:
 def inpainting(settings: Settings, job: Job, first: Frame) -> Schedule:
     """One mask serves every frame. What lies under it is never seen, so each frame is filled by itself."""
     mask = files.companion(job, "mask")
-    if mask is None or len(mask.space) > 2 or settings.request.labels:
-        raise InputError("a video needs a --mask, as one image for all of its frames, and takes no --labels")
+    if settings.request.labels:
+        raise InputError("a video holds no class codes; leave out --labels")
+    if mask is None or len(mask.space) > 2:
+        raise InputError("a video needs a --mask, as one image for all of its frames")
     frame = Picture(video.planes(first)[0], "npy")
     holes.warn_of_greys(mask, settings.own)
     hole = holes.find_hole(frame, mask, settings.own, settings.request)
@@ -153,7 +151,7 @@ def inpainting(settings: Settings, job: Job, first: Frame) -> Schedule:
 
     planners: list[Planner | None] = []
     records = []
-    for sample in _groups_of(_middle_frame(job.input)):
+    for sample in _groups_of(_telling_frame(job.input)):
         own = _coarser(hole, sample.shape[1:])
         shares = Shares.of(own, survey_tiles(sample, None))
         chosen = Inpaint(settings.request, own, shares).whole(sample).result

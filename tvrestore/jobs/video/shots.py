@@ -65,7 +65,7 @@ def starts(planes: Iterable[ndarray]) -> list[int]:
     for frame in range(len(cuts) - SHORTEST + 1):
         if frame - found[-1] < SHORTEST:
             continue
-        usual = np.median(grains[found[-1] : min(frame, found[-1] + 10 * LOOK_AHEAD)])
+        usual = np.median(grains[found[-1] : min(frame, found[-1] + SHORTEST + 1)])
         changes = np.array([grains[frame], np.median(grains[frame : frame + LOOK_AHEAD])]) - usual
         if cuts[frame] or np.abs(changes).min() > np.log(NEW_LEVEL):
             found.append(frame)

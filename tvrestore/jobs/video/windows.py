@@ -93,9 +93,10 @@ def _restored(window: list[Frame], planners: Sequence[Planner | None], run: Run)
 
 
 def _check(job: Job, settings: Settings) -> None:
-    if not is_video(job.output) or settings.dtype or "reference" in job.companions or "residual" in job.extras:
-        containers = ", ".join(video.CONTAINERS)
-        raise InputError(f"a video is written as {containers}, and takes no --dtype, --reference or --residual")
+    if not is_video(job.output):
+        raise InputError(f"a video is written as {', '.join(video.CONTAINERS)}")
+    if settings.dtype or "reference" in job.companions or "residual" in job.extras:
+        raise InputError("a video takes no --dtype, --reference or --residual")
 
 
 def process(settings: Settings, job: Job, turn: Turn, arrange: Callable[[Settings, Job, Frame], Schedule]) -> Outcome:

@@ -133,8 +133,10 @@ class Denoiser:
             return Findings(description)
         if terms.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(prepared)):
             return findings.of_given_level(description, terms.sigma, found, kind)
-        if terms.sigma is not None or terms.values or kind == "impulse" or len(terms.steps) == 1:
+        if terms.sigma is not None or terms.values or len(terms.steps) == 1:
             return Findings(description)
+        if kind == "impulse":
+            return findings.beside_impulses(description, prepared)
         is_white = isinstance(self.noise, Gaussian)
         if is_white and (terms.strength < 1 or is_plainly_white(survey)):
             return findings.of_white(description, survey.image, sigma * max(terms.strength, 1))

@@ -8,8 +8,10 @@ import numpy as np
 from numpy import ndarray
 
 from ...lazy import LazyArray
+from ...noise import Gaussian
 from ...noise.description import figure
 from ...noise.reader import Reading
+from ...noise.recognition import recognise
 from ...noise.survey import JPEG_BLOCK, Survey
 from ...operators.sampling import crops
 
@@ -57,12 +59,12 @@ def _is_slight(change: float, sample: ndarray) -> bool:
     return change <= min(SLIGHT_OF_RMS * _rms(moving), SLIGHT_OF_MEDIAN * float(np.median(moving)))
 
 
-def _nothing_found(description: str, change: float, named: str | None) -> Findings:
+def _nothing_found(description: str, named: str | None) -> Findings:
     """With a kind named, the user expected noise, and so is warned."""
     remedy = "so almost nothing changes; to smooth more, give --sigma or raise --strength"
     if named:
         return Findings(description, warnings=(f"almost no {named} noise was found, {remedy}",))
-    return Findings(description, notes=(f"almost no noise was found (sigma {change:.2g}), {remedy}",))
+    return Findings(description, notes=(f"almost no noise was found, {remedy}",))
 
 
 def of_given_level(description: str, sigma: float, found: float, kind: str) -> Findings:
@@ -75,10 +77,19 @@ def of_given_level(description: str, sigma: float, found: float, kind: str) -> F
     )
 
 
+def beside_impulses(description: str, mended: Survey) -> Findings:
+    """What is left once impulses are filled is taken to be white."""
+    if isinstance(recognise(mended.sample, mended.opponent)[1], Gaussian):
+        return Findings(description)
+    return Findings(
+        description, ("besides impulses it has noise that is not white; denoise the result again, with no flags",)
+    )
+
+
 def of_white(description: str, image: LazyArray, sigma: float) -> Findings:
     """For noise that is plainly white, which needs no trial."""
     is_slight = _is_slight(sigma, crops(image, TRIAL_CELLS // 2))
-    return _nothing_found(description, sigma, None) if is_slight else Findings(description)
+    return _nothing_found(description, None) if is_slight else Findings(description)
 
 
 def _is_plain_to_see(reading: Reading, rounded: bool) -> bool:
@@ -100,7 +111,7 @@ def by_trial(
             remedy = "leave out --noise, or raise --strength" if named else "try --noise camera or --strength 1.5"
             return Findings(description, (f"the result still holds noise, of σ {figure(after.level)}; {remedy}",))
     if _is_slight(change, sample):
-        return _nothing_found(description, change, named)
+        return _nothing_found(description, named)
     if found.doubt > DOUBTFUL or found.prominence < BURIED:
         doubt = "the noise is hard to tell from the picture's texture, so its level is a guess"
         return Findings(description, (f"{doubt}; look at --residual or --noise-plot, and adjust --strength",))

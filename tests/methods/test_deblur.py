@@ -152,7 +152,7 @@ def test_a_measured_psf_loses_its_background(rng):
 @pytest.mark.parametrize(
     ("psf", "cause"),
     [(np.zeros((3, 3)), "empty"), (np.ones((0, 3)), "empty"), ([[1, np.nan]], "finite"), (np.ones((40, 3)), "larger"),
-     (np.ones((3, 3, 3)), "3-D"), ("gaussian:1e9", "larger"), ("gaussian:1,1,1", "3-D"), ("disc:-1", "not a blur"),
+     (np.ones((3, 3, 3)), "3-D"), ("gaussian:1e5", "larger"), ("gaussian:1,1,1", "3-D"), ("disc:-1", "not a blur"),
      ("box:3", "not a blur")],
 )  # fmt: skip
 def test_a_bad_psf(psf, cause):

@@ -50,4 +50,5 @@ def convolve(
             _pad(x[line], mirror, len(taps) - 1, evenly[1], padded)
             _blend(padded, evenly, 0, taps, out[line])
         else:
-            _blend(x[line - line % size], mirror, line % size, taps, out[line])
+            top = line - line % size
+            _blend(x[top : top + size], mirror, line % size, taps, out[line])

@@ -1,0 +1,132 @@
+"""Find a blur of any shape from the edges that it has smeared.
+
+From coarse to fine, it alternates between a sketch of the scene and the kernel that best turns the sketch's slopes into
+the image's. This follows Cho and Lee's "Fast Motion Deblurring", and Anger, Facciolo and Delbracio's "Blind Image
+Deblurring using the l0 Gradient Prior".
+"""
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from .sketch import Sketcher, slopes
+
+ROUNDS = 6  # at each scale
+SCALE_STEP = math.sqrt(2)
+COARSEST = 5  # the kernel's width at the first scale
+EASING = 1.1  # by which the charge on edges falls each round, so that ever fainter ones join in
+KERNEL_STEPS = 40
+LEAST_ISLAND = 0.04  # of the kernel's sum; a lighter part that stands apart is noise
+
+
+@dataclass(frozen=True)
+class Caution:
+    """How far faint evidence is trusted: the first and the last charge on an edge, the ridge on the kernel, and the
+    share of its peak below which its cells are dropped."""
+
+    first_charge: float
+    last_charge: float
+    ridge: float
+    cut: float
+
+
+CLEAN = Caution(0.02, 0.0012, 0.05, 0.025)
+NOISY = Caution(0.02, 0.0018, 0.1, 0.06)
+
+
+def caution(loudness: float) -> Caution:
+    """Between that for a clean image, at 0, and that for a noisy one, at 1."""
+    return Caution(*(clean * (noisy / clean) ** loudness for clean, noisy in zip(astuple(CLEAN), astuple(NOISY))))
+
+
+def _resized(array: ndarray, scale: float, shape: tuple[int, ...] | None = None) -> ndarray:
+    """The last two axes, scaled about their middles by linear interpolation. Shrinking also averages."""
+    for axis in (-2, -1):
+        old = array.shape[axis]
+        new = shape[axis] if shape else max(round(old * scale), 1)
+        places = (np.arange(new) - (new - 1) / 2) / scale + (old - 1) / 2
+        weights = np.maximum(1 - np.abs(places[:, None] - np.arange(old)) * min(scale, 1), 0).astype(np.float32)
+        if shape is None:
+            weights /= weights.sum(axis=1, keepdims=True)
+        array = weights @ array if axis == -2 else array @ weights.T
+    return array
+
+
+def _lags(spectrum: ndarray, shape: tuple[int, ...], radius: int) -> ndarray:
+    """A correlation at the lags up to `radius`, with lag 0 in the middle."""
+    from scipy import fft
+
+    near = np.arange(-radius, radius + 1)
+    return fft.irfft2(spectrum, shape)[np.ix_(near % shape[0], near % shape[1])]
+
+
+def _fitted(sketcher: Sketcher, scene: ndarray, kernel: ndarray, ridge: float) -> ndarray:
+    """The k ≥ 0 that minimises ‖g∗k − ∇v‖² + ridge·‖g‖²‖k‖², where g is the sketch's slopes, by FISTA.
+
+    That needs only the autocorrelation of g over two widths of the kernel, so each step is tiny.
+    """
+    from scipy import fft
+
+    blur, width = sketcher.blur, len(kernel)
+    radius = width // 2
+    inside = np.zeros(blur.shape, np.float32)
+    inside[blur.seen[1:]][radius + 1 : -radius - 1, radius + 1 : -radius - 1] = 1
+    own = blur.transform(np.concatenate(slopes(scene)) * inside)
+    seen = blur.transform(np.concatenate(slopes(sketcher.padded)))
+    auto = _lags((own.real**2 + own.imag**2).sum(axis=0), blur.shape, width - 1)
+    cross = _lags((seen * own.conj()).sum(axis=0), blur.shape, radius)
+    power = auto[width - 1, width - 1]
+    if not power > 0:
+        return kernel
+
+    side = fft.next_fast_len(2 * width - 1, real=True)
+    wrapped = np.roll(np.pad(auto, (0, side - len(auto))), (1 - width, 1 - width), (0, 1))
+    symbol = fft.rfft2(wrapped).real + ridge * power
+    step = 1 / symbol.max()
+    ahead = kernel
+    for count in range(KERNEL_STEPS):
+        gradient = fft.irfft2(fft.rfft2(ahead, (side, side)) * symbol, (side, side))[:width, :width] - cross
+        before, kernel = kernel, np.maximum(ahead - step * gradient, 0)
+        ahead = kernel + np.float32(count / (count + 3)) * (kernel - before)
+    return kernel
+
+
+def tidied(kernel: ndarray, cut: float) -> ndarray:
+    """Without faint cells and light islands, centred by whole cells, and of sum 1."""
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(kernel >= cut * kernel.max(), np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), kernel.ravel())
+    masses[0] = 0
+    kernel = np.where(masses[labels] >= min(LEAST_ISLAND * masses.sum(), masses.max()), kernel, 0)
+    if not kernel.any():
+        return point(len(kernel))
+    shift = np.rint(len(kernel) // 2 - np.array(ndimage.center_of_mass(kernel)))
+    kernel = ndimage.shift(kernel, shift, order=0)
+    return kernel / kernel.sum() if kernel.any() else point(len(kernel))
+
+
+def point(width: int) -> ndarray:
+    """The kernel of no blur."""
+    return np.pad(np.ones((1, 1), np.float32), width // 2)
+
+
+def estimate(windows: ndarray, width: int, caution: Caution) -> ndarray:
+    """The kernel, of an odd `width`, that all of some windows (count, rows, columns) share."""
+    levels = max(math.ceil(math.log(width / COARSEST, SCALE_STEP)), 0)
+    charge = caution.first_charge
+    kernel = point(1)
+    for level in range(levels, -1, -1):
+        scale = SCALE_STEP**-level
+        side = math.ceil(width * scale) | 1
+        kernel = point(side) if level == levels else _resized(kernel, SCALE_STEP, (side, side))
+        kernel /= kernel.sum()
+        sketcher = Sketcher.of(_resized(windows, scale) if level else windows, kernel)
+        for _ in range(ROUNDS):
+            scene, _ = sketcher.sketch(charge)
+            kernel = tidied(_fitted(sketcher, scene, kernel, caution.ridge), caution.cut)
+            sketcher = sketcher.under(kernel)
+            charge = max(charge / EASING, caution.last_charge)
+    return kernel

@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Everything else may change between re
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import ConvergenceWarning, InputError, NoiseWarning, ParameterError, TvrestoreError
+from .errors import BlurWarning, ConvergenceWarning, InputError, NoiseWarning, ParameterError, TvrestoreError
 
 if TYPE_CHECKING:
     from .api.deblur import deblur
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BlurWarning",
     "ConvergenceWarning",
     "InputError",
     "NoiseWarning",

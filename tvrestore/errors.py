@@ -26,6 +26,10 @@ class NoiseWarning(UserWarning):
     """The noise that `denoise` measured is in doubt, or its result still holds noise."""
 
 
+class BlurWarning(UserWarning):
+    """`deblur` has left a blur alone, because none fits the picture or undoing it would do harm."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
     """The error for a name that is not among `known`, with the nearest one as a suggestion."""
     names = list(known)

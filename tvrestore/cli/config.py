@@ -14,7 +14,16 @@ from ..errors import ParameterError, brief, unknown
 from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
-KINDS = {"noise", "bayer", "stripes", "psf", "labels", "wrap", "shots"}  # options that `params` in the JSON has too
+KINDS = {
+    "noise",
+    "bayer",
+    "stripes",
+    "psf",
+    "labels",
+    "wrap",
+    "shots",
+    "linear",
+}  # options that `params` in the JSON has too
 # Options that name this run's files or machines, or that could destroy an input.
 NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}
 

@@ -33,7 +33,8 @@ def _request(task: str, options: dict[str, Any]) -> Request:
     for name in params.keys() & config.KINDS & options.keys():
         context = click.get_current_context()
         option = next(one for one in context.command.params if one.name == name)
-        options[name] = option.type_cast_value(context, params.pop(name))
+        text = params.pop(name)
+        options[name] = option.type_cast_value(context, str(text).split(";") if option.multiple else text)
     values, params = noise.split(options.get("noise"), params) if "noise" in options else ({}, params)
     method = registry.get(task, options["method"] or registry.implied(task, options["solver"], params))
     method.solver(options["solver"])
@@ -130,8 +131,9 @@ def restore(
         raise ParameterError("--skip-existing with --in-place would skip every file")
     companions, extras = (
         {role: options[role] for role in roles if isinstance(options.get(role), Path)}
-        for roles in (("reference", "mask", "psf"), ("psf_out", "residual", "noise_plot"))
+        for roles in (("reference", "mask"), ("psf_out", "residual", "noise_plot"))
     )
+    companions |= {f"psf {k}": one for k, one in enumerate(options.get("psf") or ()) if isinstance(one, Path)}
     placing = {name: options[name] for name in ("format", "recursive", "in_place", "log", "plot")}
     todo = paths.plan(task, options["inputs"], options["output"], companions=companions, extras=extras, **placing)
     read = [path for job in todo for path in (job.input, *job.companions.values())]

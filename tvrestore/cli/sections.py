@@ -4,7 +4,7 @@ import click
 
 FIRST = {
     "denoise": "output strength noise sigma config",
-    "deblur": "output psf strength sigma noise",
+    "deblur": "output psf strength sigma noise linear",
     "inpaint": "output mask mask_color grow method",
     "reconstruct": "output cell like field preview validate",
 }
@@ -14,7 +14,7 @@ SECTIONS = {
     "The ground": "breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma shots strict",
     "Reading": "channel_axis variable spacing slicewise bayer stripes column columns delimiter decimal layer classes",
-    "Writing": "format dtype quality in_place residual mesh",
+    "Writing": "format dtype quality in_place residual psf_out mesh",
     "Scores and logs": "reference peak log plot noise_plot summary json quiet",
     "Folders and large data": "recursive skip_existing jobs memory scheduler",
 }

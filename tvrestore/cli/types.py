@@ -71,7 +71,8 @@ class Psf(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if Path(value).exists() or not re.fullmatch(r"[a-zA-Z]{2,}(:.*)?", str(value)):
             return Path(value)
-        psf.parse(value)
+        for text in value.split(";"):
+            psf.parse(text)
         return value
 
 

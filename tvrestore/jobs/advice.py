@@ -3,7 +3,9 @@
 import logging
 
 import numpy as np
+from numpy import ndarray
 
+from ..io.convert import Target
 from ..io.picture import Picture, Planes
 from ..lazy import LazyArray
 from ..noise import bayer, stripes
@@ -16,6 +18,8 @@ from .settings import Settings
 from .signals import Columns
 
 ROUNDING_NOISE = 0.25  # a little under the deviation of rounding to integers, which is 0.29
+LOST_LIGHT = 0.01  # the share that an overflow may cost without a word
+DARK = 0.15  # of white; an 8-bit image that is mostly darker shows points of light
 PATTERN_WINDOW = 256
 FEW_LEVELS = {"poisson": 5, None: 2}  # the spread of the middle three fifths of the values, by kind of noise
 # A hole counts as wide if it has a core that is 3 steps of 4 pixels from any known one. Its rim is 12 such steps.
@@ -61,6 +65,31 @@ def warn_of_rounding(settings: Settings, picture: Picture, sigma: float | None) 
     few = FEW_LEVELS.get(settings.request.noise, FEW_LEVELS[None])
     if values.size and np.quantile(values, 0.8) - np.quantile(values, 0.2) <= few:
         log.warning("it has so few levels that rounding loses much of the result; give --dtype float32")
+
+
+class Overflow:
+    """Warns once if sharpened peaks lose light to an integer type. A photograph's highlights are expected to."""
+
+    def __init__(self) -> None:
+        self.has_warned = False
+
+    def __call__(self, values: ndarray, stored: Picture, target: Target) -> None:
+        is_photograph = stored.colours == "rgb" or stored.data.dtype.itemsize == 1
+        if (
+            self.has_warned
+            or stored.data.dtype.kind not in "iu"
+            or (is_photograph and np.median(stored.data) > DARK * stored.white)
+        ):
+            return
+        lost = np.nansum(np.maximum(values * target.factor - stored.planes(stored.values()) - 1, 0), dtype=float)
+        if (
+            stored.data.max() >= stored.white
+            and lost > LOST_LIGHT * np.nansum(np.abs(values), dtype=float) * target.factor
+        ):
+            self.has_warned = True
+            log.warning(
+                f"sharpened peaks are cut off at {stored.white}, and lose light; give --dtype float32 and a .tif output"
+            )
 
 
 def pass_on_findings(result: Result | None) -> None:

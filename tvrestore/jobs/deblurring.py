@@ -1,5 +1,6 @@
 """Deblur one file: a video or a picture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,14 +12,18 @@ from ..errors import InputError
 from ..io import formats
 from ..io.convert import Target
 from ..io.picture import Picture
+from ..tasks.deblur.beads import Sampled
 from ..tasks.deblur.task import Deblur
-from . import files, restore, resuming
+from ..tasks.request import Request
+from . import advice, files, restore, resuming
 from .batch import Turn
 from .outcome import Outcome
 from .paths import Job
-from .settings import Settings
+from .settings import Settings, micrometres
 from .video import schedules as video_tasks
 from .video import windows as videos
+
+ENOUGH = 1_400_000_000  # bytes; with more, fewer tiles save little overlap
 
 
 @dataclass(frozen=True)
@@ -26,12 +31,40 @@ class Plain:
     """`deblur` has no options beyond its request."""
 
 
+def _psf_planes(psf: Picture) -> ndarray:
+    """A PSF file's channels. Colours are averaged, and a path that is painted on a transparent layer is its alpha."""
+    planes = psf.planes(psf.decoded()).astype(float)
+    if psf.colours in ("rgb", None) or len(planes) == 1:
+        planes = planes.mean(axis=0, keepdims=True)
+    if psf.alpha is None or psf.alpha.min() == psf.alpha.max():
+        return planes
+    painted = planes[:, psf.alpha > 0]
+    return psf.alpha * (planes if np.ptp(painted) else np.ones_like(planes))
+
+
 def read_psf(path: Path) -> ndarray:
-    """The values of an image or array file. Colours are averaged."""
-    picture = io.read(path, "PSF")
-    if picture.colours not in ("rgb", None) and picture.channels > 1:
-        raise InputError(f"the PSF {path} has {picture.channels} channels; deblur each with its own")
-    return picture.planes(picture.decoded()).mean(axis=0, dtype=float)
+    """The values of an image or array file that holds one PSF."""
+    planes = _psf_planes(io.read(path, "PSF"))
+    if len(planes) > 1:
+        raise InputError(f"the PSF {path} has {len(planes)} channels, and only deblur takes one for each")
+    return planes[0]
+
+
+def _sampled(path: Path, voxel: Sequence[float] | None) -> list[Sampled]:
+    """Each PSF in a file, with its voxel's sides over those of the image where both are known."""
+    psf = io.read(path, "PSF")
+    steps = [own / other for own, other in zip(reversed(micrometres(psf) or ()), reversed(voxel or ()))][::-1]
+    return [Sampled(plane, steps) for plane in _psf_planes(psf)]
+
+
+def _with_psfs(request: Request, job: Job, voxel: Sequence[float] | None) -> Request:
+    """The request, with its files read. It has a list of what `--psf` gave, or the text of a run that is resumed."""
+    if not isinstance(request.psf, tuple):
+        return request
+    each: list[str | Sampled] = []
+    for number, given in enumerate(request.psf):
+        each += _sampled(job.companions[f"psf {number}"], voxel) if isinstance(given, Path) else given.split(";")
+    return replace(request, psf=None if not each else each[0] if len(each) == 1 else each)
 
 
 def _write_psf(path: Path, psf: ndarray) -> None:
@@ -45,19 +78,23 @@ def _write_psf(path: Path, psf: ndarray) -> None:
 
 def process(settings: Settings[Plain], job: Job, turn: Turn) -> Outcome:
     """Read, deblur and write a job's input."""
-    path = job.companions.get("psf")
-    if path:
-        settings = replace(settings, request=replace(settings.request, psf=read_psf(path)))
+    overflow = advice.Overflow()
     if videos.is_video(job.input):
-        outcome = videos.process(settings, job, turn, video_tasks.deblurring)
+        known = replace(settings, request=_with_psfs(settings.request, job, None))
+        outcome = videos.process(known, job, turn, video_tasks.deblurring)
     else:
+        if settings.memory is None:
+            settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
         with files.Scratch(job.output) as scratch:
             picture = files.open_input(settings, job, scratch, files.fitting(Deblur, settings))
-            task = Deblur(resuming.request(job, settings, picture))
-            outcome = restore.restore(job, settings, turn, picture, scratch, task)
+            request = _with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
+            outcome = restore.restore(job, settings, turn, picture, scratch, Deblur(request), watch=overflow)
     assert outcome.result
+    advice.pass_on_findings(outcome.result)
     psf = outcome.result.details.pop("psf")
     if outcome.output and "psf_out" in job.extras:
         _write_psf(job.extras["psf_out"], psf)
-    outcome.result.params.update({"psf": str(path)} if path else {})
+    if not isinstance(outcome.result.params["psf"], str):
+        typed = [str(job.companions.get(f"psf {number}", one)) for number, one in enumerate(settings.request.psf)]
+        outcome.result.params["psf"] = ";".join(typed)
     return outcome

@@ -27,6 +27,8 @@ from .settings import Settings
 
 # Changes what else a restored box of the picture says, such as which cells are valid.
 Amend = Callable[[Picture, Box], Picture]
+# Sees the values of each tile, and the same as they are stored.
+Watch = Callable[[ndarray, Picture, Target], None]
 
 
 def target_for(job: Job, settings: Settings, picture: Picture) -> Target:
@@ -52,11 +54,14 @@ class PictureStore:
     target: Target
     amend: Amend | None
     is_whole: bool
+    watch: Watch | None = None
 
     def __call__(self, tile: Tile, values: ndarray) -> None:
         before = self.picture.piece(tile.own)
         template = self.amend(before, tile.own) if self.amend else before
         after = self.target.encode(template, before.unplanes(values))
+        if self.watch:
+            self.watch(values, after, self.target)
         if self.is_whole:
             self.output = after
             return

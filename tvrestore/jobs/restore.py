@@ -11,7 +11,7 @@ from ..tiling.protocols import Task
 from . import files, finishing, outputs, residuals, scoring
 from .batch import Turn
 from .outcome import Outcome
-from .outputs import Amend
+from .outputs import Amend, Watch
 from .paths import Job
 from .settings import Settings, informed
 
@@ -24,6 +24,7 @@ def restore(
     scratch: files.Scratch,
     task: Task,
     amend: Amend | None = None,
+    watch: Watch | None = None,
 ) -> Outcome:
     """Whatever could be refused is refused before the solve: the output's format, the residual's, and the reference."""
     target = outputs.target_for(job, settings, amend(picture, ()) if amend and picture.in_memory else picture)
@@ -36,6 +37,7 @@ def restore(
         run = finishing.start(settings, turn)
         plan = turn.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
         output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
+        output.store.watch = watch
         execute.announce(plan)
         execute.execute(plan, output.store, run, output.draft, turn.remote)
         result = plan.result(np.empty(0), run)

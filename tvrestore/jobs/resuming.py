@@ -28,6 +28,8 @@ def _key(job: Job, settings: Settings) -> Any:
     typed |= asdict(settings.own) | settings.request.keywords()
     if typed.get("mask_tolerance", 0) is None:  # as the first release wrote its default
         typed["mask_tolerance"] = TOLERANCE
+    if isinstance(typed.get("psf"), tuple):  # as the releases wrote one blur, or none
+        typed["psf"] = typed["psf"][0] if len(typed["psf"]) == 1 else typed["psf"]
     typed = plain(typed)
     options = {name: value for name, value in typed.items() if value is not None and value is not False and value != []}
     return plain({"input": fingerprint(job.input, *job.companions.values()), "options": options})

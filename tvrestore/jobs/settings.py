@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+from ..io import units
 from ..io.picture import Picture
 from ..tasks.arrays import ChannelAxis
 from ..tasks.request import Request
@@ -36,6 +37,22 @@ def informed(request: Request, picture: Picture) -> Request:
     """The request, with what a file knows and the user did not say."""
     colour = None if picture.colours is None else picture.colours == "rgb"
     apart = any(axis.kind == "images" for axis in picture.axes[-3:]) and not request.spacing
+    axes = [axis for axis in picture.axes if axis.kind != "channel"]
     return replace(
-        request, spacing=request.spacing or picture.spacing, colour=colour, slicewise=request.slicewise or apart
+        request,
+        spacing=request.spacing or picture.spacing,
+        colour=colour,
+        slicewise=request.slicewise or apart,
+        is_series=len(axes) > 2 and axes[-3].kind == "time",
+        micrometres=request.spacing or micrometres(picture),
     )
+
+
+def micrometres(picture: Picture) -> list[float] | None:
+    """The sides of a voxel along the last axes for which the file gives them. A printer's resolution is none."""
+    sides: list[float] = []
+    for axis in reversed([axis for axis in picture.axes if axis.kind != "channel"]):
+        if axis.unit not in units.METRES or axis.unit == "in" or not (side := axis.step_in("µm")):
+            break
+        sides.insert(0, side)
+    return sides or None

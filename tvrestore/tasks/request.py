@@ -11,6 +11,7 @@ class Request:
 
     `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
     does not: whether the channels are red, green and blue. `shots` repeats the choices for a video's later shots.
+    A file may also know that the axis before its rows `is_series` of times, and its voxel's sides in `micrometres`.
     """
 
     method: str | None = None
@@ -30,6 +31,9 @@ class Request:
     stripes: str | None = None
     colour: bool | None = None
     shots: str | None = None
+    linear: bool = False
+    is_series: bool = False
+    micrometres: Sequence[float] | None = None
 
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""

@@ -16,8 +16,8 @@ from ...io.video.frames import Frame
 from ...operators.sampling import mosaic
 from ...result import Result
 from ...solvers.run import Run
+from ...tasks.deblur import choosing
 from ...tasks.deblur import task as deblur_task
-from ...tasks.deblur.deblurrer import Deblurrer
 from ...tasks.deblur.task import Deblur
 from ...tasks.denoise import task as denoise_task
 from ...tasks.denoise.task import Denoise
@@ -122,7 +122,7 @@ def _telling_frame(path: Path) -> Frame:
 def deblurring(settings: Settings, job: Job, first: Frame) -> Schedule:
     """Every frame has the same blur. Sharpness lies in luma, so chroma planes stay as they are."""
     sample, *chroma = _groups_of(_telling_frame(job.input))
-    deblurrer = Deblurrer.chosen(sample, settings.request)
+    deblurrer = choosing.chosen(sample, settings.request)
     cells = min(settings.budget(), MEMORY) // Deblur(settings.request).bytes_per_cell(sample)
     planner = partial(_in_columns, deblurrer, deblur_task.halo_of(deblurrer, sample), cells * len(sample))
     return Schedule({0: [planner, *[None] * len(chroma)]}, partial(deblurrer.result, np.empty(0)))

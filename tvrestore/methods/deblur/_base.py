@@ -49,7 +49,12 @@ class Blurred:
         """A typical difference between neighbours. Among sparse points of light, it is that at the points."""
         some = self.start[:, :: 1 + self.start.shape[1] // 64] if self.start.ndim > 2 else self.start
         steps = np.abs(np.diff(some))
-        return float(np.average(steps, weights=some[..., 1:] + 1e-9) if self.fit.photons else steps.mean()) or 1e-3
+        if not steps.size:
+            return 1e-3
+        return (
+            float(np.average(steps, weights=np.maximum(some[..., 1:], 0) + 1e-9) if self.fit.photons else steps.mean())
+            or 1e-3
+        )
 
     def minimise(self, order: int, weight: float, run: Run, step: str, stop: Stop = STOP, **more: Any) -> ndarray:
         """The scene that minimises the fit plus a penalty on its differences."""

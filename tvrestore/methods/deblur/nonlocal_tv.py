@@ -52,7 +52,9 @@ def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
     scene = richardson_lucy.solve(blurred, richardson_lucy.Params(p.coupling, p.chroma, count, 0.0), run.inner())
     total = np.zeros_like(scene)
     for order, share in ((2, 0.45), (1, 1.6)):
-        local = mean / (gaussian(scene.mean(axis=0), [0.7] * len(blurred.steps)) + 0.3 * mean)
+        local = mean / (
+            gaussian((scene + blurred.fit.background).mean(axis=0), [0.7] * len(blurred.steps)) + 0.3 * mean
+        )
         scene = replace(blurred, start=scene).minimise(order, share * p.weight, run, "pilot", PHOTONS, local=local)
         total += scene / 2
     return total
@@ -70,7 +72,9 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
         missed[False if ignored is None else ignored] = 0
     inverse = blur.response.conj() / (np.abs(blur.response) ** 2 + p.ridge)
     sharp = scene[blur.seen] + blur.inverse(blur.transform(blur.embedded(missed)) * inverse)[blur.seen]
-    shares = np.maximum(halve(halve(seen.mean(axis=0), 2), 2) / fit.photons, 0.05) if fit.photons else None
+    shares = None if fit.trust is None else halve(halve((1 / fit.trust).mean(axis=0), 2), 2)
+    if fit.photons:
+        shares = np.maximum(halve(halve((seen + fit.background).mean(axis=0), 2), 2) / fit.photons, 0.05)
     variances = np.broadcast_to(p.level**2 * _band_variances(blur.psf, p.ridge), (len(scene), 8, 8))
     noisy, pilot = (mix(blurred.basis, image.astype(np.float32)) for image in (sharp, scene[blur.seen]))
     depth, reach = (2, 4) if pilot.ndim > 3 else (0, 12)

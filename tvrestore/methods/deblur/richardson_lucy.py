@@ -32,7 +32,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     fit = blurred.fit
     gradient = stencils.gradient(blurred.steps)
     used = np.ones_like(fit.data) if fit.known is None else fit.known.astype(fit.data.dtype)
-    data = np.maximum(fit.data, 0)
+    data = np.maximum(fit.data + fit.background, 0)
     scene = np.maximum(blurred.start, 1e-6)
     done = 0
     cover = np.maximum(blur.adjoint(used), 1e-2)  # a cell that is hardly seen hardly moves
@@ -40,7 +40,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     def advance(count: int) -> Measure:
         nonlocal done
         for _ in range(count):
-            seen = np.maximum(blur.apply(scene), 1e-9)
+            seen = np.maximum(blur.apply(scene) + fit.background, 1e-9)
             ratios = (
                 data / seen if fit.clipped is None else np.where(fit.clipped, np.maximum(data / seen, 1), data / seen)
             )

@@ -1,5 +1,7 @@
 """What the automatic choices of deblurring rest on: the scene's slopes, and a Gaussian blur that its edges show."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy import ndarray
 
@@ -15,13 +17,13 @@ CRISP = 0.0055  # photographs in focus have 4 to 50 times this, and a blur of 0.
 class BlurCues:
     """`slope` is a typical difference between neighbours in the scene. `passing` is the PSF's sum of squares."""
 
-    def __init__(self, cues: Cues, psf: ndarray) -> None:
+    def __init__(self, cues: Cues, psfs: Sequence[ndarray]) -> None:
         self.dims = cues.dims
         self.channels = cues.channels
         self.coupling = cues.coupling
         self.sigma = cues.sigma
         self.chroma = cues.chroma
-        self.passing = float(np.sum(psf**2))
+        self.passing = float(np.mean([np.sum(psf**2) for psf in psfs]))
         sample = crops(cues.image, 1 << 17).astype(float)
         sample = push_pull(sample, np.isfinite(sample))
         dims = min(cues.dims, 2)
@@ -60,6 +62,13 @@ def _crispness(sample: ndarray, inside: ndarray, axis: int) -> float:
     return float((fine[slopes >= high].mean() - fine[slopes <= low].mean()) / (slopes[slopes >= high].mean() or 1))
 
 
+def crispness(windows: ndarray) -> float:
+    """That of some windows (count, rows, columns), along their softer axis."""
+    inside = np.zeros(windows.shape, bool)
+    inside[:, 4:-4, 4:-4] = True
+    return min(_crispness(windows.astype(float), inside, axis) for axis in (1, 2))
+
+
 def _edges(sample: ndarray, inside: ndarray) -> tuple[ndarray, ndarray]:
     """The steepest edges of some crops: each one's direction, and its squared width.
 
@@ -89,8 +98,8 @@ def estimate(image: LazyArray) -> str:
     """The Gaussian that best explains how wide the steepest edges of (channels, *space) are, as its description."""
     sample = _sample(image)
     angles, widths = _edges(sample, inside := _inside(sample, image.shape))
-    crispness = [_crispness(sample, inside, axis) for axis in (1, 2)] if len(widths) >= 10 else [1]
-    if min(crispness) > CRISP:
+    by_axis = [_crispness(sample, inside, axis) for axis in (1, 2)] if len(widths) >= 10 else [1]
+    if min(by_axis) > CRISP:
         return "gaussian:0"
     terms = np.column_stack([np.ones_like(angles), np.cos(2 * angles), np.sin(2 * angles)])
     fit = np.array([np.median(widths), 0, 0])
@@ -101,7 +110,7 @@ def estimate(image: LazyArray) -> str:
     mean = fit[0]
     uneven = float(np.hypot(*fit[1:]))
     uneven = uneven if uneven > 0.3 * max(mean, 1) else 0
-    narrow, wide = (np.clip(_blur(mean + side), 0.7 * (max(crispness) <= CRISP), 4) for side in (-uneven, uneven))
+    narrow, wide = (np.clip(_blur(mean + side), 0.7 * (max(by_axis) <= CRISP), 4) for side in (-uneven, uneven))
     if narrow == wide:
         return f"gaussian:{wide:.2f}" if wide else "gaussian:0"
     return f"gaussian:{narrow:.2f},{wide:.2f}@{np.degrees(np.arctan2(fit[2], fit[1])) / 2:.0f}"

@@ -1,46 +1,29 @@
-"""From `deblur`'s arguments to something that deblurs: check them, find the blur and the noise, and plan."""
+"""A deblurring method with every choice made, ready to apply to any part of the data."""
 
 import itertools
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from ... import noise as noises
 from ... import registry
-from ...errors import InputError, ParameterError, unknown
-from ...lazy import LazyArray
 from ...methods.deblur._base import Blurred
+from ...methods.spec import Method
 from ...noise import Poisson
-from ...noise.survey import Survey
 from ...operators.blur import Blur
 from ...operators.colour import mixing
-from ...operators.sampling import crops, push_pull
-from ...parameters import check_number
+from ...operators.sampling import push_pull
 from ...result import Result
 from ...solvers.deconvolution import Fit
 from ...solvers.run import Run
 from .. import arrays, runs
-from ..cues import Cues, usual_coupling
-from ..denoise.terms import SMALLEST
-from ..request import Request
 from ..scaling import Scaling, precision
-from . import blur_cues
-from . import psf as psfs
+from . import faults
+from .blurs import Blurs
+from .light import Light
 
-NOISES = ("gaussian", "poisson")
-
-
-def _white(sample: ndarray) -> float | None:
-    """The value at which highlights were clipped: the top of an integer type, or one where values pile up."""
-    values = sample[np.isfinite(sample)]
-    top = values.max(initial=0)
-    below = values[values < top]
-    if below.size and np.count_nonzero(values == top) > 4 + 2 * np.count_nonzero(below == below.max()):
-        return float(top)
-    return float(np.iinfo(sample.dtype).max) if sample.dtype.kind in "iu" else None
+BLAZING = 0.75  # of the data's range; a light that comes out so far above white has lost most of itself to clipping
 
 
 def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple[int, ...], sigma: float) -> ndarray:
@@ -50,7 +33,7 @@ def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple
     """
     from scipy.ndimage import maximum_filter, minimum_filter
 
-    blazing = clipped & (solved > data + 0.75 * float(np.ptp(data)))
+    blazing = clipped & (solved > data + BLAZING * float(np.ptp(data)))
     if not blazing.any():
         return solved
     wide = (1, *size)
@@ -58,149 +41,116 @@ def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple
     return np.where(maximum_filter(blazing, wide), held, solved)
 
 
-def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
-    """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
-    model = Poisson.measure(Survey(image, hint=Poisson.name), values)
-    counts = np.stack(
-        [
-            (one[np.isfinite(one)] - dark).clip(0).mean() / gain
-            for one, gain, dark in zip(sample, model.gain, model.dark)
-        ]
-    )
-    return model, float(np.mean(model.gain) * max(np.nanmean(counts), 1e-6) ** 0.5)
+def _part(array: ndarray | None, part: tuple) -> ndarray | None:
+    return None if array is None else array[part]
 
 
 @dataclass(frozen=True)
 class Deblurrer:
-    """A method with its parameters, in the data's units. `described` is the PSF's text, if it has one.
+    """A method with its parameters, in the data's units. Channels are divided by `balance` while solving.
 
-    Channels are divided by `balance` while solving. From `white` up, values were clipped.
+    From `white` up, values were clipped. `dark` is the level of no light, and `sky` a floor for each channel's scene.
     """
 
-    method: str
+    method: Method
     solver: str
     params: dict[str, Any]
     sigma: float
     steps: tuple[float, ...]
-    psf: ndarray
-    described: str | None
+    blurs: Blurs
     balance: list[float]
     white: float | None
     dark: float
-    photons: Poisson | None
-
-    @classmethod
-    def chosen(cls, image: LazyArray, request: Request) -> "Deblurrer":
-        """Complete a request from samples of (channels, *space)."""
-        if image.dtype.kind == "c":
-            raise InputError("its values are complex, and only real ones can be deblurred")
-        if request.noise not in (None, *NOISES):
-            raise unknown("noise for deblurring", request.noise, NOISES)
-        sigma = check_number("sigma", request.sigma)
-        strength = check_number("strength", request.strength)
-        flat = request.slicewise or request.psf is None
-        dims = arrays.solved_dims(image.shape[1:], flat)
-        space = image.shape[-dims:]
-        steps = arrays.grid_steps(request.spacing, dims)
-        entry = registry.get("deblur", request.method or (None if dims > 1 and min(space[-2:]) >= SMALLEST else "tv"))
-        arrays.check_dims("deblur", entry, dims)
-        values, given = noises.split(request.noise, request.params)
-        given = entry.check(given)
-        described = request.psf
-        if described is None:
-            if dims < 2:
-                raise ParameterError("a signal's blur is not estimated; give it with --psf")
-            described = blur_cues.estimate(image)
-            found = (
-                "no blur was found, so only noise is removed"
-                if described == "gaussian:0"
-                else f"found the blur {described}"
-            )
-            logging.getLogger("tvrestore").info(f"{found}; --psf gives another")
-        psf = psfs.settled(described, space, steps)
-
-        sample = crops(image, 1 << 18)
-        photons = None
-        cues = Cues(image, dims, sigma, given, usual=usual_coupling(image, request.colour))
-        balance = cues.balance if cues.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
-        if request.noise == "poisson":
-            photons, level = _photons(image, sample, values)
-            balance = (np.divide(photons.gain, np.mean(photons.gain))).tolist()
-            cues = Cues(image, dims, level if sigma is None else sigma, given, usual=cues.coupling)
-        params = entry.complete(given, blur_cues.BlurCues(cues, psf))
-        params |= {
-            name: params[name] * strength
-            for name, field in entry.fields.items()
-            if field.tuned and name not in given and strength is not None
-        }
-        text = described if isinstance(described, str) else None
-        dark = float(np.nanmin(sample, initial=0))
-        white = values["white"] if "white" in values else _white(sample)
-        return cls(
-            entry.name,
-            entry.solver(request.solver),
-            params,
-            cues.sigma,
-            steps,
-            psf,
-            text,
-            balance,
-            white,
-            dark,
-            photons,
-        )
+    photons: Poisson | None = None
+    light: Light | None = None
+    is_padded: bool = False
+    sky: list[float] | None = None
+    warnings: tuple[str, ...] = ()
 
     def _scaling(self, image: ndarray, known: ndarray | None) -> Scaling:
         """Photons are counted from darkness, and other data is centred."""
         scaling = Scaling.of(image, known)
-        if not self.photons and not registry.get("deblur", self.method).from_dark:
+        if not self.photons and not self.method.from_dark:
             return scaling
         dark = np.reshape(self.photons.dark if self.photons else [self.dark] * len(image), scaling.offsets.shape)
         return Scaling(dark, max(scaling.scale, float(np.abs(scaling.offsets - dark).max())))
 
-    def apply(self, image: ndarray, run: Run) -> ndarray:
-        """Deblur (channels, *space). Cells that are not finite stay so."""
-        method = registry.get("deblur", self.method)
+    def _blur(self, channel: int, sides: tuple[int, ...], real: type) -> Blur:
+        psf = self.blurs.psfs[channel % len(self.blurs.psfs)]
+        if self.photons or self.method.from_dark:  # their likelihood needs light that is not negative
+            psf = psf.clip(0) / psf.clip(0).sum()
+        return Blur(psf, sides, real)
+
+    def _solved(self, blur: Blur, fit: Fit, params: Any, run: Run) -> ndarray:
+        """One slice or volume of channels that share their edges."""
+        if (ratio := faults.hot_ratio(blur.psf)) and (hot := faults.hot_pixels(fit.data, ratio, fit.sigma)).any():
+            known = ~hot if fit.known is None else fit.known & ~hot
+            fit = replace(fit, data=push_pull(fit.data, known), known=known)
+        opponent = params.coupling == "opponent"
+        gains = (1.0, *(params.chroma if opponent else 1.0,) * (len(fit.data) - 1))
+        basis = mixing(len(fit.data), opponent)
+        blurred = Blurred(blur, fit, blur.extended(fit.data), self.steps, basis, gains, fit.sigma)
+        solved = self.method.solve(blurred, params, run)[blur.seen]
+        if fit.clipped is None:
+            return solved
+        return _without_rings(solved, fit.data, fit.clipped, blur.psf.shape, fit.sigma)
+
+    def _deblurred(self, image: ndarray, known: ndarray | None, clipped: ndarray | None, run: Run) -> ndarray:
         dims = len(self.steps)
-        known = None if arrays.all_finite(image) else np.isfinite(image)
         scaling = self._scaling(image, known)
         real = precision(run.tol, dims)
         balance: ndarray = np.reshape(self.balance, scaling.offsets.shape).astype(real)
         data = scaling.apply(image, real) / balance
         data = data if known is None else push_pull(data, known)
-        clipped = None if self.white is None or not (image >= self.white).any() else image >= self.white
         sigma = self.sigma / scaling.scale
         photons = None
-        psf = self.psf
-        if self.photons or method.from_dark:
-            psf = psf.clip(0) / psf.clip(0).sum()
         if self.photons:
             data = np.maximum(data, 0)
             photons = max(self.sigma**2 / np.mean(self.photons.gain).item() / scaling.scale, 1e-12)
+        trust = self.light.trust(image, self.sigma) if self.light else None
+        floor = None if self.sky is None else scaling.apply(np.reshape(self.sky, balance.shape), real) / balance
+        # Under photons the solver keeps the scene above the sky itself, which also keeps each star's light.
+        background = np.maximum(floor, 0) if floor is not None and self.photons else np.zeros_like(balance)
+
         run.scale = scaling.scale
-        run.degree = method.degree
-        params = method.params(**method.scaled(self.params, 1 / scaling.scale))
-        blur = Blur(psf, image.shape[-dims:], real)
-        opponent = params.coupling == "opponent"
-        groups = [slice(c, c + 1) for c in range(len(data))] if params.coupling == "channel" else [slice(None)]
+        run.degree = self.method.degree
+        params = self.method.params(**self.method.scaled(self.params, 1 / scaling.scale))
+        is_apart = params.coupling == "channel" or len(self.blurs.psfs) > 1
+        groups = [slice(c, c + 1) for c in range(len(data))] if is_apart else [slice(None)]
+        blurs = [self._blur(c, image.shape[-dims:], real) for c in range(len(self.blurs.psfs))]
         for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
             part = (group, *index)
-            own = data[part]
-            fit = Fit(
-                own, None if known is None else known[part], None if clipped is None else clipped[part], photons, sigma
-            )
-            gains = (1.0, *(params.chroma if opponent else 1.0,) * (len(own) - 1))
-            blurred = Blurred(blur, fit, blur.extended(own), self.steps, mixing(len(own), opponent), gains, sigma)
-            solved = method.solve(blurred, params, run)[blur.seen]
-            own[...] = solved if fit.clipped is None else _without_rings(solved, own, fit.clipped, psf.shape, sigma)
+            level = background[group].reshape(-1, *(1,) * dims)
+            own = data[part] - level if level.any() else data[part]
+            fit = Fit(own, _part(known, part), _part(clipped, part), photons, sigma, _part(trust, part), level)
+            np.add(self._solved(blurs[(group.start or 0) % len(blurs)], fit, params, run), level, out=data[part])
         if not arrays.all_finite(data):
-            raise runs.diverged(self.method)
+            raise runs.diverged(self.method.name)
+        if floor is not None and self.method.name == registry.DEFAULTS["deblur"]:
+            np.maximum(data, floor, out=data)
         wide = arrays.float_type(image.dtype)
-        out = data * (scaling.scale * balance).astype(wide) + scaling.offsets.astype(wide)
-        return (out if known is None else np.where(known, out, image)).astype(wide, copy=False)
+        return data * (scaling.scale * balance).astype(wide) + scaling.offsets.astype(wide)
+
+    def apply(self, image: ndarray, run: Run) -> ndarray:
+        """Deblur (channels, *space). Padding, and cells that are not finite, stay as they are."""
+        known = None if arrays.all_finite(image) else np.isfinite(image)
+        if self.is_padded:
+            known = np.isfinite(image) & (image != 0).any(axis=0)
+        clipped = None if self.white is None or not (image >= self.white).any() else image >= self.white
+        if self.light:
+            out = self.light.encoded(self._deblurred(self.light.decoded(image), known, clipped, run))
+        else:
+            out = self._deblurred(image, known, clipped, run)
+        return (out if known is None else np.where(known, out, image)).astype(
+            arrays.float_type(image.dtype), copy=False
+        )
 
     def result(self, image: ndarray, run: Run) -> Result:
         """The record of a finished run. `details["psf"]` is the array that was used."""
-        params = self.params | {"psf": self.described or self.psf} | (self.photons.values() if self.photons else {})
-        run.details |= {"noise": "poisson" if self.photons else "gaussian", "psf": self.psf}
-        return runs.finish(image, registry.get("deblur", self.method), self.solver, params, self.sigma, run)
+        psf = self.blurs.stacked()
+        params = self.params | {"psf": self.blurs.text or psf}
+        params |= self.photons.values() if self.photons else {}
+        params |= {"linear": True} if self.light else {}
+        run.details |= {"noise": "poisson" if self.photons else "gaussian", "psf": psf}
+        run.details |= {"warnings": list(self.warnings)} if self.warnings else {}
+        return runs.finish(image, self.method, self.solver, params, self.sigma, run)

@@ -1,24 +1,27 @@
 """A point-spread function, from its description or from a measured array."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from numpy.typing import ArrayLike
 
 from ...errors import InputError, ParameterError, brief
+from . import beads, optics
 
-FORMS = "gaussian:S, gaussian:SY,SX, disc:R or motion:LENGTH,DEGREES"
+FORMS = "gaussian:S, disc:R, motion:LENGTH,DEGREES, shake, or widefield:NA,WAVELENGTH_NM"
+OPTICS = ("widefield", "confocal")
 WIDEST = 1e6  # pixels
 FINE = 8  # samples a side in each cell, for shapes with sharp edges
-_SPEC = re.compile(r"(gaussian|dis[ck]|motion):([^@]*)(?:@(.*))?", re.IGNORECASE)
+_SPEC = re.compile(r"(gaussian|dis[ck]|motion|shake|widefield|confocal):([^@]*)(?:@(.*))?", re.IGNORECASE)
 
 
 def parse(text: str) -> tuple[str, list[float], float]:
     """A description's kind, its numbers, and the degrees by which it is turned anticlockwise."""
+    if text.strip().lower() == "shake":
+        return "shake", [], 0.0
     try:
         kind, numbers, turn = (found := _SPEC.fullmatch(text.strip())) and found.groups("0")  # type: ignore[misc]
         kind = kind.lower().replace("disk", "disc")
@@ -26,6 +29,9 @@ def parse(text: str) -> tuple[str, list[float], float]:
         angle = float(turn)
     except (TypeError, ValueError) as error:
         raise ParameterError(f"'{text}' is not a blur; write {FORMS}, or name a file") from error
+    if kind in OPTICS:
+        optics.Lens.of(sizes)
+        return kind, sizes, 0.0
     if kind == "motion" and len(sizes) == 2:
         angle = sizes.pop()
     if len(sizes) > (3 if kind == "gaussian" else 1) or not math.isfinite(sum(sizes) + angle) or min(sizes) < 0:
@@ -37,8 +43,7 @@ def parse(text: str) -> tuple[str, list[float], float]:
 
 def _check_size(shape: Sequence[float], space: Sequence[int]) -> None:
     if len(shape) != len(space):
-        remedy = "; --slicewise applies a 2-D one to each slice" if len(shape) == 2 < len(space) else ""
-        raise InputError(f"the PSF is {len(shape)}-D, but the image is {len(space)}-D{remedy}")
+        raise InputError(f"the PSF is {len(shape)}-D, but the image is {len(space)}-D")
     if any(width > size for width, size in zip(shape, space)):
         sides = ("×".join(f"{size:.0f}" for size in sizes) for sizes in (shape, space))
         raise InputError("the PSF, {}, is larger than the image, {}".format(*sides))
@@ -79,40 +84,27 @@ def described(text: str, space: Sequence[int], steps: Sequence[float]) -> ndarra
     return psf / psf.sum()
 
 
-def _without_background(psf: ndarray) -> ndarray:
-    """A measured PSF lies on a level. It shows as a rim that is no lower than the cells just inside it."""
-    inner = tuple(slice(1, -1) if size >= 5 else slice(None) for size in psf.shape)
-    depth = np.zeros(psf.shape, int)
-    depth[inner] += 1
-    depth[inner][inner] += 1
-    rim = psf[depth == 0]
-    next_in = psf[depth == 1]
-    if rim.size < 4 or not next_in.size or not (level := float(np.median(rim))):
-        return psf
-    noise = 1.48 * float(np.median(np.abs(rim - level)))
-    if np.median(next_in) - level > 0.1 * abs(level) + 0.5 * noise or psf.max() <= level + max(8 * noise, 0.05 * level):
-        return psf
-    from scipy.ndimage import uniform_filter
-
-    logging.getLogger("tvrestore").info(f"a background of {level:.4g} is taken off the PSF")
-    above = uniform_filter(psf - level, 3) > 3 * noise / 3 ** (psf.ndim / 2)
-    return np.where(above | (psf - level > 4 * noise), np.maximum(psf - level, 0), 0)
-
-
-def measured(values: Any, space: Sequence[int]) -> ndarray:
+def measured(values: ArrayLike | beads.Sampled, space: Sequence[int]) -> ndarray:
     """An array as a PSF: checked, without its background, and of sum 1."""
-    psf = np.asarray(values)
-    if psf.dtype.kind not in "biuf" or not psf.size or not np.isfinite(psf).all():
-        raise InputError("the PSF must hold real, finite numbers" if psf.size else "the PSF is empty")
-    while psf.ndim > len(space) and len(psf) == 1:
-        psf = psf[0]
+    psf = beads.cleaned(values, space)
     _check_size(psf.shape, space)
-    psf = _without_background(psf.astype(float))
-    if not psf.sum() > 1e-9 * np.abs(psf).sum():
-        raise InputError("the PSF is empty: its values must have a positive sum")
-    return psf / psf.sum()
+    return psf
 
 
-def settled(given: Any, space: Sequence[int], steps: Sequence[float]) -> ndarray:
-    """The PSF of a description or an array."""
-    return described(given, space, steps) if isinstance(given, str) else measured(given, space)
+def settled(
+    given: str | ArrayLike | beads.Sampled,
+    space: Sequence[int],
+    steps: Sequence[float],
+    voxel: Sequence[float] | None = None,
+) -> ndarray:
+    """The PSF of a description or an array. `voxel` has a cell's sides in micrometres, if they are known."""
+    if not isinstance(given, str):
+        return measured(given, space)
+    kind, numbers, _ = parse(given)
+    if kind == "shake":
+        raise ParameterError("only deblur can find a shake, and only one for all channels; name a file with its path")
+    if kind not in OPTICS:
+        return described(given, space, steps)
+    if voxel is None or len(space) < 2 or len(voxel) < len(space):
+        raise InputError(f"a {kind} PSF needs the voxel size; give --spacing in micrometres, one for each axis")
+    return optics.psf(kind, optics.Lens.of(numbers), space, voxel[-len(space) :])

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 from numpy import ndarray
 
 from ...lazy import LazyArray
 from ...tiling.protocols import Plan
 from ..request import Request
+from .choosing import chosen
 from .deblurrer import Deblurrer
 
 # Bytes per value while solving. `benchmarks/run.py memory` checks them.
@@ -19,7 +21,7 @@ COPIES = 3  # of the data in its own type: the input, the output, and the encode
 
 def halo_of(deblurrer: Deblurrer, image: LazyArray) -> list[int]:
     """A cut rings for about twice the PSF's width. A volume makes do with less, or its tiles would be all halo."""
-    widths = deblurrer.psf.shape
+    widths = np.max([psf.shape for psf in deblurrer.blurs.psfs], axis=0).tolist()
     halo = [width + 8 if len(widths) == 3 else 2 * width + 24 for width in widths]
     looped_axes = len(image.shape) - 1 - len(halo)
     return [0] * looped_axes + halo
@@ -39,9 +41,9 @@ class Deblur:
         return channels * (solving + COPIES * image.dtype.itemsize)
 
     def whole(self, image: ndarray) -> Plan:
-        deblurrer = Deblurrer.chosen(image, self.request)
+        deblurrer = chosen(image, self.request)
         return Plan.whole(partial(deblurrer.apply, image), deblurrer.result, image.shape[1:])
 
     def tiled(self, image: LazyArray, budget: int) -> Plan:
-        deblurrer = Deblurrer.chosen(image, self.request)
+        deblurrer = chosen(image, self.request)
         return Plan.local(deblurrer, image, halo_of(deblurrer, image), budget // self.bytes_per_cell(image))

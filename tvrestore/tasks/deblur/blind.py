@@ -1,0 +1,146 @@
+"""With no PSF, choose by the evidence between no blur, a Gaussian, a disc and a kernel of any shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError
+from ...lazy import LazyArray
+from ...noise import compression, white_level
+from ...operators.sampling import halve
+from . import blur_cues, psf, shake, windows
+from .likelihood import Spectrum
+
+SIDE = 256  # of a window, or eight widths of the kernel if that is more
+USUAL_WIDTH = 35  # of a free kernel
+LARGE = 2000  # an image with longer sides gets a wider one, as its pixels are finer
+LARGE_WIDTH = 51
+LEAST_WIDTH = 9
+CRISP_WHEN_HALVED = 0.03  # sharp photographs have more; at full size, JPEG's grain can pass for crispness
+QUIET = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
+LOUD = 0.01
+# Gains in log-likelihood per frequency. In sharp photographs, no kernel gains anything.
+# They were set on simulated blurs.
+CONVINCING = {"gaussian": 0.135, "disc": 0.2, "shake": 0.19}  # over no blur
+SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
+FREEDOM = 0.06  # what a free kernel must gain over the others, as it can follow the scene's own spectrum too
+RINGS = 0.015  # and a disc over a Gaussian
+TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
+LEAST_SIDE = 90  # a smaller picture has too few edges for a free kernel to be trusted unasked
+CUTS = (0.02, 0.08, 0.15, 0.25)  # shares of a kernel's peak, below which its cells may be dropped
+PLAINER = 0.005  # what each further cut may cost
+SMALL_SHARES = ((64, 128), (0.62, 1.0))  # of a Gaussian's width that is used, by the picture's side
+LONG_SHARE = 0.7  # of its elongation
+DISCS_ACROSS = 11  # a picture must be so many radii wide to show a disc's rings
+RADII = np.geomspace(2, 14, 24)
+WIDTHS = np.arange(0.7, 4, 0.15)
+
+
+@dataclass(frozen=True)
+class Found:
+    """`text` is a `--psf` that gives `kernel` again. `looks_blurred` says that it does, although no blur fits."""
+
+    text: str
+    kernel: ndarray
+    looks_blurred: bool = False
+
+
+NONE = Found("gaussian:0", np.ones((1, 1)))
+
+
+def _described(text: str, shape: tuple[int, ...]) -> Found:
+    try:
+        return Found(text, psf.described(text, shape, (1, 1)))
+    except InputError:  # it is wider than the image
+        return NONE
+
+
+def _free(image: LazyArray, width: int | None) -> Found:
+    shortest = min(image.shape[-2:])
+    if width is None:
+        width = min(LARGE_WIDTH if shortest > LARGE else USUAL_WIDTH, shortest // 6) | 1
+    if width < 3 or 3 * width > shortest:
+        raise InputError(f"it is too small to show a shake that is {max(width, LEAST_WIDTH)} pixels wide")
+    sample = windows.greys(image, max(SIDE, 8 * width), 3)
+    noise = white_level.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool)).sigma
+    loudness = 1.0 if compression.error(image) else float(np.clip((noise - QUIET) / (LOUD - QUIET), 0, 1))
+    kernel = shake.estimate(sample, width | 1, shake.caution(loudness))
+    # Faint parts of a kernel may be its tail, or the scene's texture. The spectrum tells which.
+    spectrum = Spectrum.of(sample)
+    pruned = [shake.tidied(kernel, cut) for cut in CUTS]
+    kernel = pruned[np.argmin([spectrum.misfit(one) - PLAINER * step for step, one in enumerate(pruned)])]
+    # Without its empty rim, which would only widen every tile's halo.
+    radius = int(np.abs(np.argwhere(kernel) - len(kernel) // 2).max())
+    middle = slice(len(kernel) // 2 - radius, len(kernel) // 2 + radius + 1)
+    return Found(f"shake:{width}", kernel[middle, middle].astype(float))
+
+
+def _best(spectrum: Spectrum, kind: str, sizes: ndarray, shape: tuple[int, ...]) -> tuple[float, Found]:
+    """The size that fits best, and its blur."""
+    trials = [_described(f"{kind}:{size:.2f}", shape) for size in sizes]
+    best = int(np.argmin([spectrum.misfit(trial.kernel) for trial in trials]))
+    return float(sizes[best]), trials[best]
+
+
+def _disc(spectrum: Spectrum, shape: tuple[int, ...]) -> Found:
+    rough, _ = _best(spectrum, "disc", RADII[min(shape) > RADII * DISCS_ACROSS], shape)
+    return _best(spectrum, "disc", rough * np.linspace(0.95, 1.05, 5), shape)[1]
+
+
+def _gaussian(image: LazyArray, spectrum: Spectrum, shape: tuple[int, ...]) -> Found:
+    """The edges give its shape. Too wide a blur does far more harm than too narrow a one, so the spectrum caps that."""
+    text = blur_cues.estimate(image)
+    _, sizes, _ = psf.parse(text)
+    if not max(sizes):
+        return NONE
+    by_edges = _described(text, shape)
+    width, by_spectrum = _best(spectrum, "gaussian", WIDTHS[max(sizes) + 0.15 > WIDTHS], shape)
+    is_worse = spectrum.misfit(by_edges.kernel) > spectrum.misfit(by_spectrum.kernel) + TOO_WIDE
+    return by_spectrum if is_worse and width < max(sizes) else by_edges
+
+
+def _narrowed(gaussian: Found, shape: tuple[int, ...]) -> Found:
+    """Err on the narrow side where there are few edges, or where a long Gaussian may stand for a movement."""
+    _, sizes, degrees = psf.parse(gaussian.text)
+    share = float(np.interp(min(shape), *SMALL_SHARES))
+    if len(sizes) == 1:
+        return _described(f"gaussian:{share * sizes[0]:.2f}", shape)
+    wide = sizes[0] + LONG_SHARE * (sizes[1] - sizes[0])
+    return _described(f"gaussian:{share * sizes[0]:.2f},{share * wide:.2f}@{degrees:.0f}", shape)
+
+
+def _by_evidence(image: LazyArray) -> Found:
+    sample = windows.greys(image, SIDE, 3)
+    shape = sample.shape[1:]
+    if min(shape) < 32 or not sample.any():
+        return NONE
+    if blur_cues.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED:
+        return NONE
+    spectrum = Spectrum.of(sample)
+    unblurred = spectrum.misfit(NONE.kernel)
+
+    def gain(found: Found) -> float:
+        return unblurred - spectrum.misfit(found.kernel)
+
+    gaussian = _gaussian(image, spectrum, shape)
+    disc = _disc(spectrum, shape)
+    round_gain = max(gain(gaussian), gain(_best(spectrum, "gaussian", WIDTHS[::2], shape)[1]), 0)
+    free = _free(image, None) if min(shape) >= LEAST_SIDE else NONE
+    if gain(free) > max(round_gain, gain(disc)) + FREEDOM:
+        best = free
+    else:
+        best = disc if gain(disc) > round_gain + RINGS else gaussian
+    # Where another shape of blur fits much better, a Gaussian would do harm.
+    is_rivalled = best is gaussian and gain(gaussian) < max(gain(free), round_gain) - FREEDOM
+    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_rivalled:
+        return _narrowed(best, shape) if best is gaussian else best
+    return Found(NONE.text, NONE.kernel, looks_blurred=max(gain(free), gain(disc), round_gain) > SUGGESTIVE)
+
+
+def find(image: LazyArray, text: str | None) -> Found:
+    """The blur that the slices of (channels, *space) share. `text` may insist on "shake" or "shake:SIZE"."""
+    if text is None:
+        return _by_evidence(image)
+    _, sizes, _ = psf.parse(text)
+    return _free(image, int(sizes[0]) if sizes else None)

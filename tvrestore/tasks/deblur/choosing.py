@@ -1,0 +1,184 @@
+"""From `deblur`'s arguments to something that deblurs: find the blur and the noise, choose, and try the choice."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ... import noise as noises
+from ... import registry
+from ...errors import InputError, ParameterError, unknown
+from ...lazy import LazyArray
+from ...methods.spec import Method
+from ...noise import Poisson
+from ...noise.survey import Survey, Through
+from ...operators.sampling import crops
+from ...parameters import check_number
+from .. import arrays
+from ..cues import Cues, usual_coupling
+from ..denoise.terms import SMALLEST
+from ..request import Request
+from . import blurs, faults, levels, trial
+from .blur_cues import BlurCues
+from .blurs import Blurs
+from .deblurrer import Deblurrer
+from .light import Light
+
+NOISES = ("gaussian", "poisson")
+SAMPLE_CELLS = 1 << 18
+RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
+UNSURE_GAIN = 1.3  # the least ratio of a channel's brightest to its dimmest variance that shows its gain
+log = logging.getLogger("tvrestore")
+
+
+def _method(request: Request, space: tuple[int, ...]) -> Method:
+    has_patches = len(space) > 1 and min(space[-2:]) >= SMALLEST
+    method = registry.get("deblur", request.method or (None if has_patches else "tv"))
+    arrays.check_dims("deblur", method, len(space))
+    return method
+
+
+def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
+    """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
+    survey = Survey(image, hint=Poisson.name)
+    model = Poisson.measure(survey, values)
+    if not values.keys() & {"gain", "dark"}:
+        # A channel of even brightness shows its noise, but no line. It is taken to be dark at 0.
+        lines = list(zip(model.gain, model.dark))
+        for channel, reading in enumerate(survey.channels):
+            low, high = reading.brightness[[0, -1]]
+            if reading.level and 0 < low <= high < UNSURE_GAIN * low:
+                lines[channel] = (
+                    reading.level**2 / float(np.average(reading.brightness, weights=reading.occupancy)),
+                    0.0,
+                )
+        model = replace(model, gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
+    counts = [
+        (channel[np.isfinite(channel)] - dark).clip(0).mean() / gain
+        for channel, gain, dark in zip(sample, model.gain, model.dark)
+        if np.isfinite(channel).any()
+    ]
+    return model, float(np.mean(model.gain) * max(np.mean(counts or 0), 1e-6) ** 0.5)
+
+
+def _without_padding(values: ndarray) -> ndarray:
+    return np.where((values != 0).any(axis=0), values, np.nan)
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """What the parameters follow from, besides the blur and the noise."""
+
+    image: LazyArray
+    method: Method
+    given: dict[str, Any]
+    strength: float | None
+    coupling: str
+
+    def cues(self, dims: int, sigma: float | None) -> Cues:
+        return Cues(self.image, dims, sigma, self.given, usual=self.coupling)
+
+    def params(self, cues: Cues, found: Blurs) -> dict[str, Any]:
+        params = self.method.complete(self.given, BlurCues(cues, found.psfs))
+        for name, field in self.method.fields.items():
+            if field.tuned and name not in self.given and self.strength is not None:
+                params[name] *= self.strength
+        return params
+
+    def applied(self, deblurrer: Deblurrer, sigma: float, found: Blurs) -> Deblurrer:
+        """The deblurrer for another level of noise, or another blur."""
+        params = self.params(self.cues(found.dims, sigma), found)
+        return replace(deblurrer, params=params, sigma=sigma, blurs=found)
+
+
+def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float) -> Deblurrer:
+    """Smooth more while a trial shows harm. If that does not help, only remove the `sensor`'s noise."""
+    window = trial.window_for(image, deblurrer)
+    if trial.harm(deblurrer, window) <= 1:
+        return deblurrer
+    for factor in RETREATS:
+        smoother = rules.applied(deblurrer, factor * deblurrer.sigma, deblurrer.blurs)
+        if trial.harm(smoother, window) <= 1:
+            log.info(f"a trial amplified noise or rang, so the noise is taken to be {smoother.sigma:.3g}")
+            return smoother
+    text = f"the blur {deblurrer.blurs.text}" if deblurrer.blurs.text else "this PSF"
+    warning = (
+        f"undoing {text} rings or amplifies noise, so the blur is left alone; check --psf, or give --sigma to insist"
+    )
+    return replace(rules.applied(deblurrer, sensor, Blurs([np.ones((1, 1))], "gaussian:0,0")), warnings=(warning,))
+
+
+def _checked_noise(image: LazyArray, request: Request) -> None:
+    if image.dtype.kind == "c":
+        raise InputError("its values are complex, and only real ones can be deblurred")
+    if request.noise not in (None, *NOISES):
+        raise unknown("noise for deblurring", request.noise, NOISES)
+    if request.linear and request.noise == "poisson":
+        raise ParameterError("photon counts are linear already; give --linear or --noise poisson, not both")
+
+
+def chosen(image: LazyArray, request: Request) -> Deblurrer:
+    """Complete a request from samples of (channels, *space)."""
+    _checked_noise(image, request)
+    sigma = check_number("sigma", request.sigma)
+    values, given = noises.split(request.noise, request.params)
+    sample = crops(image, SAMPLE_CELLS)
+    white = values["white"] if "white" in values else faults.white(sample)
+    light = Light.of(sample) if request.linear else None
+    stored = image
+    if is_padded := faults.is_padded(sample):
+        log.info("the zeros around its data are taken for padding, and are left as they are")
+        stored = Through(image, _without_padding)
+    scene = Through(stored, light.decoded) if light else stored
+    sample = sample if scene is image else crops(scene, SAMPLE_CELLS)
+
+    found = blurs.chosen(scene, request)
+    method = _method(request, image.shape[-found.dims :])
+    coupling = "channel" if len(found.psfs) > 1 else usual_coupling(stored, request.colour)
+    rules = _Rules(scene, method, method.check(given), check_number("strength", request.strength), coupling)
+    cues = rules.cues(found.dims, sigma)
+    balance = cues.balance if cues.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
+    photons = None
+    sensor = level = sigma or 0.0
+    if request.noise == "poisson":
+        photons, level = _photons(scene, sample, values)
+        balance = np.divide(photons.gain, np.mean(photons.gain)).tolist()
+    elif sigma is None or light:
+        as_stored = replace(rules, image=stored).cues(found.dims, None)
+        sensor = levels.sensor(stored, found.dims, cues.coupling == "opponent", as_stored.sigma, found.is_blurred)
+        slope = BlurCues(rules.cues(found.dims, sensor), found.psfs).slope
+        storage = levels.storage(stored) if found.is_blurred else 0.0
+        model = max(levels.of_psf(psf, slope) for psf in found.psfs)
+        level = max(sensor, math.hypot(storage, model))
+        if light:
+            light = Light(light.white, max(sensor, storage), model)
+            level = math.sqrt(light.variance(sample).mean())
+    level = level if sigma is None else sigma
+
+    sky = None if method.name in ("wiener", "richardson-lucy") else faults.sky(sample)
+    if sky and photons and found.dims == 2 and "level" in method.fields:
+        # Stars have no patches in common, and the ripples that the groups leave around them would add to their light.
+        rules = replace(rules, given={"level": 0.0, **rules.given})
+
+    deblurrer = Deblurrer(
+        method=method,
+        solver=method.solver(request.solver),
+        params=rules.params(rules.cues(found.dims, level), found),
+        sigma=level,
+        steps=arrays.grid_steps(request.spacing, found.dims),
+        blurs=found,
+        balance=balance,
+        white=white,
+        dark=float(np.nanmin(sample, initial=0)),
+        photons=photons,
+        light=light,
+        is_padded=is_padded,
+        sky=sky,
+        warnings=found.warnings,
+    )
+    is_guess = sigma is None and not given and not request.method and (request.strength or 1) >= 1
+    can_be_tried = found.dims == 2 and not photons and found.is_blurred
+    return _tried(deblurrer, rules, image, sensor) if is_guess and can_be_tried else deblurrer

@@ -10,10 +10,11 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from tvrestore import NoiseWarning
+from tvrestore import BlurWarning, NoiseWarning
 from tvrestore.cli import config
 
-warnings.simplefilter("ignore", NoiseWarning)  # the suites that count these read them from the results
+for category in (NoiseWarning, BlurWarning):  # the suites that count these read them from the results
+    warnings.simplefilter("ignore", category)
 COMMAND = [sys.executable, "-m", "tvrestore"]
 # Linux counts a parent's pages in its child's peak, so a small go-between starts the process to be measured.
 MEASURED = (

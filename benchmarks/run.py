@@ -8,6 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; idle threads would count as CPU time
 
+import blur_sweep
 import deblurring
 import fills
 import frontier
@@ -17,6 +18,7 @@ import memory
 import noise_sweep
 import photographs
 import quality
+import real_blur
 import real_noise
 import speed
 import surveys
@@ -31,7 +33,14 @@ PHOTOGRAPHS = (
     instruments.video,
     instruments.stars,
 )
-BLURS = (deblurring.deblurring, deblurring.beads, deblurring.deblur_speed)
+BLURS = (
+    deblurring.deblurring,
+    deblurring.beads,
+    deblurring.deblur_speed,
+    real_blur.shaken,
+    real_blur.large_shake,
+    blur_sweep.blurs,
+)
 PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding, surveys.lidar)
 FILLS = (fills.thin_holes, fills.wide_holes)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
@@ -53,6 +62,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--scenes", type=folder, nargs="+", default=[], help="for sweep: more folders of clean PNG files"
     )
+    parser.add_argument("--captures", type=folder, help="the folder that real_blur.py describes")
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="for tiles, a denoiser other than the default; for memory, one method")

@@ -74,10 +74,14 @@ for name, clean, hole in (
     fills = {m: tvrestore.inpaint(clean, hole, m).image for m in ("tv", "patch-match", "nonlocal-biharmonic")}
     strip(name, {"damaged": np.where(hole, 255, clean), **fills}, clean, 240 // len(clean))
 
-clean = data.camera()[70:310, 150:390] * 1.0
-blurred = ndimage.gaussian_filter(data.camera() * 1.0, 1.5)[70:310, 150:390] + rng.normal(0, 2, clean.shape)
-sharp = {f"{psf or 'no'} PSF": tvrestore.deblur(blurred, psf).image for psf in (None, "gaussian:1.5")}
-strip("deblurred.jpg", {"blurred": blurred, **sharp}, clean, 1)
+hand = examples["shaking_hand"]()
+shaken = rng.normal(ndimage.convolve(data.astronaut() * 1.0, hand[..., None] / hand.sum()), 1.5)[:400, 50:450].clip(
+    0, 255
+)
+steady = tvrestore.deblur(shaken.round())
+path = Image.fromarray(np.uint8(255 * steady.details["psf"] / steady.details["psf"].max())).convert("RGB")
+panels = (shaken[20:320, 50:350], path.resize((300, 300), Image.Resampling.NEAREST), steady.image[20:320, 50:350])
+save("deblurred.jpg", np.hstack([np.clip(panel, 0, 255).astype(np.uint8) for panel in panels]))
 
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
     examples["main"](".")

@@ -31,6 +31,13 @@ def cells(side):
     return 4 + 220 * (absorbed / absorbed.max()) ** 2
 
 
+def shaking_hand():
+    """A curved path, as a PSF."""
+    turn, psf = np.linspace(0, 1, 400), np.zeros((15, 15))
+    np.add.at(psf, tuple(np.rint([7 + 4 * np.sin(5 * turn), 2 + 11 * turn**1.5]).astype(int)), 1)
+    return psf
+
+
 def main(folder, side=384):
     folder, rng = Path(folder), np.random.default_rng(0)
     (folder / "scans").mkdir(parents=True, exist_ok=True)
@@ -46,9 +53,11 @@ def main(folder, side=384):
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))
     readings = ("" if 60 <= t < 66 else f"{np.sin(t / 20):.3f}" for t in range(200))
     (folder / "gaps.csv").write_text("time,volts\n" + "".join(f"{t},{text}\n" for t, text in enumerate(readings)))
+    tifffile.imwrite(folder / "hand.tif", np.float32(shaking_hand()))
     for source, name, *damage in (
         ("clean.png", "noisy.png", "--noise", "camera", "--sigma", 20, "--jpeg", 92),
         ("clean.png", "blurred.png", "--blur", "gaussian:1.5", "--sigma", 2),
+        ("clean.png", "shaken.png", "--blur", folder / "hand.tif", "--sigma", 1.5),
         ("clean.png", "scans/a.png", "--sigma", 15),
         ("clean.png", "scans/b.tif", "--sigma", 30),
         ("clean.png", "photo.png", "--scratches", 0.04, "--text", 0.02, "--mask", folder / "mask.png"),

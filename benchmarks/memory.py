@@ -1,5 +1,6 @@
 """Peak memory under --memory, for every method. It should stay within the budget and what Python itself takes."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -22,17 +23,17 @@ def _write_inputs():
 
 
 def memory(options):
-    """Memory does not grow with the iterations, so a few are enough. A run that may have compiled is repeated."""
+    """Memory stops growing after a few iterations. A run that may have compiled is repeated."""
     _write_inputs()
     excessive = []
     for task, flags in FLAGS.items():
         for name in [name for name in registry.names(task) if options.method in (None, name)]:
             source = "holed" if task == "inpaint" else "image" if 2 in registry.get(task, name).dims else "signal"
             line = [*COMMAND, task, f"{source}.npy", "-o", "out.npy", "-m", name, *flags, "-q", "--tol", "0"]
-            line += ["--max-iter", "3", "--memory", f"{BUDGET:.0f}"]
-            _, peak = process(line)
+            line += ["--max-iter", "12", "--memory", f"{BUDGET:.0f}"]
+            _, peak = process(line, stderr=subprocess.DEVNULL)
             if peak > BUDGET + OVERHEAD:
-                _, peak = process(line)
+                _, peak = process(line, stderr=subprocess.DEVNULL)
             print(f"{task} {name}: {peak / 1e6:.0f} MB", flush=True)
             excessive += [name] * (peak > BUDGET + OVERHEAD)
     if excessive:

@@ -23,6 +23,7 @@ class Method:
     needs_sigma    a denoiser reads the noise level while it solves
     searched       a denoiser's tuned parameters are refined per image, by the risk estimate
     footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
+    window_cost    a fill's bytes per cell of the windows around its holes, if it works on all of their cells
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
     from_dark      a deblurring method needs values that are measured from darkness
     grey_solver    the default for images and volumes whose channels are not coupled
@@ -50,6 +51,7 @@ class Method:
     tune: Callable[[Any, Mapping[str, Any]], dict[str, Any]] | None = None
     margin: Callable[[Any], int] = lambda _: 16
     grey_solver: str | None = None
+    window_cost: int = 0
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:

@@ -74,5 +74,6 @@ METHOD = Method(
     solvers=("lbfgs",),
     dims=(2,),
     degree=1,
+    window_cost=1100,
     margin=lambda _: 10,
 )

@@ -5,6 +5,7 @@ the value of as many levels as it then lies above. Only the order of values matt
 changes nothing else. A hole with islands or a long rim is first cut into simple pieces, along lines filled by medians.
 """
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ from ...solvers.run import Measure, Run
 from ..sources import BRITO
 from ..spec import Method
 from ._base import Holed
+
+_importing = threading.Lock()  # Matplotlib fails if two threads start to import it at once
 
 RIM = 4  # how far around a piece the directions of level lines are read
 LONGEST = 1200  # a longer rim is cut, since the pairing takes the cube of its crossings
@@ -85,7 +88,8 @@ def pairing(costs: ndarray) -> list[tuple[int, int]]:
 
 def _level_set(above: ndarray, piece: ndarray, rim: ndarray, bending: float) -> tuple[ndarray, float]:
     """Which cells of a piece lie above a level, from which cells around it do; and the pairing's cost."""
-    from matplotlib.path import Path
+    with _importing:
+        from matplotlib.path import Path
 
     states = above[*rim.T]
     at = np.flatnonzero(states != np.roll(states, -1))

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
+from ... import registry
 from ...errors import ParameterError
 from ...lazy import LazyArray, loaded
 from ...operators.regions import dilate
@@ -32,10 +33,11 @@ SURVEY_CELLS = 1 << 22  # the most in a box in which the hole is looked over
 OVERDRAFT = 8  # how many times its budget a tile may grow to, rather than cut through a wide hole
 
 
-def bytes_per_cell(image: LazyArray, share: float) -> int:
+def bytes_per_cell(image: LazyArray, share: float, method: str | None = None) -> int:
     """The memory that a cell of space takes, if this share of the cells is solved for."""
     per_channel = CHANNEL_COST + COPIES * image.dtype.itemsize
-    return int(CELL_COST + image.shape[0] * per_channel + UNKNOWN_COST * share)
+    window_cost = registry.get("inpaint", method).window_cost
+    return int(CELL_COST + window_cost + image.shape[0] * per_channel + UNKNOWN_COST * share)
 
 
 def survey_tiles(image: LazyArray, budget: int | None) -> list[tiles.Tile]:
@@ -128,7 +130,7 @@ class Inpaint:
 
     def bytes_per_cell(self, image: LazyArray) -> int:
         smooths_known = self.request.sigma or self.request.params.get("weight")
-        return bytes_per_cell(image, 1 if smooths_known else self.shares.overall)
+        return bytes_per_cell(image, 1 if smooths_known else self.shares.overall, self.request.method)
 
     def _result(self, filler: Filler | LabelFiller, image: ndarray, run: Run) -> Result:
         result = filler.result(image, run)
@@ -149,7 +151,7 @@ class Inpaint:
         space = image.shape[1:]
         hole = self.hole
         filler = filler_for(image, hole, self.request)
-        cells = budget // bytes_per_cell(image, 1 if filler.smooths_known else self.shares.densest)
+        cells = budget // bytes_per_cell(image, 1 if filler.smooths_known else self.shares.densest, self.request.method)
         halo = [0] * (len(space) - len(filler.steps)) + [HALO] * len(filler.steps)
         lead = 0
         if self.request.wrap:

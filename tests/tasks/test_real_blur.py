@@ -233,3 +233,37 @@ def test_a_stack_whose_slices_are_blurred_alone_is_repeated_by_its_psf(rng):
     result = tvrestore.deblur(stack, method="tv")
     assert result.details["psf"].size > 1
     np.testing.assert_allclose(tvrestore.deblur(stack, result.params["psf"], "tv").image, result.image, atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [16, 128, 255])
+def test_a_plain_frame_is_not_fitted_as_scene(level, rng):
+    soft = shot(kernel("gaussian:1.5"), rng)
+    framed = np.pad(soft[12:-12, 12:-12], 12, constant_values=level)
+    restored = tvrestore.deblur(framed, "gaussian:1.5").image
+    inside = np.s_[12:-12, 12:-12]
+    assert (restored[:12] == level).all()
+    assert psnr(restored[inside], SCENE[inside]) > psnr(soft[inside], SCENE[inside]) + 3
+
+
+def test_the_outline_of_a_gap_is_no_evidence_of_a_shake(rng):
+    soft = shot(kernel("gaussian:1.5"), rng).astype("f4")
+    soft[50:90, 60:100] = np.nan
+    assert tvrestore.deblur(soft).params["psf"].startswith("gaussian:1.")
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_stars_keep_their_light_and_dig_no_pits(slope, rng):
+    sky = 200.0 + slope * np.arange(144)
+    stars = np.zeros((144, 144))
+    stars[*rng.integers(8, 136, (2, 15))] = rng.uniform(2e4, 2e5, 15)
+    frame = rng.normal(sky + ndimage.gaussian_filter(stars, 1.5), 15).astype("f4")
+    above_sky = tvrestore.deblur(frame, "gaussian:1.5").image - sky
+    assert above_sky.min() > -5 * 15
+    assert above_sky.sum() == pytest.approx(stars.sum(), 0.1)
+
+
+@pytest.mark.parametrize("options", [{"method": "tv"}, {"method": "wiener"}, {"noise": "poisson"}])
+def test_far_too_wide_a_psf_draws_a_warning_under_any_method(options, rng):
+    soft = shot(kernel("gaussian:1.5"), rng)[:128, :128]
+    assert "--psf" in tvrestore.deblur(soft, "gaussian:3", **options).details["warnings"][0]
+    assert "warnings" not in tvrestore.deblur(soft, "gaussian:1.5", **options).details

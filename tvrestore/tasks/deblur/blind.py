@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from ...errors import InputError
+from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...noise import compression, white_level
 from ...operators.sampling import halve
@@ -16,7 +16,6 @@ SIDE = 256  # of a window, or eight widths of the kernel if that is more
 USUAL_WIDTH = 35  # of a free kernel
 LARGE = 2000  # an image with longer sides gets a wider one, as its pixels are finer
 LARGE_WIDTH = 51
-LEAST_WIDTH = 9
 CRISP_WHEN_HALVED = 0.03  # sharp photographs have more; at full size, JPEG's grain can pass for crispness
 QUIET = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
 LOUD = 0.01
@@ -28,6 +27,8 @@ FREEDOM = 0.06  # what a free kernel must gain over the others, as it can follow
 RINGS = 0.015  # and a disc over a Gaussian
 TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
 LEAST_SIDE = 90  # a smaller picture has too few edges for a free kernel to be trusted unasked
+RIM = 3  # the outermost rings of a search
+MOST_ON_RIM = 0.035  # the share of a kernel there; Levin's widest have 0.014
 CUTS = (0.02, 0.08, 0.15, 0.25)  # shares of a kernel's peak, below which its cells may be dropped
 PLAINER = 0.005  # what each further cut may cost
 SMALL_SHARES = ((64, 128), (0.62, 1.0))  # of a Gaussian's width that is used, by the picture's side
@@ -60,8 +61,10 @@ def _free(image: LazyArray, width: int | None) -> Found:
     shortest = min(image.shape[-2:])
     if width is None:
         width = min(LARGE_WIDTH if shortest > LARGE else USUAL_WIDTH, shortest // 6) | 1
+    elif width < 3:
+        raise ParameterError(f"a shake of {width} pixels is too small to seek; give shake:3 or more")
     if width < 3 or 3 * width > shortest:
-        raise InputError(f"it is too small to show a shake that is {max(width, LEAST_WIDTH)} pixels wide")
+        raise InputError(f"it is too small to show a shake that is {max(width, 3)} pixels wide")
     sample = windows.greys(image, max(SIDE, 8 * width), 3)
     noise = white_level.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool)).sigma
     loudness = 1.0 if compression.error(image) else float(np.clip((noise - QUIET) / (LOUD - QUIET), 0, 1))
@@ -74,6 +77,13 @@ def _free(image: LazyArray, width: int | None) -> Found:
     radius = int(np.abs(np.argwhere(kernel) - len(kernel) // 2).max())
     middle = slice(len(kernel) // 2 - radius, len(kernel) // 2 + radius + 1)
     return Found(f"shake:{width}", kernel[middle, middle].astype(float))
+
+
+def _fills_its_search(free: Found) -> bool:
+    """Such a kernel has followed the scene's own lines, or else the shake is longer than was sought."""
+    searched_radius = psf.parse(free.text)[1][0] // 2
+    radii = np.abs(np.indices(free.kernel.shape) - len(free.kernel) // 2).max(axis=0)
+    return bool(free.kernel[radii > searched_radius - RIM].sum() > MOST_ON_RIM)
 
 
 def _best(spectrum: Spectrum, kind: str, sizes: ndarray, shape: tuple[int, ...]) -> tuple[float, Found]:
@@ -115,7 +125,7 @@ def _by_evidence(image: LazyArray) -> Found:
     shape = sample.shape[1:]
     if min(shape) < 32 or not sample.any():
         return NONE
-    if blur_cues.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED:
+    if blur_cues.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED and blur_cues.crispness(sample) > blur_cues.CRISP:
         return NONE
     spectrum = Spectrum.of(sample)
     unblurred = spectrum.misfit(NONE.kernel)
@@ -132,8 +142,9 @@ def _by_evidence(image: LazyArray) -> Found:
     else:
         best = disc if gain(disc) > round_gain + RINGS else gaussian
     # Where another shape of blur fits much better, a Gaussian would do harm.
-    is_rivalled = best is gaussian and gain(gaussian) < max(gain(free), round_gain) - FREEDOM
-    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_rivalled:
+    is_rivalled = best is gaussian and gain(free) > max(gain(gaussian) + FREEDOM, round_gain)
+    is_doubtful = is_rivalled or (best is free and _fills_its_search(free))
+    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_doubtful:
         return _narrowed(best, shape) if best is gaussian else best
     return Found(NONE.text, NONE.kernel, looks_blurred=max(gain(free), gain(disc), round_gain) > SUGGESTIVE)
 

@@ -8,6 +8,7 @@ from numpy import ndarray
 from ...lazy import LazyArray
 from ...operators.sampling import crops, halve, mosaic, push_pull
 from ..cues import Cues
+from . import faults
 
 SCALES = (1.0, 2.0)  # at which an edge's slope is measured
 SIDE = 128
@@ -39,7 +40,7 @@ def _sample(image: LazyArray) -> ndarray:
     """Crops of the channels' mean, as (slices, rows, columns)."""
     sides = (*(1,) * (len(image.shape) - 3), SIDE, SIDE)
     sample = mosaic(image, sides, [*(3,) * (len(sides) - 2), 6, 6]).astype(float).mean(axis=0)
-    return sample.reshape(-1, *sample.shape[-2:])
+    return faults.without_hot_pixels(sample.reshape(-1, *sample.shape[-2:]))
 
 
 def _inside(sample: ndarray, shape: tuple[int, ...]) -> ndarray:

@@ -19,6 +19,7 @@ LOOKS_BLURRED = (
     "it looks blurred, but no blur fits it well, so only noise is removed; "
     "try --psf shake, or name the blur, as in --psf disc:8 or --psf motion:20,90"
 )
+UNDERSAMPLED = 0.9  # the share of the light in one cell
 log = logging.getLogger("tvrestore")
 
 
@@ -29,6 +30,7 @@ class Blurs:
     psfs: list[ndarray]
     text: str | None
     warnings: tuple[str, ...] = ()
+    is_estimated: bool = False
 
     @property
     def dims(self) -> int:
@@ -99,7 +101,7 @@ def _estimated(image: LazyArray, text: str | None, most: int) -> Blurs:
         log.info(f"found a shake within {len(found.kernel)} pixels, as --psf {own}; --psf-out writes it")
     else:
         log.info(f"found the blur {own}; --psf gives another")
-    return Blurs([found.kernel], own)
+    return Blurs([found.kernel], own, is_estimated=True)
 
 
 def chosen(image: LazyArray, request: Request) -> Blurs:
@@ -113,4 +115,6 @@ def chosen(image: LazyArray, request: Request) -> Blurs:
     dims = _solved_dims(each, most, request)
     steps = arrays.grid_steps(request.spacing, dims)
     psfs = [psf.settled(one, space[-dims:], steps, request.micrometres) for one in each]
+    if any(isinstance(one, str) and psf.parse(one)[0] in psf.OPTICS for one in each) and psfs[0].max() > UNDERSAMPLED:
+        log.warning("at this voxel size the PSF lies within one cell, so little changes; --spacing is in micrometres")
     return Blurs(psfs, ";".join(each) if all(isinstance(one, str) for one in each) else None)

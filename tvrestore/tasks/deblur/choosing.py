@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,16 @@ from .blur_cues import BlurCues
 from .blurs import Blurs
 from .deblurrer import Deblurrer
 from .light import Light
+from .sky import Sky
 
 NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
 RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
 UNSURE_GAIN = 1.3  # the least ratio of a channel's brightest to its dimmest variance that shows its gain
+FEW_CLIPPED = 0.001  # the share of the cells
+PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
+RINGS = "in a trial, undoing this blur rang or amplified noise; check --psf, or raise --strength"
+CONTRADICTED = "it holds detail that this PSF would have removed, so the result may ring; check --psf"
 log = logging.getLogger("tvrestore")
 
 
@@ -64,8 +70,8 @@ def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple
     return model, float(np.mean(model.gain) * max(np.mean(counts or 0), 1e-6) ** 0.5)
 
 
-def _without_padding(values: ndarray) -> ndarray:
-    return np.where((values != 0).any(axis=0), values, np.nan)
+def _without_padding(value: float, image: ndarray) -> ndarray:
+    return np.where(faults.padding(image, value), np.nan, image)
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,13 @@ def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float)
     return replace(rules.applied(deblurrer, sensor, Blurs([np.ones((1, 1))], "gaussian:0,0")), warnings=(warning,))
 
 
+def _checked(deblurrer: Deblurrer, image: LazyArray) -> Deblurrer:
+    """A named method, a volume and photon counts are solved as asked. Plain harm in a trial only draws a warning."""
+    if trial.harm(deblurrer, trial.window_for(image, deblurrer)) <= PLAIN_HARM:
+        return deblurrer
+    return replace(deblurrer, warnings=(*deblurrer.warnings, RINGS))
+
+
 def _checked_noise(image: LazyArray, request: Request) -> None:
     if image.dtype.kind == "c":
         raise InputError("its values are complex, and only real ones can be deblurred")
@@ -129,9 +142,9 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     white = values["white"] if "white" in values else faults.white(sample)
     light = Light.of(sample) if request.linear else None
     stored = image
-    if is_padded := faults.is_padded(sample):
-        log.info("the zeros around its data are taken for padding, and are left as they are")
-        stored = Through(image, _without_padding)
+    if (padding := faults.padding_value(image, sample)) is not None:
+        log.info(f"the cells of {padding:g} around its data are taken for padding, and are left as they are")
+        stored = Through(image, partial(_without_padding, padding))
     scene = Through(stored, light.decoded) if light else stored
     sample = sample if scene is image else crops(scene, SAMPLE_CELLS)
 
@@ -158,7 +171,7 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
             level = math.sqrt(light.variance(sample).mean())
     level = level if sigma is None else sigma
 
-    sky = None if method.name in ("wiener", "richardson-lucy") else faults.sky(sample)
+    sky = None if method.name in ("wiener", "richardson-lucy") else Sky.of(sample)
     if sky and photons and found.dims == 2 and "level" in method.fields:
         # Stars have no patches in common, and the ripples that the groups leave around them would add to their light.
         rules = replace(rules, given={"level": 0.0, **rules.given})
@@ -175,10 +188,17 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
         dark=float(np.nanmin(sample, initial=0)),
         photons=photons,
         light=light,
-        is_padded=is_padded,
+        padding=padding,
         sky=sky,
         warnings=found.warnings,
     )
-    is_guess = sigma is None and not given and not request.method and (request.strength or 1) >= 1
-    can_be_tried = found.dims == 2 and not photons and found.is_blurred
-    return _tried(deblurrer, rules, image, sensor) if is_guess and can_be_tried else deblurrer
+    is_guess = sigma is None and not given and (request.strength or 1) >= 1
+    if not is_guess or found.dims < 2 or not found.is_blurred:
+        return deblurrer
+    is_plain = found.dims == 2 and not photons and not request.method
+    deblurrer = _tried(deblurrer, rules, image, sensor) if is_plain else _checked(deblurrer, image)
+    # Clipping leaves corners that no blur has rounded.
+    is_clipped = white is not None and np.mean(sample >= white) > FEW_CLIPPED
+    if deblurrer.warnings or found.is_estimated or is_clipped or not trial.is_contradicted(scene, found):
+        return deblurrer
+    return replace(deblurrer, warnings=(CONTRADICTED,))

@@ -22,6 +22,7 @@ from ..scaling import Scaling, precision
 from . import faults
 from .blurs import Blurs
 from .light import Light
+from .sky import Sky, without_pits
 
 BLAZING = 0.75  # of the data's range; a light that comes out so far above white has lost most of itself to clipping
 
@@ -49,7 +50,7 @@ def _part(array: ndarray | None, part: tuple) -> ndarray | None:
 class Deblurrer:
     """A method with its parameters, in the data's units. Channels are divided by `balance` while solving.
 
-    From `white` up, values were clipped. `dark` is the level of no light, and `sky` a floor for each channel's scene.
+    From `white` up, values were clipped. `dark` is the level of no light, and `padding` a value that is no data.
     """
 
     method: Method
@@ -63,8 +64,8 @@ class Deblurrer:
     dark: float
     photons: Poisson | None = None
     light: Light | None = None
-    is_padded: bool = False
-    sky: list[float] | None = None
+    padding: float | None = None
+    sky: Sky | None = None
     warnings: tuple[str, ...] = ()
 
     def _scaling(self, image: ndarray, known: ndarray | None) -> Scaling:
@@ -108,9 +109,14 @@ class Deblurrer:
             data = np.maximum(data, 0)
             photons = max(self.sigma**2 / np.mean(self.photons.gain).item() / scaling.scale, 1e-12)
         trust = self.light.trust(image, self.sigma) if self.light else None
-        floor = None if self.sky is None else scaling.apply(np.reshape(self.sky, balance.shape), real) / balance
+        floor = None
+        if self.sky:
+            seen = image if known is None else np.where(known, image, np.nan)
+            floor = scaling.apply(self.sky.floor(seen), real) / balance
         # Under photons the solver keeps the scene above the sky itself, which also keeps each star's light.
-        background = np.maximum(floor, 0) if floor is not None and self.photons else np.zeros_like(balance)
+        background = np.zeros_like(balance)
+        if floor is not None and self.photons:
+            background = floor.min(axis=tuple(range(1, floor.ndim)), keepdims=True).clip(0)
 
         run.scale = scaling.scale
         run.degree = self.method.degree
@@ -127,15 +133,19 @@ class Deblurrer:
         if not arrays.all_finite(data):
             raise runs.diverged(self.method.name)
         if floor is not None and self.method.name == registry.DEFAULTS["deblur"]:
-            np.maximum(data, floor, out=data)
+            reach = tuple(width + width // 2 | 1 for width in self.blurs.psfs[0].shape)
+            is_held = self.photons and floor.size == len(floor)
+            data = np.maximum(data, floor) if is_held else without_pits(data, floor, reach)
+        if self.photons:
+            np.maximum(data, 0, out=data)
         wide = arrays.float_type(image.dtype)
         return data * (scaling.scale * balance).astype(wide) + scaling.offsets.astype(wide)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Deblur (channels, *space). Padding, and cells that are not finite, stay as they are."""
         known = None if arrays.all_finite(image) else np.isfinite(image)
-        if self.is_padded:
-            known = np.isfinite(image) & (image != 0).any(axis=0)
+        if self.padding is not None:
+            known = np.isfinite(image) & ~faults.padding(image, self.padding)
         clipped = None if self.white is None or not (image >= self.white).any() else image >= self.white
         if self.light:
             out = self.light.encoded(self._deblurred(self.light.decoded(image), known, clipped, run))

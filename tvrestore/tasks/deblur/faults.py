@@ -1,17 +1,17 @@
-"""What in an image is not the blurred scene: blown-out lights, padding and hot pixels. And what is only its sky."""
+"""What in an image is not the blurred scene: blown-out lights, padding and hot pixels."""
 
 import itertools
 
 import numpy as np
 from numpy import ndarray
 
-from ...operators.sampling import halve
+from ...lazy import LazyArray
+from ...operators.regions import dilate
 
 LEAST_PADDING = 0.005  # the share of the cells
 CLEAR = 6  # deviations of the noise, by which padding and hot pixels stand apart
 SHARPEST = 2.0  # see `hot_ratio`; under a sharper PSF, a point of light looks like a hot pixel
-SKY_SHARE = 0.6  # of the cells, that must lie at the sky's level
-SKY_DEPTH = 2.5  # deviations of the sky's noise, by which the scene may be darker than the sky
+BAND = 8  # the rows and columns through the middle in which a frame is sought
 
 
 def white(sample: ndarray) -> float | None:
@@ -24,17 +24,43 @@ def white(sample: ndarray) -> float | None:
     return float(np.iinfo(sample.dtype).max) if sample.dtype.kind in "iu" else None
 
 
-def is_padded(sample: ndarray) -> bool:
-    """Whether zeros surround the data, as after deskewing or stitching. A blurred scene would fade into its black."""
-    is_zero = (sample == 0).all(axis=0)
-    if not LEAST_PADDING < is_zero.mean() < 1 - LEAST_PADDING or sample.shape[-1] < 3:
+def padding_value(image: LazyArray, sample: ndarray) -> float | None:
+    """The one value that surrounds the data, as after deskewing, stitching or framing."""
+    if _is_padded(sample, 0):
+        return 0.0
+    if sample.ndim < 3:
+        return None
+    middles = [slice(size // 2, size // 2 + 1) for size in image.shape[1:-2]]
+    rows, columns = (slice(max(size - BAND, 0) // 2, (size + BAND) // 2) for size in image.shape[-2:])
+    for box in ((rows, slice(None)), (slice(None), columns)):
+        band = image[(slice(None), *middles, *box)]
+        for value in {float(band.flat[0]), float(band.flat[-1])}:
+            if _is_padded(band, value):
+                return value
+    return None
+
+
+def padding(image: ndarray, value: float) -> ndarray:
+    """The cells of (channels, *space) that hold it. Any value but 0 also turns up singly in a scene."""
+    marks = (image == value).all(axis=0)
+    if not value:
+        return marks
+    planes = marks.reshape(-1, *marks.shape[-2:])
+    return np.reshape([dilate(~dilate(~plane, 1), 1) for plane in planes], marks.shape)
+
+
+def _is_padded(sample: ndarray, value: float) -> bool:
+    """A blurred scene would fade into a plain part of itself, but it meets padding with a step."""
+    if not LEAST_PADDING < padding(sample, value).mean() < 1 - LEAST_PADDING or sample.shape[-1] < 3:
         return False
-    grey = np.abs(sample.astype(float)).mean(axis=0)
+    grey = np.abs(sample.astype(float) - value).mean(axis=0)
     for axis in range(max(grey.ndim - 2, 0), grey.ndim):
+        if grey.shape[axis] < 3:
+            continue
         lines = np.moveaxis(grey, axis, -1)
         for outside, first, second in (np.moveaxis(one, -1, 0) for one in _triples(lines)):
             at_rim = (outside == 0) & (first > 0) & (second > 0)
-            if np.count_nonzero(at_rim) >= 10:
+            if np.count_nonzero(at_rim) >= BAND:
                 rise = np.median(np.abs(second - first)[at_rim])
                 if np.median(first[at_rim]) > CLEAR * max(rise, sample.dtype.kind in "iu") / 2:
                     return True
@@ -77,19 +103,11 @@ def hot_pixels(data: ndarray, ratio: float, sigma: float) -> ndarray:
     return np.maximum(data - highest, lowest - data) > ratio * (highest - lowest) + CLEAR * sigma
 
 
-def sky(sample: ndarray) -> list[float] | None:
-    """Each channel's floor, if the scene is points of light on a level ground. Ringing would dig pits in that."""
-    floors = []
-    for channel in sample.astype(float):
-        means = halve(halve(channel[None], min(channel.ndim, 2)), min(channel.ndim, 2))
-        means = means[np.isfinite(means)]
-        steps = np.abs(np.diff(channel))
-        if means.size < 100 or not np.isfinite(steps).any():
-            return None
-        noise = float(np.nanmedian(steps)) / 0.954  # the median size of a difference of unit noise
-        level = float(np.quantile(means, 0.3))
-        is_level = np.mean(np.abs(means - level) < noise) > SKY_SHARE and means.min() > level - 1.5 * noise
-        if not noise or not is_level or means.max() < level + 10 * noise:
-            return None
-        floors.append(level - SKY_DEPTH * noise)
-    return floors
+def without_hot_pixels(planes: ndarray) -> ndarray:
+    """With their neighbours' values in place of cells that stand out by more than any lens would let them."""
+    if min(planes.shape[-2:]) < 3:
+        return planes
+    lowest, highest = _neighbours(planes)
+    spread = highest - lowest
+    is_hot = np.maximum(planes - highest, lowest - planes) > 2 * SHARPEST * (spread + np.nanmedian(spread))
+    return np.where(is_hot, (lowest + highest) / 2, planes)

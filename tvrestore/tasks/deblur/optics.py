@@ -31,7 +31,7 @@ class Lens:
     def of(cls, numbers: Sequence[float]) -> "Lens":
         """From the numerical aperture, the emitted wavelength in nanometres, and perhaps the immersion's index."""
         if len(numbers) not in (2, 3) or not VISIBLE[0] <= numbers[1] <= VISIBLE[1]:
-            raise ParameterError("a microscope's blur takes NA,WAVELENGTH_NM[,INDEX], such as 1.4,520 or 1.2,520,1.33")
+            raise ParameterError("a microscope's blur takes NA,WAVELENGTH_NM[,INDEX] in nanometres, such as 1.4,520")
         aperture, nanometres, *given = numbers
         index = given[0] if given else next(index for limit, index in IMMERSIONS if aperture < limit)
         if not 0 < aperture < index:

@@ -102,7 +102,7 @@ def settled(
         return measured(given, space)
     kind, numbers, _ = parse(given)
     if kind == "shake":
-        raise ParameterError("only deblur can find a shake, and only one for all channels; name a file with its path")
+        raise ParameterError("a shake is found from a picture, and for all its channels at once; here, name a PSF file")
     if kind not in OPTICS:
         return described(given, space, steps)
     if voxel is None or len(space) < 2 or len(voxel) < len(space):

@@ -7,9 +7,13 @@ from ...lazy import LazyArray
 from ...operators.sampling import push_pull
 from ...solvers.run import Run
 from . import windows
+from .blurs import Blurs
 from .deblurrer import Deblurrer
+from .likelihood import Spectrum
 
 SIDE = 128  # or five widths of the PSF, if that is more
+VOLUME = (16, 64, 64)  # or the PSF's own size, if that is more
+CONTRADICTION = 0.025  # the loss of log-likelihood per frequency, against no blur, that no right PSF shows
 CALM = 0.2  # the share of the window that counts as its calmest
 AMPLIFIED = 3.0  # by so much the calm parts' detail may grow,
 VISIBLE = 0.06  # or else to this share of the window's contrast
@@ -20,19 +24,33 @@ MOST_OVERSHOOTS = 0.01  # the share of the cells, on the side that has fewer
 def _calm_detail(grey: ndarray) -> float:
     from scipy.ndimage import uniform_filter
 
-    detail = grey - uniform_filter(grey, 7)
-    return float(np.sqrt(max(np.quantile(uniform_filter(detail**2, 7), CALM), 0)))
+    detail = grey - uniform_filter(grey, (1, 7, 7))
+    return float(np.sqrt(max(np.quantile(uniform_filter(detail**2, (1, 7, 7)), CALM), 0)))
 
 
 def _grey(planes: ndarray) -> ndarray:
     planes = planes.astype(float)
-    return push_pull(planes, np.isfinite(planes)).mean(axis=0).reshape(planes.shape[-2:])
+    grey = push_pull(planes, np.isfinite(planes)).mean(axis=0)
+    return grey.reshape(-1, *planes.shape[-2:])
 
 
 def window_for(image: LazyArray, deblurrer: Deblurrer) -> ndarray:
-    """A window of one slice, with strong edges."""
-    side = max(SIDE, 5 * max(max(psf.shape) for psf in deblurrer.blurs.psfs))
-    return image[(slice(None), *windows.boxes(image, side, 1)[0])]
+    """A window with strong edges, in one slice unless the blur has depth."""
+    widths = np.max([psf.shape for psf in deblurrer.blurs.psfs], axis=0).tolist()
+    if len(widths) == 2:
+        return image[(slice(None), *windows.boxes(image, max(SIDE, 5 * max(widths)), 1)[0])]
+    *looped, plane, rows, columns = windows.boxes(image, max(*VOLUME, *widths[1:]), 1)[0]
+    depth = max(VOLUME[0], widths[0])
+    first = max(min(plane.start - depth // 2, image.shape[-3] - depth), 0)
+    return image[(slice(None), *looped, slice(first, first + depth), rows, columns)]
+
+
+def is_contradicted(image: LazyArray, blurs: Blurs) -> bool:
+    """Whether no blur at all explains the spectrum much better than the one flat PSF that was given."""
+    if blurs.dims != 2 or len(blurs.psfs) > 1 or min(image.shape[-2:]) < max(SIDE // 2, 2 * max(blurs.psfs[0].shape)):
+        return False
+    spectrum = Spectrum.of(windows.greys(image, 2 * SIDE, 3))
+    return spectrum.misfit(blurs.psfs[0]) > spectrum.misfit(np.ones((1, 1))) + CONTRADICTION
 
 
 def harm(deblurrer: Deblurrer, window: ndarray) -> float:

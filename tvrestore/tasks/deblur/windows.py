@@ -7,8 +7,10 @@ from numpy import ndarray
 
 from ...lazy import Box, LazyArray
 from ...operators.sampling import halve, push_pull
+from . import faults
 
 PLACES = 5  # along each axis, at which a window is tried
+FEATHER = 2  # pixels, over which the picture fades into a gap
 BLOWN_OUT = 0.02  # the share of white cells at which a window counts half; lights are no edges
 
 
@@ -19,9 +21,19 @@ def _starts(size: int, side: int) -> list[int]:
 
 
 def _grey(image: LazyArray, box: Box) -> ndarray:
+    """The channels' mean, with gaps and hot pixels smoothed over. Their sharp outlines would pass for the scene's."""
+    from scipy.ndimage import gaussian_filter, maximum_filter
+
     part = image[(slice(None), *box)].astype(float)
-    part = part if np.isfinite(part).all() else push_pull(part, np.isfinite(part))
-    return part.mean(axis=0).reshape(part.shape[-2:])
+    grey = part.mean(axis=0).reshape(part.shape[-2:])
+    gaps = ~np.isfinite(grey)
+    if gaps.all():
+        return np.zeros_like(grey)
+    if gaps.any():
+        grey = push_pull(grey[None], ~gaps[None])[0]
+        share = gaussian_filter(maximum_filter(gaps, 6 * FEATHER + 1).astype(float), FEATHER)
+        grey += share * (gaussian_filter(grey, 2 * FEATHER) - grey)
+    return faults.without_hot_pixels(grey)
 
 
 def _worth(window: ndarray, white: float) -> float:

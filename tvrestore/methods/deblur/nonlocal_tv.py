@@ -21,7 +21,7 @@ from ..spec import Method
 from . import richardson_lucy
 from ._base import FIT, STOP, Blurred, Colour, usual
 
-PILOT = STOP._replace(tol=2e-2)
+LOOSE = 0.05  # a pilot that stops above this change is looked at more often
 PHOTONS = STOP._replace(tol=2e-3, stride=20)
 
 
@@ -34,6 +34,7 @@ class Params(Colour):
         lambda c: 0.027 * (c.sigma / c.slope) ** 1.2 * c.passing**0.33 + 1e-5,
         positive=True,
     )
+    pilot_tol: float = param("the change at which the pilot stops, unless --tol is given", 2e-2, positive=True)
 
 
 def _band_variances(psf: ndarray, ridge: float) -> ndarray:
@@ -63,7 +64,8 @@ def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     blur = blurred.blur
     fit = blurred.fit
-    scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", PILOT)
+    stop = STOP._replace(tol=p.pilot_tol, stride=2 if p.pilot_tol > LOOSE else STOP.stride)
+    scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", stop)
     if p.level < 1e-7:
         return scene
     seen = blur.apply(scene)

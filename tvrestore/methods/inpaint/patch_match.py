@@ -182,6 +182,6 @@ METHOD = Method(
     solve=solve,
     solvers=("random-search",),
     dims=(2,),
-    window_cost=400,
+    window_cost=600,
     margin=lambda p: p.search,
 )

@@ -33,6 +33,7 @@ NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
 RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
 UNSURE_GAIN = 1.3  # the least ratio of a channel's brightest to its dimmest variance that shows its gain
+SHAKEN_PILOT_TOL = 0.15  # under a kernel that was itself guessed, a closer pilot gains nothing
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
 RINGS = "in a trial, undoing this blur rang or amplified noise; check --psf, or raise --strength"
@@ -170,6 +171,9 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
             light = Light(light.white, max(sensor, storage), model)
             level = math.sqrt(light.variance(sample).mean())
     level = level if sigma is None else sigma
+
+    if str(found.text).startswith("shake") and "pilot_tol" in method.fields:
+        rules = replace(rules, given={"pilot_tol": SHAKEN_PILOT_TOL, **rules.given})
 
     sky = None if method.name in ("wiener", "richardson-lucy") else Sky.of(sample)
     if sky and photons and found.dims == 2 and "level" in method.fields:

@@ -7,19 +7,20 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
 from ..atomic import complete, replacing, write_error
 from ..errors import InputError
-from . import formats
+from . import formats, zipping
 from .colours import as_colours
 from .formats import FORMATS
 from .geo import side_files
 from .limits import check_size
 from .picture import Picture
-from .source import How, Source, decoding
+from .source import How, Source, decoding, encoding
 from .volumes import folders
 
 STREAM = Path("-")
@@ -58,7 +59,9 @@ def _decode(path: Path, scratch: Callable[[], Path] | None, variable: str | None
         file.seek(0)
         source = Source(file, format, path if path != STREAM and path.is_file() else None, scratch, variable)
         with decoding(format):
-            picture = _module(format).read(source)
+            picture = _module(format).read(zipping.unpacked(source) if FORMATS[format].zipped else source)
+        if picture and FORMATS[format].zipped:
+            picture = replace(picture, format=format)
         return picture and side_files.applied(picture, source)
 
 
@@ -113,8 +116,13 @@ def writing(path: Path) -> Iterator[Path]:
 
 def write(path: Path, picture: Picture, format: str, quality: int | None = None) -> None:
     """Write a picture that `convert.Target` has made fit for the format."""
-    with writing(path) as temporary:
-        _module(format).write(temporary, picture if FORMATS[format].streams else loaded(picture), How(format, quality))
+    able = FORMATS[format]
+    picture = picture if able.frames else picture.as_plane()
+    how = How(format, quality, ome=path.name.lower().endswith(formats.OME_TIFF))
+    with writing(path) as temporary, encoding(format):
+        _module(format).write(temporary, picture if able.streams else loaded(picture), how)
+        if able.zipped:
+            zipping.pack(temporary)
     if path != STREAM and path.is_file():
         side_files.write(path, picture, format)
 

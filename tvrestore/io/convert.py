@@ -19,7 +19,8 @@ log = logging.getLogger("tvrestore")
 
 def _is_measured(picture: Picture) -> bool:
     """Whether the numbers matter more than the look."""
-    return bool(picture.place or picture.coding.unit or picture.colours == "codes" or picture.format == "dicom")
+    is_grey_scan = picture.format == "dicom" and picture.colours != "rgb"
+    return bool(picture.place or picture.coding.unit or picture.colours == "codes" or is_grey_scan)
 
 
 def stretch(picture: Picture, dtype: np.dtype) -> float:
@@ -81,10 +82,13 @@ class Target:
         factor = 1.0 if same else stretch(picture, dtype)
         if format in ("heif", "avif") and dtype == np.uint16 and not (same and coding.top):
             log.warning(f"{format.upper()} holds 12 bits, so the finest steps are lost")
-        if same and coding.top and "top" not in able.keeps:
-            factor = np.iinfo(dtype).max / coding.top if able.channels and not _is_measured(picture) else 1.0
+        if same and coding.top and "top" not in able.keeps and not at_home:
+            is_shown = format == "tiff" or (able.channels and format != "asc")
+            factor = np.iinfo(dtype).max / coding.top if is_shown and not _is_measured(picture) else 1.0
             coding = replace(coding, top=None)
             same = factor == 1
+            depth = (f"white level of {picture.coding.top}",) * same
+            picture = replace(picture, native=replace(picture.native, dropped=(*picture.native.dropped, *depth)))
         if not same or (coding.premultiplied and not at_home):
             coding = Coding(unit=coding.unit, premultiplied=coding.premultiplied and at_home)
             same = False

@@ -6,20 +6,22 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from . import inventory
 from .picture import Picture, describe
 
 ANY = ("*",)
 NEVER = rb"(?!)"
 WHOLE = tuple(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", ""))
 NIFTI = (*WHOLE, "complex64", "complex128", "float64", "float32")
-SEGMENT = 65_500  # the most metadata of one kind that JPEG takes
+# The most metadata of each kind that JPEG takes: the 65,533 bytes of a segment, less what announces the kind.
+SEGMENTS = {"exif": 65_527, "xmp": 65_504, "iptc": 65_506}
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Format:
 
     `channels` lists the numbers that a format for display takes; one for measurements takes any. `frames` says that
     it holds stacks, and `streams` that it is read and written in pieces. `keeps` has words of `MEANINGS`. A format
-    whose files may lack a `magic` start is `unmarked`, and is then known by its name.
+    whose files may lack a `magic` start is `unmarked`, and is then known by its name. One that is only read has
+    the suffix that it is `written_as`. A `zipped` one is the named format inside gzip.
     """
 
     suffixes: tuple[str, ...]
@@ -42,6 +45,8 @@ class Format:
     side: float = 2**31 - 1
     streams: bool = False
     unmarked: bool = False
+    written_as: str | None = None
+    zipped: str | None = None
 
     @property
     def family(self) -> str:
@@ -56,6 +61,7 @@ _PHONE = "icc exif xmp top"
 _REAL = (*WHOLE, "float64", "float32")
 _VOLUME: dict[str, Any] = {"channels": None, "alpha": False, "frames": True}
 _NIFTI: dict[str, Any] = {"keeps": "spacing time pose", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
+_MICROSCOPE: dict[str, Any] = {"dtypes": (), "written_as": ".ome.tif", **_VOLUME}
 FORMATS = {
     "png": Format((".png", ".apng"), rb"\x89PNG", "images.png", "icc exif xmp palette world", _DEEP, side=1e6),
     "jpeg": Format(
@@ -70,7 +76,7 @@ FORMATS = {
         (".tif", ".tiff", ".btf"),
         rb"II[*+]\0|MM\0[*+]",
         "images.tiff",
-        "icc exif xmp iptc palette place spacing time unit nodata mask top",
+        "icc exif xmp iptc palette place spacing time unit nodata mask channel_names",
         ANY,
         None,
         frames=True,
@@ -91,16 +97,23 @@ FORMATS = {
     "pfm": Format((".pfm",), rb"P[fF]\s", _OTHER, dtypes=("float32",), channels=(1,), alpha=False),
     "psd": Format((".psd",), rb"8BPS", _OTHER, dtypes=()),
     "sun": Format((".ras",), rb"\x59\xa6\x6a\x95", _OTHER, dtypes=()),
-    "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "top", ANY, None, frames=True, streams=True),
+    "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "", ANY, None, frames=True, streams=True),
     "nifti": Format((".nii",), rb".{344}n\+1\0|.{4}n\+2\0", "volumes.nifti", **_NIFTI),
     "nifti-gz": Format((".nii.gz",), NEVER, "volumes.nifti", **_NIFTI),
     "zarr": Format((".zarr",), NEVER, "volumes.stores", "place nodata unit", ANY, side=1e18, streams=True, **_VOLUME),
     "ome-zarr": Format(
-        (".ome.zarr",), NEVER, "volumes.stores", "spacing time nodata unit", ANY, side=math.inf, streams=True, **_VOLUME
+        (".ome.zarr",),
+        NEVER,
+        "volumes.stores",
+        "spacing time nodata unit channel_names",
+        ANY,
+        side=math.inf,
+        streams=True,
+        **_VOLUME,
     ),
     "fits": Format((".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "volumes.fits", "nodata unit", _REAL, **_VOLUME),
     "mrc": Format(
-        (".mrc", ".mrcs", ".ccp4"),
+        (".mrc", ".mrcs", ".ccp4", ".map"),
         rb".{208}MAP[ \0]",
         "volumes.mrc",
         "spacing",
@@ -119,7 +132,14 @@ FORMATS = {
     "asc": Format(
         (".asc",), rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s", "geo.ascii_grid", "place nodata", _REAL, (1,), False
     ),
+    "czi": Format((".czi",), rb"ZISRAWFILE", "microscopes.czi", **_MICROSCOPE),
+    "nd2": Format((".nd2",), rb"\xda\xce\xbe\x0a", "microscopes.nd2", **_MICROSCOPE),
+    "lif": Format((".lif",), rb"\x70\0\0\0....\x2a....<\0", "microscopes.lif", **_MICROSCOPE),
     "dicom": Format((".dcm",), rb".{128}DICM", "volumes.dicom", dtypes=(), unmarked=True, **_VOLUME),
+}
+FORMATS |= {
+    f"{name}-gz": replace(FORMATS[name], suffixes=suffixes, magic=NEVER, unmarked=False, zipped=name)
+    for name, suffixes in (("fits", (".fits.gz", ".fit.gz")), ("mrc", (".mrc.gz", ".map.gz", ".ccp4.gz")))
 }
 MEANINGS = {
     "icc": "ICC profile",
@@ -128,7 +148,8 @@ MEANINGS = {
     "iptc": "IPTC record",
     "palette": "palette",
     "place": "georeferencing",
-    "pose": "position in the scanner",
+    "pose": "position in the scanner (origin and orientation)",
+    "channel_names": "names of the channels",
     "spacing": "size of the pixels",
     "time": "time between frames",
     "unit": "unit of the values",
@@ -137,6 +158,7 @@ MEANINGS = {
 }
 # Overviews and camera raw files are TIFF inside, but are not images to restore.
 RAW = (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".pef", ".orf", ".rw2", ".raf", ".srw", ".3fr", ".iiq")
+OME_TIFF = (".ome.tif", ".ome.tiff", ".ome.btf")
 _NOT_IMAGES = (".ovr", ".msk", *RAW)
 
 
@@ -151,10 +173,13 @@ def sniff(head: bytes, path: Path | None = None) -> str | None:
     """The format that a file's first bytes announce, or else an unmarked one that its name does."""
     if head.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
-            return "nifti-gz" if sniff(zlib.decompressobj(31).decompress(head, 400)) == "nifti" else None
+            inner = sniff(zlib.decompressobj(31).decompress(head, 400), path and Path(path.stem))
+            return f"{inner}-gz" if f"{inner}-gz" in FORMATS else None
     # DICOM comes first, since its preamble may be a TIFF header.
     found = next((key for key, format in reversed(FORMATS.items()) if re.match(format.magic, head, re.DOTALL)), None)
     by_name = named(path) if path and head and not found else None
+    if found == "jpeg2000" and path and named(path) == "nd2":  # the first ND2 files were JPEG 2000 inside
+        return "nd2"
     return by_name if by_name and FORMATS[by_name].unmarked else found
 
 
@@ -173,7 +198,7 @@ def is_image(path: Path) -> bool:
 def split_name(path: Path) -> tuple[str, str]:
     """A file's name without its extension, and the extension, which may be double."""
     name = path.name
-    doubles = (".nii.gz", ".ome.tif", ".ome.tiff", ".ome.zarr")
+    doubles = [*OME_TIFF, *(end for format in FORMATS.values() for end in format.suffixes if end.count(".") > 1)]
     cut = next((len(end) for end in doubles if name.lower().endswith(end)), len(path.suffix))
     return name[: len(name) - cut], name[len(name) - cut :]
 
@@ -182,9 +207,11 @@ def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     """What a format cannot hold at all."""
     able = FORMATS[format]
     moving = ("gif", "webp", "png")
-    if not able.frames and len(space) != 2 and not (format in moving and picture.format in moving):
+    is_plane = len(space) >= 2 and math.prod(space[:-2]) == 1
+    if not able.frames and not is_plane and not (format in moving and picture.format in moving):
         return f"data of shape {describe(picture.shape_in(space))}"
-    if format == "mrc" and not 2 <= len(picture.data.shape) <= 4:
+    axes = len(picture.data.shape)
+    if (able.module == "volumes.mrc" and not 2 <= axes <= 4) or (format == "tiff" and len(space) < 2):
         return f"data of shape {describe(picture.shape_in(space))}"
     cmyk = picture.colours == "cmyk"
     if able.channels and picture.channels not in able.channels and not (cmyk and format == "jpeg"):
@@ -223,16 +250,21 @@ def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
     name = format.upper()
     dtype = picture.data.dtype
     if not able.dtypes:
-        raise InputError(f"{name} is read but not written; name the output .tif{' or .nii.gz' * able.frames}")
+        others = ".tif or .nii.gz" if able.frames else ".tif"
+        raise InputError(f"{name} is read but not written; name the output {able.written_as or others}")
     if lack := _lack(picture, space, format):
-        raise InputError(f"{name} cannot hold {lack}; write .tif or .npy instead")
+        raise InputError(f"{name} cannot hold {lack}; write {'.tif or ' * (len(space) > 1)}.npy instead")
     if able.dtypes != ANY and dtype.name not in able.dtypes:
         raise InputError(f"{name} cannot hold {dtype}; write .tif or .npy, or convert with --dtype {able.dtypes[-1]}")
     keeps = {*able.keeps.split(), *["place"] * keeps_place(picture, format)}
     if "world" in keeps and "place" in keeps:  # in side files
         keeps |= {"nodata", "unit"}
     if format == "jpeg":
-        keeps -= {word for word in ("exif", "xmp", "iptc") if len(getattr(picture, word) or b"") > SEGMENT}
+        keeps -= {word for word, most in SEGMENTS.items() if len(getattr(picture, word) or b"") > most}
+    source = FORMATS[picture.format]
+    is_at_home = able.family == source.family or (source.written_as and format == "tiff")
+    keeps |= {"pose"} if able.family == source.family else set()
     lost = [MEANINGS[word] for word in _meanings(picture) if word not in keeps]
-    if lost := lost + list(picture.native.extras if able.family != FORMATS[picture.format].family else ()):
+    lost += [*(() if is_at_home else picture.native.extras), *picture.native.dropped]
+    if lost := lost + list(inventory.others("side file", picture.unread)):
         logging.getLogger("tvrestore").warning(f"{name} does not keep the {' or the '.join(lost)}")

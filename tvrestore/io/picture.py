@@ -60,10 +60,12 @@ class Coding:
 class Native:
     """What only a file's own format can write back. Each format adds its fields.
 
-    `extras` name the things that other formats drop. `binding` names one without which the values would be wrong.
+    `extras` name the things that other formats drop, and `dropped` those that every format does; see `inventory`.
+    `binding` names one without which the values would be wrong.
     """
 
     extras: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
     binding: str | None = None
 
 
@@ -76,7 +78,8 @@ class Picture:
 
     `colours` is None where the file does not say what its channels are. Class "codes" have a `palette`, with a
     row of RGB or RGBA for each. `alpha` and `valid` have the shape of space, and `keyed` says that transparency is
-    stored as one colour. `place` is on a map, and `pose` takes voxels (i, j, k, 1) to a scanner's right, front and top.
+    stored as one colour. `place` is on a map, and `pose` takes voxels (i, j, k, 1) to a scanner's right, front and top,
+    in the unit of the last axis of space. `unread` names the side files that no output gets.
     """
 
     data: Any
@@ -96,6 +99,8 @@ class Picture:
     xmp: bytes | None = None
     iptc: bytes | None = None
     dpi: tuple[float, float] | None = None
+    channel_names: tuple[str, ...] = ()
+    unread: tuple[str, ...] = ()
     native: Native = Native()
 
     def __post_init__(self) -> None:
@@ -149,7 +154,7 @@ class Picture:
             return moved
         if self.alpha is not None or self.valid is not None or len({*zip(self.coding.scale, self.coding.offset)}) > 1:
             raise InputError("its transparency, mask or scales fix its channels; leave out --channel-axis")
-        return replace(moved, colours=None)
+        return replace(moved, colours=None, channel_names=())
 
     def planes(self, array: ndarray | None = None) -> ndarray:
         """The data, or an array of its shape, as (channels, *space)."""
@@ -240,6 +245,16 @@ class Picture:
         box = whole(self.space, box)
         alpha, valid = (None if part is None else part[box] for part in (self.alpha, self.valid))
         return replace(self, data=np.asarray(self.data[self.data_box(box)]), alpha=alpha, valid=valid)
+
+    def as_plane(self) -> "Picture":
+        """Without the axes of one entry that stand before its rows and columns, if it has no others."""
+        if len(self.space) <= 2 or max(self.space[:-2]) > 1:
+            return self
+        whole = self.piece()
+        idle = [k for k, axis in enumerate(self.axes) if axis.kind != "channel"][:-2]
+        axes = tuple(axis for k, axis in enumerate(self.axes) if k not in idle)
+        alpha, valid = (None if part is None else part.reshape(self.space[-2:]) for part in (whole.alpha, whole.valid))
+        return replace(whole, data=whole.data.squeeze(tuple(idle)), axes=axes, alpha=alpha, valid=valid)
 
     def blank(self) -> "Picture":
         """One valid cell of the same kind of picture. Nothing is read."""

@@ -3,6 +3,7 @@
 import logging
 import re
 import shutil
+import struct
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -56,10 +57,11 @@ class Source:
 
 @dataclass(frozen=True)
 class How:
-    """The row of the format table to write, and the quality of a lossy coding."""
+    """The row of the format table to write, the quality of a lossy coding, and whether OME-XML is promised."""
 
     format: str
     quality: int | None = None
+    ome: bool = False
 
 
 def pick(wanted: str, names: Collection[str]) -> str:
@@ -79,7 +81,20 @@ def decoding(format: str) -> Iterator[None]:
         yield
     except (TvrestoreError, MemoryError):
         raise
-    except Exception as error:
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":  # Rust's failures
+            raise
         lacking = isinstance(error, NotImplementedError | ImportError) or _UNSUPPORTED.search(str(error))
         cause = "uses a feature that cannot be read" if lacking else "is damaged or truncated"
         raise InputError(f"the {format.upper()} file {cause} ({brief(error)})") from error
+
+
+@contextmanager
+def encoding(format: str) -> Iterator[None]:
+    """Report what an encoder rejects. Damaged metadata can pass a decoder, and show only now."""
+    try:
+        yield
+    except TvrestoreError:
+        raise
+    except (ValueError, TypeError, OverflowError, struct.error) as error:
+        raise InputError(f"{format.upper()} cannot hold what the file says ({brief(error)}); write .npy") from error

@@ -10,7 +10,7 @@ from .. import io
 from ..errors import InputError
 from ..io import limits
 from ..io.convert import Target
-from ..io.formats import FORMATS
+from ..io.formats import FORMATS, split_name
 from ..io.mapped import Mapped
 from ..io.picture import Picture
 from ..io.tables import table
@@ -36,6 +36,8 @@ def target_for(job: Job, settings: Settings, picture: Picture) -> Target:
     suffix = job.output.suffix
     if not job.format and suffix.lower() in (*table.SUFFIXES, *CONTAINERS) and suffix != job.input.suffix:
         raise InputError(f"an image cannot be written as {suffix}; use .png, .tif or .npy")
+    if job.output.parent == job.input.parent and split_name(job.output)[0] == split_name(job.input)[0]:
+        picture = replace(picture, unread=())  # they lie beside the output too
     is_pyramid = (picture.format, job.format) == ("ome-zarr", "zarr")  # its name need not say OME
     return Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
 

@@ -157,8 +157,15 @@ def plan(
         own = format or ("nifti-gz" if is_dicom else None)
         stem = path.resolve().name if is_dicom and suffix.lower() != ".dcm" else stem
         suffix = formats.FORMATS[own].suffixes[0] if own else suffix
-        if is_dicom and in_place:
-            raise ParameterError(f"{path}: DICOM is read but not written, so it cannot be restored --in-place")
+        stored = formats.format_of(path) if path.is_file() else None
+        written_as = formats.FORMATS[stored].written_as if stored else None
+        if written_as and not format:
+            own = formats.named(Path(f"output{written_as}"))
+            suffix = written_as
+        if (is_dicom or written_as) and in_place:
+            raise ParameterError(
+                f"{path}: {(stored or 'dicom').upper()} is read but not written, so it cannot be restored --in-place"
+            )
         if path == io.STREAM and into_folder:
             raise ParameterError(f"-o {output}: standard input has no name, so -o must be a file or '-'")
         if target is None:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ...errors import InputError, require
+from ...errors import InputError, brief, require
 
 SCALE = 33550
 TIEPOINT = 33922
@@ -45,13 +46,34 @@ class System:
                 memory.open("GTiff", 1, 1, 1, crs, rasterio.Affine(2, 0, 0, 0, -2, 0), "uint8").close()
                 tags = tifffile.TiffFile(io.BytesIO(memory.read())).pages.first.tags
         except ValueError as error:
-            raise InputError(f"'{name[:60]}' is not a coordinate system; write one like EPSG:32633") from error
+            raise InputError(f"'{brief(name, 60)}' is not a coordinate system; write one like EPSG:32633") from error
         return cls.from_tags({tag.code: tag.value for tag in tags})
+
+    @classmethod
+    def from_prj(cls, text: str) -> "System | None":
+        """From a `.prj` file in any of Esri's dialects, as GDAL reads one beside a grid. None if it cannot."""
+        rasterio = require("rasterio", "geo")
+        grid = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+        folder = uuid.uuid4().hex
+        with (
+            rasterio.Env(),
+            rasterio.MemoryFile(text.encode("latin-1") or b" ", folder, "grid.prj"),
+            rasterio.MemoryFile(grid, folder, "grid.asc") as memory,
+            memory.open() as raster,
+        ):
+            crs = raster.crs
+        if not crs:
+            return None
+        return cls.named(f"EPSG:{code}" if (code := crs.to_epsg()) else crs.to_wkt())
 
     @classmethod
     def from_tags(cls, geo: Mapping[int, Any]) -> "System":
         """From the values of GeoTIFF tags, by their codes."""
-        return cls(tuple(geo.get(KEYS, ())), tuple(np.ravel(geo.get(DOUBLES, ()))), geo.get(TEXT, ""))
+        keys = tuple(geo.get(KEYS, ()))
+        # Some writers pad the directory with keys of zeros, for which GDAL rejects all of it.
+        entries = [keys[k : k + 4] for k in range(4, len(keys) - 3, 4) if keys[k]][: sum(keys[3:4])]
+        keys = (*keys[:3], len(entries), *(number for entry in entries for number in entry)) if keys else ()
+        return cls(keys, tuple(np.ravel(geo.get(DOUBLES, ()))), geo.get(TEXT, ""))
 
     def key(self, code: int) -> int | None:
         """The value of a short GeoKey."""

@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,28 +11,21 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, listed, require
+from .. import inventory
 from ..limits import check_claim, check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source, pick
-from ..volumes.zarrs import axis_names, named_axes
-from .grids import WGS84, Grid, System
+from . import cf
 
-PACKING = (
-    "scale_factor",
-    "add_offset",
-    "_FillValue",
-    "missing_value",
-    "_Unsigned",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-)
+RANGES = ("valid_range", "valid_min", "valid_max")
+PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *RANGES)
+SETTLED = {*PACKING, "units", "grid_mapping", "coordinates", "actual_range", "Conventions", "history", "GDAL"}
 _library = threading.Lock()  # netCDF and HDF5 are not safe in threads
 
 
 @dataclass(frozen=True)
 class Original(Native):
-    """The whole file, and the variable that was read, with its type and coding."""
+    """The whole file, and the path of the variable that was read, with its type and coding."""
 
     content: bytes
     name: str
@@ -39,136 +33,173 @@ class Original(Native):
     coding: Coding
 
 
-def _name(dataset: Any, wanted: str | None) -> str:
-    """The variable to restore. Coordinates and their bounds are no candidates."""
-    words = (str(one.attrs.get(key, "")) for one in dataset.variables.values() for key in ("bounds", "coordinates"))
-    helpers = set(" ".join(words).split())
-    numeric = [str(name) for name, one in dataset.data_vars.items() if one.ndim and one.dtype.kind in "iuf"]
-    if wanted:
-        return pick(wanted, numeric)
-    found = [name for name in numeric if name not in helpers]
-    found = [name for name in found if dataset[name].ndim > 1] or found
-    if len(found) != 1:
+def _variables(group: Any) -> Iterator[tuple[str, Any]]:
+    """Every variable under a group, by its path."""
+    yield from group.variables.items()
+    for name, inner in group.groups.items():
+        yield from ((f"{name}/{path}", variable) for path, variable in _variables(inner))
+
+
+def _name(path: Path, wanted: str | None) -> tuple[str, list[str]]:
+    """The variable to restore, and the others. Coordinates and their bounds are no candidates."""
+    with require("netCDF4", "geo").Dataset(path) as file:
+        variables = dict(_variables(file))
+        keys = ("bounds", "coordinates", "grid_mapping")
+        words = " ".join(str(getattr(one, key, "")) for one in variables.values() for key in keys)
+        helpers = set(words.replace(":", " ").split())
+        data = {name: one for name, one in variables.items() if one.dimensions != (one.name,)}
+        ranks = {name: one.ndim for name, one in data.items() if one.ndim and np.dtype(one.dtype).kind in "iuf"}
+        others = [name for name, one in data.items() if one.name not in helpers]
+    found = [name for name in others if name in ranks]
+    found = [pick(wanted.strip("/"), ranks)] if wanted else [name for name in found if ranks[name] > 1] or found
+    if not found:
+        raise InputError("it has no variable of numbers to restore")
+    if len(found) > 1:
         raise InputError(f"it has {len(found)} variables to restore; name one with --variable: {listed(found, 20)}")
-    return found[0]
+    return found[0], [name for name in others if name != found[0]]
 
 
-def _place(dataset: Any, variable: Any) -> Grid | None:
-    """The grid, if the last two axes have evenly spaced map coordinates."""
-    lines = [dataset.variables.get(name) for name in variable.dims[-2:]]
-    if len(lines) < 2 or any(line is None or line.size < 2 or line.dtype.kind not in "iuf" for line in lines):
-        return None
-    y, x = (line.values.astype(float) for line in lines)
-    across = lines[1].attrs
-    height, width = ((line[-1] - line[0]) / (len(line) - 1) for line in (y, x))
-    even = all(step and np.allclose(np.diff(line), step, 0.02) for line, step in ((y, height), (x, width)))
-    degrees = "east" in str(across.get("units", "")).lower() or str(variable.dims[-1]).lower() in ("lon", "longitude")
-    if not even or not (degrees or str(variable.dims[-1]).lower() in ("x", "easting")):
-        return None
-    mapping = getattr(dataset.variables.get(variable.attrs.get("grid_mapping")), "attrs", {})
-    text = mapping.get("crs_wkt") or mapping.get("spatial_ref")
-    affine = np.array([[width, 0, x[0] - width / 2], [0, height, y[0] - height / 2]])
-    return Grid((len(y), len(x)), affine, System.named(text) if text else WGS84 if degrees else None)
+def _limits(dtype: np.dtype, attributes: Any) -> tuple[float, float]:
+    """The lowest and the highest valid sample."""
+    ends = (attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf))
+    low, high = np.ravel(attributes.get("valid_range", ends))
+    # Some files give the range of the unpacked values, against the convention.
+    given = next((np.asarray(attributes[key]) for key in RANGES if key in attributes), np.zeros(1, int))
+    is_unpacked = dtype.kind != "f" and "scale_factor" in attributes and given.dtype.kind == "f"
+    return (-np.inf, np.inf) if is_unpacked or _is_unsigned(dtype, attributes) else (low, high)
+
+
+def _is_unsigned(dtype: np.dtype, attributes: Any) -> bool:
+    return str(attributes.get("_Unsigned")).lower() == "true" and dtype.kind == "i"
+
+
+def _missing(data: ndarray, attributes: Any) -> tuple[ndarray, ndarray]:
+    """The cells that the attributes call missing, and a marker for them, if there is one."""
+    given = [one for key in ("_FillValue", "missing_value") for one in np.ravel(attributes.get(key, ()))]
+    given = [one for one in given if np.asarray(one).dtype.kind in "iuf"]
+    usual = require("netCDF4", "geo").default_fillvals[data.dtype.str[1:]]
+    if not given and data.itemsize > 1 and (data == usual).any():
+        given = [usual]
+    if data.dtype.kind != "f":  # a marker that the type cannot hold marks nothing
+        span = np.iinfo(data.dtype)
+        top = 2 * span.max + 1 if _is_unsigned(data.dtype, attributes) else span.max
+        given = [int(one) for one in given if span.min <= one <= top and one % 1 == 0]
+    markers = np.array(given).astype(data.dtype)
+    low, high = _limits(data.dtype, attributes)
+    lost = np.isin(data, markers) | (data < low) | (data > high)
+    return lost, markers[:1] if markers.size else data[lost][:1]
 
 
 def _marked(data: ndarray, attributes: Any) -> tuple[ndarray, float | None]:
-    """The samples with one nodata value in every cell that the attributes call missing, and that value."""
-    markers = [one for key in ("_FillValue", "missing_value") for one in np.ravel(attributes.get(key, ()))]
-    usual = require("netCDF4", "geo").default_fillvals[data.dtype.str[1:]]
-    if not markers and data.itemsize > 1 and (data == usual).any():
-        markers = [usual]
-    low, high = attributes.get(
-        "valid_range", (attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf))
-    )
-    unsigned = str(attributes.get("_Unsigned")).lower() == "true" and data.dtype.kind == "i"
-    # Some files give the range of the unpacked values, against the convention.
-    checked = not unsigned and (
-        data.dtype.kind == "f" or "scale_factor" not in attributes or np.asarray(low).dtype.kind != "f"
-    )
-    lost = np.isin(data, np.array(markers).astype(data.dtype)) | (((data < low) | (data > high)) & checked)
-    marker = np.array(markers[:1] or data[lost][:1]).astype(data.dtype)
+    """The samples with one nodata value in every missing cell, and that value."""
+    lost, marker = _missing(data, attributes)
     data = np.where(lost, marker[0], data) if marker.size else data
-    data, marker = (one.view(f"u{one.itemsize}") if unsigned else one for one in (data, marker))
+    if _is_unsigned(data.dtype, attributes):
+        data, marker = (one.view(f"u{one.itemsize}") for one in (data, marker))
     return data, float(marker[0]) if marker.size and not np.isnan(marker[0]) else None
 
 
-def _opened(path: Path) -> Any:
-    require("netCDF4", "geo")
-    return require("xarray", "geo").open_dataset(path, engine="netcdf4", decode_cf=False)
+def _opened(path: Path, group: str = "") -> Any:
+    return require("xarray", "geo").open_dataset(path, engine="netcdf4", decode_cf=False, group=group or None)
+
+
+def _with_inherited(path: Path, group: str) -> Any:
+    """A group's dataset, with the coordinates, grid mappings and attributes of the groups around it."""
+    dataset = _opened(path, group)
+    own = dataset
+    while group:
+        group = group.rpartition("/")[0]
+        with _opened(path, group) as outer:
+            fits = {
+                name: one.load()
+                for name, one in outer.variables.items()
+                if name not in dataset.variables and one.ndim < 2
+                if all(dataset.sizes.get(axis) == size for axis, size in one.sizes.items())
+            }
+            dataset = dataset.assign(fits).assign_attrs(outer.attrs | dataset.attrs)
+            dataset.set_close(own.close)
+    return dataset
+
+
+def _picture(dataset: Any, name: str, others: list[str], content: bytes) -> Picture:
+    variable = dataset[name.rpartition("/")[2]]
+    check_claim(variable.shape, variable.dtype.itemsize, len(content), 1 if content[:3] == b"CDF" else 1e6)
+    check_size(variable.shape, max(variable.dtype.itemsize, 4))
+    facts = variable.attrs
+    stored = variable.values.astype(variable.dtype.newbyteorder("="), copy=False)
+    data, nodata = _marked(stored, facts)
+    scale, offset = (float(np.ravel(facts.get(key, usual))[0]) for key, usual in zip(PACKING, (1, 0)))
+    coding = Coding((scale,), (offset,), str(facts.get("units", "")) or None)
+    place = cf.place_of(dataset, variable)
+    axes = cf.axes_of(dataset, variable, place)
+    flags = np.unique(stored[_missing(stored, facts)[0]])
+    extras = (
+        *inventory.present(cf.unread(dataset, variable, axes, place) | {"flags of the missing cells": len(flags) > 1}),
+        *inventory.others("attribute", [*facts, *dataset.attrs], SETTLED),
+        *inventory.others("other variable", others),
+    )
+    native = Original(content, name, data.dtype, coding, extras=extras)
+    return Picture(data, "netcdf", axes, coding, nodata=nodata, place=place, native=native)
 
 
 def read(source: Source) -> Picture:
-    with _library, warnings.catch_warnings(action="ignore"), source.on_disk() as path, _opened(path) as dataset:
-        variable = dataset[name := _name(dataset, source.variable)]
-        content = path.read_bytes()
-        check_claim(variable.shape, variable.dtype.itemsize, len(content), 1 if content[:3] == b"CDF" else 1e6)
-        check_size(variable.shape, max(variable.dtype.itemsize, 4))
-        facts = variable.attrs
-        stored = variable.values
-        data, nodata = _marked(stored.astype(stored.dtype.newbyteorder("="), copy=False), facts)
-        scale, offset = (float(np.ravel(facts.get(key, usual))[0]) for key, usual in zip(PACKING, (1, 0)))
-        coding = Coding((scale,), (offset,), facts.get("units") or None)
-        place = _place(dataset, variable)
-        extras = ("coordinates",) * bool(dataset.coords and (not place or data.ndim > 2))
-        native = Original(content, name, data.dtype, coding, extras=extras)
-        return Picture(data, "netcdf", named_axes(variable.dims), coding, nodata=nodata, place=place, native=native)
+    with _library, warnings.catch_warnings(action="ignore"), source.on_disk() as path:
+        name, others = _name(path, source.variable)
+        with _with_inherited(path, name.rpartition("/")[0]) as dataset:
+            return _picture(dataset, name, others, path.read_bytes())
 
 
-def _fresh(picture: Picture) -> Any:
-    """A dataset for a picture from another format, after the CF conventions."""
-    xarray = require("xarray", "geo")
-    place = picture.place
-    names = [{"c": "band", "t": "time"}.get(name, name) for name in axis_names(picture)]
-    coordinates: dict[str, Any] = {
-        name: (name, axis.step * np.arange(size), {"units": axis.unit} if axis.unit else {})
-        for name, axis, size in zip(names, picture.axes, picture.data.shape)
-        if axis.step
-    }
-    facts = {"units": picture.coding.unit} if picture.coding.unit else {}
-    others = {}
-    if place:
-        if place.affine[0, 1] or place.affine[1, 0]:
-            raise InputError("NetCDF cannot hold a rotated grid; write .tif instead")
-        for k, (name, word) in enumerate((("x", "longitude"), ("y", "latitude"))):
-            said = {"standard_name": word, "units": ("degrees_east", "degrees_north")[k]}
-            said = said if place.geographic else {"standard_name": f"projection_{name}_coordinate"}
-            centres = place.affine[k, 2] + place.affine[k, k] * (np.arange(place.shape[1 - k]) + 0.5)
-            coordinates[name] = (name, centres, said | {"axis": name.upper()})
-        if place.system and place.system.crs:
-            others["crs"] = ((), np.int32(0), dict.fromkeys(("crs_wkt", "spatial_ref"), place.system.crs.to_wkt()))
-            facts["grid_mapping"] = "crs"
-    dataset = xarray.Dataset({"z": (names, picture.data, facts), **others}, coordinates, {"Conventions": "CF-1.8"})
-    return dataset.transpose(*["band"] * ("band" in names), ...)
+def _mend_fill(variable: Any, facts: dict[str, Any]) -> None:
+    """The library writes nothing beside a `_FillValue` of another type. One that fits lives on as `missing_value`."""
+    variable.delncattr("_FillValue")
+    _, marker = _missing(np.zeros(1, variable.dtype), {"_FillValue": facts["_FillValue"]})
+    if marker.size:
+        variable.missing_value = np.append(marker, facts.get("missing_value", ())).astype(variable.dtype)
+
+
+def _update(path: Path, picture: Picture, name: str) -> None:
+    """Store new samples in a copy of the old file. Cells that are still missing keep their own flags."""
+    with require("netCDF4", "geo").Dataset(path, "r+") as file:
+        variable = file[name]
+        variable.set_auto_maskandscale(False)
+        facts = {key: variable.getncattr(key) for key in variable.ncattrs()}
+        if "_FillValue" in facts and np.asarray(facts["_FillValue"]).dtype.str[1:] != variable.dtype.str[1:]:
+            _mend_fill(variable, facts)
+        old = variable[...].astype(variable.dtype.newbyteorder("="))
+        new = picture.data.view(old.dtype)
+        low, high = _limits(old.dtype, facts)
+        new = np.where(new < low, low, np.where(new > high, high, new)) if np.isfinite([low, high]).any() else new
+        gaps = picture.missing()
+        variable[...] = new if gaps is None else np.where(gaps, old, new)
+        if "actual_range" in facts:
+            values = picture.values()
+            variable.actual_range = [np.nanmin(values), np.nanmax(values)]
+
+
+def _retyped(path: Path, picture: Picture, name: str) -> Any:
+    """The old dataset with a new variable, since a variable's type cannot change in place."""
+    with require("netCDF4", "geo").Dataset(path) as file:
+        if file.groups:
+            raise InputError("its groups would be lost with another --dtype; keep its own type")
+    with _opened(path) as dataset:
+        dataset.load()
+    kept = {key: value for key, value in dataset[name].attrs.items() if key not in PACKING}
+    dataset[name] = (dataset[name].dims, picture.data, kept)
+    return dataset
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Original)
-    data = picture.data
+    require("netCDF4", "geo")
     with _library, warnings.catch_warnings(action="ignore"):
         if own:
             path.write_bytes(own.content)
-        if own and (own.dtype, own.coding) == (data.dtype, picture.coding):
-            with require("netCDF4", "geo").Dataset(path, "r+") as file:
-                variable = file[own.name]
-                variable.set_auto_maskandscale(False)
-                variable[...] = data.view(variable.dtype.newbyteorder("="))
-                if "actual_range" in variable.ncattrs():
-                    values = picture.values()
-                    variable.actual_range = [np.nanmin(values), np.nanmax(values)]
+        if own and (own.dtype, own.coding) == (picture.data.dtype, picture.coding):
+            _update(path, picture, own.name)
             return
-        if own:  # a variable's type cannot change in place
-            with require("netCDF4", "geo").Dataset(path) as file:
-                if file.groups:
-                    raise InputError("its groups would be lost with another --dtype; keep its own type")
-            with _opened(path) as dataset:
-                dataset.load()
-            kept = {key: value for key, value in dataset[own.name].attrs.items() if key not in PACKING}
-            dataset[own.name] = (dataset[own.name].dims, data, kept)
-        else:
-            dataset = _fresh(picture)
-        name = own.name if own else "z"
+        dataset, name = (_retyped(path, picture, own.name), own.name) if own else cf.dataset_for(picture)
         unfilled = {
             key: {"_FillValue": None} for key, one in dataset.variables.items() if "_FillValue" not in one.attrs
         }
-        fill = picture.nodata if picture.nodata is not None else np.nan if data.dtype.kind == "f" else None
+        fill = picture.nodata if picture.nodata is not None else np.nan if picture.data.dtype.kind == "f" else None
         dataset.to_netcdf(path, engine="netcdf4", encoding=unfilled | {name: {"_FillValue": fill, "zlib": True}})

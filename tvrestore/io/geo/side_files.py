@@ -10,12 +10,17 @@ from numpy import ndarray
 
 from ...atomic import write_text
 from ...errors import InputError, brief
-from .. import formats
+from .. import formats, inventory
 from ..picture import Picture
 from ..source import Source
 from .band_facts import with_band_facts
 from .grids import Grid, System
 
+# Side files of other programs: photographers' edits, tables of classes, a satellite's geometry, diffusion gradients.
+UNREAD = (".xmp", ".clr", ".vat.dbf", ".rpb", ".imd", ".json", ".bval", ".bvec", ".mdoc", ".tab", ".prj")
+# In `.aux.xml`: what is read, and what describes only the old values or how they were stored.
+SETTLED = {"SRS", "GeoTransform", "PAMRasterBand", "NoDataValue", "Offset", "Scale", "UnitType", "Histograms"}
+IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "INTERLEAVE", "COMPRESSION", "PyramidResamplingType", "DataType")
 LAYERS = (".dbf", ".shx", ".prj", ".cpg")  # the rest of a Shapefile
 
 
@@ -57,12 +62,25 @@ def _with_auxiliary(picture: Picture, path: Path, shape: Any) -> Picture:
     system = System.named(text) if (text := root.findtext("SRS", "").strip()) else place.system if place else None
     if text := root.findtext("GeoTransform", ""):
         place = Grid(shape, np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]])
+    names = [one.tag for parent in (root, *bands.values()) for one in parent if one.tag != "Metadata"]
+    names += [key for one in root.iter("MDI") if not (key := one.get("key", "")).startswith(IDLE_ITEMS)]
+    dropped = (*picture.native.dropped, *inventory.others(".aux.xml item", names, SETTLED))
+    picture = replace(picture, native=replace(picture.native, dropped=dropped))
     return replace(with_band_facts(picture, facts), place=place and replace(place, system=system))
+
+
+def _unread(path: Path, format: str) -> tuple[str, ...]:
+    """The side files that say more about a file. A photograph's JSON is more likely a record of some run."""
+    stem = path.with_name(formats.split_name(path)[0] or path.name)
+    idle = {".prj"} if format == "asc" else set() if "nifti" in format else {".json"}
+    found = (_found([Path(f"{stem}{end}"), Path(f"{path}{end}")]) for end in UNREAD if end not in idle)
+    return tuple(one.name for one in found if one and one != path)
 
 
 def applied(picture: Picture, source: Source) -> Picture:
     """The picture with what its side files say. As in GDAL, `.aux.xml` overrides the file, which overrides the rest."""
     keeps = formats.FORMATS[picture.format].keeps
+    picture = replace(picture, unread=_unread(source.path, picture.format)) if source.path else picture
     if not source.path or len(picture.space) != 2 or not ("world" in keeps or picture.format == "tiff"):
         return picture
     shape: Any = picture.space

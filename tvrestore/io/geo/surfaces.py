@@ -45,6 +45,7 @@ def as_picture(surface: Any, grid: Grid, format: str) -> Picture:
 
 def grid_of(picture: Picture) -> Grid:
     """A raster's own grid."""
+    picture = picture.as_plane()
     if len(picture.space) != 2:
         raise InputError(f"a surface needs a 2-D raster, and this has {len(picture.space)} axes")
     return picture.place or Grid.unplaced((picture.space[0], picture.space[1]))
@@ -54,6 +55,7 @@ def heights(picture: Picture) -> ndarray:
     """A raster's heights, with NaN where it has none."""
     if picture.dtype.kind == "c":
         raise InputError("a raster of heights must hold real numbers")
+    picture = picture.as_plane()
     planes = picture.planes(picture.values()).astype(float)
     if len(picture.space) != 2 or not all(np.array_equal(plane, planes[0], equal_nan=True) for plane in planes):
         raise InputError("a raster of heights must be 2-D, with one band")

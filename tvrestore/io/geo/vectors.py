@@ -21,6 +21,7 @@ from .features import HEIGHTS, Features
 from .grids import System
 
 SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb", ".dxf")
+FACETED = {15: 6, 16: 6, 17: 3}  # a polyhedral surface and a TIN are laid out as polygons are, and a triangle as one
 log = logging.getLogger("tvrestore")
 
 
@@ -41,6 +42,7 @@ def _parts(wkb: bytes, at: int = 0) -> Iterator[tuple[ndarray, int]]:
     has_z = bool(code >> 31) or extra in (1, 3)
     width = 2 + has_z + (bool(code >> 30 & 1) or extra in (2, 3))
     at = at + 5
+    kind = FACETED.get(kind, kind)
     if kind > 7:
         raise InputError("it holds curved geometry; convert that to plain lines first")
 
@@ -70,13 +72,23 @@ def _height(value: Any) -> float:
         raise InputError(message) from error
 
 
+def _are_decoration(flat: Sequence[bytes | None], heights: ndarray) -> bool:
+    """Whether what lies at height 0 is no shore: it is far below the other `heights`, or it is only boxes and rules."""
+    levels = np.unique(heights)
+    is_far = levels[0] > 0.25 * levels[-1] or (len(levels) > 2 and levels[0] > 3 * np.diff(levels).max())
+    parts = [rows for shape in filter(None, flat) for rows, _ in _parts(shape)]
+    steps = [np.diff(rows[:, :2], axis=0) for rows in parts]
+    return bool(is_far or all(0 < len(one) <= 4 and not one.prod(axis=1).any() for one in steps))
+
+
 def _drawing(meta: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer:
     """A DXF's lines and points, without its text and hatching. GDAL gives its layers as a field."""
     fields = dict(zip(map(str, meta["fields"]), columns))
     if wanted is not None and wanted not in fields["Layer"]:
         raise InputError(str(unknown("layer", wanted, dict.fromkeys(fields["Layer"]))))
     drawn = [not re.search("Text|Hatch|Dimension|Leader|Attribute", kind or "") for kind in fields["SubClasses"]]
-    kept = np.flatnonzero(np.array(drawn, bool) & ((fields["Layer"] == wanted) | (wanted is None)))
+    on_paper = np.nan_to_num(np.array(fields.get("PaperSpace", [0] * len(drawn)), float)) > 0
+    kept = np.flatnonzero(np.array(drawn, bool) & ~on_paper & ((fields["Layer"] == wanted) | (wanted is None)))
     tops = np.array(
         [
             max((np.nan_to_num(np.abs(rows[:, 2])).max(initial=0) for rows, _ in _parts(shapes[k])), default=0)
@@ -85,7 +97,7 @@ def _drawing(meta: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer
             for k in kept
         ]
     )
-    if (tops == 0).any() and tops.any() and tops[tops > 0].min() > 0.25 * tops.max():
+    if (tops == 0).any() and tops.any() and _are_decoration([shapes[k] for k in kept[tops == 0]], tops[tops > 0]):
         log.warning(
             f"{np.count_nonzero(tops == 0)} line(s) at height 0, such as a frame, are left out; --layer chooses"
         )
@@ -162,12 +174,36 @@ def _gathered(layers: Sequence[_Layer], field: str | None) -> Features:
     return Features(np.concatenate(points), lines)
 
 
+def _could_be_degrees(shapes: Sequence[bytes | None]) -> bool:
+    return not any(
+        (np.abs(rows[:, :2]) > [361, 90.001]).any() for shape in filter(None, shapes) for rows, _ in _parts(shape)
+    )
+
+
+def _unquoted(node: Any, is_place: bool = False) -> Any:
+    """GeoJSON with numbers in place of quoted coordinates, which some exports write and GDAL drops."""
+    if isinstance(node, dict):
+        return {
+            key: value if key == "properties" else _unquoted(value, key == "coordinates") for key, value in node.items()
+        }
+    if isinstance(node, list):
+        return [_unquoted(one, is_place) for one in node]
+    if is_place and isinstance(node, str):
+        try:
+            return float(node)
+        except ValueError as error:
+            raise InputError(f"the quoted coordinate '{brief(node, 40)}' is not a number") from error
+    return node
+
+
 def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
     """A file's layers, and their coordinate system."""
     with io.opened(path) as file:
         text = decode_text(file.read())[0].strip().encode() if path.suffix.lower().endswith("json") else None
     try:
         members = {} if text is None else json.loads(text)
+        if text is not None and re.search(rb'"coordinates"\s*:[\s\[\]\d.,eE+-]*\[[\s\d.,eE+-]*"', text):
+            text = json.dumps(_unquoted(members)).encode()
         count = len(members.get("features") or ())
         layers = _layers(path if text is None else text, layer)
     except (RuntimeError, OSError, json.JSONDecodeError, AttributeError, TypeError) as error:
@@ -182,14 +218,16 @@ def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
         log.warning(f"{lost} feature(s) are malformed or have no geometry, and are left out")
     crs = layers[0].crs if layers else None
     crs = "EPSG:4326" if crs == "EPSG:4979" else crs
+    if not crs or "Undefined" in crs.partition(",")[0]:  # as a GeoPackage calls its systems 0 and -1
+        return layers, None
     # GeoJSON is in degrees unless it says otherwise, but files in metres often do not say.
-    unsaid = text is not None and crs == "EPSG:4326" and not members.get("crs")
-    if unsaid and (
-        members.get("name") == "planar"
-        or any((np.abs(rows[:, :2]) > [360, 90]).any() for shape in filter(None, shapes) for rows, _ in _parts(shape))
-    ):
-        crs = None
-    return layers, System.named(crs) if crs else None
+    is_unsaid = text is not None and crs == "EPSG:4326" and not members.get("crs")
+    system = System.named(crs)
+    if system.geographic and not _could_be_degrees(shapes):
+        if not is_unsaid:
+            log.warning("its coordinates cannot be the degrees that it says, so they are taken as planar; see --crs")
+        return layers, None
+    return layers, None if is_unsaid and members.get("name") == "planar" else system
 
 
 def read(path: Path, field: str | None, layer: str | None) -> Features:

@@ -1,97 +1,111 @@
-"""AVIF. Pillow codes its metadata but only 8 bits, and imagecodecs codes every depth but no metadata."""
+"""AVIF. imagecodecs codes the samples at every depth, and the boxes around them are handled here."""
 
-import io
-import re
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import Image
+from numpy import ndarray
 
 from ...errors import InputError
+from .. import inventory
 from ..colours import from_interleaved
 from ..limits import check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source
-from .exif import upright
+from .boxes import LIGHT, XMP, Container, Item, Property
+from .exif import as_upright
 from .heif import at_depth
-from .pillow import QUALITY, metadata, opened
+from .pillow import QUALITY
+
+TWELVE_BITS = 0x20  # a flag in the third byte of `av1C`
+BT601 = 6  # the matrix from RGB to luma and chroma
 
 
 @dataclass(frozen=True)
 class Space(Native):
-    """The codes of its colour primaries and its tone curve."""
+    """The codes of its colour primaries and its tone curve, and the properties that pass through."""
 
     primaries: int = 1
     transfer: int = 13
+    passed: Sequence[Property] = ()
 
 
-def _header(content: bytes) -> bytes:
-    return content[: content.index(b"mdat")] if content.index(b"meta") < content.index(b"mdat") else content
+def _cropped(pixels: ndarray, aperture: bytes) -> ndarray:
+    """A clean aperture gives its width, its height, and its centre's offsets from the middle, as fractions."""
+    numbers = struct.unpack(">8i", aperture)
+    width, height, across, down = (above / below for above, below in zip(numbers[::2], numbers[1::2]))
+    top = round((pixels.shape[0] - height) / 2 + down)
+    left = round((pixels.shape[1] - width) / 2 + across)
+    part = pixels[top : top + round(height), left : left + round(width)]
+    if min(top, left) < 0 or part.shape[:2] != (round(height), round(width)) or not part.size:
+        raise InputError("its crop lies outside its picture")
+    return part
+
+
+def _as_shown(pixels: ndarray, main: Item) -> ndarray:
+    """Cropped, turned and mirrored, in the order that the standard sets."""
+    for body in main.bodies(b"clap"):
+        pixels = _cropped(pixels, body)
+    for body in main.bodies(b"irot"):
+        pixels = np.rot90(pixels, body[0] % 4)
+    for body in main.bodies(b"imir"):
+        pixels = np.flip(pixels, body[0] % 2)
+    return pixels
+
+
+def _metadata(container: Container) -> dict[str, Any]:
+    exif = container.about_main(b"Exif")
+    xmp = container.about_main(b"mime", XMP)
+    profiles = [body[4:] for body in container.main.bodies(b"colr") if body.startswith((b"prof", b"rICC"))]
+    return {
+        "icc": profiles[0] if profiles else None,
+        "exif": exif.content[4 + int.from_bytes(exif.content[:4]) :] or None if exif else None,
+        "xmp": xmp.content if xmp else None,
+    }
 
 
 def read(source: Source) -> Picture:
     content = source.file.read()
-    image = opened(io.BytesIO(content), "avif")
-    if image.n_frames > 1:
+    container = Container.parsed(content)
+    main = container.main
+    if b"moov" in container.names:
         raise InputError("it is an animated AVIF; save it as video or as a multi-page TIFF")
-    check_size((*image.size, 4), 2)
-    pixels = np.atleast_3d(imagecodecs.avif_decode(content))
-    twelve = any(flags[0] & 0x20 for flags in re.findall(rb"av1C..(.)", _header(content), re.DOTALL))
-    coding = Coding(top=None if pixels.itemsize == 1 else 4095 if twelve else 1023)
-    codes = re.search(rb"colrnclx(....)", _header(content), re.DOTALL)
-    primaries, transfer = struct.unpack(">HH", codes[1]) if codes else (1, 13)
-    native = Space(primaries, transfer, extras=("colour space",) * (primaries > 2))
-    fields = metadata(image.info)  # Pillow puts the container's turn into EXIF
-    return upright(from_interleaved(pixels, "avif", pixels.shape[-1] in (2, 4), coding=coding, native=native, **fields))
-
-
-def _payloads(content: bytes) -> list[tuple[int, int, int]]:
-    """For each coded image of a file from libavif: where its extent is recorded, its start and its length."""
-    header = _header(content)
-    coded = [struct.unpack(">H", item)[0] for item in re.findall(rb"infe\x02...(..)..av01", header, re.DOTALL)]
-    table = header.index(b"iloc") + 12
-    entries = [struct.unpack_from(">H4xII", content, table + 14 * k) for k in range(content[table - 1])]
-    return [(table + 14 * k + 6, entry[1], entry[2]) for k, entry in enumerate(entries) if entry[0] in coded]
-
-
-def _wrapped(wrapper: bytes, coded: bytes) -> bytes:
-    """A file with the metadata of `wrapper`, and the images of `coded`, which have the same size and channels."""
-    out = bytearray(wrapper)
-    old = _payloads(wrapper)
-    del out[min(start for _, start, _ in old) :]  # libavif puts the images last
-    for (record, _, _), (_, start, length) in zip(old, _payloads(coded), strict=True):
-        struct.pack_into(">II", out, record, len(out), length)
-        out += coded[start : start + length]
-    struct.pack_into(">I", out, size_at := len(_header(wrapper)) - 4, len(out) - size_at)
-    for box in (rb"av1C....", rb"pixi\0{4}(?:\x01.|\x03...)", rb"colrnclx.{7}"):
-        for place, new in zip(
-            re.finditer(box, _header(wrapper), re.DOTALL), re.findall(box, _header(coded), re.DOTALL)
-        ):
-            out[place.start() : place.end()] = new[: len(place[0])].ljust(len(place[0]), new[-1:])
-    return bytes(out)
+    unknown = container.unknown_properties()
+    for body in main.bodies(b"ispe"):
+        check_size((*struct.unpack_from(">II", body, 4), 4), 2)
+    pixels = _as_shown(np.atleast_3d(imagecodecs.avif_decode(content)), main)
+    first_tile = container.items[main.linked(b"dimg")[0]] if main.kind == b"grid" else main
+    is_twelve = any(body[2] & TWELVE_BITS for body in first_tile.bodies(b"av1C"))
+    coding = Coding(top=None if pixels.itemsize == 1 else 4095 if is_twelve else 1023)
+    native = Space(
+        *container.codes(),
+        [*unknown, *(one for one in main.properties if one.name in LIGHT)],
+        extras=(*container.extras(), *inventory.others("property box", [one.name for one in unknown])),
+        dropped=container.dropped(),
+    )
+    has_alpha = pixels.shape[-1] in (2, 4)
+    # The boxes alone say how it is turned, whatever EXIF says.
+    return as_upright(from_interleaved(pixels, "avif", has_alpha, coding=coding, native=native, **_metadata(container)))
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
     pixels, depth = at_depth(picture)
     own = picture.own(Space) or Space()
-    quality = how.quality or QUALITY
-    if pixels.shape[-1] < 3:  # so that both libraries lay out the same boxes
+    if pixels.shape[-1] < 3:  # the encoder would store grey without loss, whatever the quality
         pixels = np.ascontiguousarray(pixels[..., [0, 0, 0, 1][: pixels.shape[-1] + 2]])
-    options: dict[str, Any] = {
-        "primaries": own.primaries,
-        "transfer": own.transfer,
-        "matrix": 6,
-        "pixelformat": "yuv444",
-    }
-    coded = bytes(imagecodecs.avif_encode(pixels, min(quality, 99), speed=6, bitspersample=depth, **options))
-    given = {"icc_profile": picture.icc, "exif": picture.exif and b"Exif\0\0" + picture.exif, "xmp": picture.xmp}
-    if options := {key: value for key, value in given.items() if value}:
-        layers = 2 + len(_payloads(coded))  # an alpha that hides nothing is left out
-        blank = Image.new("RGBA"[:layers], pixels.shape[1::-1], (9,) * layers)
-        blank.save(wrapper := io.BytesIO(), "AVIF", subsampling="4:4:4", speed=10, **options)
-        coded = _wrapped(wrapper.getvalue(), coded)
-    path.write_bytes(coded)
+    options: dict[str, Any] = {"primaries": own.primaries, "transfer": own.transfer, "matrix": BT601}
+    quality = min(how.quality or QUALITY, 99)
+    coded = imagecodecs.avif_encode(pixels, quality, speed=6, bitspersample=depth, pixelformat="yuv444", **options)
+    container = Container.parsed(bytes(coded))
+    container.main.properties += own.passed
+    if picture.icc:
+        container.main.properties.append(Property(b"colr", b"prof" + picture.icc))
+    if picture.exif:
+        container.add(Item(b"Exif", bytes(4) + picture.exif))
+    if picture.xmp:
+        container.add(Item(b"mime", picture.xmp, XMP))
+    path.write_bytes(container.packed())

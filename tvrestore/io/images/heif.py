@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import require
+from .. import inventory
 from ..colours import from_interleaved
 from ..limits import check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source
+from .boxes import Container
 from .exif import as_upright
 from .pillow import QUALITY, metadata
 
@@ -26,15 +28,16 @@ class Look(Native):
 
 
 def read(source: Source) -> Picture:
-    image = require("pillow_heif", "photo").open_heif(source.file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    content = source.file.read()
+    container = Container.parsed(content)
+    unknown = inventory.others("property box", [one.name for one in container.unknown_properties()])
+    image = require("pillow_heif", "photo").open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_size((*image.size, 4), 2)
     info = image.info
     depth = image.info["bit_depth"]
-    if len(image) > 1 or info.get("aux") or info.get("depth_images"):
-        source.warn("only its main picture is restored and written, without the others or any map of depth or gain")
     coding = Coding(top=2**depth - 1 if depth > 8 else None, premultiplied=image.premultiplied_alpha)
-    wide = info.get("nclx_profile", {}).get("color_primaries", 1) > 2 and not info.get("icc_profile")
-    native = Look({key: info[key] for key in LOOK if key in info}, extras=("colour space",) * wide)
+    look = {key: info[key] for key in LOOK if key in info}
+    native = Look(look, extras=container.extras(), dropped=(*container.dropped(), *unknown))
     pixels = np.atleast_3d(np.array(image))
     # libheif has turned it already, whatever EXIF says.
     return as_upright(from_interleaved(pixels, "heif", image.has_alpha, coding=coding, native=native, **metadata(info)))

@@ -12,14 +12,43 @@ import numpy as np
 from PIL import Image
 
 from ...errors import InputError
+from .. import inventory
 from ..colours import from_interleaved
 from ..formats import FORMATS
 from ..limits import check_claim, check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source
+from . import boxes
 from .pillow import metadata
 
 MODES = {"1": "L", "P": "RGB", "PA": "RGBA"} | {mode: mode for mode in ("L", "LA", "RGB", "RGBA", "CMYK", "F", "I;16")}
+JP2_STRUCTURE = {
+    b"jP  ",
+    b"ftyp",
+    b"rreq",
+    b"jp2h",
+    b"jp2c",
+    b"ihdr",
+    b"bpcc",
+    b"colr",
+    b"pclr",
+    b"cmap",
+    b"cdef",
+    b"res ",
+}
+# Of Pillow's `info`: what is read, and how the file was coded. JPEG 2000's comment names its encoder.
+SETTLED = {
+    "icc_profile",
+    "exif",
+    "xmp",
+    "dpi",
+    "transparency",
+    "compression",
+    "orientation",
+    "scale",
+    "gamma",
+    "comment",
+}
 GEO_JP2 = bytes.fromhex("b14bf8bd083d4b43")
 
 
@@ -51,6 +80,18 @@ def _check_depth(head: bytes, format: str) -> None:
         raise InputError(f"{kind} cannot be read at its depth; convert it to TIFF first")
 
 
+def _dropped(content: bytes, image: Any) -> tuple[str, ...]:
+    top = dict(boxes.walk(content)) if content[4:8] == b"jP  " else {}
+    header = dict(boxes.walk(top.get(b"jp2h", b"")))
+    has_profile = header.get(b"colr", b"\1")[0] != 1 and not image.info.get("icc_profile")
+    has_layers = image.format == "PSD" and getattr(image, "n_frames", 1) > 1
+    return (
+        *inventory.present({"layers": has_layers, "ICC profile": has_profile}),
+        *inventory.others("data box", [*top, *header], JP2_STRUCTURE),
+        *inventory.others("header field", image.info, SETTLED),
+    )
+
+
 def read(source: Source) -> Picture:
     content = source.file.read()
     format = source.format
@@ -65,9 +106,8 @@ def read(source: Source) -> Picture:
     mode = "RGBA" if image.mode == "P" and image.has_transparency_data else MODES[image.mode]
     pixels = np.atleast_3d(iio.imread(content, plugin="pillow", index=image.tell(), mode=mode))
     fields = metadata(image.info) | {"coding": Coding(bits=1 if image.mode == "1" else None)}
-    if format == "psd" and getattr(image, "n_frames", 1) > 1:
-        source.warn("only the merged picture is restored, and its layers are left out")
-    native = Codestream() if content.startswith(b"\xff\x4f") else Native()
+    kind = Codestream if content.startswith(b"\xff\x4f") else Native
+    native = kind(dropped=_dropped(content, image))
     return from_interleaved(pixels, format, mode.endswith("A"), native=native, **fields)
 
 

@@ -12,11 +12,13 @@ from numpy import ndarray
 from PIL import Image, ImageSequence
 
 from ...errors import InputError
+from .. import inventory
 from ..colours import from_interleaved
-from ..formats import SEGMENT
+from ..formats import SEGMENTS
 from ..limits import check_claim, check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source
+from . import segments
 from .exif import upright
 
 Image.MAX_IMAGE_PIXELS = None  # check_size applies this project's limit instead
@@ -27,7 +29,10 @@ PIXELS_PER_BYTE = {"jpeg": 4000, "gif": 5000, "bmp": 20_000}  # more than each c
 
 @dataclass(frozen=True)
 class Options(Native):
-    """How the file was coded. `poster` is an animated PNG's still image, which is no frame of it."""
+    """How the file was coded. `poster` is an animated PNG's still image, which is no frame of it.
+
+    `segments` are those of a JPEG that pass through.
+    """
 
     comment: bytes | None = None
     progressive: bool = False
@@ -35,6 +40,7 @@ class Options(Native):
     loop: int | None = None
     durations: tuple[float, ...] = ()
     poster: ndarray | None = None
+    segments: bytes = b""
 
 
 def opened(file: BinaryIO, format: str) -> Any:
@@ -55,11 +61,11 @@ def metadata(info: dict[Any, Any]) -> dict[str, Any]:
     }
 
 
-def _warn_of_others(source: Source, image: Any) -> None:
+def _other_pictures(image: Any) -> tuple[str, ...]:
     """A JPEG may carry more pictures: the other eye's, or a map of depth or gain."""
     entries = getattr(image, "mpinfo", {}).get(0xB002, ())[1:]
-    if count := sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in entries):
-        source.warn(f"it is an MPO file with {count + 1} pictures, and only the first is restored and written")
+    count = sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in entries)
+    return (f"other pictures of this MPO file with {count + 1} pictures",) * bool(count)
 
 
 def _as_codes(image: Any, picture: Picture) -> Picture:
@@ -73,7 +79,8 @@ def _as_codes(image: Any, picture: Picture) -> Picture:
 
 def read(source: Source) -> Picture:
     format = source.format
-    head = source.file.read(4096)
+    content = source.file.read()
+    head = content[:4096]
     source.file.seek(0)
     image = opened(source.file, format)
     check_claim((image.height, image.width), 1, source.size, PIXELS_PER_BYTE.get(format, np.inf))
@@ -81,8 +88,9 @@ def read(source: Source) -> Picture:
     check_size((count, image.height, image.width, len(image.getbands())), 1)
     if format == "png" and head[24] == 16:
         raise InputError("animated 16-bit PNG cannot be read at its depth; save it as a multi-page TIFF")
-    _warn_of_others(source, image)
     info = dict(image.info)
+    listing = segments.listing(content, format, info)
+    del content
     bits = 1 if image.mode == "1" else None
     mode = {"1": "L", "P": "RGB", "PA": "RGB", "LA": "L", "RGBA": "RGB"}.get(image.mode, image.mode)
     mode = "RGB" if count > 1 and format != "png" else mode
@@ -104,7 +112,12 @@ def read(source: Source) -> Picture:
         info.get("loop"),
         tuple(durations[-len(frames) :]),
         poster,
-        extras=("still image",) * (poster is not None),
+        listing.passed,
+        extras=(
+            *inventory.present({"still image": poster is not None, "comment": info.get("comment")}),
+            *listing.extras,
+        ),
+        dropped=(*_other_pictures(image), *listing.dropped),
     )
     picture = from_interleaved(
         pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
@@ -126,6 +139,8 @@ def _paletted(pixels: np.ndarray) -> Image.Image:
         palette = np.array(reduced.getpalette())
     indices = indices.reshape(pixels.shape[:2]).astype(np.uint8)
     if has_alpha:
+        if not np.isin(pixels[..., -1], (0, 255)).all():
+            logging.getLogger("tvrestore").warning("GIF does not keep partial transparency; write PNG to keep it")
         indices[pixels[..., -1] < 128] = 255
     frame = Image.fromarray(indices)
     frame.putpalette(np.pad(palette, (0, 768 - len(palette))).tolist())
@@ -160,14 +175,14 @@ def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Options) or Options()
     frames = [_frame(one, picture, format) for one in pixels.reshape(-1, *pixels.shape[-3:])]
     exif, xmp, iptc = (
-        None if format == "jpeg" and len(block or b"") > SEGMENT else block
-        for block in (picture.exif, picture.xmp, picture.iptc)
+        None if format == "jpeg" and len(getattr(picture, name) or b"") > most else getattr(picture, name)
+        for name, most in SEGMENTS.items()
     )
     given = {"icc_profile": picture.icc, "exif": exif and b"Exif\0\0" + exif, "xmp": xmp, "dpi": picture.dpi}
     options: dict[str, Any] = {key: value for key, value in {**given, "comment": own.comment}.items() if value}
     if format == "jpeg":
         options |= {"quality": how.quality or QUALITY, "subsampling": 0, "progressive": own.progressive}
-        options |= {"extra": _photoshop(iptc)} if iptc else {}
+        options["extra"] = (_photoshop(iptc) if iptc else b"") + own.segments
     elif format == "webp":
         lossy = how.quality is not None or own.lossy
         options |= {"quality": how.quality or QUALITY} if lossy else {"lossless": True, "exact": True}

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...threads import slabs, spread
+from .. import inventory
 from ..colours import from_interleaved
 from ..limits import DEFLATE, check_claim, check_size
 from ..picture import Coding, Native, Picture
@@ -23,6 +24,13 @@ SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
 KEPT = {b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"pCAL", b"sCAL"}
 MEANINGFUL = {b"cICP": "colour space (cICP)", b"pCAL": "calibration (pCAL)", b"sCAL": "size of the pixels"}
+TEXTS = (b"tEXt", b"zTXt", b"iTXt")
+UNDERSTOOD = {b"IHDR", b"PLTE", b"IEND", b"tRNS", b"iCCP", b"eXIf", b"pHYs", b"acTL", b"fcTL", b"fdAT"}
+# Hints to decoders and viewers, the time of the last change, and the usual colours.
+IMMATERIAL = {b"bKGD", b"sBIT", b"hIST", b"sPLT", b"tIME", b"iDOT", b"sRGB", b"gAMA", b"cHRM"}
+IDLE_TEXTS = {b"Software", b"date:create", b"date:modify", b"date:timestamp", b"XML:com.adobe.xmp"}
+USUAL_GAMMA = range(44_000, 47_000)  # in units of 1e-5; sRGB's is near 1/2.2
+USUAL_RED = range(63_000, 65_000)  # the x of its red, in the same units
 INCH = 0.0254
 Chunk = tuple[bytes, bytes]
 
@@ -46,6 +54,36 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, memoryview]]:
             return
         place += size + 12
     raise InputError("the PNG file is truncated")
+
+
+def _is_passed(name: bytes) -> bool:
+    """A last letter in lower case says that a chunk stays true when the pixels change."""
+    return name in KEPT or (name not in UNDERSTOOD | IMMATERIAL and name[3:].islower())
+
+
+def _extras(passed: list[Chunk], named: dict[bytes, bytes]) -> tuple[str, ...]:
+    """What the chunks that pass through say."""
+    gamma = int.from_bytes(named.get(b"gAMA", b"")) or USUAL_GAMMA[0]
+    red = int.from_bytes(named.get(b"cHRM", b"")[8:12]) or USUAL_RED[0]
+    across, down, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
+    things: dict[str, object] = {text: name in named for name, text in MEANINGFUL.items()}
+    things["gamma"] = gamma not in USUAL_GAMMA and b"iCCP" not in named
+    things["colour primaries"] = red not in USUAL_RED and b"iCCP" not in named
+    things["shape of the pixels"] = across != down and not metres
+    keywords = [body.partition(b"\0")[0] for name, body in passed if name in TEXTS]
+    return (
+        *inventory.present(things),
+        *inventory.others("text", keywords, IDLE_TEXTS),
+        *inventory.others("chunk", dict(passed), UNDERSTOOD, IMMATERIAL, MEANINGFUL, TEXTS),
+    )
+
+
+def _animation(source: Source, lost: tuple[str, ...]) -> Picture:
+    from . import pillow
+
+    source.file.seek(0)
+    picture = pillow.read(source)
+    return replace(picture, native=replace(picture.native, dropped=lost))
 
 
 def _coding(chunks: list[Chunk], bits: int | None) -> Coding:
@@ -74,23 +112,23 @@ def read(source: Source) -> Picture:
     check_size((height, width, {0: 1, 4: 2, 6: 4}.get(kind, 3)), 2 if depth == 16 else 1)
     chunks = [(name, bytes(body)) for name, body in _chunks(content) if name != b"IDAT"]
     named = dict(chunks)
-    if b"acTL" in named:
-        from . import pillow
-
-        source.file.seek(0)
-        return pillow.read(source)
-    pixels, palette = _codes(content, named) if kind == 3 else (imagecodecs.png_decode(content), None)
-    pixels = pixels.reshape(height, width, -1)
-    x, y, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
-    profile = named.get(b"iCCP")
+    inventory.refuse("critical chunk", [name for name in named if name[:1].isupper()], UNDERSTOOD)
     coding = _coding(chunks, depth if depth < 8 and kind == 0 else None)
+    x, y, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
     passed = [
         (name, body)
         for name, body in chunks
-        if (name in KEPT or (name == b"pHYs" and not metres))
+        if (_is_passed(name) or (name == b"pHYs" and not metres))
         and not body.startswith((XMP, b"scale\0", b"offset\0") if coding.scaled else XMP)
     ]
-    extras = tuple(text for name, text in MEANINGFUL.items() if name in named)
+    extras = _extras(passed, named)
+    dropped = inventory.others("chunk", [name for name in named if not _is_passed(name)], UNDERSTOOD, IMMATERIAL)
+    if b"acTL" in named:
+        return _animation(source, (*extras, *dropped))
+    pixels, palette = _codes(content, named) if kind == 3 else (imagecodecs.png_decode(content), None)
+    pixels = pixels.reshape(height, width, -1)
+    profile = named.get(b"iCCP")
+    background = (depth, kind, named.get(b"bKGD", b""))
     picture = from_interleaved(
         pixels,
         "png",
@@ -101,7 +139,7 @@ def read(source: Source) -> Picture:
         exif=named.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None,
         xmp=next((body[len(XMP) :] for name, body in chunks if name == b"iTXt" and body.startswith(XMP)), None),
         dpi=(x * INCH, y * INCH) if metres else None,
-        native=Chunks(passed, named.get(b"tRNS", b""), (depth, kind, named.get(b"bKGD", b"")), extras=extras),
+        native=Chunks(passed, named.get(b"tRNS", b""), background, extras=extras, dropped=dropped),
     )
     return upright(picture if palette is None else replace(picture, colours="codes", palette=palette))
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, require
+from .. import inventory
 from ..limits import check_claim, check_size
-from ..picture import Axis, Coding, Picture
+from ..picture import Axis, Coding, Native, Picture
 from ..source import Source
 from . import dicom_codecs, folders
 from .dicom_frames import Frame, layout
@@ -69,6 +70,19 @@ def _padding(dataset: Any, stored: ndarray) -> ndarray:
     return (stored >= min(ends)) & (stored <= max(ends)) if ends else np.zeros(stored.shape, bool)
 
 
+def _dropped(dataset: Any) -> tuple[str, ...]:
+    """The details of the patient, the study and the scanner are left out on purpose, and draw no warning."""
+    groups = {tag.group for tag in dataset.keys()}  # noqa: SIM118, since iterating would parse each element
+    things = {
+        "overlays": any(0x6000 <= group < 0x6020 and group % 2 == 0 for group in groups),
+        "table for display": "VOILUTSequence" in dataset,
+        "mapping to real values": "RealWorldValueMappingSequence" in dataset,
+        "ultrasound calibration": "SequenceOfUltrasoundRegions" in dataset,
+    }
+    private = [f"{group:04X}" for group in sorted(groups) if group % 2]
+    return (*inventory.present(things), *inventory.others("private group", private))
+
+
 def _picture(pydicom: Any, files: Sequence[Any]) -> Picture:
     every = [pydicom.dcmread(file, force=True) for file in files]
     datasets = [one for one in every if "Rows" in one and any(name in one for name in PIXELS)]
@@ -103,11 +117,14 @@ def _picture(pydicom: Any, files: Sequence[Any]) -> Picture:
         planes.append(plane)
     data = np.stack(planes).reshape(*order.shape, *planes[0].shape)
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
+    native = Native(dropped=_dropped(first))
     if grey:
-        return Picture(data, "dicom", axes, colours="grey", nodata=nodata, pose=pose)
+        return Picture(data, "dicom", axes, colours="grey", nodata=nodata, pose=pose, native=native)
     packed = first.SamplesPerPixel == 3 and first.BitsStored < 8 * data.itemsize
     coding = Coding(top=2**first.BitsStored - 1 if packed else None)
-    return Picture(data, "dicom", (*axes, Axis("channel")), coding, "rgb", pose=pose, icc=first.get("ICCProfile"))
+    return Picture(
+        data, "dicom", (*axes, Axis("channel")), coding, "rgb", pose=pose, icc=first.get("ICCProfile"), native=native
+    )
 
 
 def _read(files: Sequence[Any]) -> Picture:

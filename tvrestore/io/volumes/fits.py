@@ -1,6 +1,7 @@
 """FITS. One image is restored. Its header, and every byte of the other extensions, come back."""
 
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, require
+from .. import inventory
 from ..limits import check_claim, check_size
 from ..picture import Axis, Coding, Native, Picture
 from ..source import How, Source, pick
 
 BLOCK = 2880
 STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+# The cards that say how the samples are stored, or that are only filler.
+SETTLED = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|XTENSION|[PG]COUNT|EXTNAME|BSCALE|BZERO|BLANK|BUNIT|COMMENT|")
 # FITS has only signed integers, and unsigned bytes. These offsets stand for the others.
 ZEROS = {"int8": -128, "uint16": 2**15, "uint32": 2**31, "uint64": 2**63}
 
@@ -69,12 +73,15 @@ def read(source: Source) -> Picture:
         if packed:  # it is written as a plain extension, since packing floats would round them again
             header = fits.ImageHDU(unit.data, header).header
             header.update({key: unit.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in unit.header})
-        extras = {"world coordinates": "CTYPE1" in header, "other extensions": len(units) > 1}
+        extras: dict[str, object] = {"world coordinates": "CTYPE1" in header, "other extensions": len(units) > 1}
     scale = header.get("BSCALE", 1)
     zero = header.get("BZERO", 0)
     blank = header.get("BLANK")
     if data.dtype.kind in "iu" and scale == 1 and ZEROS.get(_other_sign(data.flat[:1]).dtype.name) == zero:
         data, zero, blank = _other_sign(data), 0, None if blank is None else blank + zero
+    cards = [key for key in header if not SETTLED.fullmatch(key) and key not in STALE]
+    remarks = [text for text in header.get("COMMENT", ()) if not re.search("FITS|Astrophysics", text)]
+    lost = (*inventory.present(extras), *inventory.others("header card", cards + ["COMMENT"] * bool(remarks)))
     around = content[: place["hdrLoc"]], content[place["datLoc"] + place["datSpan"] :]
     return Picture(
         data,
@@ -82,7 +89,7 @@ def read(source: Source) -> Picture:
         _axes(header, data.ndim),
         Coding((float(scale),), (float(zero),), header.get("BUNIT") or None),
         nodata=None if data.dtype.kind == "f" else blank,
-        native=Units(header, *around, extras=tuple(name for name, there in extras.items() if there)),
+        native=Units(header, *around, extras=lost),
     )
 
 

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...errors import require
-from .. import units
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError, require
+from .. import inventory, units
 from ..limits import check_claim, check_size
 from ..picture import Axis, Native, Picture
 from ..source import How, Source
+
+OTHER_MODES = {3: "complex shorts", 16: "RGB bytes", 101: "4 bits to a sample"}
 
 
 @dataclass(frozen=True)
@@ -18,11 +23,39 @@ class Headers(Native):
     extended: Any
 
 
+def _pose(header: Any, sides: Any, order: list[int]) -> ndarray | None:
+    """From columns, rows and sections to ångströms. `order` has the cell's axis that each runs along.
+
+    The cell's first axis lies along x, and its second in the plane of x and y. An origin overrides the start indices.
+    """
+    angles = np.radians(header.cellb.item())
+    if not np.all((angles > 0) & (angles < np.pi)):
+        angles = np.full(3, np.pi / 2)
+    cosines = np.cos(angles).round(7)
+    products = np.array([[1, cosines[2], cosines[1]], [cosines[2], 1, cosines[0]], [cosines[1], cosines[0], 1]])
+    if min(sides) <= 0 or np.linalg.det(products) <= 0:
+        return None
+    steps = (np.linalg.cholesky(products).T * sides)[:, np.subtract(order, 1)]
+    origin = np.array(header.origin.item())
+    starts = [int(header[name]) for name in ("nxstart", "nystart", "nzstart")]
+    pose = np.eye(4)
+    pose[:3] = np.column_stack([steps, origin if origin.any() else steps @ starts])
+    return pose
+
+
+def _extras(header: Any) -> tuple[str, ...]:
+    labels = [label for label in header.label if label.strip() and not label.startswith(b"Created by mrcfile")]
+    is_crystal = int(header.ispg) % 400 > 1
+    return inventory.present({"labels": labels, "extended header": header.nsymbt, "space group": is_crystal})
+
+
 def read(source: Source) -> Picture:
     mrcfile = require("mrcfile", "instrument")
     with source.on_disk() as path, warnings.catch_warnings(action="ignore"):
         # Many programs leave out the format's mark, so it is not insisted on.
         with mrcfile.open(path, header_only=True, permissive=True) as file:
+            if (mode := int(file.header.mode)) in OTHER_MODES:
+                raise InputError(f"its mode {mode}, {OTHER_MODES[mode]}, is not supported; convert it to mode 0 or 2")
             shape = mrcfile.utils.data_shape_from_header(file.header)
             dtype = mrcfile.utils.data_dtype_from_header(file.header)
             check_claim(shape, dtype.itemsize, source.size - 1024 - int(file.header.nsymbt))
@@ -31,15 +64,17 @@ def read(source: Source) -> Picture:
             header = file.header.copy()
             data = file.data.astype(dtype.newbyteorder("="))
             sizes = file.voxel_size.item()
-            native = Headers(header, file.extended_header.copy())
+            native = Headers(header, file.extended_header.copy(), extras=_extras(header))
             is_stack = file.is_image_stack()
     if data.dtype == "i1" and header.tobytes()[152:156] == b"IMOD" and not header.tobytes()[156] & 1:
         data = data.view("u1")  # IMOD's bytes are unsigned, unless its flag says otherwise
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
-    steps = [float(f"{sizes[k - 1]:.7g}") for k in (order if sorted(order) == [1, 2, 3] else (3, 2, 1))]
+    order = order if sorted(order) == [1, 2, 3] else [3, 2, 1]
+    steps = [float(f"{sizes[k - 1]:.7g}") for k in order]
     axes = [Axis("images"), *(Axis("space", step, "Å") if step > 0 else Axis() for step in steps)]
     axes[1] = Axis("images") if is_stack else axes[1]
-    return Picture(data, "mrc", tuple(axes[-data.ndim :]), native=native)
+    pose = _pose(header, sizes, order[::-1]) if np.isfinite([*sizes, *header.origin.item()]).all() else None
+    return Picture(data, "mrc", tuple(axes[-data.ndim :]), pose=pose, native=native)
 
 
 def write(path: Path, picture: Picture, how: How) -> None:

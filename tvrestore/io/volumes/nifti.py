@@ -10,12 +10,13 @@ from numpy import ndarray
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from ...errors import InputError, require
-from .. import units
+from .. import inventory, units
 from ..colours import split_alpha
 from ..limits import DEFLATE, check_claim, check_size
 from ..picture import Axis, Coding, Kind, Native, Picture
 from ..source import How, Source
 
+DESCRIPTIVE = ("descrip", "aux_file", "intent_code", "intent_name", "slice_code", "slice_duration", "toffset")
 UNITS = {"m": "meter", "mm": "mm", "µm": "micron", "s": "sec", "ms": "msec", "µs": "usec"}
 
 
@@ -58,7 +59,9 @@ def read(source: Source) -> Picture:
         data = data.squeeze(tuple(-1 - k for k in idle))
         axes = [a for k, a in enumerate(axes) if k not in idle]
     pose = image.affine if image.header["sform_code"] or image.header["qform_code"] else None
-    native = Header(kind, image.header, extras=("header extensions",) * bool(image.header.extensions))
+    filled = [name for name in DESCRIPTIVE if image.header[name].item()]
+    extras = (*["header extensions"] * bool(image.header.extensions), *inventory.others("header field", filled))
+    native = Header(kind, image.header, extras=extras)
     if stored.names:
         data = structured_to_unstructured(data)
         axes = [Axis("channel"), *axes]
@@ -95,7 +98,9 @@ def _fresh(nibabel: Any, picture: Picture, voxels: ndarray) -> Any:
         length = "µm" if units.METRES[space[0].unit] < 1e-6 else "mm"
     tick = time.unit if time.unit in UNITS else "s" if time.unit in units.SECONDS else None
     sides = [*(axis.step_in(length) or 1.0 for axis in space), 1.0, 1.0][:3]
-    affine = np.diag([*sides, 1.0]) if picture.pose is None else picture.pose
+    affine = np.diag([*sides, 1.0])
+    if picture.pose is not None:
+        affine[:3] = picture.pose[:3] * units.ratio(space[0].unit, length)
     image = nibabel.Nifti1Image(voxels, affine, dtype=voxels.dtype)
     image.header.set_xyzt_units(UNITS.get(length or ""), UNITS.get(tick or ""))
     if voxels.ndim > 3:

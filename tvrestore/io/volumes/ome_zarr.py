@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
 from ...errors import InputError, require
 from ...operators.casting import cast
 from ...tiling import tiles
-from .. import units
+from .. import inventory, units
 from ..picture import Axis, Picture
 from . import zarrs
 
@@ -30,6 +31,38 @@ def multiscale(group: Any) -> Any:
     return next(iter(group.attrs.get("ome", group.attrs).get("multiscales") or ()), None)
 
 
+def _pose(changes: list[Any], axes: list[Axis]) -> ndarray | None:
+    """Where the first voxel lies, if it is not at the origin."""
+    origin = np.zeros(len(axes))
+    for change in changes:
+        origin = origin * change.get("scale", 1) + change.get("translation", 0)
+    space = [k for k, axis in enumerate(axes) if axis.kind == "space"][::-1][:3]
+    if not origin[space].any():
+        return None
+    pose = np.eye(4)
+    unit = axes[space[0]].unit
+    for row, k in enumerate(space):
+        pose[row, row] = axes[k].step_in(unit)
+        pose[row, 3] = origin[k] * units.ratio(axes[k].unit, unit)
+    return pose
+
+
+def _channel_names(group: Any, count: int) -> tuple[str, ...]:
+    channels = group.attrs.get("ome", group.attrs).get("omero", {}).get("channels", ())
+    names = tuple(str(channel.get("label") or "") for channel in channels)
+    return names if len(names) == count and all(names) else ()
+
+
+def _extras(group: Any, path: Path, levels: tuple[str, ...]) -> tuple[str, ...]:
+    members = [one.name for one in sorted(path.iterdir()) if one.is_dir()]
+    attributes = [*group.attrs, *group.attrs.get("ome", ())]
+    return (
+        *["labels"] * ("labels" in members),
+        *inventory.others("other member", members, ["labels"], {Path(level).parts[0] for level in levels}),
+        *inventory.others("attribute", attributes, ("ome", "version", "multiscales", "omero", "_creator")),
+    )
+
+
 def picture_of(group: Any, path: Path) -> Picture:
     """A picture whose data is the finest level."""
     image = multiscale(group)
@@ -45,8 +78,10 @@ def picture_of(group: Any, path: Path) -> Picture:
     for axis, guess, step in zip(described, zarrs.named_axes([axis["name"] for axis in described]), steps):
         kind = axis["type"] if axis.get("type") in ("space", "time", "channel") else guess.kind
         axes.append(Axis(kind) if kind == "channel" else Axis(kind, abs(step), units.named(axis.get("unit"))))
-    native = Pyramid(group[levels[0]], group, path.absolute(), levels)
-    return replace(picture, format="ome-zarr", axes=tuple(axes), colours="bands", native=native)
+    extras = (*picture.native.extras, *_extras(group, path, levels))
+    native = Pyramid(group[levels[0]], group, path.absolute(), levels, extras=extras)
+    picture = replace(picture, format="ome-zarr", axes=tuple(axes), colours="bands", native=native)
+    return replace(picture, pose=_pose(changes, axes), channel_names=_channel_names(group, picture.channels))
 
 
 def in_order(picture: Picture) -> Picture:
@@ -76,7 +111,12 @@ def _described(picture: Picture, count: int) -> dict[str, Any]:
             {"type": "translation", "translation": ((scale - steps) / 2).tolist()},
         ]
         levels.append({"path": str(k), "coordinateTransformations": moves})
-    return {"ome": {"version": "0.5", "multiscales": [{"axes": axes, "datasets": levels}]}}
+    described: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": levels}]}
+    if picture.channel_names:
+        window = {"min": 0, "start": 0, "max": picture.white, "end": picture.white}
+        channels = [{"label": name, "color": "FFFFFF", "window": window} for name in picture.channel_names]
+        described["omero"] = {"channels": channels}
+    return {"ome": described}
 
 
 def finest(path: Path, picture: Picture) -> Path:

@@ -1,8 +1,10 @@
 """Open a Zarr store, which holds a plain array or an OME-Zarr image."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError, listed, require
+from .. import inventory
 from ..picture import Picture
 from ..source import How
 from . import ome_zarr, zarrs
@@ -15,7 +17,17 @@ def read_folder(path: Path) -> Picture:
         return zarrs.picture_of(node)
     if ome_zarr.multiscale(node):
         return ome_zarr.picture_of(node, path)
-    arrays = [str(path / key) for key, one in node.members(max_depth=None) if isinstance(one, zarr.Array)]
+    members = dict(node.members(max_depth=None))
+    images = [key for key, one in members.items() if isinstance(one, zarr.Group) and ome_zarr.multiscale(one)]
+    images = sorted(key for key in images if "labels" not in key.split("/"))
+    if len(images) == 1:
+        picture = ome_zarr.picture_of(members[images[0]], path / images[0])
+        others = [one.name for one in sorted(path.iterdir()) if one.is_dir()]
+        dropped = inventory.others("other member", others, images[0].split("/")[:1])
+        return replace(picture, native=replace(picture.native, dropped=dropped))
+    if images:
+        raise InputError(f"it holds {len(images)} images; name one of them: {listed(path / key for key in images)}")
+    arrays = [str(path / key) for key, one in members.items() if isinstance(one, zarr.Array)]
     raise InputError(f"it is a Zarr group; name one of its arrays: {listed(sorted(arrays))}")
 
 

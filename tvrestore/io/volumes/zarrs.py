@@ -14,7 +14,8 @@ from numpy import ndarray
 
 from ...errors import InputError, require
 from ...lazy import Box
-from .. import limits
+from ...operators.sampling import crops
+from .. import inventory, limits
 from ..geo.grids import Grid, System
 from ..mapped import Lazy
 from ..picture import Axis, Coding, Kind, Native, Picture
@@ -22,6 +23,9 @@ from ..source import decoding
 
 KINDS: dict[str, Kind] = dict.fromkeys(("c", "channel", "band"), "channel") | dict.fromkeys(("t", "time"), "time")  # type: ignore[assignment]
 PACKING = ("scale_factor", "add_offset")
+SETTLED = {*PACKING, "_FillValue", "_ARRAY_DIMENSIONS", "units"}
+SETTLED |= {"spatial:transform", "spatial:dimensions", "proj:wkt2", "proj:code"}
+APART = 0.1  # of the data's range; a fill that lies so far beyond it is no measurement
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,35 @@ def axis_names(picture: Picture) -> list[str]:
     return names[::-1]
 
 
+def _is_filled_with_a_marker(array: Any) -> bool:
+    """Zarr's fill is only the value of unwritten chunks. But xarray in Zarr 2 keeps nodata there, and so do others."""
+    fill = array.fill_value
+    if not fill or array.dtype.kind == "c" or math.isnan(fill):
+        return False
+    if {"_ARRAY_DIMENSIONS", "spatial:transform"} & set(array.attrs):
+        return True
+    sample = crops(Lazy((1, *array.shape), array.dtype, lambda box: _read(array, box[1:])[None]), 1 << 14)
+    others = sample[(sample != fill) & np.isfinite(sample)].astype(float)
+    if not others.size:
+        return True
+    gap = max(others.min() - float(fill), float(fill) - others.max())
+    return bool(gap > max(APART * np.ptp(others), array.dtype.kind != "f"))
+
+
+def _marker_attribute(picture: Picture) -> dict[str, Any]:
+    """As xarray reads it from Zarr 3."""
+    if picture.nodata is None:
+        return {}
+    is_float = picture.data.dtype.kind in "fc"
+    return {
+        "_FillValue": base64.b64encode(struct.pack("<d", picture.nodata)).decode() if is_float else int(picture.nodata)
+    }
+
+
 def _nodata(array: Any) -> float | None:
-    """Zarr's default fill of 0 marks no gap."""
-    marker = array.attrs.get("_FillValue", array.fill_value or None)
+    marker = array.attrs.get("_FillValue")
+    if marker is None and _is_filled_with_a_marker(array):
+        marker = array.fill_value
     if isinstance(marker, str):  # as xarray writes a float in Zarr 3
         marker = float(marker) if len(marker) != 12 else struct.unpack("<d", base64.b64decode(marker))[0]
     return None if marker is None or array.dtype.kind == "c" or math.isnan(marker) else float(marker)
@@ -76,7 +106,7 @@ def picture_of(array: Any) -> Picture:
         axes,
         coding,
         nodata=_nodata(array),
-        native=Stored(array),
+        native=Stored(array, extras=inventory.others("attribute", array.attrs, SETTLED)),
     )
     if "spatial:transform" not in array.attrs or len(picture.space) < 2:
         return picture
@@ -90,6 +120,7 @@ def layout(picture: Picture) -> dict[str, Any]:
     own = picture.own(Stored)
     if not own:
         attributes: dict[str, Any] = {"units": picture.coding.unit} if picture.coding.unit else {}
+        attributes |= _marker_attribute(picture)
         if picture.place:  # under the names of the GeoZarr conventions
             attributes["spatial:transform"] = picture.place.affine.ravel().tolist()
             attributes["spatial:dimensions"] = ["y", "x"]
@@ -102,6 +133,7 @@ def layout(picture: Picture) -> dict[str, Any]:
     same = array.dtype == picture.data.dtype
     for name in (*(() if picture.coding.scaled else PACKING), *(() if same else ("_FillValue",))):
         attributes.pop(name, None)
+    attributes |= {} if same else _marker_attribute(picture) if version == 3 else {}
     fill = array.fill_value if same else picture.nodata or 0
     like: dict[str, Any] = {"attributes": attributes, "zarr_format": version, "compressors": array.compressors or None}
     return like | {"fill_value": fill} | ({"dimension_names": array.metadata.dimension_names} if version == 3 else {})

@@ -1,19 +1,26 @@
 """The axes and calibration of ImageJ and OME files."""
 
+import logging
+import math
 import re
 from collections.abc import Mapping
+from html import unescape
 from typing import Any
 
 import numpy as np
 import tifffile
 
 from ....errors import InputError
-from ... import units
+from ... import inventory, units
 from ...picture import Axis, Coding, Kind, Picture
 
 CALIBRATION = re.compile(r"cf|c\d")
 COUNTED = ("ImageJ", "images", "channels", "slices", "frames")
 IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+# What ImageJ's description says of the axes and values, and how it last showed them.
+SETTLED = {*COUNTED, "unit", "yunit", "zunit", "tunit", "vunit", "spacing", "finterval", "cf", "c0", "c1", "axes"}
+SETTLED |= {"hyperstack", "mode", "loop", "min", "max", "fps", "Ranges", "LUTs"}
+OME_SETTLED = {"OME", "Image", "Pixels", "Channel", "TiffData", "UUID", "LightPath"}
 _PLANES = re.compile(r"<((?:\w+:)?)TiffData\b[^>]*?(?:/>|>.*?</\1TiffData>)", re.DOTALL)
 
 
@@ -23,6 +30,24 @@ def check_alone(xml: str) -> None:
     others = set(re.findall(r"<(?:\w+:)?UUID\b[^>]*>\s*([^<\s]+)", xml))
     if re.search(r"<(?:\w+:)?BinaryOnly\b", xml) or (others - {own[1]} if own else len(others) > 1):
         raise InputError("it is one of a multi-file OME set; save the set as one file first, as bfconvert does")
+
+
+def extras(tiff: tifffile.TiffFile) -> tuple[str, ...]:
+    """What the description holds besides the axes."""
+    if tiff.is_ome:
+        return inventory.others("OME element", re.findall(r"<(?:\w+:)?(\w+)", tiff.ome_metadata or ""), OME_SETTLED)
+    if tiff.is_imagej:
+        return inventory.others("ImageJ item", tiff.imagej_metadata or (), SETTLED)
+    if tiff.is_shaped:
+        return inventory.others("described item", (tiff.shaped_metadata or [{}])[0], ("shape", "axes"))
+    return ("description",) * bool(tiff.pages.first.description.strip())
+
+
+def channel_names(tiff: tifffile.TiffFile) -> tuple[str, ...]:
+    """Those of an OME file's first image, if every channel has one."""
+    image = (tiff.ome_metadata or "").partition("Pixels>")[0]
+    names = [re.search(r'\bName="([^"]+)"', one) for one in re.findall(r"<(?:\w+:)?Channel\b[^>]*>", image)]
+    return tuple(unescape(name[1]) for name in names if name) if all(names) else ()
 
 
 def _steps(tiff: tifffile.TiffFile) -> dict[str, tuple[float, str | None]]:
@@ -104,26 +129,67 @@ def is_described(picture: Picture) -> bool:
     return len(picture.space) > 2 and any(axis.step or axis.kind == "time" for axis in picture.axes)
 
 
-def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """tifffile's arguments, for the file and for the image, that keep a stack's axes: ImageJ's way, or else OME's."""
+def for_ome(letters: str, picture: Picture) -> str:
+    """OME knows no unnamed axes, so they become depth and time. Named channels are planes, and not samples."""
+    if picture.channel_names and "C" not in letters and not letters.endswith("S"):
+        letters = letters.replace("S", "C")
+    spare = [letter for letter in "ZTC" if letter not in letters]
+    if sum(letter not in "TZCYXS" for letter in letters) > len(spare):
+        raise InputError("OME-TIFF cannot hold so many axes; name the output .tif instead")
+    return "".join(letter if letter in "TZCYXS" else spare.pop(0) for letter in letters[::-1])[::-1]
+
+
+def _sizes(picture: Picture, letters: str) -> tuple[dict[str, float], str | None, float | None]:
+    """The steps along the axes of space, their unit, and the seconds between frames."""
     axes = dict(zip(letters, picture.axes))
-    dtype = picture.data.dtype
     unit = axes["X"].unit
+    lengths = {letter: axes[letter] for letter in "XYZ" if letter in axes and axes[letter].kind == "space"}
+    sizes = {letter: size for letter, axis in lengths.items() if (size := axis.step_in(unit))}
     time = axes.get("T", Axis())
-    sizes = {letter: size for letter in "XYZ" if letter in axes and (size := axes[letter].step_in(unit))}
+    return sizes, unit, time.step_in("s") if time.kind == "time" else None
+
+
+def _for_xml(text: str) -> str:
+    """tifffile leaves control characters in, and its older versions escape nothing in a text that holds an entity."""
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", text)
+    return text.replace("&amp;", "&#38;").replace("&lt;", "&#60;").replace("&gt;", "&#62;")
+
+
+def as_ome(picture: Picture, letters: str, remark: str | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """tifffile's arguments, for the file and for the image, that describe it in OME-XML."""
+    dtype = picture.data.dtype
+    if dtype == np.float16 or (dtype.kind in "iu" and dtype.itemsize == 8):
+        raise InputError(f"OME-TIFF cannot hold {dtype}; name the output .tif, or convert with --dtype float32")
+    sizes, unit, seconds = _sizes(picture, letters)
     metadata: dict[str, Any] = {"axes": letters}
+    for letter, size in sizes.items():
+        metadata |= {f"PhysicalSize{letter}": size, f"PhysicalSize{letter}Unit": unit or "pixel"}
+    metadata |= {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
+    if picture.channel_names and "S" not in letters:
+        metadata["Channel"] = {"Name": list(map(_for_xml, picture.channel_names))}
+    metadata |= {"Description": _for_xml(remark)} if remark else {}
+    return {"ome": True}, {"metadata": metadata}
+
+
+def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The same arguments, to keep a stack's axes: ImageJ's way, or else OME's."""
+    dtype = picture.data.dtype
+    if "T" not in letters:  # ImageJ shows unrelated images as frames
+        letters = letters.replace("Q", "T", 1)
     if "Q" in letters:
+        logging.getLogger("tvrestore").warning("TIFF does not keep the size of the pixels beside so many axes")
         return {}, {"metadata": {}}
+    sizes, unit, seconds = _sizes(picture, letters)
+    metadata: dict[str, Any] = {"axes": letters}
     plain = "S" not in letters or (letters[-1] == "S" and picture.channels == 3 and dtype == np.uint8)
     if dtype.name in IMAGEJ_TYPES and plain and [one for one in "TZCYXS" if one in letters] == list(letters):
         metadata |= {"spacing": sizes["Z"]} if "Z" in sizes else {}
         metadata |= {"unit": {"µm": "micron", "Å": "angstrom"}.get(unit, unit)} if unit else {}
-        metadata |= {"finterval": time.step_in("s")} if time.step else {}
+        metadata |= {"finterval": seconds} if seconds else {}
+        if picture.channel_names and "C" in letters:  # ImageJ labels each plane
+            metadata["Labels"] = list(picture.channel_names) * math.prod(picture.space[:-2])
         resolution = (1 / sizes.get("X", 1), 1 / sizes.get("Y", 1))
         return {"imagej": True}, {"metadata": metadata, "resolution": resolution, "resolutionunit": 1}
-    if dtype.kind in "iu" and dtype.itemsize == 8:  # which OME lacks
+    if dtype == np.float16 or (dtype.kind in "iu" and dtype.itemsize == 8):  # which OME lacks
         return {}, {"metadata": metadata}
-    for letter, size in sizes.items():
-        metadata |= {f"PhysicalSize{letter}": size, f"PhysicalSize{letter}Unit": unit or "pixel"}
-    metadata |= {"TimeIncrement": time.step_in("s"), "TimeIncrementUnit": "s"} if time.step else {}
-    return {"ome": True}, {"metadata": metadata}
+    return as_ome(picture, letters)

@@ -13,6 +13,7 @@ from tifffile import PHOTOMETRIC
 
 from ....errors import InputError
 from ....operators.casting import cast
+from ... import inventory
 from ...colours import split_alpha, with_planes
 from ...geo.band_facts import with_band_facts
 from ...geo.grids import TIEPOINT, Grid
@@ -94,7 +95,7 @@ def _layout(tiff: tifffile.TiffFile, page: Any, letters: str, shape: tuple[int, 
     coding, curve = microscopy.calibration(tiff.imagej_metadata or {})
     negative = page.photometric == PHOTOMETRIC.MINISWHITE
     inverted = negative and page.dtype.kind in "ub" and not (coding.scaled or curve or 'role="scale"' in gdal)
-    extras = {
+    extras: dict[str, object] = {
         "ground control points": TIEPOINT in geo and not place,
         "rational polynomial coefficients": tags.RPC in found,
         "display of the lowest value as white": negative and not inverted,
@@ -123,7 +124,8 @@ def _layout(tiff: tifffile.TiffFile, page: Any, letters: str, shape: tuple[int, 
         tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
         compression=page.compression if page.compression in tags.LOSSLESS else Layout.compression,
         predictor=page.predictor != 1,
-        extras=tuple(name for name, there in extras.items() if there),
+        extras=(*inventory.present(extras), *tags.extras(page), *microscopy.extras(tiff)),
+        dropped=tags.dropped(tiff, page),
         binding=curve,
     )
 
@@ -177,6 +179,7 @@ def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, p
         xmp=_block(page, tags.XMP),
         iptc=_block(page, tags.IPTC),
         dpi=(x * PER_INCH[unit], y * PER_INCH[unit]) if own.resolution and unit in PER_INCH else None,
+        channel_names=microscopy.channel_names(tiff) if "C" in letters and "S" not in letters else (),
         native=own,
     )
     bands = tags.band_facts(own.gdal, picture.channels)

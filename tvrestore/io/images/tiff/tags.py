@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from html import escape, unescape
 from typing import Any
 
+import numpy as np
 import tifffile
 from numpy import ndarray
 from tifffile import COMPRESSION
 
+from ... import inventory
 from ...geo.grids import Grid
 from ...picture import Coding, Native
 from .directories import SHARED
 
+COLORMAP = 320
 XMP = 700
 IPTC = 33723
 NODATA = 42113
@@ -21,6 +24,16 @@ GDAL = 42112
 RPC = 50844
 GEO = {33550, 33922, 34264, 34735, 34736, 34737}
 KEPT = GEO | SHARED | {286, 287, 301, 318, 319, 332, 333, 334, 34377, RPC, 50909}
+# How the samples are stored, and what the reader turns into fields of the picture.
+UNDERSTOOD = {*range(254, 260), 262, 266, 270, 273, 274, 277, 278, 279, 282, 283, 284, 292, 293, 296, 317, 320}
+UNDERSTOOD |= {*range(322, 326), 338, 339, 347, *range(512, 522), *range(529, 533), 32995, 32996, 32997, 32998}
+UNDERSTOOD |= {XMP, IPTC, NODATA, GDAL, 34665, 34675, 34853, 50674, 50838, 50839}
+# The range of the old values, free space, page numbers, hints on halftones, and overviews.
+IMMATERIAL = {263, 264, 265, 280, 281, 288, 289, 290, 297, 321, 330, 340, 341}
+# Those that hold offsets into the old file, or the old pixels: MetaMorph's, Zeiss's, Olympus's, Photoshop's layers.
+STALE = {400, *range(33628, 33632), 33560, 33471, 34412, 37724, 40965, 50740, 65420, 65426}
+POINTER_TYPES = (13, 18)
+IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "OVR_", "SCALE", "OFFSET", "UNITTYPE", "COLORINTERP")
 LOSSLESS = {COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE}
 LOSSLESS |= {COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA}
 _CODING = r'\s*<Item\b[^>]*role="(scale|offset|unittype)"[^>]*>(.*?)</Item>'
@@ -54,14 +67,48 @@ class Layout(Native):
     predictor: bool = True
 
 
+def _is_foreign(tag: tifffile.TiffTag) -> bool:
+    return tag.code not in KEPT | UNDERSTOOD | IMMATERIAL
+
+
+def _is_carried(tag: tifffile.TiffTag) -> bool:
+    return _is_foreign(tag) and tag.code not in STALE and tag.dtype not in POINTER_TYPES and tag.count > 0
+
+
+def extras(page: tifffile.TiffPage) -> tuple[str, ...]:
+    """The tags of makers and programs that pass through, and GDAL's notes."""
+    items = re.findall(r'<Item\b[^>]*name="([^"]*)"', str(page.tags.valueof(GDAL, "")))
+    codes = [tag.code for tag in page.tags if _is_carried(tag) or tag.code in (269, 285, 301, 318, 319, 333)]
+    return (
+        *inventory.others("TIFF tag", codes),
+        *inventory.others("GDAL item", [name for name in items if not name.startswith(IDLE_ITEMS)]),
+    )
+
+
+def dropped(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> tuple[str, ...]:
+    """Only the first page's tags are written back. The last page stands for all the later ones."""
+    stale = [tag.code for tag in page.tags if _is_foreign(tag) and not _is_carried(tag)]
+    last = tiff.pages[-1].aspage()
+    later = [
+        tag.code
+        for tag in (() if last.is_reduced or last.is_mask else last.tags)
+        if (_is_foreign(tag) or tag.code in (270, 285, 306)) and str(tag.value) != str(page.tags.valueof(tag.code))
+        if tag.code != 270 or not (tiff.is_shaped or tiff.is_ome)
+    ]
+    return (*inventory.others("TIFF tag", stale), *inventory.others("later pages' tag", later))
+
+
+def _packed(tag: Any) -> tuple:
+    code, kind, count, content, _ = tag.astuple()
+    if kind in (5, 10):  # tifffile would count each packed rational twice
+        numbers = np.frombuffer(content, f"{tag.parent.byteorder}{'u' if kind == 5 else 'i'}4")
+        return code, kind, count, tuple(numbers.tolist()), True
+    return code, kind, count, content, True
+
+
 def kept(page: tifffile.TiffPage) -> list[tuple]:
     """The tags that stay true of a restored image, as tifffile's `extratags`."""
-    # `astuple` gives packed bytes, of which tifffile would count each rational twice.
-    return [
-        (tag.code, tag.dtype, tag.count, tuple(map(int, tag.value)), True) if tag.dtype in (5, 10) else tag.astuple()
-        for tag in page.tags
-        if tag.code in KEPT
-    ]
+    return [_packed(tag) for tag in page.tags if tag.code in KEPT or _is_carried(tag)]
 
 
 def band_facts(gdal: str, count: int) -> list[dict[str, str]]:

@@ -14,6 +14,7 @@ from tifffile import PHOTOMETRIC
 from ....threads import cores
 from ... import units
 from ...colours import join_alpha
+from ...microscopes.recording import Recording
 from ...picture import Picture
 from ...source import How
 from . import directories, microscopy, tags
@@ -50,7 +51,8 @@ def _colour(picture: Picture, own: Layout, letters: str, samples: int) -> Argume
         photometric = own.photometric
         extras = list(own.extrasamples)
         photometric = "minisblack" if own.inverted and dtype.kind not in "ub" else photometric
-    colormap = own.colormap if dtype == np.uint8 else None
+    # With a table, tifffile would take an ImageJ hyperstack for a plain stack. `_extra_tags` adds it instead.
+    colormap = None
     if picture.palette is not None and dtype.name in ("uint8", "uint16") and samples == 1:
         table = picture.palette[: 256**dtype.itemsize, :3].T.astype(np.uint16) * (
             257 if picture.palette.itemsize == 1 else 1
@@ -65,6 +67,8 @@ def _extra_tags(picture: Picture, stored: Picture, own: Layout, from_exif: list[
     extra = [*from_exif, *own.tags]
     if picture.place and not picture.place.same_as(own.place):
         extra = [tag for tag in extra if tag[0] not in tags.GEO] + picture.place.tags()
+    if own.colormap is not None and stored.data.dtype == np.uint8:
+        extra.append((tags.COLORMAP, 3, own.colormap.size, own.colormap.ravel().tolist(), False))
     if stored.nodata is not None:
         extra.append((tags.NODATA, 2, 0, repr(float(stored.nodata)).removesuffix(".0"), True))
     samples = [k for k in range(stored.channels) if picture.alpha is None or k != own.alpha_at][: picture.channels]
@@ -113,6 +117,13 @@ def _description(picture: Picture, stored: Picture, own: Layout, letters: str) -
     return {}, {}
 
 
+def _remarks(own: Layout) -> str | None:
+    """The description that OME-XML takes the place of."""
+    items = {**own.shaped, **(own.imagej or {})}
+    lines = [f"{key}={value}" for key, value in items.items() if key not in {*microscopy.SETTLED, "shape"}]
+    return "\n".join(lines) or (str(own.description) if own.description else None)
+
+
 def _pieces(data: Any, dims: int, samples: bool, tile: tuple[int, int] | None) -> Iterator[ndarray]:
     """The pages of an array that is read on slicing, or their tiles, in the file's order."""
     lead = data.shape[: -dims - samples]
@@ -132,24 +143,32 @@ def _put(writer: tifffile.TiffWriter, data: Any, image: Arguments) -> None:
         writer.write(data, **image)
 
 
-def _in_imagej_order(picture: Picture) -> Picture:
-    """Channels that lead a stack go just before its planes, where ImageJ wants them."""
+def _in_imagej_order(picture: Picture, is_ome: bool) -> Picture:
+    """Channels go just before the planes, where ImageJ wants them, if they lead a stack or have names to keep."""
     axis = picture.channel_axis
     ndim = len(picture.axes)
-    if axis is None or axis >= ndim - 3 or not microscopy.is_described(picture):
+    if axis is None or axis == ndim - 3:
         return picture
-    order = [*range(axis), *range(axis + 1, ndim - 2), axis, ndim - 2, ndim - 1]
+    leads_a_stack = axis < ndim - 3 and (is_ome or microscopy.is_described(picture))
+    if not leads_a_stack and not picture.channel_names:
+        return picture
+    order = [k for k in range(ndim) if k != axis]
+    order.insert(-2, axis)
     axes = tuple(picture.axes[k] for k in order)
     return picture.cellwise(lambda part: replace(part, data=part.data.transpose(order), axes=axes))
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Layout) or Layout(tile=(256, 256) if picture.place and min(picture.space) > 512 else None)
-    picture = picture if own.letters else _in_imagej_order(picture)
+    recording = picture.own(Recording)
+    has_only_names = picture.channel_names and not microscopy.is_described(picture)
+    is_new_ome = not own.ome and bool(how.ome or recording or has_only_names)
+    picture = picture if own.letters else _in_imagej_order(picture, is_new_ome)
     stored = _as_stored(picture, own)
     shape = stored.data.shape
     dtype = stored.data.dtype
     letters = own.letters if len(own.letters) == len(shape) else microscopy.letters_for(stored)
+    letters = microscopy.for_ome(letters, stored) if is_new_ome else letters
     samples = shape[letters.index("S")] if "S" in letters else 1
     from_exif, inner = directories.from_block(picture.exif) if picture.exif else ([], {})
     top = picture.coding.top if own.letters and picture.palette is None else None
@@ -165,7 +184,10 @@ def write(path: Path, picture: Picture, how: How) -> None:
         "metadata": None,
         "maxworkers": cores(),
     }
-    whole, described = _description(picture, stored, own, letters)
+    if is_new_ome:
+        whole, described = microscopy.as_ome(stored, letters, recording.settings if recording else _remarks(own))
+    else:
+        whole, described = _description(picture, stored, own, letters)
     image |= _colour(picture, own, letters, samples) | _resolution(picture, own) | described
     large = math.prod(picture.space[-2:]) * samples * dtype.itemsize > PAGE_BYTES
     if not stored.in_memory and len(picture.space) > 1 and (large or image["planarconfig"] == "separate"):

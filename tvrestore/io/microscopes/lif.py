@@ -1,0 +1,36 @@
+"""Leica's LIF, through liffile."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError, require
+from ..limits import check_claim, check_size
+from ..picture import Picture
+from ..source import Source
+from . import recording
+
+MICROMETRES = 1e6  # in a metre
+
+
+def _step(places: ndarray) -> float | None:
+    return float(np.ptp(places)) / (len(places) - 1) if len(places) > 1 and places.dtype.kind == "f" else None
+
+
+def read(source: Source) -> Picture:
+    with require("liffile", "instrument").LifFile(source.file) as file:
+        images = list(file.images)
+        image = images[recording.chosen(source, [one.path for one in images])]
+        if image.is_flim:
+            raise InputError("it holds photons' arrival times, and no image; export their intensity")
+        check_claim(image.shape, image.dtype.itemsize, source.size)
+        check_size(image.shape, image.dtype.itemsize)
+        steps = {letter: _step(np.asarray(places)) for letter, places in image.coords.items()}
+        steps |= {letter: step * MICROMETRES for letter in "XYZ" if (step := steps.get(letter))}
+        # A channel's only sure name is that of the colour in which it is shown.
+        channels = image.xml_element.findall("./Data/Image/ImageDescription/Channels/ChannelDescription")
+        channels.sort(key=lambda one: int(one.get("BytesInc", 0)))
+        names = [one.get("LUTName", "") for one in channels]
+        settings = ElementTree.tostring(image.xml_element.find("Data"), "unicode")
+        return recording.picture_of(image.asarray(), image.dims, "lif", steps, names, settings)

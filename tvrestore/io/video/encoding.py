@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from numpy import ndarray
 
 from ...errors import InputError, brief, require
 from . import frames as video
+from . import tracks
 
+INTERLACED = {"flags": "+ildct+ilme"}
 QUIET = "log-level=none"
 # The lossy settings are nearly lossless, since the point was to keep detail.
 LOSSY = {
@@ -25,6 +28,8 @@ LOSSY = {
 }
 LOSSLESS = {"ffv1": {}, "libx264": {"qp": "0"}, "libx264rgb": {"qp": "0"}, "png": {}, "libvpx-vp9": {"lossless": "1"}}
 LOSSLESS |= {"libx265": {"x265-params": f"lossless=1:{QUIET}"}}
+TRANSPORTED = ("libx264", "libx265")  # FFmpeg cannot tell what a transport stream takes
+SMALLEST_HEVC = 64  # x265 writes beyond its buffers on a frame that is smaller than one of its blocks
 OWN = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "vp8": "libvpx-vp9"}
 # Pixel formats that hold the same samples.
 PACKED = {"gbrp": ("bgr0", "rgb24"), "gbrap": ("bgra", "rgba"), "gbrp16le": ("rgb48be",), "gbrap16le": ("rgba64be",)}
@@ -43,13 +48,15 @@ def _is_lossless(stream: Any, first: Any, packet: bytes) -> bool:
 
 @dataclass(frozen=True)
 class Encoding:
-    """The container, the encoder with its options and pixel format, and the display matrix."""
+    """The container, the encoder with its options and pixel format, the display matrix, and the streams to copy."""
 
     container: str
     encoder: str
     options: dict[str, str]
     pixels: str
     matrix: tuple[int, ...] | None
+    copied: tuple[int, ...]
+    is_interlaced: bool
 
     @classmethod
     def like(cls, source: Path, container: str) -> "Encoding":
@@ -58,26 +65,18 @@ class Encoding:
         with video.opened(source) as file, av.open(io.BytesIO(), "w", container) as trial:
             stream = file.streams.video[0]
             packet = b""
-            for sound in file.streams.audio:
-                try:
-                    trial.add_stream_from_template(sound)
-                except ValueError as error:
-                    name = sound.codec_context.name if sound.codec_context else "unknown"
-                    raise InputError(f"{container} cannot hold its {name} audio; write .mkv instead") from error
-            if others := sorted(
-                {one.type for one in file.streams if one is not stream and one.type != "audio"} - {"data"}
-            ):
-                log.warning(f"its other streams ({', '.join(others)}) are left out")
-            stream.codec_context.options = {"export_side_data": "venc_params"}
+            copied = tracks.copyable(file, container)
+            decoder = video.decoder_of(stream)
+            decoder.options = {"export_side_data": "venc_params"}
             for coded in file.demux(stream):
                 packet = packet or bytes(coded)[:8192]
-                if first := next(iter(coded.decode()), None):
+                if first := next(iter(decoder.decode(coded)), None):
                     turn = first.side_data.get("DISPLAYMATRIX")
                     matrix = None if turn is None else struct.unpack("9i", bytes(turn))
                     choice = _choose(av, trial, stream, first, _is_lossless(stream, first, packet))
-                    if matrix and container == "avi":
-                        log.warning("AVI does not keep the rotation or mirror that players apply")
-                    return cls(container, *choice, matrix)
+                    if lost := tracks.lost(file, first, copied, container, choice[0]):
+                        log.warning(f"{container} does not keep the {' or the '.join(lost)}")
+                    return cls(container, *choice, matrix, copied, bool(first.interlaced_frame))
         raise InputError("it has no frames")
 
 
@@ -86,16 +85,22 @@ def _choose(av: Any, target: Any, stream: Any, first: Any, lossless: bool) -> tu
     name = video.planar_name(first.format)
     own = OWN.get(stream.codec_context.name)
     odd = first.width % 2 or first.height % 2
+    # Many decoders pass over the alpha of these. WebM has no other, and browsers show it.
+    hiding = ("libx265",) if target.format.name == "webm" else ("libx265", "libvpx-vp9")
+    own = "libx264" if first.interlaced_frame else own  # the one that codes fields
 
     def able(table: dict[str, dict[str, str]], wanted: tuple[str, ...]) -> Iterator[tuple[str, dict[str, str], str]]:
         for encoder in sorted(table, key=lambda one: one != own):
+            if encoder == "libx265" and max(first.width, first.height) < SMALLEST_HEVC:
+                continue
             playable = encoder != "ffv1" or target.format.name != "mp4"
-            if playable and encoder in av.codecs_available and encoder in target.supported_codecs:
+            is_taken = encoder in (TRANSPORTED if target.format.name == "mpegts" else target.supported_codecs)
+            if playable and encoder in av.codecs_available and is_taken:
                 taken = {one.name for one in av.Codec(encoder, "w").video_formats}
                 for pixels in wanted:
-                    # These encoders need even sides to subsample, and VP9's alpha is lost on its usual decoder.
+                    # These encoders need even sides to subsample.
                     uneven = odd and encoder in ("libx264", "libx265") and re.search("42[02]", pixels)
-                    hidden = encoder in ("libvpx-vp9", "libx265") and video.has_alpha(av.VideoFormat(pixels))
+                    hidden = encoder in hiding and video.has_alpha(av.VideoFormat(pixels))
                     if pixels in taken and not uneven and not hidden:
                         yield encoder, table[encoder], pixels
 
@@ -135,34 +140,63 @@ class _Output(io.FileIO):
             raise self.failure
 
 
+def _describe(stream: Any, given: Any, how: Encoding) -> None:
+    """Give a new video stream the old one's tags, and the shape and order of its pixels."""
+    tracks.label(stream, given)
+    context = stream.codec_context
+    # The container's word overrides the codec's.
+    if aspect := given.sample_aspect_ratio or given.codec_context.sample_aspect_ratio:
+        context.sample_aspect_ratio = aspect
+    if how.is_interlaced:
+        context.field_order = given.codec_context.field_order
+    is_same_codec = OWN.get(given.codec_context.name) == how.encoder
+    if how.container in ("mp4", "mov") and how.encoder == "libx265":
+        is_in_band = is_same_codec and given.codec_context.codec_tag == "hev1"
+        context.codec_tag = "hev1" if is_in_band else "hvc1"  # which Apple's players require
+
+
+def _copy(av: Any, frame: Any) -> Any:
+    """A frame with planes of its own. Only a filter can pass on which field comes first."""
+    graph = av.filter.Graph()
+    source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25))
+    graph.link_nodes(source, graph.add("buffersink")).configure()
+    graph.vpush(frame)
+    copy = graph.vpull()
+    copy.make_writable()
+    copy.pict_type = av.video.frame.PictureType.NONE
+    return copy
+
+
 @contextmanager
 def rewriting(
     source: Any, path: Path, how: Encoding
 ) -> Iterator[tuple[Iterator[Any], Callable[[Any, list[ndarray]], None]]]:
-    """The source's frames, and a function that writes one with new planes. Sound passes through untouched."""
+    """The source's frames, and a function that writes one with new planes. The other streams pass through."""
     av = require("av", "video")
     given = source.streams.video[0]
     with _Output(path, "w+") as file, av.open(file, "w", how.container, **video.TAGS) as target:
-        stream = target.add_stream(how.encoder, given.guessed_rate or given.average_rate, dict(how.options))
+        options = how.options | (INTERLACED if how.is_interlaced and how.encoder in tracks.FIELD_CODERS else {})
+        stream = target.add_stream(how.encoder, given.guessed_rate or given.average_rate, options)
         stream.width = given.width
         stream.height = given.height
         stream.pix_fmt = how.pixels
         if how.container != "avi":  # AVI has no clock but its frame rate
             stream.time_base = stream.codec_context.time_base = given.time_base
-        for name in ("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio"):
+        for name in ("color_range", "color_primaries", "color_trc", "colorspace"):
             converted = name == "colorspace" and given.format.is_rgb != av.VideoFormat(how.pixels).is_rgb
             if (value := getattr(given.codec_context, name)) is not None and not converted:
                 setattr(stream.codec_context, name, value)
         stream.set_display_matrix(how.matrix)
-        target.metadata.update(source.metadata)
-        sounds = {one.index: target.add_stream_from_template(one) for one in source.streams.audio}
+        _describe(stream, given, how)
+        copies = tracks.copy(source, target, how.copied)
+        decoder = video.decoder_of(given)
 
         def frames() -> Iterator[Any]:
-            for packet in source.demux(given, *source.streams.audio):
-                if packet.stream.type == "video":
-                    yield from map(video.planar, packet.decode())
+            for packet in source.demux(given, *(source.streams[index] for index in copies)):
+                if packet.stream is given:
+                    yield from map(video.planar, decoder.decode(packet))
                 elif packet.dts is not None:
-                    packet.stream = sounds[packet.stream.index]
+                    packet.stream = copies[packet.stream.index]
                     target.mux(packet)
 
         def encode(frame: Any) -> None:
@@ -173,7 +207,7 @@ def rewriting(
                 raise InputError(f"it cannot be written as {how.container} ({cause}); try .mkv") from error
 
         def write(like: Any, values: list[ndarray]) -> None:
-            frame = av.VideoFrame(like.width, like.height, like.format.name)
+            frame = _copy(av, like) if how.is_interlaced else av.VideoFrame(like.width, like.height, like.format.name)
             for plane, new in zip(video.planes(frame), values):
                 plane[...] = new
             frame.pts = like.pts

@@ -15,6 +15,7 @@ from ...errors import InputError, brief, require
 from ..limits import check_size
 
 CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
+CONTAINERS |= dict.fromkeys((".ts", ".mts", ".m2ts"), "mpegts")
 TAGS = {"metadata_errors": "surrogateescape"}  # so that tags in any encoding come back as they were
 Frame = Any  # an av.VideoFrame; PyAV is optional, so it cannot be imported here
 REORDERED = 16  # the most frames by which a codec may shuffle times
@@ -24,7 +25,7 @@ REORDERED = 16  # the most frames by which a codec may shuffle times
 def opened(path: Path) -> Iterator[Any]:
     """A container with a video stream. It is given as a file, so that it can name no other file or address."""
     av = require("av", "video")
-    options = {"format_whitelist": "mov,matroska,avi"}
+    options = {"format_whitelist": "mov,matroska,avi,mpegts"}
     try:
         with path.open("rb") as file, av.open(file, options=options, **TAGS) as container:
             if not container.streams.video:
@@ -35,6 +36,23 @@ def opened(path: Path) -> Iterator[Any]:
             yield container
     except av.FFmpegError as error:
         raise InputError(f"the video is damaged or truncated ({brief(error.strerror)})") from error
+
+
+def decoder_of(stream: Any) -> Any:
+    """FFmpeg's own decoders of VP8 and VP9 pass over the alpha that Matroska keeps beside each frame."""
+    name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(stream.codec_context.name)
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    if name and tags.get("alpha_mode") == "1":
+        return require("av", "video").CodecContext.create(name, "r")
+    return stream.codec_context
+
+
+def decoded(container: Any) -> Iterator[Frame]:
+    """The frames of the first video stream, with a plane for each component."""
+    stream = container.streams.video[0]
+    decoder = decoder_of(stream)
+    for packet in container.demux(stream):
+        yield from map(planar, decoder.decode(packet))
 
 
 def has_alpha(format: Any) -> bool:
@@ -67,6 +85,11 @@ def planes(frame: Any) -> list[ndarray]:
     """Views of a planar frame's planes."""
     dtype = np.uint8 if frame.format.components[0].bits <= 8 else np.uint16
     return [np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes]
+
+
+def fields(frame: Frame) -> tuple[slice, ...]:
+    """The sets of rows that were taken at one time."""
+    return (slice(0, None, 2), slice(1, None, 2)) if frame.interlaced_frame else (slice(None),)
 
 
 def groups(frame: Any) -> list[list[int]]:

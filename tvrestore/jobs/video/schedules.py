@@ -1,6 +1,7 @@
 """What each task does to a video. Its choices are made once for many frames, so that the result does not flicker."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -42,11 +43,11 @@ RUN = 10
 MOST_RUNS = 6
 
 
-def _samples(frames: Iterator[Frame]) -> list[ndarray]:
+def _samples(frames: Iterator[Frame], rows: slice) -> list[ndarray]:
     """For each group of planes, a few runs of cropped frames from across a shot. Nothing, if it has no frames."""
     runs: list[list[list[ndarray]]] = []
     stride = 1
-    for number, frame in enumerate(map(video.planar, frames)):
+    for number, frame in enumerate(frames):
         if number // RUN % stride:
             continue
         if number % RUN == 0:
@@ -54,7 +55,7 @@ def _samples(frames: Iterator[Frame]) -> list[ndarray]:
                 runs = runs[::2]
                 stride *= 2
             runs.append([])
-        runs[-1].append([mosaic(group, (64, 64), (3, 3)) for group in _groups_of(frame)])
+        runs[-1].append([mosaic(group[:, rows], (64, 64), (3, 3)) for group in _groups_of(frame)])
     return [np.stack(group, axis=1) for group in zip(*itertools.chain(*runs))]
 
 
@@ -82,13 +83,14 @@ def _shot_requests(path: Path, request: Request, groups: int) -> dict[int, list[
     if request.sigma is not None or request.params:
         return {0: [request] * groups}
     with video.opened(path) as source:
-        starts = shots.starts(video.planes(video.planar(frame))[0] for frame in source.decode(video=0))
+        starts = shots.starts(video.planes(frame)[0] for frame in video.decoded(source))
     return {start: [request] * groups for start in starts}
 
 
 def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
     """Each shot's noise is measured, and its frames are solved together."""
     groups = video.groups(first)
+    fields = video.fields(first)
     window = np.broadcast_to(np.uint8(0), (len(groups[0]), LONGEST, first.height, first.width))
     cells = min(settings.budget(), MEMORY) // Denoise(settings.request).bytes_per_cell(window)
     length = int(np.clip(cells // (first.width * first.height) - 2 * CONTEXT, SHORTEST, LONGEST))
@@ -97,9 +99,9 @@ def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
     found: list[Shot] = []
     planners: dict[int, Sequence[Planner | None]] = {}
     with video.opened(job.input) as source:
-        frames = source.decode(video=0)
+        frames = video.decoded(source)
         for (start, own), count in zip(requests.items(), shots.lengths([*requests])):
-            if not (samples := _samples(itertools.islice(frames, count))):
+            if not (samples := _samples(itertools.islice(frames, count), fields[0])):
                 break
             if start == 0 and (path := job.extras.get("noise_plot")):
                 noise_plots.write(path, samples[0], own[0], f"{job.input.name}, first shot")
@@ -109,18 +111,19 @@ def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
                 partial(_in_columns, denoiser, denoise_task.halo_of(denoiser, sample), cells * len(groups[0]))
                 for denoiser, sample in zip(denoisers, samples)
             ]
-    return Schedule(planners, partial(shots.result, found), length, CONTEXT)
+    return Schedule(planners, partial(shots.result, found), length, CONTEXT, fields)
 
 
 def _telling_frame(path: Path) -> Frame:
     """The frame with the most contrast. Black or a title would show neither the blur nor the noise."""
     with video.opened(path) as source:
-        frames = map(video.planar, source.decode(video=0))
-        return max(frames, key=lambda frame: float(video.planes(frame)[0][::8, ::8].std()))
+        return max(video.decoded(source), key=lambda frame: float(video.planes(frame)[0][::8, ::8].std()))
 
 
 def deblurring(settings: Settings, job: Job, first: Frame) -> Schedule:
     """Every frame has the same blur. Sharpness lies in luma, so chroma planes stay as they are."""
+    if first.interlaced_frame:
+        logging.getLogger("tvrestore").warning("it is interlaced, so the combs of moving things are sharpened too")
     sample, *chroma = _groups_of(_telling_frame(job.input))
     deblurrer = choosing.chosen(sample, settings.request)
     cells = min(settings.budget(), MEMORY) // Deblur(settings.request).bytes_per_cell(sample)

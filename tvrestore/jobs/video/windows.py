@@ -36,12 +36,14 @@ class Schedule:
     """How a video is restored. `shots` has a planner for each group of planes, by each shot's first frame.
 
     A group with no planner stays as it is. A window has `length` frames of its own, and `context` on either side.
+    Each of the `fields` is a set of rows that is restored by itself.
     """
 
     shots: dict[int, Sequence[Planner | None]]
     result: Callable[[Run], Result]
     length: int = 1
     context: int = 0
+    fields: Sequence[slice] = (slice(None),)
 
 
 def is_video(path: Path) -> bool:
@@ -50,8 +52,8 @@ def is_video(path: Path) -> bool:
 
 def _first_frame(path: Path) -> Frame:
     with video.opened(path) as source:
-        for frame in source.decode(video=0):
-            return video.planar(frame)
+        for frame in video.decoded(source):
+            return frame
     raise InputError("it has no frames")
 
 
@@ -80,15 +82,19 @@ def _restored_group(volume: ndarray, planner: Planner, max_sample: int, run: Run
     return out
 
 
-def _restored(window: list[Frame], planners: Sequence[Planner | None], run: Run) -> list[list[ndarray]]:
+def _restored(
+    window: list[Frame], planners: Sequence[Planner | None], fields: Sequence[slice], run: Run
+) -> list[list[ndarray]]:
     """The planes of each frame of a window."""
     max_sample = 2 ** window[0].format.components[0].bits - 1
     stacks = [np.stack(plane) for plane in zip(*map(video.planes, window))]
     for group, planner in zip(video.groups(window[0]), planners):
-        if planner:
-            volume = np.stack([stacks[plane] for plane in group])
+        if planner is None:
+            continue
+        for rows in fields:
+            volume = np.stack([stacks[plane][:, rows] for plane in group])
             for plane, stack in zip(group, _restored_group(volume, planner, max_sample, run)):
-                stacks[plane] = stack
+                stacks[plane][:, rows] = stack
     return [list(planes) for planes in zip(*stacks)]
 
 
@@ -115,7 +121,7 @@ def process(settings: Settings, job: Job, turn: Turn, arrange: Callable[[Setting
         with turn.solving, video.opened(job.input) as source, encoding.rewriting(source, draft, how) as (frames, write):
             for planners, count in zip(schedule.shots.values(), shots.lengths([*schedule.shots])):
                 for window, own in _windows(itertools.islice(frames, count), schedule.length, schedule.context):
-                    for frame, planes in zip(window[own], _restored(window, planners, run)[own]):
+                    for frame, planes in zip(window[own], _restored(window, planners, schedule.fields, run)[own]):
                         write(frame, planes)
                         written += 1
 

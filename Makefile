@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench papers docs
+.PHONY: demo test oldest lint bench papers docs
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/make_inputs.py out
@@ -11,6 +11,13 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4
 	TVRESTORE_CHECK_INDICES=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/kernels/test_kernels.py tests/solvers
+
+# The same tests, on the oldest versions that pyproject.toml allows.
+oldest: $(VENV)/installed
+	$(BIN)/pip install -q uv
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(VENV)-oldest
+	$(BIN)/uv pip install -q --python $(VENV)-oldest --resolution lowest-direct -e ".[all,dev]"
+	$(VENV)-oldest/bin/pytest -q -rs -n auto --maxprocesses 4
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

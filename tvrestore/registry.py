@@ -30,7 +30,7 @@ def names(task: str) -> tuple[str, ...]:
 
 def get(task: str, name: str | None = None) -> Method:
     """A task's method by name, or its default."""
-    name = DEFAULTS[task] if name is None else name
+    name = DEFAULTS[task] if name is None else str(name).lower()
     if name in names(task):
         return importlib.import_module(f".methods.{task}.{name.replace('-', '_')}", __package__).METHOD
     if other := next((other for other in DEFAULTS if name in names(other)), None):

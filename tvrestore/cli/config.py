@@ -89,7 +89,9 @@ def merge(task: str, options: dict[str, Any]) -> dict[str, Any]:
             if name in own.fields and own.fields[name].kind is np.ndarray
         }
         params = own.check(params) | values | maps
-        if options["method"] not in (None, own.name):  # the file's solver and parameters were for its own method
+        if (
+            options["method"] or own.name
+        ).lower() != own.name:  # the file's solver and parameters were for its own method
             shared = registry.get(task, options["method"]).fields.keys() & {"coupling", "chroma", "balance"}
             params = {name: value for name, value in params.items() if name in shared} | values
             stored.pop("solver", None)

@@ -121,7 +121,7 @@ psf = click.option(
     metavar="FILE|SPEC",
     help="The blur: an image or array, gaussian:S (or one S per axis), disc:R, or motion:LENGTH,DEGREES.",
 )
-variable = click.option("--variable", metavar="NAME", help="The NetCDF variable or FITS extension, of several.")
+variable = click.option("--variable", metavar="NAME", help="Which of a file's several images or variables to read.")
 large = together(
     click.option(
         "--memory", type=Bytes(), help="Work in tiles to stay within this, such as 2GB.  [default: 60% of what is free]"

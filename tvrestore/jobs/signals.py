@@ -52,7 +52,7 @@ def is_table(path: Path, own: Columns) -> bool:
 def read_table(path: Path, own: Columns) -> tables.Table:
     """A table, in the dialect that the options give, or else in its own."""
     with io.opened(path) as file:
-        return tables.parse(file.read(), own.delimiter, own.decimal)
+        return tables.parse(file.read(), own.delimiter, own.decimal, own.column)
 
 
 def _is_clock(values: ndarray) -> bool:

@@ -16,11 +16,24 @@ from llvmlite import binding, ir
 from numba import config, extending, types
 from numba.core import cgutils
 
+from ..errors import TvrestoreError
 from .checks import CHECKS_INDICES
 
 _NAMED: Any = config  # a user may name another processor to compile for
-_FEATURES = binding.get_host_cpu_features().flatten() if _NAMED.CPU_FEATURES is None else _NAMED.CPU_FEATURES
-WIDE = 16 if "+avx512f" in _FEATURES else 8  # the single-precision lanes of a register
+if _NAMED.DISABLE_JIT:
+    raise TvrestoreError("NUMBA_DISABLE_JIT is set, but these kernels exist only compiled; unset it")
+
+
+def _features() -> str:
+    if _NAMED.CPU_FEATURES is not None:
+        return _NAMED.CPU_FEATURES
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on some systems, and Numba then assumes none
+        return ""
+
+
+WIDE = 16 if "+avx512f" in _features() else 8  # the single-precision lanes of a register
 INDEX = ir.IntType(_NAMED.MACHINE_BITS)
 _traces: list[tuple[Any, Any]] = []  # Numba's context and builder; it compiles one function at a time
 

@@ -200,7 +200,7 @@ def test_animations_keep_every_frame(run, rng):
 def test_pnm_keeps_its_largest_value(run):
     Path("a.pgm").write_bytes(b"P2\n# comment\n2 2\n4095\n0 100\n4095 7\n")
     run(f"{COPY} a.pgm -o b.pgm")
-    assert Path("b.pgm").read_bytes() == b"P5\n2 2\n4095\n" + struct.pack(">4H", 0, 100, 4095, 7)
+    assert Path("b.pgm").read_bytes() == b"P5\n# comment\n2 2\n4095\n" + struct.pack(">4H", 0, 100, 4095, 7)
 
 
 @pytest.mark.parametrize(("mode", "options"), [("RGB", {}), ("RGB", {"progressive": True}), ("CMYK", {}), ("L", {})])

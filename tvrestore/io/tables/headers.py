@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ...errors import InputError
 from .cells import MISSING, Row, is_number, used_width
 
 NUMBERED = re.compile(r"#\d+[A-Za-z]?")  # a point's name, and no comment
+DATE = re.compile(r"\d+[-./:]\d+")  # or a time
 UNIT = re.compile(
     r"|-|[\[(].*[\])]|[kcmµun]?m|met(er|re)s?|ft|feet|m ?a\.?s\.?l\.?|deg(rees?)?(_\w+)?|rad|%|°[CF]?|[mµun]?s|sec|"
     r"[kM]?Hz|[mkµ]?[VAW]|[hk]?Pa|k?g|m[23²³]?/s|units?|utc",
@@ -50,8 +51,25 @@ def _in_comment(comment: Row, width: int) -> list[str]:
     return names if len(names) == width and not any(map(is_number, names)) else []
 
 
-def find_header(every: Iterable[Row]) -> Header:
-    """Titles above the header, and units below it, are passed over. The last comment may be the header."""
+def _names_a_column(row: Row, wanted: Collection[str]) -> bool:
+    """Whether a row holds a name that the user gave, where that cannot be a column's number."""
+    names = {name.strip() for name in wanted}
+    names = {name for name in names if not name.isdecimal() or not 1 <= int(name) <= len(row.cells)}
+    return any(cell.text in names for cell in row.cells)
+
+
+def _is_like(row: Row, data: Row) -> bool:
+    """Whether a row with no numbers is data whose readings are missing: its dates and gaps lie where they should."""
+    pairs = [(own.text, other.text) for own, other in zip(row.cells, data.cells)]
+    has_gaps = all(own.lower() in MISSING for own, other in pairs if is_number(other))
+    return has_gaps and len(row.cells) == len(data.cells) and any(DATE.match(own) for own, _ in pairs)
+
+
+def find_header(every: Iterable[Row], wanted: Collection[str] = ()) -> Header:
+    """Titles above the header, and units below it, are passed over. The last comment may be the header.
+
+    `wanted` are the columns that the user has named.
+    """
     rows = list[Row]()
     comments = list[Row]()
     for row in every:
@@ -74,8 +92,12 @@ def find_header(every: Iterable[Row]) -> Header:
         return bool(numeric[k]) and usual <= numeric[k] | blank
 
     start = next(filter(is_data, range(len(rows))))
+    first_full = rows[start]
+    while start and _is_like(rows[start - 1], first_full):
+        start -= 1
     above = [k for k in range(start) if used_width(rows[k]) > max(usual)]
-    if not above and _heads_numbers(rows[start], rows[start + 1 : start + 6]):
+    below = rows[start + 1 : start + 6]
+    if not above and below and (_heads_numbers(rows[start], below) or _names_a_column(rows[start], wanted)):
         above = [start]
         start = start + 1
     while len(above) > 1 and numeric[above[-1]] & usual and len(rows[above[-2]].cells) >= width:

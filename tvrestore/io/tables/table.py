@@ -263,15 +263,17 @@ def _unpacked(content: bytes) -> bytes:
     return b"".join(parts)
 
 
-def parse(content: bytes, delimiter: str | None = None, decimal: str | None = None) -> Table:
-    """Find a table's encoding, delimiter and header. Titles above the header are passed over."""
+def parse(
+    content: bytes, delimiter: str | None = None, decimal: str | None = None, wanted: Sequence[str] = ()
+) -> Table:
+    """Find a table's encoding, delimiter and header. A row that holds a `wanted` name is the header."""
     text, encoding, mark = decode_text(_unpacked(content))
     del content
     if "\0" in text[:4000]:
         raise InputError("it is not a text table")
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     delimiter = delimiter or find_delimiter(text, decimal)
-    found = find_header(split_rows(text, delimiter, comments=True))
+    found = find_header(split_rows(text, delimiter, comments=True), wanted)
     names = found.names or [str(k + 1) for k in range(found.width)]
     return Table(
         text, encoding, mark, delimiter, decimal, names, bool(found.names), found.first, found.commented, found.labelled

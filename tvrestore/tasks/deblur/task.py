@@ -36,7 +36,7 @@ class Deblur:
     def bytes_per_cell(self, image: LazyArray) -> int:
         channels, *space = image.shape
         solving = IMAGE_COST if len(space) < 3 else VOLUME_COST
-        if self.request.method in ("llt", "tv-stokes"):
+        if str(self.request.method).lower() in ("llt", "tv-stokes"):
             solving += SECOND_ORDER_COST
         return channels * (solving + COPIES * image.dtype.itemsize)
 

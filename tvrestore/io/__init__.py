@@ -21,6 +21,7 @@ from .geo import side_files
 from .limits import check_size
 from .picture import Picture
 from .source import How, Source, decoding, encoding
+from .video.frames import CONTAINERS
 from .volumes import folders
 
 STREAM = Path("-")
@@ -52,6 +53,8 @@ def _decode(path: Path, scratch: Callable[[], Path] | None, variable: str | None
     with opened(path) as file:
         head = file.read(2048)
         if not (format := formats.sniff(head, path)):
+            if path.suffix.lower() in CONTAINERS:
+                raise InputError("it is a video, which only denoise, deblur and inpaint take, as their input")
             cause = "it is not an image in a known format" if head else "the file is empty"
             raise InputError(f"{cause}. Formats: {', '.join(FORMATS)}")
         if scratch and not FORMATS[format].streams:

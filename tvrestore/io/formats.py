@@ -147,6 +147,7 @@ MEANINGS = {
     "xmp": "XMP data",
     "iptc": "IPTC record",
     "palette": "palette",
+    "cmyk": "meaning of the bands as CMYK",
     "place": "georeferencing",
     "pose": "position in the scanner (origin and orientation)",
     "channel_names": "names of the channels",
@@ -158,6 +159,7 @@ MEANINGS = {
 }
 # Overviews and camera raw files are TIFF inside, but are not images to restore.
 RAW = (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".pef", ".orf", ".rw2", ".raf", ".srw", ".3fr", ".iiq")
+MOVING = ("gif", "webp", "png")
 OME_TIFF = (".ome.tif", ".ome.tiff", ".ome.btf")
 _NOT_IMAGES = (".ovr", ".msk", *RAW)
 
@@ -206,9 +208,8 @@ def split_name(path: Path) -> tuple[str, str]:
 def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     """What a format cannot hold at all."""
     able = FORMATS[format]
-    moving = ("gif", "webp", "png")
     is_plane = len(space) >= 2 and math.prod(space[:-2]) == 1
-    if not able.frames and not is_plane and not (format in moving and picture.format in moving):
+    if not able.frames and not is_plane and not (format in MOVING and picture.format in MOVING):
         return f"data of shape {describe(picture.shape_in(space))}"
     axes = len(picture.data.shape)
     if (able.module == "volumes.mrc" and not 2 <= axes <= 4) or (format == "tiff" and len(space) < 2):
@@ -232,6 +233,7 @@ def _meanings(picture: Picture) -> Iterator[str]:
         "time": any(axis.kind == "time" for axis in sized),
         "unit": picture.coding.unit,
         "nodata": picture.nodata is not None and not math.isnan(picture.nodata),
+        "cmyk": picture.colours == "cmyk",
         "mask": picture.valid is not None,
         "palette": picture.palette is not None,
     }
@@ -261,6 +263,7 @@ def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
         keeps |= {"nodata", "unit"}
     if format == "jpeg":
         keeps -= {word for word, most in SEGMENTS.items() if len(getattr(picture, word) or b"") > most}
+    keeps |= {"time"} if format in MOVING else {"cmyk"} if format in ("tiff", "jpeg") else set()
     source = FORMATS[picture.format]
     is_at_home = able.family == source.family or (source.written_as and format == "tiff")
     keeps |= {"pose"} if able.family == source.family else set()

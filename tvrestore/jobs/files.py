@@ -19,6 +19,7 @@ from ..tasks.arrays import ChannelAxis, guess_channel_axis
 from ..tasks.request import Request
 from ..tiling.execute import fits
 from ..tiling.protocols import Task
+from .aligning import laid_over
 from .paths import Job, is_folder
 from .settings import Settings, informed
 
@@ -111,7 +112,7 @@ def like(other: Picture, picture: Picture, role: str) -> Picture:
         other = other.with_channel_axis(guess_channel_axis(other.data.shape))
     if (other.channels, other.space) != (picture.channels, picture.space):
         raise InputError(f"the {role} is {describe(other.data.shape)}, but the image is {describe(picture.data.shape)}")
-    return other
+    return laid_over(other, picture, role)
 
 
 def aligned(other: Picture, picture: Picture, role: str) -> ndarray:

@@ -16,6 +16,7 @@ from ..tasks.inpaint import shaping
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.request import Request
 from ..tiling.tiles import Tile, whole
+from .aligning import laid_over
 
 log = logging.getLogger("tvrestore")
 
@@ -129,7 +130,7 @@ def shaped(
 
 def find_hole(picture: Picture, mask: Picture | None, own: Masking, request: Request) -> ndarray:
     """The shaped hole of a picture in memory, as (1 or channels, *space)."""
-    marked = Marked(picture, mask and fitted(mask, picture.space), own)
+    marked = Marked(picture, mask and fitted(laid_over(mask, picture, "mask"), picture.space), own)
     cover = inpaint_task.survey_tiles(Planes(picture), None)
     return loaded(shaped(marked, request, cover, lambda shape: np.zeros(shape, bool)))
 

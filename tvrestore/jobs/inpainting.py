@@ -10,6 +10,7 @@ from ..io.picture import Picture, Planes
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.inpaint.task import Inpaint, Shares
 from . import advice, files, holes, restore, resuming, signals
+from .aligning import laid_over
 from .batch import Turn
 from .holes import Masking
 from .outcome import Outcome
@@ -35,6 +36,7 @@ def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.S
     picture = files.open_input(settings, job, scratch, is_small, codes=settings.request.labels)
     request = resuming.request(job, settings, picture)
     mask = files.companion(job, "mask", None if picture.in_memory else scratch)
+    mask = mask and laid_over(mask, picture, "mask")
     holes.warn_of_greys(mask, settings.own)
     advice.warn_of_columns(settings.own)
 

@@ -112,3 +112,18 @@ def test_a_new_file_follows_cf(run):
     with netCDF4.Dataset("o.nc") as file:
         assert file["crs"].grid_mapping_name == "transverse_mercator"
         assert file["x"].units == "m"
+
+
+def test_a_mask_and_a_reference_are_matched_by_place(run):
+    northwards = {"lat": (DEGREES["lat"][0][::-1], DEGREES["lat"][1]), "lon": DEGREES["lon"]}
+    save(FIELD, northwards)
+    where = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.25, 0, 9.875, 0, -0.25, 50.125)}
+    mask = np.zeros(FIELD.shape, "u1")
+    mask[1] = 255
+    geotiff("mask.tif", mask, **where)
+    run("inpaint a.nc --mask mask.tif -o o.nc")
+    assert np.flatnonzero((stored("o.nc") != FIELD).any(axis=1)).tolist() == [10]
+    geotiff("clean.tif", FIELD[::-1] + 0.01, **where)
+    assert run(f"denoise a.nc -o o.nc --reference clean.tif --json {SAME}").row["psnr"] > 50
+    geotiff("elsewhere.tif", mask)
+    assert "lies elsewhere" in run("inpaint a.nc --mask elsewhere.tif -o o.nc").err

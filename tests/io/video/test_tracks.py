@@ -138,3 +138,16 @@ def test_a_transport_stream(run, output):
     run(f"denoise a.ts -o {output} {SAME}")
     assert len(list(av.open(output).decode(video=0))) == 20
     assert list(av.open(output).decode(audio=0))
+
+
+def test_sound_that_a_transport_stream_would_hide_is_refused(run):
+    film("a.mkv", "libx264", sound="flac")
+    assert "flac audio; write .mkv" in run("denoise a.mkv -o o.ts", status=1).err
+
+
+def test_prores_keeps_its_profile_and_alpha(run):
+    save("a.mov", "prores_ks", "yuva444p10le", {"profile": "4"})
+    assert "warning" not in run(f"denoise a.mov -o o.mov {SAME}").err
+    with av.open("o.mov") as file:
+        assert file.streams.video[0].codec_context.codec_tag == "ap4h"
+        assert rms(next(file.decode(video=0)).to_ndarray(format="rgba")[..., 3], PICTURE[..., 3]) < 1

@@ -100,7 +100,12 @@ def _marked(data: ndarray, attributes: Any) -> tuple[ndarray, float | None]:
 
 
 def _opened(path: Path, group: str = "") -> Any:
-    return require("xarray", "geo").open_dataset(path, engine="netcdf4", decode_cf=False, group=group or None)
+    """Without any scalar that is named like a dimension, as in MINC, since xarray rejects those."""
+    with require("netCDF4", "geo").Dataset(path) as file:
+        home = file[group] if group else file
+        clashing = [name for name, one in home.variables.items() if name in home.dimensions and not one.ndim]
+    xarray = require("xarray", "geo")
+    return xarray.open_dataset(path, engine="netcdf4", decode_cf=False, group=group or None, drop_variables=clashing)
 
 
 def _with_inherited(path: Path, group: str) -> Any:

@@ -16,7 +16,7 @@ from .. import inventory
 from ..colours import from_interleaved
 from ..formats import SEGMENTS
 from ..limits import check_claim, check_size
-from ..picture import Coding, Native, Picture
+from ..picture import Axis, Coding, Native, Picture
 from ..source import How, Source
 from . import segments
 from .exif import upright
@@ -105,6 +105,11 @@ def read(source: Source) -> Picture:
     if format == "gif" and mode.startswith("RGB") and (pixels[..., :3] == pixels[..., :1]).all():
         pixels = pixels[..., 2:]
     lossy = format == "webp" and b"VP8 " in head and b"VP8L" not in head
+    things = {
+        "still image": poster is not None,
+        "comment": info.get("comment"),
+        "uneven times of the frames": len(set(durations[-len(frames) :])) > 1,
+    }
     native = Options(
         info.get("comment"),
         bool(info.get("progressive")),
@@ -114,7 +119,7 @@ def read(source: Source) -> Picture:
         poster,
         listing.passed,
         extras=(
-            *inventory.present({"still image": poster is not None, "comment": info.get("comment")}),
+            *inventory.present(things),
             *listing.extras,
         ),
         dropped=(*_other_pictures(image), *listing.dropped),
@@ -122,25 +127,27 @@ def read(source: Source) -> Picture:
     picture = from_interleaved(
         pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
     )
+    if count > 1 and (milliseconds := float(np.median(native.durations))):
+        picture = replace(picture, axes=(Axis("time", milliseconds, "ms"), *picture.axes[1:]))
     return upright(_as_codes(image, picture) if (image.mode, count, picture.colours) == ("P", 1, "rgb") else picture)
 
 
-def _paletted(pixels: np.ndarray) -> Image.Image:
-    """A GIF frame, with its exact colours if there are few enough."""
+def _paletted(pixels: np.ndarray, losses: set[str]) -> Image.Image:
+    """A GIF frame, with its exact colours if there are few enough. What it lacks is added to `losses`."""
     has_alpha = pixels.shape[-1] in (2, 4)
     colour = np.broadcast_to(pixels[..., :-1] if has_alpha else pixels, (*pixels.shape[:2], 3))
     codes, indices = np.unique(colour @ np.array([65536, 256, 1]), return_inverse=True)
     if len(codes) <= 256 - has_alpha:
         palette = (codes[:, None] >> [16, 8, 0]).ravel() % 256
     else:
-        logging.getLogger("tvrestore").warning("GIF holds 256 colours; write PNG to keep them all")
+        losses.add("GIF holds 256 colours; write PNG to keep them all")
         reduced = Image.fromarray(np.ascontiguousarray(colour)).quantize(256 - has_alpha)
         indices = np.array(reduced)
         palette = np.array(reduced.getpalette())
     indices = indices.reshape(pixels.shape[:2]).astype(np.uint8)
     if has_alpha:
         if not np.isin(pixels[..., -1], (0, 255)).all():
-            logging.getLogger("tvrestore").warning("GIF does not keep partial transparency; write PNG to keep it")
+            losses.add("GIF does not keep partial transparency; write PNG to keep it")
         indices[pixels[..., -1] < 128] = 255
     frame = Image.fromarray(indices)
     frame.putpalette(np.pad(palette, (0, 768 - len(palette))).tolist())
@@ -148,7 +155,7 @@ def _paletted(pixels: np.ndarray) -> Image.Image:
     return frame
 
 
-def _frame(pixels: ndarray, picture: Picture, format: str) -> Image.Image:
+def _frame(pixels: ndarray, picture: Picture, format: str, losses: set[str]) -> Image.Image:
     if picture.palette is not None and format in ("gif", "bmp"):
         frame = Image.fromarray(pixels[..., 0])
         palette = picture.palette[:256] >> 8 * (picture.palette.itemsize - 1)
@@ -157,7 +164,7 @@ def _frame(pixels: ndarray, picture: Picture, format: str) -> Image.Image:
         frame.info = {"transparency": int(clear[0])} if clear.size else {}
         return frame
     if format == "gif":
-        return _paletted(pixels)
+        return _paletted(pixels, losses)
     mode = "CMYK" if picture.colours == "cmyk" else ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1]
     frame = Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes())
     return frame.convert("1", dither=Image.Dither.NONE) if format == "bmp" and picture.coding.bits == 1 else frame
@@ -173,7 +180,10 @@ def write(path: Path, picture: Picture, how: How) -> None:
     format = how.format
     pixels = picture.interleaved()
     own = picture.own(Options) or Options()
-    frames = [_frame(one, picture, format) for one in pixels.reshape(-1, *pixels.shape[-3:])]
+    losses: set[str] = set()
+    frames = [_frame(one, picture, format, losses) for one in pixels.reshape(-1, *pixels.shape[-3:])]
+    for loss in sorted(losses):
+        logging.getLogger("tvrestore").warning(loss)
     exif, xmp, iptc = (
         None if format == "jpeg" and len(getattr(picture, name) or b"") > most else getattr(picture, name)
         for name, most in SEGMENTS.items()
@@ -189,7 +199,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
     elif format == "gif":
         options |= {"optimize": picture.palette is None} | ({"disposal": 2} if len(frames) > 1 else {})
     if format == "png" and own.poster is not None:
-        frames.insert(0, _frame(own.poster, picture, format))
+        frames.insert(0, _frame(own.poster, picture, format, losses))
         options["default_image"] = True
     if len(frames) > 1:
         options |= {"save_all": True, "append_images": frames[1:], "duration": list(own.durations)}

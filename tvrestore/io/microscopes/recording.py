@@ -1,9 +1,9 @@
 """What the microscopes' formats share: lettered axes, several images to a file, and the maker's settings."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, listed
@@ -19,6 +19,16 @@ class Recording(Native):
     """The maker's own record of the acquisition, as text. OME-TIFF keeps it as the image's description."""
 
     settings: str = ""
+    rows_are_depth: bool = False
+
+
+def with_true_axes(picture: Picture) -> Picture:
+    """A scan across depth is restored as a plane, and written as slices of one row each."""
+    recording = picture.own(Recording)
+    if not recording or not recording.rows_are_depth or picture.colours == "rgb":
+        return picture
+    axes = (*picture.axes[:-1], Axis(), picture.axes[-1])
+    return replace(picture, data=np.expand_dims(picture.data, -2), axes=axes)
 
 
 def chosen(source: Source, names: Sequence[str]) -> int:
@@ -47,8 +57,8 @@ def picture_of(
     data = data.reshape([data.shape[k] for k in used])
     letters = [letters[k] for k in used]
     ranks = [ORDER.find(letter) if letter in KINDS else -1 for letter in letters]
-    if "Y" not in letters and "Z" in letters:  # a scan across depth is a plane too
-        logging.getLogger("tvrestore").info("its rows run along depth, and the output calls that axis Y")
+    rows_are_depth = "Y" not in letters and "Z" in letters
+    if rows_are_depth:
         ranks[letters.index("Z")] = ORDER.index("Y")
     order = sorted(range(len(letters)), key=ranks.__getitem__)
     axes = []
@@ -64,5 +74,5 @@ def picture_of(
         tuple(axes),
         colours="rgb" if "S" in letters else "bands",
         channel_names=tuple(channel_names) if has_names else (),
-        native=Recording(settings, extras=("settings of the microscope",), dropped=dropped),
+        native=Recording(settings, rows_are_depth, extras=("settings of the microscope",), dropped=dropped),
     )

@@ -59,10 +59,10 @@ def _names_a_column(row: Row, wanted: Collection[str]) -> bool:
 
 
 def _is_like(row: Row, data: Row) -> bool:
-    """Whether a row with no numbers is data whose readings are missing: its dates and gaps lie where they should."""
+    """Whether a row with no numbers is data whose readings are missing or spoilt: it has a date where data does."""
     pairs = [(own.text, other.text) for own, other in zip(row.cells, data.cells)]
-    has_gaps = all(own.lower() in MISSING for own, other in pairs if is_number(other))
-    return has_gaps and len(row.cells) == len(data.cells) and any(DATE.match(own) for own, _ in pairs)
+    is_dated = any(DATE.match(own) and DATE.match(other) and not is_number(other) for own, other in pairs)
+    return is_dated and len(row.cells) == len(data.cells)
 
 
 def find_header(every: Iterable[Row], wanted: Collection[str] = ()) -> Header:

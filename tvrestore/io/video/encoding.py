@@ -30,6 +30,7 @@ LOSSLESS = {"ffv1": {}, "libx264": {"qp": "0"}, "libx264rgb": {"qp": "0"}, "png"
 LOSSLESS |= {"libx265": {"x265-params": f"lossless=1:{QUIET}"}}
 TRANSPORTED = ("libx264", "libx265")  # FFmpeg cannot tell what a transport stream takes
 SMALLEST_HEVC = 64  # x265 writes beyond its buffers on a frame that is smaller than one of its blocks
+PRORES = ("apco", "apcs", "apcn", "apch", "ap4h", "ap4x")  # its tags, in the order of the encoder's profiles
 OWN = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "vp8": "libvpx-vp9"}
 # Pixel formats that hold the same samples.
 PACKED = {"gbrp": ("bgr0", "rgb24"), "gbrap": ("bgra", "rgba"), "gbrp16le": ("rgb48be",), "gbrap16le": ("rgba64be",)}
@@ -104,6 +105,9 @@ def _choose(av: Any, target: Any, stream: Any, first: Any, lossless: bool) -> tu
                     if pixels in taken and not uneven and not hidden:
                         yield encoder, table[encoder], pixels
 
+    tag = stream.codec_context.codec_tag if stream.codec_context.name == "prores" else None
+    if tag is not None and tag in PRORES and target.format.name in ("mov", "matroska"):
+        return "prores_ks", {"profile": str(PRORES.index(tag))}, name.replace("12le", "10le")  # it codes ten bits
     exact = (name, name.replace("yuvj", "yuv"), *PACKED.get(name, ()))
     for table in [LOSSLESS] if lossless else [LOSSY, LOSSLESS]:
         if found := next(able(table, exact), None):

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import InputError, require
 from .. import inventory
+from .frames import CONTAINERS
 
 FIELD_CODERS = ("libx264", "libx264rgb", "mpeg4")
 # Tags that tell how the old stream was coded.
@@ -13,6 +14,7 @@ STALE = ("encoder", "duration", "bps", "number_of_", "_statistics_", "alpha_mode
 IDLE_TAGS = (*STALE, "major_brand", "minor_version", "compatible_brands", "handler_name", "software", "service_")
 # A frame's side data that is read, or that only describes its old coding.
 SETTLED = {"DISPLAYMATRIX", "VIDEO_ENC_PARAMS", "SEI_UNREGISTERED", "PANSCAN", "GOP_TIMECODE", "FILM_GRAIN_PARAMS"}
+TRANSPORTED = {"aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "opus", "dts", "truehd", "pcm_bluray", "dvbsub"}
 QUICKTIME = ("mp4", "mov")
 MATROSKA = ("matroska", "webm")
 # The tags that a container has a place for, where it cannot take any.
@@ -36,6 +38,10 @@ def label(new: Any, old: Any) -> None:
 def _fits(stream: Any, container: str) -> bool:
     """Some containers object to a stream only when they write their header."""
     av = require("av", "video")
+    if container == "mpegts" and stream.type != "attachment":  # it takes anything, as data that no player knows
+        return _codec(stream) in TRANSPORTED
+    if container == "mp4" and _codec(stream).startswith("pcm_") and "mp4" not in stream.container.format.name:
+        return False  # it needs a layout of the channels, which others do not give
     try:
         with av.open(io.BytesIO(), "w", container) as trial:
             if stream.type == "attachment":
@@ -53,7 +59,8 @@ def copyable(source: Any, container: str) -> tuple[int, ...]:
     fitting = [one for one in others if _fits(one, container)]
     for sound in source.streams.audio:
         if sound not in fitting:
-            raise InputError(f"{container} cannot hold its {_codec(sound)} audio; write .mkv instead")
+            remedy = next((end for end in (".mkv", ".mov", ".m2ts") if _fits(sound, CONTAINERS[end])), "its own format")
+            raise InputError(f"{container} cannot hold its {_codec(sound)} audio; write {remedy} instead")
     return tuple(one.index for one in fitting)
 
 
@@ -62,6 +69,8 @@ def copy(source: Any, target: Any, indices: Sequence[int]) -> dict[int, Any]:
     target.metadata.update(source.metadata)
     if target.format.name in QUICKTIME and _has_own_tags(source):
         target.container_options["movflags"] = "use_metadata_tags"
+    if any(_codec(sound) == "pcm_bluray" for sound in source.streams.audio):
+        target.container_options["mpegts_m2ts_mode"] = "1"
     target.set_chapters(source.chapters())
     copies = {}
     for old in (source.streams[index] for index in indices):

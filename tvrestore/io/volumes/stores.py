@@ -2,19 +2,29 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError, listed, require
 from .. import inventory
 from ..picture import Picture
 from ..source import How
 from . import ome_zarr, zarrs
+from .folders import is_store
+
+
+def _coordinates(array: Any, path: Path) -> tuple[str, ...]:
+    """Those that xarray keeps for an array, in other arrays of its group."""
+    names = [*zarrs.dimension_names(array), *str(array.attrs.get("grid_mapping", "")).split()]
+    beside = [name for name in names if name and is_store(path.absolute().parent / Path(name).name)]
+    return inventory.others("neighbouring coordinate", beside)
 
 
 def read_folder(path: Path) -> Picture:
     zarr = require("zarr", "cluster")
     node = zarr.open(str(path.absolute()), mode="r")
     if not isinstance(node, zarr.Group):
-        return zarrs.picture_of(node)
+        picture = zarrs.picture_of(node)
+        return replace(picture, native=replace(picture.native, dropped=_coordinates(node, path)))
     if ome_zarr.multiscale(node):
         return ome_zarr.picture_of(node, path)
     members = dict(node.members(max_depth=None))

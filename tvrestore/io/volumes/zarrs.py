@@ -91,12 +91,16 @@ def _read(array: Any, box: Box) -> ndarray:
         return array[box]
 
 
+def dimension_names(array: Any) -> Sequence[str]:
+    return getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+
+
 def picture_of(array: Any) -> Picture:
     """A picture whose data is read from the Zarr array on slicing."""
     if array.dtype.kind not in "iufc" or not array.ndim or not array.size:
         raise InputError(f"it holds {array.dtype} of shape {array.shape}, not an array of numbers")
     limits.check_streamed(array.shape)
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    names = dimension_names(array)
     axes = named_axes(names) if len(names) == array.ndim else (Axis("unknown"),) * array.ndim
     scale, offset = (float(array.attrs.get(name, usual)) for name, usual in zip(PACKING, (1, 0)))
     coding = Coding((scale,), (offset,), array.attrs.get("units"))

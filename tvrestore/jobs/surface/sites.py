@@ -20,6 +20,7 @@ from ...io.geo.grids import Grid, System
 from ...operators import plates
 from ...tasks.reconstruct import blunders
 from .. import batch, holes, signals
+from ..aligning import laid_over
 from ..paths import Job
 from . import gridding
 from .gridding import Siting
@@ -102,9 +103,8 @@ def _read_raster(path: Path, options: Siting) -> Features:
     grid = surfaces.grid_of(picture)
     values = surfaces.heights(picture)
     if options.mask:
-        values[
-            holes.mask_cells(io.read(options.mask, "mask"), picture.space, holes.Masking()) != options.invert_mask
-        ] = np.nan
+        mask = laid_over(io.read(options.mask, "mask"), picture, "mask")
+        values[holes.mask_cells(mask, values.shape, holes.Masking()) != options.invert_mask] = np.nan
     known = np.argwhere(np.isfinite(values))
     return Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
 

@@ -14,7 +14,7 @@ from tifffile import PHOTOMETRIC
 from ....threads import cores
 from ... import units
 from ...colours import join_alpha
-from ...microscopes.recording import Recording
+from ...microscopes.recording import Recording, with_true_axes
 from ...picture import Picture
 from ...source import How
 from . import directories, microscopy, tags
@@ -163,7 +163,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
     recording = picture.own(Recording)
     has_only_names = picture.channel_names and not microscopy.is_described(picture)
     is_new_ome = not own.ome and bool(how.ome or recording or has_only_names)
-    picture = picture if own.letters else _in_imagej_order(picture, is_new_ome)
+    picture = picture if own.letters else with_true_axes(_in_imagej_order(picture, is_new_ome))
     stored = _as_stored(picture, own)
     shape = stored.data.shape
     dtype = stored.data.dtype

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tvrestore import threads
+from tvrestore.kernels.plate import add_points
 from tvrestore.methods.inpaint._base import Holed
 from tvrestore.methods.inpaint._steered import ROWS, Steered
 from tvrestore.operators import dct, plates, regions, stencils
 from tvrestore.operators.norms import Grouped, length
-from tvrestore.solvers import dual, fused_primal_dual, fused_tv, plate, smoothing
+from tvrestore.solvers import dual, fused_primal_dual, fused_tv, plate_levels, smoothing
 from tvrestore.solvers.admm import Admm
 from tvrestore.solvers.run import Run, Stop
 from tvrestore.solvers.taut_string import taut_string
@@ -150,16 +151,18 @@ def test_blur_of_long_lines_matches_scipy(rng):
 def test_plate_multigrid_is_galerkin(shape, rng):
     def dense(level):
         units = np.pad(np.eye(np.prod(level.shape)).reshape(-1, *level.shape), [(0, 0), (2, 2), (2, 2)])
-        return np.array([-level.residual(unit, level.zeros())[plate.INSIDE].ravel() for unit in units])
+        return np.array([-level.residual(unit, level.zeros())[plate_levels.INSIDE].ravel() for unit in units])
 
     def matrix(parents, shares):
         return (np.eye(parents.max() + 1)[parents] * shares[..., None]).sum(axis=1)
 
-    stencil, pull = plate.bending_stencil(shape, (2, 1), 1.5, 0.3), rng.random(shape)
-    stencil[:, 2, 2] += pull
-    level = plate.Level(stencil, 1)
+    places = rng.uniform(0, np.subtract(shape, 1), (40, 2))
+    trust, data = rng.random(40), np.zeros((shape[0], 3, 3, shape[1]))
+    add_points(*plates.corners(places, shape), trust, trust, data, np.zeros(np.add(shape, 4)))
+    level = plate_levels.hierarchy(plate_levels.Bending.of(shape, (2, 1), 1.5, 0.3), data)
+    reading = plates.interpolation(places, shape).toarray()
     first, second = (plates.derivatives(shape, (2, 1), order).toarray() for order in (1, 2))
-    expected = 1.5 * second.T @ second + 0.3 * first.T @ first + np.diag(pull.ravel())
+    expected = 1.5 * second.T @ second + 0.3 * first.T @ first + reading.T * trust @ reading
     up = np.kron(matrix(*level.up[:2]), matrix(*level.up[2:]))
     np.testing.assert_allclose(dense(level), expected, atol=1e-12)
     np.testing.assert_allclose(dense(level.coarse), up.T @ expected @ up, atol=1e-12)
@@ -167,9 +170,9 @@ def test_plate_multigrid_is_galerkin(shape, rng):
     right = rng.normal(size=len(expected))
     x = np.linalg.solve(np.tril(expected), right)
     below = np.pad((up.T @ (right - expected @ x)).reshape(level.coarse.shape), 2)
-    x += up @ level.coarse.cycle(below)[plate.INSIDE].ravel()
+    x += up @ level.coarse.cycle(below)[plate_levels.INSIDE].ravel()
     x += np.linalg.solve(np.triu(expected), right - expected @ x)
-    np.testing.assert_allclose(level.cycle(np.pad(right.reshape(shape), 2))[plate.INSIDE].ravel(), x, atol=1e-9)
+    np.testing.assert_allclose(level.cycle(np.pad(right.reshape(shape), 2))[plate_levels.INSIDE].ravel(), x, atol=1e-9)
 
 
 def test_blockwise_structure_tensor_matches_the_whole(rng):

@@ -12,18 +12,30 @@ from numpy import ndarray
 NEIGHBOURS = 10
 SCREENED = 20_000  # of more points than this, only those that stand out in their block are looked at closely
 LATTICE = 9_999_991  # steps across a survey; a prime, so that no regular grid falls half way between two
+LEAST_SHARE = 0.25  # of the survey's relief, that a wild height misses by
 FACTOR = 5  # times the miss that nine points in ten stay under
 
 
-def _suspects(points: ndarray) -> ndarray:
-    """The few points that lie furthest from the mean of a block of about 12."""
-    low = points[:, :2].min(axis=0)
-    span = np.ptp(points[:, :2], axis=0) + 1e-30
+def _departures(points: ndarray) -> ndarray:
+    """How far each point lies from the mean of a block of about 12."""
+    down, across, heights = np.ascontiguousarray(points.T)
+    span = np.array([np.ptp(down), np.ptp(across)]) + 1e-30
     side = max(math.sqrt(12 * span.prod() / len(points)), span.max() / len(points))
-    block = ((points[:, 0] - low[0]) // side * (span[1] // side + 1) + (points[:, 1] - low[1]) // side).astype(np.intp)
-    apart = np.abs(points[:, 2] - (np.bincount(block, points[:, 2]) / np.maximum(np.bincount(block), 1))[block])
+    rows, columns = (((line - line.min()) / side).astype(np.intp) for line in (down, across))
+    block = rows * (columns.max() + 1) + columns
+    return np.abs(heights - (np.bincount(block, heights) / np.maximum(np.bincount(block), 1))[block])
+
+
+def _suspects(points: ndarray) -> ndarray:
+    """The few points that stand out most in their blocks."""
     count = max(len(points) // 30, SCREENED // 2)
-    return np.argpartition(apart, -count)[-count:]
+    return np.argpartition(_departures(points), -count)[-count:]
+
+
+def _is_plainly_clean(points: ndarray) -> bool:
+    """Whether no point stands out by even half of the least that would make it wild."""
+    low, high = np.quantile(points[:: len(points) // 4000, 2], [0.05, 0.95])
+    return bool(_departures(points).max() < LEAST_SHARE / 2 * (high - low))
 
 
 def _misses(points: ndarray, chosen: ndarray, near: ndarray) -> tuple[ndarray, ndarray]:
@@ -54,12 +66,15 @@ def screen(points: ndarray, contours: Iterable[tuple[float, object]], spacing: S
     """
     if not len(points):
         return np.empty(0, int)
+    levels = np.unique([level for level, _ in contours])
+    if len(points) > SCREENED and len(levels) < 2 and _is_plainly_clean(points):
+        return np.empty(0, int)
     placed = points.copy()
     placed[:, :2] -= points[:, :2].min(axis=0)
     placed[:, :2] *= spacing
     # On a lattice many neighbours are equally near. Rounding makes the choice among them the same in any unit.
     placed[:, :2] = np.rint(placed[:, :2] * (LATTICE / (placed[:, :2].max() or 1)))
-    return _find(placed, np.unique([level for level, _ in contours]))
+    return _find(placed, levels)
 
 
 def _find(points: ndarray, levels: ndarray) -> ndarray:
@@ -84,7 +99,7 @@ def _find(points: ndarray, levels: ndarray) -> ndarray:
     telling = np.isin(chosen, usual)
     if np.count_nonzero(rough := telling & (np.sum(heights[near] == heights[chosen, None], axis=1) < 2)) >= 20:
         telling = rough
-    limit = max(FACTOR * np.quantile(np.abs(miss[telling]), 0.9), 0.25 * (high - low))
+    limit = max(FACTOR * np.quantile(np.abs(miss[telling]), 0.9), LEAST_SHARE * (high - low))
     limit = np.maximum(limit, FACTOR * np.quantile(np.abs(left), 0.7, axis=1))
     rises = np.sort(left * np.sign(miss)[:, None], axis=1)[:, ::-1] / np.maximum(np.abs(miss), 1e-300)[:, None]
     apart = np.abs(heights[chosen] - np.median(heights[near], axis=1))

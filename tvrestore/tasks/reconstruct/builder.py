@@ -107,6 +107,8 @@ class Builder:
 
     def with_shores(self, ground: Ground) -> Ground:
         """The ground with each flat's level found, its shore as data at that level, and no point left inside it."""
+        if not ground.flats:
+            return ground
         from scipy.spatial import KDTree
 
         levels = []

@@ -96,5 +96,5 @@ def encoding(format: str) -> Iterator[None]:
         yield
     except TvrestoreError:
         raise
-    except (ValueError, TypeError, OverflowError, struct.error) as error:
+    except (ValueError, TypeError, ArithmeticError, struct.error) as error:
         raise InputError(f"{format.upper()} cannot hold what the file says ({brief(error)}); write .npy") from error

@@ -150,4 +150,5 @@ def test_prores_keeps_its_profile_and_alpha(run):
     assert "warning" not in run(f"denoise a.mov -o o.mov {SAME}").err
     with av.open("o.mov") as file:
         assert file.streams.video[0].codec_context.codec_tag == "ap4h"
-        assert rms(next(file.decode(video=0)).to_ndarray(format="rgba")[..., 3], PICTURE[..., 3]) < 1
+    before, after = (next(av.open(name).decode(video=0)).to_ndarray(format="rgba") for name in ("a.mov", "o.mov"))
+    assert rms(after[..., 3], before[..., 3]) < 1

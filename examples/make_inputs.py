@@ -5,6 +5,7 @@ The microscope image is its "immunohistochemistry", from the Center for Microsco
 copyright restrictions.
 """
 
+import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -15,6 +16,8 @@ from PIL import Image
 from skimage import data
 
 from tvrestore import cli
+
+PLAIN = runpy.run_path(str(Path(__file__).with_name("plain_formats.py")))
 
 
 def terrain(side=100):
@@ -38,6 +41,20 @@ def shaking_hand():
     return psf
 
 
+def survey(folder, rng):
+    """Two tiles of LiDAR with no classes: hills, a wood, and a barn that straddles their border."""
+    x, y = rng.uniform(0, (200, 100), (40_000, 2)).T
+    ground = 300 + 0.1 * x + 6 * np.sin(x / 23) * np.cos(y / 31)
+    from_trunk = np.min([np.hypot(x - east, y - north) for east, north in rng.uniform(0, (200, 100), (70, 2))], axis=0)
+    is_leaf = (from_trunk < 5) & (rng.random(len(x)) < 0.7)
+    heights = ground + is_leaf * rng.uniform(0.4, 1, len(x)) * (18 - from_trunk**2 / 4)
+    heights[(np.abs(x - 100) < 16) & (np.abs(y - 50) < 9)] = 319
+    points = np.column_stack([x + 500_000, y + 5_000_000, rng.normal(heights, 0.03)])
+    folder.mkdir(exist_ok=True)
+    for name, is_own in (("west.las", x < 100), ("east.las", x >= 100)):
+        PLAIN["write_las"](folder / name, points[is_own], 32633)
+
+
 def main(folder, side=384):
     folder, rng = Path(folder), np.random.default_rng(0)
     (folder / "scans").mkdir(parents=True, exist_ok=True)
@@ -48,6 +65,8 @@ def main(folder, side=384):
     tifffile.imwrite(
         folder / "stack.tif", 8 * rng.poisson(5 + ball / 40).astype(np.uint16), imagej=True, metadata={"axes": "ZYX"}
     )
+    PLAIN["write_nifti"](folder / "head.nii.gz", np.hypot(*np.random.default_rng(2).normal([ball, 0 * ball], 60)))
+    survey(folder / "tiles", np.random.default_rng(3))
     tifffile.imwrite(folder / "cells.tif", 5 * np.random.default_rng(1).poisson(cells(side) / 5).astype(np.uint16))
     volts = np.abs(np.arange(200) - 80) / 20 + rng.normal(0, 0.2, 200)
     (folder / "signal.csv").write_text("time,volts\n" + "".join(f"{t},{v:.3f}\n" for t, v in enumerate(volts)))

@@ -13,9 +13,7 @@ import venv
 from importlib.util import resolve_name
 from pathlib import Path
 
-import numpy as np
 import pytest
-import tifffile
 
 import tvrestore
 
@@ -72,16 +70,6 @@ def test_the_readme_runs_as_typed_in_a_fresh_copy(tmp_path):
     assert (tmp_path / "out/report.html").stat().st_size < 3e6
 
 
-def write_what_needs_extras():
-    import laspy
-    import nibabel
-
-    nibabel.save(nibabel.Nifti1Image(tifffile.imread("stack.tif").T, np.eye(4)), "head.nii.gz")
-    cloud = laspy.create()
-    cloud.x, cloud.y, cloud.z = np.loadtxt("points.csv", delimiter=",", skiprows=1).T
-    cloud.write("tile.laz")
-
-
 def test_an_output_given_as_an_input_stops_the_run(run, inputs):
     assert "-o out.png" in run("denoise noisy.png out.png", status=1).err
     assert not list(Path().glob("*.denoised.*"))
@@ -89,7 +77,6 @@ def test_an_output_given_as_an_input_stops_the_run(run, inputs):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page):
-    write_what_needs_extras()
     text = page.read_text("utf-8")
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text))
     for kind, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):

@@ -11,7 +11,7 @@ from ..errors import listed
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import grid_steps
-from ..tasks.reconstruct import blunders, surveying, tiler
+from ..tasks.reconstruct import bare_earth, blunders, surveying, tiler
 from ..tasks.reconstruct.ground import Ground
 from ..tasks.request import Request
 from ..tiling import memory as memories
@@ -35,6 +35,8 @@ def reconstruct(
     wrap: bool = False,
     keep_blunders: bool = False,
     validate: bool = False,
+    uncertainty: bool = False,
+    find_ground: bool = False,
     memory: int | str | None = None,
     solver: str | None = None,
     tol: float | None = None,
@@ -78,6 +80,10 @@ def reconstruct(
         Fit wild heights too. By default they are left out, and `result.details["blunders"]` has their rows.
     validate
         Put the root mean square error on data that is left out of the fit in `result.details["validation_rmse"]`.
+    uncertainty
+        Put each cell's expected error in `result.details["uncertainty"]`, as an array of the grid's shape.
+    find_ground
+        Fit only the points that are ground, and not trees or buildings. `spacing` and the heights must be in metres.
 
     The other arguments are those of `denoise`. Some parameters may be maps of the grid's shape.
 
@@ -91,7 +97,11 @@ def reconstruct(
     run = runs.start_run(tol, max_iter, callback)
     contours = None if contours is None else surveying.checked_contours(contours)
     points = surveying.table(points, 3, "points")
-    wild = np.empty(0, int) if keep_blunders else blunders.screen(points, contours or (), grid_steps(spacing, 2))
+    if find_ground and len(points):
+        with runs.on_cores(jobs):
+            points = points[bare_earth.find(points * [*np.broadcast_to(1 if spacing is None else spacing, 2), 1])]
+    is_trusted = keep_blunders or find_ground
+    wild = np.empty(0, int) if is_trusted else blunders.screen(points, contours or (), grid_steps(spacing, 2))
     run.details["blunders"] = points[wild].tolist()
     if len(wild):
         named = listed(f"{height:.12g} at ({row:g}, {column:g})" for row, column, height in points[wild])
@@ -115,4 +125,7 @@ def reconstruct(
     with runs.on_cores(jobs):
         request = Request(method, solver, params)
         budget = memories.budget(memory)
-        return tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run)
+        result = tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run, None, uncertainty)
+    if uncertainty:
+        result.details["uncertainty"] = result.details["uncertainty"][0 : shape[0], 0 : shape[1]]
+    return result

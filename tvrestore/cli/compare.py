@@ -21,6 +21,7 @@ from ..jobs import batch, paths
 from ..jobs.guard import guard
 from ..jobs.holes import Masking
 from ..jobs.surface import sites
+from ..jobs.surface.inputs import about, is_sparse
 from ..tasks.request import Request
 from . import FAILED, display
 from . import options as shared
@@ -95,7 +96,7 @@ def command(**options: Any) -> int:
     """
     display.show_messages(options["quiet"])
     masked = options["mask"] or options["mask_color"]
-    task = "reconstruct" if any(map(sites.is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
+    task = "reconstruct" if any(map(is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
     if options["psf"] and task != "denoise":
         raise ParameterError("--psf compares the deblurring of images, and goes with no mask or points")
     task = "deblur" if options["psf"] else task
@@ -172,7 +173,7 @@ def _hold(sources: list[Source], chosen: list[Entry], options: dict[str, Any]) -
     with display.progress(len(sources) * len(chosen), options["quiet"]) as (_, tick):
         for source, name, load in sources:
             try:
-                with sites.about(Path(source)):
+                with about(Path(source)):
                     case = load()
                     contest.warn_of_estimates(case, chosen)
             except Exception as error:

@@ -12,7 +12,7 @@ from ..io import formats
 from ..jobs import files
 from ..jobs.degrade import degrading
 from ..jobs.guard import guard
-from ..jobs.surface import sites
+from ..jobs.surface.inputs import about
 from ..noise.bayer import PATTERNS
 from ..noise.stripes import AXES
 from . import display
@@ -78,7 +78,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
         if output != io.STREAM and output.suffix.lower() not in suffixes:
             raise ParameterError(f"{output}: name the output {suffixes[0]}")
         guard([source], [(output, None)])
-        with sites.about(source):
+        with about(source):
             return degrading.thin_out(io.read(source), output, shared.gathered(degrading.Damage, options))
     if options["jpeg"] and options["noise"] != "camera":
         raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
@@ -99,6 +99,6 @@ def command(source: Path, output: Path, **options: Any) -> None:
         [source, options["blur"] if isinstance(options["blur"], Path) else None],
         [(output, None), (options["mask"], None)],
     )
-    with sites.about(source):
+    with about(source):
         picture = files.load(source, shared.channel_axis_of(options), options["variable"])
         degrading.degrade(picture, output, shared.gathered(degrading.Damage, options))

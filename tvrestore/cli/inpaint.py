@@ -17,6 +17,7 @@ from .types import Number
 @shared.output
 @shared.masking
 @click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
+@click.option("--max-hole", type=Number(kind=int, low=1), metavar="N", help="Fill only the holes of at most N cells.")
 @shared.labels
 @shared.wrap
 @click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")

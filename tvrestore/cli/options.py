@@ -191,7 +191,10 @@ siting = together(
     click.option("--field", metavar="NAME", help="The attribute that holds heights.  [default: Z, or a usual name]"),
     click.option("--layer", metavar="NAME", help="The GeoPackage or DXF layer to read.  [default: all]"),
     click.option(
-        "--classes", type=Number(kind=tuple, high=255), metavar="N,...", help="Of a LAS file.  [default: ground]"
+        "--classes",
+        type=Number(kind=tuple, high=255),
+        metavar="N,...",
+        help="Of a LAS file.  [default: ground and water]",
     ),
     click.option("--columns", metavar="X,Y,Z[,DX,DY]", help="A table's columns, by name or number."),
     dialect,

@@ -10,10 +10,12 @@ import numpy as np
 
 from .. import registry
 from ..errors import ParameterError, unknown
+from ..io import formats
 from ..io.geo import meshes, surfaces
 from ..jobs import paths
 from ..jobs.guard import guard
 from ..jobs.settings import Settings
+from ..jobs.surface import inputs as reading
 from ..jobs.surface import reconstructing, sites
 from ..tasks.request import Request
 from . import config, display
@@ -63,6 +65,12 @@ def _checked_maps(params: dict[str, Any], options: dict[str, Any]) -> dict[str, 
 @click.option("--max-distance", type=Number(positive=True), help="Cells this far from all data are nodata.")
 @shared.wrap
 @click.option("--keep-blunders", is_flag=True, help="Fit wild heights too, and do not leave them out.")
+@click.option("--find-ground", is_flag=True, help="Leave trees and buildings out of a cloud that has no classes.")
+@click.option(
+    "--returns", type=click.Choice(["first", "last"]), help="Of each LiDAR pulse. The first give the top surface."
+)
+@click.option("--align", is_flag=True, help="Put the grid's edges on multiples of the cell.")
+@click.option("--uncertainty", type=PATH, help="Also write each cell's expected error, as a raster.")
 @click.option("--validate", is_flag=True, help="Report the RMSE on data that is left out of the fit.")
 @click.option("--mask", type=PATH, help="For a raster input: white marks the cells that are not known.")
 @click.option("--invert-mask", is_flag=True, help="White marks the known cells.")
@@ -81,7 +89,7 @@ def command(**options: Any) -> int:
     """Build a surface from contours, points or sketches.
 
     Each INPUT is a CSV or XYZ table of points, a LAS or LAZ cloud, a GeoJSON, GeoPackage, Shapefile or
-    DXF of contours and spot heights, or a raster with gaps. All of them go into one surface.
+    DXF of contours and spot heights, a raster with gaps, or a folder of them. All of them go into one surface.
 
     Without -m, heights alone get terrain. With vectors, contours get vector-matching and points get
     sparse-tv. Vectors alone get tv-h1-curl-free.
@@ -90,25 +98,28 @@ def command(**options: Any) -> int:
     Examples:
       tvrestore reconstruct contours.gpkg --field elev --cell 10 -o dem.tif
       tvrestore reconstruct points.csv --like old.tif -o new.tif --preview new.png
+      tvrestore reconstruct tiles --find-ground --cell 1 --align -o ground.tif
       tvrestore reconstruct lines.geojson -m vector-matching -o roof.npy --mesh roof.ply
     """
     params = config.merge("reconstruct", options)
     display.show_messages(options["quiet"])
-    inputs = options["inputs"]
     output = options["output"]
     siting = shared.gathered(sites.Siting, options)
     maps = _checked_maps(params, options)
     format = paths.output_format(output, options["format"]) or "tiff"
-    if format not in surfaces.RASTERS or sites.is_sparse(Path(f"none{output.suffix}")):
+    if format not in surfaces.RASTERS or reading.is_sparse(Path(f"none{output.suffix}")):
         raise ParameterError(f"{output}: a surface is written as .tif, .asc, .nc, .zarr, .npy or .png")
     if options["mesh"] and options["mesh"].suffix.lower() not in meshes.SUFFIXES:
         raise ParameterError(f"{options['mesh']}: a mesh is written as .ply or .obj")
+    if options["uncertainty"] and formats.named(options["uncertainty"]) not in ("tiff", "asc", "netcdf", "npy"):
+        raise ParameterError(f"{options['uncertainty']}: the uncertainty is written as .tif, .asc, .nc or .npy")
     read = [
-        *inputs,
         *maps.values(),
         *(options[name] for name in ("like", "mask", "reference", "config", "breaklines", "flat", "boundary")),
     ]
-    guard(read, [(options[name], None) for name in ("output", "mesh", "preview", "log", "plot")])
+    written = [options[name] for name in ("output", "mesh", "preview", "uncertainty", "log", "plot")]
+    inputs = options["inputs"] = reading.expanded(options["inputs"], [*read, *written])
+    guard([*inputs, *read], [(path, None) for path in written])
 
     request = shared.gathered(Request, options, params=params)
     own = shared.gathered(reconstructing.Building, options, siting=siting, maps=maps)

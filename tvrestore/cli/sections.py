@@ -9,12 +9,12 @@ FIRST = {
     "reconstruct": "output cell like field preview validate",
 }
 SECTIONS = {
-    "What is missing": "mask mask_tolerance invert_mask inner_only labels",
-    "The grid": "bounds size crs wrap",
-    "The ground": "breaklines flat boundary min max max_distance keep_blunders",
+    "What is missing": "mask mask_tolerance invert_mask inner_only max_hole labels",
+    "The grid": "bounds size align crs wrap",
+    "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma shots strict",
     "Reading": "channel_axis variable spacing slicewise bayer stripes column columns delimiter decimal layer classes",
-    "Writing": "format dtype quality in_place residual psf_out mesh",
+    "Writing": "format dtype quality in_place residual psf_out mesh uncertainty",
     "Scores and logs": "reference peak log plot noise_plot summary json quiet",
     "Folders and large data": "recursive skip_existing jobs memory scheduler",
 }

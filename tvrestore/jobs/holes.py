@@ -30,6 +30,7 @@ class Masking:
     invert_mask: bool = False
     grow: int | None = None
     inner_only: bool = False
+    max_hole: int | None = None
 
 
 def fitted(mask: Picture, space: tuple[int, ...]) -> Picture:
@@ -108,9 +109,9 @@ class _StayingGaps:
 def shaped(
     marked: Marked, request: Request, cover: list[Tile], blank: Callable[[tuple[int, ...]], WritableArray]
 ) -> LazyArray:
-    """The hole under --inner-only and --grow. `blank` makes an array of False, and `cover` is `survey_tiles`.
+    """The hole under --inner-only, --max-hole and --grow. `blank` makes an array of False.
 
-    If one tile covers it, it is worked out now, and otherwise as it is read.
+    If one of the `survey_tiles` is its whole `cover`, it is worked out now, and otherwise as it is read.
     """
     picture = marked.picture
     own = marked.own
@@ -121,6 +122,9 @@ def shaped(
         outer = np.zeros(hole.shape, bool) if is_small else blank(hole.shape)
         shaping.flood_from_border(hole, outer, cover, dims, request.wrap)
         hole = shaping.Without(hole, outer)
+    if own.max_hole:
+        hole = shaping.Small(hole, own.max_hole, dims, request.wrap)
+        hole = loaded(hole) if is_small else hole
     if own.grow:
         grown: LazyArray = shaping.Grown(hole, own.grow, dims, request.wrap)
         has_gaps = picture.may_have_gaps or picture.dtype.kind == "f"
@@ -149,7 +153,9 @@ def check_share(share: float, as_marked: Callable[[], float], marked: Marked) ->
     if 0 < share <= 0.5:
         return
     if share == 0:
-        if marked.own.inner_only and as_marked():
+        if marked.own.max_hole and as_marked():
+            log.warning("every hole is larger than --max-hole, or is left out otherwise, so nothing is filled")
+        elif marked.own.inner_only and as_marked():
             through = "; in a stack, --slicewise judges each slice by itself" * (len(marked.picture.space) > 2)
             log.warning(f"every hole reaches the border, so --inner-only leaves nothing to fill{through}")
         else:

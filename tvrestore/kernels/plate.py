@@ -4,7 +4,6 @@ Stencils are (rows, 5, 5, columns), centred at [2, 2]. Vectors carry a rim of tw
 Along each axis, interpolation P gives a cell `shares` of its two `parents`.
 """
 
-import numpy as np
 from numpy import ndarray
 
 from .compile import helper, kernel

@@ -1,12 +1,17 @@
 """A thin plate that is cut along break lines: no difference reaches across one, and no point is read across one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from ..operators import plates, shapes
+from ..operators.regions import dilate
+from .plate_levels import Level
+
+LEAST_BAND = 8  # cells on either side of a cut
+HOLDING = 4  # data in a square of the band's width
 
 
 def _severed(down: ndarray, across: ndarray) -> list[tuple[ndarray, tuple[int, int]]]:
@@ -40,14 +45,44 @@ def on_own_side(places: ndarray, indices: ndarray, weights: ndarray, cuts: ndarr
     return weights
 
 
-def factored(stencil: ndarray) -> Any:
-    """The sparse factors of a stencil. Coarse grids cannot show a jump, so multigrid is slow on a cut plate."""
+def band(cuts: ndarray, places: ndarray, shape: Sequence[int]) -> ndarray:
+    """The cells near enough to a cut for a jump to matter there. Further off, the data holds the plate."""
+    is_beside = np.logical_or(*shapes.cut_faces(cuts, shape))
+    is_near = dilate(is_beside, LEAST_BAND)
+    has_datum = np.zeros(shape, bool)
+    has_datum[*np.clip(np.rint(places).astype(int), 0, np.subtract(shape, 1)).T] = True
+    # It widens until it holds a few data for each stretch of cut as long as it is wide.
+    width = LEAST_BAND
+    while not is_near.all() and np.count_nonzero(has_datum & is_near) * width**2 < HOLDING * np.count_nonzero(is_near):
+        is_near = dilate(is_near, width // 2)
+        width += width // 2
+    return is_near
+
+
+def factored(stencil: ndarray, cells: ndarray) -> Any:
+    """The sparse factors of a stencil among some cells. Coarse grids cannot show a jump, so multigrid needs these."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    rows = len(stencil)
-    columns = stencil.shape[3]
-    y, j, k, x = np.nonzero(np.abs(stencil) > 1e-14 * np.abs(stencil[:, 2:3, 2:3]))
-    entries = (stencil[y, j, k, x], (y * columns + x, (y + j - 2) * columns + x + k - 2))
-    matrix = sparse.csc_array(entries, (rows * columns,) * 2)
+    numbers = np.full(np.add(cells.shape, 4), -1)
+    numbers[2:-2, 2:-2][cells] = np.arange(np.count_nonzero(cells))
+    y, x = np.nonzero(cells)
+    taps = stencil[y, :, :, x]
+    others = np.lib.stride_tricks.sliding_window_view(numbers, (5, 5))[y, x]
+    is_link = (others >= 0) & (np.abs(taps) > 1e-14 * np.abs(taps[:, 2:3, 2:3]))
+    matrix = sparse.csc_array((taps[is_link], (np.nonzero(is_link)[0], others[is_link])), (len(y),) * 2)
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def mended(level: Level, cells: ndarray, factors: Any) -> Callable[[ndarray], ndarray]:
+    """A level's cycle, between two exact solves on some cells. That keeps it symmetric."""
+    inside = np.pad(cells, 2)
+
+    def cycle(right: ndarray) -> ndarray:
+        x = level.zeros()
+        x[inside] = factors.solve(right[inside])
+        x += level.cycle(level.residual(x, right))
+        x[inside] += factors.solve(level.residual(x, right)[inside])
+        return x
+
+    return cycle

@@ -12,8 +12,10 @@ from numpy import ndarray
 from ..operators import plates
 from . import cut_plate
 from .linear_multigrid import conjugate_gradients
-from .plate_levels import INSIDE, Bending, hierarchy, whole_stencil
+from .plate_levels import INSIDE, Bending, Level, hierarchy, whole_stencil
 from .run import Measure, Run, Stop
+
+WIDE_BAND = 0.5  # when so large a share of the cells lies near a cut, all are solved at once
 
 
 def solve(
@@ -49,10 +51,16 @@ def solve(
         stencil = whole_stencil(own, data)
         cut_plate.sever(stencil, cuts, steps, bending, tension)
         stencil[:, 2, 2] += 1e-10 * bending  # for a piece that is cut off from the data
-        surface = cut_plate.factored(stencil).solve(right[INSIDE].ravel())
-        run.direct(step, Measure(constant - float(surface @ right[INSIDE].ravel()) / 2, 0.0))
-        return surface.reshape(start.shape)
-    level = hierarchy(own, data)
+        band = cut_plate.band(cuts, places, start.shape)
+        if band.mean() > WIDE_BAND:
+            surface = cut_plate.factored(stencil, np.ones_like(band)).solve(right[INSIDE].ravel())
+            run.direct(step, Measure(constant - float(surface @ right[INSIDE].ravel()) / 2, 0.0))
+            return surface.reshape(start.shape)
+        level = Level(stencil, 1)
+        precondition = cut_plate.mended(level, band, cut_plate.factored(stencil, band)) if band.any() else level.cycle
+    else:
+        level = hierarchy(own, data)
+        precondition = level.cycle
     zeros = level.zeros()
 
     def apply(x: ndarray) -> ndarray:
@@ -60,7 +68,7 @@ def solve(
         return np.negative(product, out=product).reshape(1, -1)
 
     def cycle(residual: ndarray) -> ndarray:
-        return level.cycle(residual.reshape(right.shape)).reshape(1, -1)
+        return precondition(residual.reshape(right.shape)).reshape(1, -1)
 
     first = np.pad(start, 2).reshape(1, -1)
     surface = conjugate_gradients(apply, cycle, right.reshape(1, -1), first, constant, run, step, stop)

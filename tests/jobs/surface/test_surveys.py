@@ -211,7 +211,7 @@ def test_tiles_agree_with_the_whole_across_a_wide_gap(dem):
 @pytest.mark.parametrize(
     ("name", "model", "more"),
     [
-        ("b.tif", "--breaklines cliff.geojson", ""),
+        ("b.tif", "--breaklines cliff.geojson --max 150", ""),
         ("b.asc", "--max 130", ""),
         ("b.nc", "", ""),
         ("b.zarr", "", "--scheduler local"),

@@ -15,7 +15,7 @@ from .grids import WGS84, Grid, System
 EVEN = 0.02  # the share by which the steps of a coordinate may differ, as they do once they are rounded
 EASTWARD = ("x", "easting", "rlon", "projection_x_coordinate", "grid_longitude")
 SPELLINGS = {"µm": "um", "µs": "us", "Å": "angstrom"}  # as UDUNITS knows them
-FEET = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "US_survey_foot": 1200 / 3937}
+FEET = {"ft": units.FOOT, "foot": units.FOOT, "feet": units.FOOT, "US_survey_foot": units.SURVEY_FOOT}
 
 
 def _line(dataset: Any, name: str) -> tuple[ndarray, float, dict[str, Any]] | None:

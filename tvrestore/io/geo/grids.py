@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, brief, require
+from ..units import FOOT, SURVEY_FOOT
 
 SCALE = 33550
 TIEPOINT = 33922
@@ -24,6 +25,11 @@ RASTER = 1025
 GEOGRAPHIC = 2
 AREA = 1
 POINT = 2
+MAP_UNIT = 3076
+VERTICAL = 4096
+HEIGHT_UNIT = 4099
+UNITS = {9001: 1.0, 9002: FOOT, 9003: SURVEY_FOOT}  # by their EPSG codes
+METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,28 @@ class System:
     def geographic(self) -> bool:
         """Whether its coordinates are degrees."""
         return self.key(MODEL) == GEOGRAPHIC
+
+    @cached_property
+    def map_metres(self) -> float:
+        """The metres in a unit of x and y. Degrees count as 1, since heights beside them are in metres."""
+        if self.geographic:
+            return 1.0
+        if metres := UNITS.get(self.key(MAP_UNIT) or 0):
+            return metres
+        return float(self.crs.linear_units_factor[1]) if self.crs and self.crs.is_projected else 1.0
+
+    @cached_property
+    def height_metres(self) -> float | None:
+        """The metres in a unit of height, if it declares one. A unit overrides that of the vertical datum."""
+        if metres := UNITS.get(self.key(HEIGHT_UNIT) or 0):
+            return metres
+        if not self.key(VERTICAL):
+            return None
+        pyproj = require("pyproj", "geo")
+        try:
+            return float(pyproj.CRS.from_epsg(self.key(VERTICAL)).axis_info[-1].unit_conversion_factor)
+        except pyproj.exceptions.CRSError:
+            return None
 
     def tags(self) -> list[tuple]:
         """tifffile's `extratags`, for a transform that gives the corners of cells."""
@@ -180,7 +208,7 @@ class Grid:
         if not self.geographic:
             return height, width
         latitude = self.to_map(np.array([self.shape]) / 2)[0, 1]
-        return 111_195 * height, 111_195 * width * max(math.cos(math.radians(latitude)), 0.01)
+        return METRES_PER_DEGREE * height, METRES_PER_DEGREE * width * max(math.cos(math.radians(latitude)), 0.01)
 
     def to_map(self, places: ndarray) -> ndarray:
         """Rows of (row, column), whole at the cells' centres, as rows of (x, y)."""

@@ -3,12 +3,14 @@
 import logging
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
-from ...errors import InputError, listed, require
+from ...errors import InputError, require
 from .. import opened
 from ..source import decoding
 from .features import Features
@@ -16,9 +18,20 @@ from .grids import DOUBLES, KEYS, TEXT, System
 
 SUFFIXES = (".las", ".laz")
 GROUND = 2
+WATER = 9
 NOISE = (7, 18)
 UNCHUNKED = b"\1\0"  # the code of LASzip's first compressor
 CHUNK = 1_000_000
+log = logging.getLogger("tvrestore")
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The points that were taken, and how many the file has of each class. `is_ground` says that its classes chose."""
+
+    features: Features
+    counts: ndarray
+    is_ground: bool
 
 
 def _system(header: Any) -> System | None:
@@ -30,7 +43,7 @@ def _system(header: Any) -> System | None:
             return System.named(text)
         except InputError:
             if KEYS not in found:
-                logging.getLogger("tvrestore").warning("its coordinate system cannot be read; --crs gives one")
+                log.warning("its coordinate system cannot be read; --crs gives one")
     if KEYS not in found:
         return None
     keys, doubles = (found.get(code, b"") for code in (KEYS, DOUBLES))
@@ -44,30 +57,42 @@ def _check_compressor(header: Any) -> None:
             raise InputError("it was packed by LASzip's old, unchunked compressor; pack it again with laszip")
 
 
-def read(path: Path, classes: Sequence[int] | None) -> Features:
-    """The points of some classes. By default those are the ground's if there are any, and otherwise all but noise."""
+def _is_wanted(chunk: Any, classes: Sequence[int], returns: str | None) -> ndarray:
+    own = np.asarray(chunk.classification)
+    is_wanted = np.isin(own, classes) if classes else ~np.isin(own, NOISE)
+    if returns == "first":  # a scanner that does not count its returns writes 0
+        is_wanted &= np.asarray(chunk.return_number) <= 1
+    elif returns == "last":
+        is_wanted &= np.asarray(chunk.return_number) >= np.asarray(chunk.number_of_returns)
+    return is_wanted & ~np.asarray(chunk.withheld, bool)
+
+
+def read(path: Path, classes: Sequence[int], returns: str | None = None, every_class: bool = False) -> Cloud:
+    """The points of some classes and returns.
+
+    By default those are the ground's and the water's. A file with no ground gives all but its noise, and so does one
+    from which `returns` or `every_class` are asked.
+    """
     laspy = require("laspy", "geo")
+    seeks_ground = not classes and not returns and not every_class
     parts = [np.empty((0, 3))]
+    is_water = [np.empty(0, bool)]
     counts = np.zeros(256, int)
     with opened(path) as stream, decoding("las"), laspy.open(stream, closefd=False) as file:
         _check_compressor(file.header)
         for chunk in file.chunk_iterator(CHUNK):
             own = np.asarray(chunk.classification)
-            if not classes and not counts[GROUND] and (own == GROUND).any():
-                del parts[1:]
+            if seeks_ground and not counts[GROUND] and (own == GROUND).any():
+                parts = [part[wet] for part, wet in zip(parts, is_water)]
             counts += np.bincount(own, minlength=256)
-            wanted = np.isin(own, classes) if classes else own == GROUND if counts[GROUND] else ~np.isin(own, NOISE)
-            wanted &= ~np.asarray(chunk.withheld, bool)
-            parts.append(np.column_stack([np.asarray(axis)[wanted] for axis in (chunk.x, chunk.y, chunk.z)]))
+            is_wanted = _is_wanted(chunk, (GROUND, WATER) if seeks_ground and counts[GROUND] else classes, returns)
+            parts.append(np.column_stack([np.asarray(axis)[is_wanted] for axis in (chunk.x, chunk.y, chunk.z)]))
+            is_water.append(own[is_wanted] == WATER)
         if counts.sum() != file.header.point_count:
             raise InputError("the LAS file is truncated")
         system = _system(file.header)
     points = np.concatenate(parts)
-    present = np.flatnonzero(counts)
-    if classes and not len(points):
-        raise InputError(f"it has no points of class {listed(classes)}; its classes are {listed(present, 20)}")
-    if not classes and not counts[GROUND] and counts[3:].any():
-        logging.getLogger("tvrestore").warning("no point is classed as ground, so all are used; --classes chooses")
-    elif not classes and counts[GROUND] < counts.sum() and counts[GROUND]:
-        logging.getLogger("tvrestore").info(f"taking its {len(points):,} ground points; --classes chooses others")
-    return Features(points, system=system)
+    is_lake = seeks_ground and not counts[GROUND] and counts[WATER] > counts.sum() / 2
+    points = points[np.concatenate(is_water)] if is_lake else points
+    is_ground = is_lake or (seeks_ground and counts[GROUND] > 0) or (bool(classes) and {*classes} <= {GROUND, WATER})
+    return Cloud(Features(points, system=system), counts, bool(is_ground))

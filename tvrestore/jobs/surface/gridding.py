@@ -41,18 +41,29 @@ class Siting:
     max_distance: float | None = None
     wrap: bool = False
     keep_blunders: bool = False
+    returns: str | None = None
+    find_ground: bool = False
+    align: bool = False
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.like, self.cell, self.size))) > 1 or (self.like and self.bounds):
             raise ParameterError(
                 "the grid comes from one of --like, --cell and --size; --bounds goes with the last two"
             )
+        if self.align and (self.like or self.size):
+            raise ParameterError(
+                "--align puts the grid's edges on multiples of --cell, so it takes no --like or --size"
+            )
+        if self.find_ground and self.returns == "first":
+            raise ParameterError(
+                "--returns first gives the top surface, and --find-ground the ground; give one of them"
+            )
         if self.bounds and (self.bounds[2] <= self.bounds[0] or self.bounds[3] <= self.bounds[1]):
             raise ParameterError("--bounds takes west, south, east and north, with west < east and south < north")
 
     @property
     def sets_grid(self) -> bool:
-        return bool(self.like or self.cell or self.size or self.bounds)
+        return bool(self.like or self.cell or self.size or self.bounds or self.align)
 
 
 def _round_number(value: float) -> float:
@@ -70,7 +81,10 @@ def _usual_cell(found: Sequence[Features], extent: ndarray) -> float:
 
 
 def new_grid(found: Sequence[Features], system: System | None, options: Siting) -> Grid:
-    """Within `--bounds`, which are outer edges; or else with the outermost data at the centres of the rim."""
+    """Within `--bounds`, which are outer edges; or else with the outermost data at the centres of the rim.
+
+    `--align` moves the edges out to multiples of the cell, so that neighbouring grids share one lattice.
+    """
     if options.bounds:
         low, high = np.reshape(options.bounds, (2, 2))
     else:
@@ -79,7 +93,7 @@ def new_grid(found: Sequence[Features], system: System | None, options: Siting) 
             raise InputError("there are too few points, or they are collinear: a surface needs at least 3 off one line")
         low = places.min(axis=0)
         high = places.max(axis=0)
-    rim = 0 if options.bounds else 1
+    rim = 0 if options.bounds or options.align else 1
     if options.wrap and not options.bounds:
         raise ParameterError("--wrap needs the edges that meet; give --bounds or --like")
     if options.size:
@@ -88,6 +102,9 @@ def new_grid(found: Sequence[Features], system: System | None, options: Siting) 
     else:
         cell = np.full(2, options.cell or _usual_cell(found, high - low))
         with np.errstate(over="ignore"):
+            if options.align:
+                low = np.floor(low / cell + 1e-9) * cell
+                high = np.ceil(high / cell - 1e-9) * cell
             counts = np.minimum(np.ceil((high - low) / cell - 1e-6) + rim, 1e18)
     grid = Grid.north_up(
         (int(counts[1]), int(counts[0])), low[0] - rim * cell[0] / 2, high[1] + rim * cell[1] / 2, cell, system

@@ -12,9 +12,9 @@ import numpy as np
 
 from ... import io, threads
 from ...errors import InputError
-from ...io import limits
+from ...io import formats, limits
 from ...io.geo import meshes, surfaces
-from ...io.mapped import Mapped
+from ...io.mapped import Lazy, Mapped
 from ...io.picture import Picture
 from ...metrics import Scores, mean_square_error
 from ...result import Result
@@ -39,6 +39,7 @@ class Building:
     reference: Path | None = None
     mesh: Path | None = None
     preview: Path | None = None
+    uncertainty: Path | None = None
     validate: bool = False
     scheduler: str | None = None
 
@@ -54,7 +55,7 @@ def _write_zarr(job: Job, settings: Settings[Building], picture: Picture, result
     finish()
 
 
-def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Result) -> None:
+def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Result, errors: Any) -> None:
     own = settings.own
     surface = result.image
     format = job.format or "tiff"
@@ -65,6 +66,10 @@ def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Res
         from ...report import plots, relief
 
         plots.save(relief.preview(surface, site.grid, site.data), own.preview)
+    if own.uncertainty:
+        place = site.grid if site.grid.placed else None
+        raster = Picture(Lazy(site.grid.shape, errors.dtype, errors.__getitem__), "tiff", nodata=np.nan, place=place)
+        io.write(own.uncertainty, raster, formats.named(own.uncertainty) or "tiff")
     picture = surfaces.as_picture(surface, site.grid, format)
     if picture.coding.scaled:
         result.details.update(offset=picture.coding.offset[0], scale=picture.coding.scale[0])
@@ -96,14 +101,16 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
         def zeros() -> Any:
             return Mapped.create(scratch(), site.grid.shape, np.dtype(float))
 
+        run = finishing.start(settings, turn)
         result = tiler.build(
-            ground, request, own.validate, settings.budget(), zeros, finishing.start(settings, turn), remote
+            ground, request, own.validate, settings.budget(), zeros, run, remote, bool(own.uncertainty)
         )
+        errors = result.details.pop("uncertainty", None)
         result.details.update(
             inputs=own.inputs, shape=site.grid.shape, cell=site.grid.cell[::-1], blunders=site.blunders
         )
         result.params.update({name: str(path) for name, path in own.maps.items()})
-        outcome = finishing.conclude(job, settings, result, partial(_write, job, settings, site, result))
+        outcome = finishing.conclude(job, settings, result, partial(_write, job, settings, site, result, errors))
         if truth is None:
             return outcome
         return replace(outcome, scores=Scores(rmse=math.sqrt(mean_square_error(result.image[:, :], truth))))

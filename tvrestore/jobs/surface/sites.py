@@ -2,8 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,101 +11,18 @@ import numpy as np
 from numpy import ndarray
 
 from ... import io
-from ...errors import InputError, ParameterError, listed
+from ...errors import InputError, ParameterError
 from ...io import limits
-from ...io.geo import features, lidar, surfaces, vectors
+from ...io.geo import surfaces, vectors
 from ...io.geo.features import Features
 from ...io.geo.grids import Grid, System
 from ...operators import plates
-from ...tasks.reconstruct import blunders
-from .. import batch, holes, signals
-from ..aligning import laid_over
-from ..paths import Job
-from . import gridding
+from . import clouds, gridding
+from . import inputs as reading
 from .gridding import Siting
+from .inputs import Input, about, is_cloud, is_sparse
 
-MOST_NAMED = 6  # blunders in a warning
 log = logging.getLogger("tvrestore")
-
-
-@contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Name a file in the errors and notes of the block."""
-    token = batch.current.set(Job(path, path))
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    finally:
-        batch.current.reset(token)
-
-
-def is_sparse(path: Path) -> bool:
-    """Whether a file holds points or lines, and not a raster."""
-    return path.suffix.lower() in (*vectors.SUFFIXES, *lidar.SUFFIXES) or signals.is_table(path, signals.Columns())
-
-
-@dataclass(frozen=True)
-class _Input:
-    """A file's features. `where` says where one of its points stands. A raster has none, as it is not screened."""
-
-    features: Features
-    where: Callable[[int], str] | None = None
-
-
-def _without_blunders(paths: Sequence[Path], inputs: list[_Input]) -> tuple[list[Features], list[list[float]]]:
-    """Each input's features without their wild heights, and those. All inputs are screened together."""
-    tables = [one.features.points if one.where else np.empty((0, 3)) for one in inputs]
-    points = np.concatenate(tables)
-    contours = [line for one in inputs for line in one.features.lines]
-    wild = blunders.screen(points[:, [1, 0, 2]] * [-1, 1, 1], contours, (1, 1))
-    wild = wild[np.argsort(-np.abs(points[wild, 2] - np.median(points[:, 2])))] if len(wild) else wild
-    kept = []
-    start = 0
-    for path, one, table in zip(paths, inputs, tables):
-        own = wild[(start <= wild) & (wild < start + len(table))] - start
-        start += len(table)
-        if not len(own) or not one.where:
-            kept.append(one.features)
-            continue
-        named = [f"{table[k, 2]:.12g} ({one.where(k)})" for k in own[:MOST_NAMED]] + [""] * (len(own) - MOST_NAMED)
-        with about(path):
-            log.warning(
-                f"{len(own):,} wild height(s) are left out: {listed(named, MOST_NAMED)}; --keep-blunders fits them too"
-            )
-        kept.append(replace(one.features, points=np.delete(table, own, axis=0)))
-    return kept, points[np.sort(wild)].tolist()
-
-
-def _read(path: Path, options: Siting) -> _Input:
-    table = None
-    if path.suffix.lower() in vectors.SUFFIXES:
-        found = vectors.read(path, options.field, options.layer)
-    elif path.suffix.lower() in lidar.SUFFIXES:
-        found = lidar.read(path, [int(one) for one in options.classes or ()])
-    elif path == io.STREAM or signals.is_table(path, signals.Columns()):
-        table = signals.read_table(path, signals.Columns((), options.delimiter, options.decimal))
-        found = features.from_table(table, options.columns.split(",") if options.columns else ())
-    else:
-        return _Input(_read_raster(path, options))
-
-    def where(k: int) -> str:
-        if table and found.origins is not None:
-            return f"line {table.line(int(found.origins[k]))}"
-        return "at {:.10g}, {:.10g}".format(*found.points[k, :2])
-
-    return _Input(found, where)
-
-
-def _read_raster(path: Path, options: Siting) -> Features:
-    picture = io.read(path)
-    grid = surfaces.grid_of(picture)
-    values = surfaces.heights(picture)
-    if options.mask:
-        mask = laid_over(io.read(options.mask, "mask"), picture, "mask")
-        values[holes.mask_cells(mask, values.shape, holes.Masking()) != options.invert_mask] = np.nan
-    known = np.argwhere(np.isfinite(values))
-    return Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
 
 
 @dataclass(frozen=True)
@@ -179,8 +95,9 @@ def _warn_of_idle_options(paths: Sequence[Path], options: Siting) -> None:
         log.warning("--mask has no effect here: it is for a raster input. --boundary cuts the surface to an outline")
     if options.invert_mask and not (options.mask and has_raster):
         log.warning("--invert-mask has no effect without a raster input and its --mask")
-    if options.classes and not any(path.suffix.lower() in lidar.SUFFIXES for path in paths):
-        log.warning("--classes has no effect here: it is for LAS and LAZ files")
+    for flag, given in (("--classes", options.classes), ("--returns", options.returns)):
+        if given and not any(map(is_cloud, paths)):
+            log.warning(f"{flag} has no effect here: it is for LAS and LAZ files")
 
 
 def _given_grid(inputs: Sequence[Features], options: Siting) -> tuple[Grid | None, System | None]:
@@ -216,26 +133,24 @@ def _on_grid(inputs: list[Features], grid: Grid) -> Features:
     return Features(points, [line for one in placed for line in one.lines], vectors, tangents)
 
 
-def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[_Input], Grid | None, System | None, float | None]:
+def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[Input], Grid | None, System | None, float | None]:
     """The inputs in one coordinate system, any grid that is given, that system, and on a globe the middle longitude."""
-    inputs = []
-    for path in paths:
-        with about(path):
-            inputs.append(_read(path, options))
-            if not len(inputs[-1].features.points) and not len(inputs[-1].features.places()):
-                raise InputError("it holds no heights or vectors")
+    inputs = reading.read(paths, options)
+    grid, system = _given_grid([one.features for one in inputs], options)
+    height_metres = clouds.height_unit(inputs, system)
+    inputs = clouds.in_one_unit(inputs, system)
     found = [one.features for one in inputs]
-    grid, system = _given_grid(found, options)
     is_placed = grid is None or grid.placed
     for k, one in enumerate(found):
         if is_placed and one.system and system and one.system.differs(system):
-            with about(paths[k]):
+            with about(inputs[k].path):
                 found[k] = one.moved(one.system.convert(one.places(), system))
     middle = None
     if is_placed and system and system.geographic:  # longitudes that differ by 360 are one place
         middle = _middle_longitude(found, grid, options)
         found = [_turned(one, middle) for one in found]
-    return [replace(one, features=own) for one, own in zip(inputs, found)], grid, system, middle
+    inputs = [replace(one, features=own) for one, own in zip(inputs, found)]
+    return clouds.ground_of(inputs, system, height_metres, options), grid, system, middle
 
 
 def load(paths: Sequence[Path], options: Siting) -> Site:
@@ -243,7 +158,7 @@ def load(paths: Sequence[Path], options: Siting) -> Site:
     _warn_of_idle_options(paths, options)
     inputs, grid, system, middle = _gathered(paths, options)
     # A blunder may lie far from the rest, so it must go before the grid is chosen.
-    found, wild = ([one.features for one in inputs], []) if options.keep_blunders else _without_blunders(paths, inputs)
+    found, wild = ([one.features for one in inputs], []) if options.keep_blunders else reading.without_blunders(inputs)
     del inputs
     grid = replace(grid, system=system) if grid else gridding.new_grid(found, system, options)
     gridding.check_globe(grid, options.wrap)

@@ -1,4 +1,4 @@
-"""Shape a hole: keep its inner parts, and grow it. A whole image and its tiles get the same hole.
+"""Shape a hole: keep its inner or small parts, and grow it. A whole image and its tiles get the same hole.
 
 Holes are (1 or channels, *space). Only the last `dims` axes are solved together, so a hole spreads along no other.
 """
@@ -14,6 +14,8 @@ from ...lazy import Box, LazyArray, WritableArray
 from ...operators import regions
 from ...tiling.tiles import Tile, whole
 from .wrapping import Around
+
+FIRST_HALO = 16
 
 
 def _grown(hole: ndarray, radius: int, dims: int) -> ndarray:
@@ -52,6 +54,52 @@ class Grown:
         wide = [slice(max(part.start - extra, 0), part.stop + extra) for part, extra in zip(own, halo)]
         inner = [slice(part.start - read.start, part.stop - read.start) for part, read in zip(own, wide)]
         return _grown(source[whole(source.shape, tuple(wide))], radius, self.dims)[*inner]
+
+
+@dataclass(frozen=True)
+class Small:
+    """The parts of a hole that have at most so many `cells`, corner contacts counting as connections."""
+
+    hole: LazyArray
+    cells: int
+    dims: int
+    wrap: bool
+    dtype = np.dtype(bool)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.hole.shape
+
+    def _within(self, source: LazyArray, own: Sequence[slice], halo: int) -> ndarray | None:
+        """None if some part in the box looks small, but runs on beyond the halo."""
+        from scipy.ndimage import label
+
+        extras = [0] * (len(own) - self.dims) + [halo] * self.dims
+        wide = whole(source.shape, tuple(slice(max(one.start - k, 0), one.stop + k) for one, k in zip(own, extras)))
+        inner = tuple(slice(part.start - read.start, part.stop - read.start) for part, read in zip(own, wide))
+        marks = source[wide]
+        structure = np.zeros((3,) * marks.ndim, bool)
+        structure[(1,) * (marks.ndim - self.dims)] = True
+        labels, _ = label(marks, structure)
+        is_small = np.bincount(labels.ravel()) <= self.cells
+        is_small[0] = False
+        for axis in range(-self.dims, 0):
+            cuts = [0] * (wide[axis].start > 0) + [-1] * (wide[axis].stop < source.shape[axis])
+            rim = np.unique(labels.take(np.array(cuts, int), axis))
+            if np.isin(rim[is_small[rim]], labels[inner]).any():
+                return None
+        return is_small[labels[inner]]
+
+    def __getitem__(self, box: Box) -> ndarray:
+        own = list(whole(self.shape, box))
+        source = self.hole
+        if self.wrap:
+            source = Around(self.hole)
+            own[-1] = slice(own[-1].start + source.lead, own[-1].stop + source.lead)
+        halo = FIRST_HALO
+        while (small := self._within(source, own, halo)) is None:
+            halo *= 4
+        return small
 
 
 @dataclass(frozen=True)

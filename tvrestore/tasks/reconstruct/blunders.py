@@ -13,7 +13,7 @@ NEIGHBOURS = 10
 SCREENED = 20_000  # of more points than this, only those that stand out in their block are looked at closely
 LATTICE = 9_999_991  # steps across a survey; a prime, so that no regular grid falls half way between two
 LEAST_SHARE = 0.25  # of the survey's relief, that a wild height misses by
-FACTOR = 5  # times the miss that nine points in ten stay under
+FACTOR = 6  # times the miss that nine points in ten stay under
 
 
 def _departures(points: ndarray) -> ndarray:

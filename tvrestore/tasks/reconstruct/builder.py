@@ -34,7 +34,7 @@ def usual_method(ground: Ground) -> str:
     return "sparse-tv" if len(ground.points) else "tv-h1-curl-free"
 
 
-def _middle(ground: Ground, side: float) -> Ground:
+def middle_of(ground: Ground, side: float) -> Ground:
     """A square of the ground around a datum near the middle of the data."""
     places = ground.points[:, :2] if len(ground.points) > len(ground.lines.values) else ground.lines.places
     some = places[:: len(places) // 20_000 + 1]
@@ -70,7 +70,7 @@ class Builder:
         )
         is_many = entry.name == "terrain" and len(ground.points) > SAMPLED
         side = math.sqrt(math.prod(ground.shape) * SAMPLED / len(ground.points)) if is_many else 0
-        survey = (_middle(ground, max(side, 200)) if is_many else ground).survey()
+        survey = (middle_of(ground, max(side, 200)) if is_many else ground).survey()
         if entry.name == "terrain" or not len(survey.vectors):
             surveying.check_span(survey)
         scale = checked_span(float(np.ptp(values)) if len(values) and np.ptp(values) else survey.slope)
@@ -144,7 +144,7 @@ class Builder:
     def validated(self, ground: Ground) -> float:
         """The root mean square error on data that is left out: tenths of the points, or else fifths of the levels."""
         ground = (
-            _middle(ground, LARGEST_TRIAL)
+            middle_of(ground, LARGEST_TRIAL)
             if math.prod(ground.shape) > LARGEST_TRIAL**2 and self.method == "terrain"
             else ground
         )

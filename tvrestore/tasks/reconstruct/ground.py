@@ -119,9 +119,11 @@ class Ground:
         def rows(table: ndarray) -> ndarray:
             found = []
             for shift in shifts:
-                found.append(part := table[surveying.inside(table, shape, shift)])
-                part[:, :2] += shift
-            return np.concatenate(found)
+                part = table.compress(surveying.inside(table, shape, shift), axis=0)
+                part[:, 0] += shift[0]
+                part[:, 1] += shift[1]
+                found.append(part)
+            return np.concatenate(found) if len(found) > 1 else found[0]
 
         lines = self.lines[:0]
         for shift in shifts:

@@ -22,16 +22,27 @@ from ...solvers.run import Measure, Run
 from ...tiling import tiles
 from ...tiling.protocols import Remote
 from ..request import Request
+from . import uncertainty
 from .builder import Builder, coarsened
 from .ground import Ground, far_from
 
 BYTES_PER_CELL = 600
 BYTES_PER_POINT = 200
-SIDE = 1100  # larger tiles save little overlap
+SIDE = 760  # smaller tiles overlap too much, and larger ones outgrow the cache
 CUT_SIDE = 380  # a plate with break lines is factored, which is slow beyond this
 COARSEST = 250_000
 FADE = 18  # each way from a tile's border
 HOLD = 30.0
+MUCH = 0.03  # the share of a grid that may lie far from the data without a warning
+
+
+def _spline_coefficients(values: ndarray) -> ndarray:
+    """Those of the cubic B-spline through each column. Importing SciPy's filter would take longer than this."""
+    size = len(values)
+    system = (4 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1)) / 6
+    system[0, 0] += 1 / 6
+    system[-1, -1] += 1 / 6
+    return np.linalg.solve(system, values)
 
 
 @dataclass(frozen=True)
@@ -46,9 +57,7 @@ class _Task:
     rule: Run
 
     def __call__(self) -> tuple[ndarray, Run]:
-        from scipy.ndimage import spline_filter
-
-        guide = spline_filter(self.coarse, mode="nearest")
+        guide = _spline_coefficients(_spline_coefficients(self.coarse).T).T
         rim = np.zeros(self.survey.shape)
         for axis, at in enumerate(self.places):  # cubic B-splines, one axis at a time
             first = np.floor(at).astype(int) - 1
@@ -160,6 +169,15 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
     run.details["misfit"] = math.sqrt(squares / (total or 1))
 
 
+def _warn_of_far_cells(ground: Ground) -> None:
+    distance = uncertainty.far_distance(ground)
+    if (share := uncertainty.far_share(ground, distance)) >= MUCH:
+        logging.getLogger("tvrestore").warning(
+            f"{share:.0%} of the grid lies more than {distance:.0f} cells from any datum, where the surface is a guess "
+            "that --validate does not cover; --max-distance leaves such cells empty"
+        )
+
+
 def build(
     ground: Ground,
     request: Request,
@@ -168,8 +186,12 @@ def build(
     zeros: Callable[[], Any],
     run: Run,
     remote: Remote | None = None,
+    is_uncertain: bool = False,
 ) -> Result:
-    """The surface. One that needs tiles goes into the array of `zeros()`, which need only slice."""
+    """The surface. One that needs tiles goes into the array of `zeros()`, which need only slice.
+
+    With `is_uncertain`, `details["uncertainty"]` is each cell's expected error, worked out on slicing.
+    """
     builder = Builder.chosen(ground, request)
     if validate:
         run.details["validation_rmse"] = builder.validated(ground)
@@ -183,4 +205,8 @@ def build(
     else:
         out = builder.whole(ground, run)
     _finish(ground, out, run)
+    if not ground.reach and len(ground.points) + len(ground.lines.values):
+        _warn_of_far_cells(ground)
+    if is_uncertain:
+        run.details["uncertainty"] = uncertainty.Uncertainty.of(builder, ground, out, run.details["misfit"])
     return builder.result(out, run)

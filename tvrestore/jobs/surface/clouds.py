@@ -1,0 +1,109 @@
+"""Bring a survey's heights into one unit, and choose the points of its clouds that are ground."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray
+
+from ...errors import InputError, listed
+from ...io.geo.grids import METRES_PER_DEGREE, System
+from ...tasks.reconstruct import bare_earth
+from .gridding import Siting
+from .inputs import Input, about
+
+log = logging.getLogger("tvrestore")
+
+
+def _declared(one: Input) -> float | None:
+    """The metres in a unit of an input's heights, if its file says."""
+    return one.metres or (one.features.system and one.features.system.height_metres) or None
+
+
+def _unit_name(metres: float) -> str:
+    return "metres" if metres == 1 else "feet" if abs(metres - 0.3048) < 1e-3 else f"units of {metres:g} m"
+
+
+def height_unit(inputs: list[Input], system: System | None) -> float:
+    """The metres in a unit of the surface's heights: the system's own, or an input's in it, or that of its map."""
+    if system is None:
+        return next(filter(None, map(_declared, inputs)), 1.0)
+    at_home = (_declared(one) for one in inputs if not one.features.system or not one.features.system.differs(system))
+    is_converted = any(one.features.system and one.features.system.differs(system) for one in inputs)
+    return system.height_metres or next(filter(None, at_home), None) or (system.map_metres if is_converted else 0.0)
+
+
+def in_one_unit(inputs: list[Input], system: System | None) -> list[Input]:
+    """A cloud that declares no unit for its heights uses that of its map. For other files that cannot be assumed."""
+    wanted = height_unit(inputs, system)
+    converted = []
+    for one in inputs:
+        own_system = one.features.system
+        declared = _declared(one)
+        assumed = declared or (own_system.map_metres if own_system else None)
+        is_foreign = own_system is not None and system is not None and own_system.map_metres != system.map_metres
+        if not wanted or not assumed or math.isclose(assumed, wanted, rel_tol=1e-9) or not (declared or is_foreign):
+            converted.append(one)
+            continue
+        change = f"from {_unit_name(assumed)} to {_unit_name(wanted)}"
+        with about(one.path):
+            if declared:
+                log.info(f"its heights are converted {change}")
+            elif one.counts is not None:
+                log.warning(f"it names no vertical unit, so its heights are converted as its map is, {change}")
+            else:
+                log.warning(f"its map is converted {change}, but it names no vertical unit, so its heights are not")
+        factor = assumed / wanted if declared or one.counts is not None else 1.0
+        lines = [(level * factor, line) for level, line in one.features.lines]
+        converted.append(
+            replace(one, features=replace(one.features, points=one.features.points * [1, 1, factor], lines=lines))
+        )
+    return converted
+
+
+def _in_metres(points: ndarray, system: System | None, height_metres: float) -> ndarray:
+    across = along = system.map_metres if system else 1.0
+    if system and system.geographic:
+        along = METRES_PER_DEGREE
+        across = along * math.cos(math.radians(points[0, 1]))
+    return (points - points[0]) * [across, along, height_metres or (system.map_metres if system else 1.0)]
+
+
+def _sifted(inputs: list[Input], system: System | None, height_metres: float) -> list[Input]:
+    """All points are judged together, so that no tile's border shows."""
+    clouds = [k for k, one in enumerate(inputs) if one.counts is not None]
+    clouds = clouds or [k for k, one in enumerate(inputs) if len(one.features.points)]
+    if not clouds:
+        raise InputError("--find-ground needs a cloud of points, and there are only lines")
+    tables = [inputs[k].features.points for k in clouds]
+    is_ground = bare_earth.find(_in_metres(np.concatenate(tables), system, height_metres))
+    log.info(f"found {np.count_nonzero(is_ground):,} ground points among {len(is_ground):,}")
+    sifted = list(inputs)
+    for k, table, own in zip(clouds, tables, np.split(is_ground, np.cumsum([len(one) for one in tables]))):
+        sifted[k] = replace(inputs[k].with_points(table[own]), where=None, is_ground=True)
+    return sifted
+
+
+def ground_of(inputs: list[Input], system: System | None, height_metres: float, options: Siting) -> list[Input]:
+    """With --find-ground, only the ground's points. Without it, a warning names the clouds that would need it."""
+    if options.find_ground:
+        return _sifted(inputs, system, height_metres)
+    if options.classes or options.returns:
+        return inputs
+    clouds = [(one, one.counts) for one in inputs if one.counts is not None]
+    taken = sum(len(one.features.points) for one, _ in clouds if one.is_ground)
+    if taken and taken < sum(counts.sum() for one, counts in clouds if one.is_ground):
+        log.info(f"taking the {taken:,} ground points, water included; --classes chooses others")
+    cluttered = [
+        one.path
+        for one, counts in clouds
+        if not one.is_ground
+        if counts[3:7].any() or bare_earth.is_cluttered(_in_metres(one.features.points, system, height_metres))
+    ]
+    if cluttered:
+        log.warning(
+            f"{listed(cluttered)}: no point is classed as ground, so trees and buildings go into the surface; "
+            "--find-ground leaves them out"
+        )
+    return inputs

@@ -41,10 +41,11 @@ BLURS = (
     real_blur.large_shake,
     blur_sweep.blurs,
 )
-PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding, surveys.lidar)
+PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding)
+SURVEYS = (surveys.lidar, surveys.ground, surveys.uncertainty)
 FILLS = (fills.thin_holes, fills.wide_holes)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
-EVERY = (*PEERS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
+EVERY = (*PEERS, *SURVEYS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
 SUITES = {suite.__name__: suite for suite in EVERY}
 
 
@@ -63,6 +64,7 @@ if __name__ == "__main__":
         "--scenes", type=folder, nargs="+", default=[], help="for sweep: more folders of clean PNG files"
     )
     parser.add_argument("--captures", type=folder, help="the folder that real_blur.py describes")
+    parser.add_argument("--clouds", type=folder, nargs="+", default=[], help="for ground: classed LAS or LAZ files")
     parser.add_argument("--sigma", type=float, nargs="+", default=[15, 25, 50])
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="for tiles, a denoiser other than the default; for memory, one method")

@@ -61,6 +61,21 @@ def picked(a: Value, picks: Iterable[int], b: Value | None = None) -> Value:
     return Value(builder().shuffle_vector(a.code, (a if b is None else b).code, whole_numbers(list(picks)).code))
 
 
+def picked_in_eights(a: Value, picks: Sequence[int], b: Value | None = None) -> Value:
+    """The same picks from each run of eight lanes. Those of `b` are numbered from 8."""
+    return picked(a, (start + n % 8 + n // 8 * a.width for start in range(0, a.width, 8) for n in picks), b)
+
+
+def joined(eights: Sequence[Value]) -> Value:
+    """One or two runs of eight lanes, side by side."""
+    return picked(eights[0], range(16), eights[1]) if len(eights) > 1 else eights[0]
+
+
+def eight(a: Value, run: int) -> Value:
+    """One run of eight lanes."""
+    return picked(a, range(8 * run, 8 * run + 8))
+
+
 def total(a: Value) -> Value:
     """The sum of the lanes."""
     for bit in reversed(range(a.width.bit_length() - 1)):
@@ -90,13 +105,13 @@ def delayed(earlier: Carried, a: Value) -> Value:
 
 
 def transposed(rows: Sequence[Value]) -> Sequence[Value]:
-    """The transpose of eight rows of eight lanes."""
+    """The transpose of eight rows, in each run of eight lanes."""
     for bit, low, high in (
         (1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)),
         (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
         (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
     ):
-        rows = [picked(rows[k & ~bit], high if k & bit else low, rows[k | bit]) for k in range(8)]
+        rows = [picked_in_eights(rows[k & ~bit], high if k & bit else low, rows[k | bit]) for k in range(8)]
     return rows
 
 

@@ -17,7 +17,8 @@ GROUP = 16
 CANDIDATES = 4096  # the most that a search can number
 FAR = 1e6  # no patch that holds this value is near to any other
 BARRED = FAR**3
-WINDOW = np.outer(np.kaiser(PATCH, 2), np.kaiser(PATCH, 2)).astype(np.float32)
+TAPS = np.kaiser(PATCH, 2).astype(np.float32)
+WINDOW = np.outer(TAPS, TAPS)
 PHASES = ((0, 0), (2, 2), (0, 2), (2, 0))
 TRUST = 0.35  # the share of the noisy image in what is matched; the pilot alone has lost the finest texture
 SHARED = 0.08  # patches that overlap share their noise, so each shared pixel is charged this share of its variance
@@ -128,11 +129,18 @@ def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
 
 
 def accumulate(
-    frame: Frame, groups: ndarray, noisy: ndarray, pilot: ndarray, variance: ndarray, shares: ndarray | None = None
+    frame: Frame,
+    groups: ndarray,
+    noisy: ndarray,
+    pilot: ndarray,
+    variance: ndarray,
+    shares: ndarray | None = None,
+    step: int = 1,
 ) -> tuple[ndarray, ndarray]:
     """The weighted sum of one channel's filtered patches, and the sum of the weights.
 
     `variance` (8, 8) is the noise's in each band of the DCT. `shares` multiplies it, for each 4×4 cell of the image.
+    Only the groups `step` apart on the grid are filtered, and the last ones.
     """
     from ..kernels import groups as kernels
 
@@ -144,15 +152,18 @@ def accumulate(
     slices = list(np.ndindex(noisy.shape[:-2]))
     levels = [np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares[k]) for k in slices]
 
+    down, across = (np.union1d(np.arange(0, count, step), [count - 1]) for count in frame.grid)
+
     def work(rows: slice) -> None:
         scratch = aligned_zeros([kernels.SCRATCH])
+        chosen = rows if step == 1 else np.ix_(down[(down >= rows.start) & (down < rows.stop)], across)
         for k, level in zip(slices, levels):
             kernels.filter_groups(
                 _tall(noisy),
                 _tall(pilot),
-                groups[k][rows].reshape(-1, GROUP),
+                groups[k][chosen].reshape(-1, GROUP),
                 bands,
-                level[rows].ravel(),
+                level[chosen].ravel(),
                 TERMS,
                 WINDOW,
                 scratch,
@@ -163,6 +174,7 @@ def accumulate(
     # Alternate strips never meet, so every pixel's sum has one order on any number of cores.
     for parity in (0, 1):
         spread(work, frame.strips()[parity::2])
+    kernels.cover(_tall(weights), TAPS, np.zeros(weights.shape[-1] + PATCH, np.float32))
     return frame.crop(sums), frame.crop(weights)
 
 
@@ -176,6 +188,7 @@ def filtered(
     overlap: int = 2,
     depth: int = 0,
     report: Callable[[], object] = lambda: None,
+    thinning: int = 1,
 ) -> ndarray:
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
@@ -189,7 +202,8 @@ def filtered(
         frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, 2 // overlap)
         groups = match(frame, guide, charge)
         for c, variance in enumerate(variances):
-            for total, part in zip((sums, weights), accumulate(frame, groups, noisy[c], pilot[c], variance, shares)):
+            parts = accumulate(frame, groups, noisy[c], pilot[c], variance, shares, thinning if c else 1)
+            for total, part in zip((sums, weights), parts):
                 total[c] += part
             report()
     return np.divide(sums, weights, out=sums)

@@ -53,7 +53,13 @@ class Params(oriented.Params):
     overlap: int = param(
         "how many of a grid's patches cover a pixel along each axis; 1 is faster", 2, kind=int, low=1, high=2
     )
+    chroma_overlap: int = param("the same for chroma, if it is less", 1, kind=int, low=1, high=2)
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
+
+
+def _thinning(p: Params) -> int:
+    """How many of luma's groups apart chroma's lie."""
+    return max(p.overlap // p.chroma_overlap, 1) if p.coupling == "opponent" else 1
 
 
 def _components(pilot: ndarray) -> ndarray | None:
@@ -120,7 +126,8 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
         run.record("patches", next(done), Measure(0.0, 0.0))
 
     variances = p.level**2 * spectrum
-    image = patch_groups.filtered(data, pilot, variances, noisy.shares, p.search, p.grids, p.overlap, report=report)
+    grids = p.search, p.grids, p.overlap
+    image = patch_groups.filtered(data, pilot, variances, noisy.shares, *grids, report=report, thinning=_thinning(p))
     run.count(1, True)
     if p.views:
         level = p.level * float(spectrum[0].mean()) ** 0.5

@@ -63,9 +63,10 @@ class _Task:
             first = np.floor(at).astype(int) - 1
             t = at % 1
             shares = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, 3 * t * (1 + t - t**2) + 1, t**3)
-            guide = sum(
+            terms = (
                 guide.take(first + k, axis, mode="clip") * np.expand_dims(w / 6, 1 - axis) for k, w in enumerate(shares)
             )
+            guide = sum(terms, next(terms))
         for is_held, edge in zip(self.held, (rim[:2], rim[-2:], rim[:, :2], rim[:, -2:])):
             edge += HOLD * is_held
         if not len(self.survey.heights.values):

@@ -86,7 +86,7 @@ def test_the_manual_runs_and_its_links_lead_somewhere(run, inputs, page):
             if set("<|") & set(line):
                 subprocess.run(line, shell=True, check=True, capture_output=True)
             else:
-                run("", *shlex.split(line, comments=True)[1:])
+                assert "did not converge" not in run("", *shlex.split(line, comments=True)[1:]).err
 
 
 def test_the_methods_page_is_current(capsys):

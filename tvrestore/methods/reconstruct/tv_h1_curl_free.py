@@ -32,16 +32,19 @@ def solve(survey: Survey, p: Params, run: Run) -> ndarray:
     if not len(survey.vectors):
         raise InputError("tv-h1-curl-free needs gradients, and none are given; add dx and dy columns, or use terrain")
 
-    def blend(order: int, share: float) -> list[SparseTerm]:
-        lengths = derivative_term(survey, order, 1 - share, 0.1 * survey.slope)
+    def blend(order: int, share: float, size: float) -> list[SparseTerm]:
+        lengths = derivative_term(survey, order, 1 - share, 0.1 * size)
         return [lengths, replace(lengths, weight=2 * share / p.scale, square=True)]
 
-    terms = [*blend(2, p.smooth_field), gradient_term(survey, p.slopes, survey.slope)]
+    terms = [*blend(2, p.smooth_field, survey.slope), gradient_term(survey, p.slopes, survey.slope)]
     guide = minimise(survey, terms, np.zeros(survey.shape), run, "field")
     heights = height_term(survey, p.theta, 2 * survey.slope)
     left = heights.field(guide.reshape(1, -1))[0]  # in u − v, the second step is a plain fit
     start = np.full(survey.shape, -np.median(left))
-    return guide + minimise(survey, [*blend(1, p.smooth_surface), replace(heights, offset=left)], start, run, "surface")
+    # Where the field all but meets the heights, what is left to solve has far gentler slopes than the survey.
+    mismatch = float(np.clip(4 * np.ptp(left) / max(survey.shape), 1e-3 * survey.slope, survey.slope))
+    terms = [*blend(1, p.smooth_surface, mismatch), replace(height_term(survey, p.theta, 2 * mismatch), offset=left)]
+    return guide + minimise(survey, terms, start, run, "surface")
 
 
 METHOD = Method(

@@ -25,6 +25,7 @@ from ..jobs.surface.inputs import about, is_sparse
 from ..tasks.request import Request
 from . import FAILED, display
 from . import options as shared
+from .sections import Sectioned
 from .types import PATH, Number
 
 OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
@@ -47,7 +48,7 @@ class Shown(NamedTuple):
     key: str
 
 
-@click.command("compare")
+@click.command("compare", cls=Sectioned)
 @shared.inputs
 @shared.scoring
 @click.option(

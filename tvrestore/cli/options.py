@@ -37,12 +37,16 @@ def channel_axis_of(options: dict[str, Any]) -> Any:
     return None if options["channel_axis"] == "none" else options["channel_axis"]
 
 
+PRESETS_OFFERED = {"denoise": ", or a preset such as best, fast, photograph or microscopy"}
+
+
 def _complete_presets(context: click.Context, option: click.Parameter, typed: str) -> list[Any]:
     from click.shell_completion import CompletionItem
 
     from .config import presets
 
-    return [name for name in presets() if name.startswith(typed)] or [CompletionItem(typed, type="file")]
+    own = presets() if context.command.name in PRESETS_OFFERED else []
+    return [name for name in own if name.startswith(typed)] or [CompletionItem(typed, type="file")]
 
 
 def model(task: str) -> Decorator:
@@ -69,7 +73,7 @@ def model(task: str) -> Decorator:
             "--config",
             metavar="FILE|PRESET",
             shell_complete=_complete_presets,
-            help="A TOML file, or a preset such as photograph or microscopy. Flags win over it.",
+            help=f"A TOML file{PRESETS_OFFERED.get(task, '')}. Flags win over it.",
         ),
     )
 
@@ -176,9 +180,15 @@ dialect = together(
     click.option(
         "--delimiter",
         type=click.Choice([",", ";", "|", "tab", "space"]),
-        help="A table's separator.  [default: detected]",
+        metavar="MARK",
+        help="A table's separator: ',', ';', '|', tab or space.  [default: detected]",
     ),
-    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.  [default: detected]"),
+    click.option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        metavar="MARK",
+        help="A table's decimal mark: '.' or ','.  [default: detected]",
+    ),
 )
 siting = together(
     click.option("--like", type=PATH, help="Use this raster's grid and coordinate system."),

@@ -7,15 +7,18 @@ FIRST = {
     "deblur": "output psf strength sigma noise linear",
     "inpaint": "output mask mask_color grow method",
     "reconstruct": "output cell like field preview validate",
+    "compare": "reference methods report figure add_noise",
 }
 SECTIONS = {
-    "What is missing": "mask mask_tolerance invert_mask inner_only max_hole labels",
-    "The grid": "bounds size align crs wrap",
+    "What is compared": "everything baselines results sweep seed",
+    "What is missing": "mask mask_color grow mask_tolerance invert_mask inner_only max_hole labels",
+    "The grid": "like cell bounds size align crs wrap",
     "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",
-    "Method and solver": "method param solver tol max_iter config sigma shots strict",
-    "Reading": "channel_axis variable spacing slicewise bayer stripes column columns delimiter decimal layer classes",
-    "Writing": "format dtype quality in_place residual psf_out mesh uncertainty",
-    "Scores and logs": "reference peak log plot noise_plot summary json quiet",
+    "Method and solver": "method param solver tol max_iter config sigma noise psf shots strict",
+    "Reading": "channel_axis variable spacing slicewise bayer stripes",
+    "Reading tables and maps": "column columns delimiter decimal field layer classes",
+    "Writing": "format dtype quality in_place residual psf_out mesh uncertainty save_config",
+    "Scores and logs": "reference peak log plot noise_plot summary csv json quiet",
     "Folders and large data": "recursive skip_existing jobs memory scheduler",
 }
 
@@ -24,7 +27,8 @@ class Sectioned(click.Command):
     """A command whose options are listed under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        left = {param.name: row for param in self.get_params(ctx) if (row := param.get_help_record(ctx))}
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        left = {option.name: row for option in options if (row := option.get_help_record(ctx))}
         sections = {
             title: [left.pop(name) for name in names.split() if name in left]
             for title, names in {"Most used": FIRST[self.name or ""], **SECTIONS}.items()

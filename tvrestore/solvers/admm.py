@@ -19,6 +19,7 @@ from .run import Measure, Run, Stop
 from .terms import Term
 
 RELAXATION = 1.8
+CLOSE = 1e-2  # a lower tolerance takes many iterations
 
 
 def _boxed(array: ndarray, dims: int) -> ndarray:
@@ -182,5 +183,6 @@ class Admm:
 
     def solve(self, run: Run, step: str, stop: Stop) -> ndarray:
         """Iterate to the tolerance, and return the unknowns."""
+        self.system.is_much_used = self.curvature.is_much_used = stop.tol < CLOSE
         run.iterate(step, self.advance, stop)
         return self.x

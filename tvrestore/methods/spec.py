@@ -22,6 +22,7 @@ class Method:
     degree         the power of the input's unit that the energy carries
     needs_sigma    a denoiser reads the noise level while it solves
     searched       a denoiser's tuned parameters are refined per image, by the risk estimate
+    search_tol     for a slow denoiser: that search solves only to this tolerance, and on a smaller sample
     footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
     window_cost    a fill's bytes per cell of the windows around its holes, if it works on all of their cells
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
@@ -52,6 +53,7 @@ class Method:
     margin: Callable[[Any], int] = lambda _: 16
     grey_solver: str | None = None
     window_cost: int = 0
+    search_tol: float | None = None
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:

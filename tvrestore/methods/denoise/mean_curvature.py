@@ -115,6 +115,7 @@ METHOD = Method(
     source=f"{BRITO}, chapter 6 and 7.5 to 7.8",
     params=Params,
     solve=solve,
+    search_tol=2e-2,
     solvers=("anderson", "multigrid", "fixed-point", "explicit"),
     dims=(2,),
 )

@@ -55,6 +55,7 @@ METHOD = Method(
     source=f"{WU}, 2.3, after Bredies, Kunisch and Pock",
     params=Params,
     solve=solve,
+    search_tol=2e-2,
     footprint=200,
     solvers=("admm",),
 )

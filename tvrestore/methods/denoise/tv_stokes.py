@@ -129,6 +129,7 @@ METHOD = Method(
     source=f"{RTO}; {ELO}, 3.2; {WU}, paper C",
     params=Params,
     solve=solve,
+    search_tol=2e-2,
     footprint=70,
     solvers=("admm", "dual", "primal"),
     alternative={"weight": 10, "delta": 5, "eps": 0.003},  # unit normals, trusted far: for smooth shading

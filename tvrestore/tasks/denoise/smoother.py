@@ -25,6 +25,10 @@ from ..runs import diverged
 from ..scaling import Scaling, precision
 from .sure import Probe, best_factor, live_cells
 
+SAMPLE = 1 << 16  # the fewest cells that a weight is searched on
+SLOW_CROP = (40, 40)  # A slow method gets 4×3 of these, which costs it about 0.02 dB.
+SLOW_SAMPLE = 12 * math.prod(SLOW_CROP)
+
 
 @dataclass(frozen=True)
 class Smoother:
@@ -134,14 +138,17 @@ def choose(
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and cues.sigma > 0 and not cues.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
-        best = _search(replace(smoother, solver=usual), free, other, crops(image, _search_cells(image.shape)))
+        best = _search(replace(smoother, solver=usual), free, other, _search_sample(image, method, len(steps)))
         smoother = replace(best, solver=smoother.solver)
     return smoother.scaled(dict.fromkeys(free, strength))
 
 
-def _search_cells(shape: tuple[int, ...]) -> int:
-    """The size of the search's sample. A few crops can misjudge a large picture, whose solve dwarfs the search."""
-    return max(min(math.prod(shape) // 64, 1 << 20) // shape[0], 1 << 16)
+def _search_sample(image: LazyArray, method: Method, dims: int) -> ndarray:
+    """A few crops can misjudge a large picture, whose solve dwarfs the search, so its sample is larger."""
+    cells = min(math.prod(image.shape) // 64, 1 << 20) // image.shape[0]
+    if method.search_tol and dims == 2:
+        return crops(image, max(cells, SLOW_SAMPLE), sizes=SLOW_CROP)
+    return crops(image, max(cells, SAMPLE))
 
 
 def _search(smoother: Smoother, names: list[str], alternative: Mapping[str, float] | None, sample: ndarray) -> Smoother:
@@ -162,8 +169,10 @@ def _search(smoother: Smoother, names: list[str], alternative: Mapping[str, floa
     probe = Probe(mix(matrix, centred if known.all() else push_pull(centred, known)), smoother.sigma or 0.0, live)
     twins = [(mix(np.linalg.inv(matrix), twin), dict[tuple, Memo]()) for twin in (probe.noisy, probe.nudged)]
 
+    tol = registry.get("denoise", smoother.method).search_tol if len(smoother.steps) == 2 else None
+
     def risk(trial: Smoother) -> float:
-        return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(), twin[1])), twins))
+        return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(tol), twin[1])), twins))
 
     def tuned(start: Smoother, step: float, reach: int) -> tuple[Smoother, float]:
         factor, least = best_factor(lambda by: risk(start.scaled(dict.fromkeys(names, by))), step, reach)

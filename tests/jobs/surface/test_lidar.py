@@ -152,3 +152,44 @@ def test_the_function_finds_the_ground_too(rng):
     points, _ = town(rng, 60)
     found = tvrestore.reconstruct((30, 30), points / [2, 2, 1], spacing=(2, 2), find_ground=True).image
     assert rms(found, land(*2.0 * np.indices((30, 30)))) < 0.1
+
+
+@pytest.mark.parametrize("joined_by", ["ramp", "bank"])
+def test_a_roof_that_meets_the_ground_on_one_side(rng, joined_by):
+    x, y = scatter(rng, 30_000, 170)
+    is_roof = (np.abs(x - 80) < 25) & (np.abs(y - 70) < 30)
+    z = 0.1 * x if joined_by == "bank" else 8 * (np.abs(x - 80) < 4) * (y > 100) * np.clip((160 - y) / 60, 0, 1)
+    found = bare_earth.find(np.column_stack([x, y, np.where(is_roof, 12 if joined_by == "bank" else 8, z)]))
+    assert found[is_roof].mean() < 0.01
+    assert found[~is_roof].mean() > 0.95
+
+
+@pytest.mark.parametrize("order", ["a.las b.las", "b.las a.las"])
+def test_a_tile_with_no_vertical_unit_in_either_order(run, rng, order):
+    x, y = scatter(rng)
+    west = x < 30
+    save("a.las", WEST + x[west], SOUTH + y[west], land(x, y)[west] * 3937 / 1200, crs="EPSG:26913+6360")
+    save("b.las", WEST + x[~west], SOUTH + y[~west], land(x, y)[~west], crs="EPSG:26913")
+    run(f"reconstruct {order} {GRID}")
+    assert np.ptp(surface() / land(X, Y)) < 0.01
+
+
+def test_tables_in_feet_and_in_metres_are_seen_to_differ(run, rng):
+    x, y = scatter(rng, 1000)
+    points = np.column_stack([x, y, land(x, y)])
+    np.savetxt("a.xyz", points[x < 30])
+    for factor in (1, 1 / 0.3048):
+        np.savetxt("b.xyz", points[x >= 30] * [1, 1, factor])
+        assert ("b.xyz: the heights are 3.3 times" in run("reconstruct a.xyz b.xyz --cell 2 -o o.tif").err) == (
+            factor > 1
+        )
+
+
+def test_a_tile_of_roof_alone_and_returns_with_no_numbers(run, rng):
+    x, y = scatter(rng)
+    is_roof = np.hypot(x - 30, y - 30) < 5
+    save("tiles/a.las", WEST + x[~is_roof], SOUTH + y[~is_roof], land(x, y)[~is_roof], returns=0)
+    save("tiles/b.las", WEST + x[is_roof], SOUTH + y[is_roof], land(x, y)[is_roof] + 9, classes=6)
+    assert "b.las: no ground points" in run(f"reconstruct tiles {GRID}").err
+    assert np.abs(surface() - land(X, Y)).max() < 1
+    assert "a.las: its returns are not numbered" in run(f"reconstruct tiles --returns first {GRID}").err

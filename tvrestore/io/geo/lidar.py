@@ -78,12 +78,14 @@ def read(path: Path, classes: Sequence[int], returns: str | None = None, every_c
     parts = [np.empty((0, 3))]
     is_water = [np.empty(0, bool)]
     counts = np.zeros(256, int)
+    is_numbered = False
     with opened(path) as stream, decoding("las"), laspy.open(stream, closefd=False) as file:
         _check_compressor(file.header)
         for chunk in file.chunk_iterator(CHUNK):
             own = np.asarray(chunk.classification)
             if seeks_ground and not counts[GROUND] and (own == GROUND).any():
                 parts = [part[wet] for part, wet in zip(parts, is_water)]
+            is_numbered = is_numbered or not returns or bool(np.asarray(chunk.return_number).any())
             counts += np.bincount(own, minlength=256)
             is_wanted = _is_wanted(chunk, (GROUND, WATER) if seeks_ground and counts[GROUND] else classes, returns)
             parts.append(np.column_stack([np.asarray(axis)[is_wanted] for axis in (chunk.x, chunk.y, chunk.z)]))
@@ -91,6 +93,8 @@ def read(path: Path, classes: Sequence[int], returns: str | None = None, every_c
         if counts.sum() != file.header.point_count:
             raise InputError("the LAS file is truncated")
         system = _system(file.header)
+    if counts.any() and not is_numbered:
+        log.warning(f"its returns are not numbered, so --returns {returns} takes them all")
     points = np.concatenate(parts)
     is_lake = seeks_ground and not counts[GROUND] and counts[WATER] > counts.sum() / 2
     points = points[np.concatenate(is_water)] if is_lake else points

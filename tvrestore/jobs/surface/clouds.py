@@ -13,6 +13,13 @@ from ...tasks.reconstruct import bare_earth
 from .gridding import Siting
 from .inputs import Input, about
 
+FOOT = 0.3048
+# Two files are compared where they meet: so many points of each, with so many neighbours, make at least so many pairs.
+SEAM_SAMPLE = 2000
+SEAM_NEIGHBOURS = 6
+SEAM_PAIRS = 10
+SEAM_TOLERANCE = 0.1
+UNCLASSED = 2  # the classes below this say nothing
 log = logging.getLogger("tvrestore")
 
 
@@ -43,6 +50,7 @@ def in_one_unit(inputs: list[Input], system: System | None) -> list[Input]:
         declared = _declared(one)
         assumed = declared or (own_system.map_metres if own_system else None)
         is_foreign = own_system is not None and system is not None and own_system.map_metres != system.map_metres
+        is_foreign |= one.counts is not None
         if not wanted or not assumed or math.isclose(assumed, wanted, rel_tol=1e-9) or not (declared or is_foreign):
             converted.append(one)
             continue
@@ -59,7 +67,29 @@ def in_one_unit(inputs: list[Input], system: System | None) -> list[Input]:
         converted.append(
             replace(one, features=replace(one.features, points=one.features.points * [1, 1, factor], lines=lines))
         )
+    _warn_of_steps(converted)
     return converted
+
+
+def _warn_of_steps(inputs: list[Input]) -> None:
+    """Where a file names no unit, its heights may still be seen to be 3.28 times those beside them."""
+    tables = [one.features.points[:: len(one.features.points) // SEAM_SAMPLE + 1] for one in inputs]
+    if sum(len(table) > SEAM_PAIRS for table in tables) < 2 or all(map(_declared, inputs)):
+        return
+    from scipy.spatial import KDTree
+
+    points = np.concatenate(tables)
+    owners = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    near = KDTree(points[:, :2]).query(points[:, :2], SEAM_NEIGHBOURS)[1]
+    own, other = np.repeat(near[:, 0], SEAM_NEIGHBOURS), near.ravel()
+    is_across = (owners[own] != owners[other]) & (points[other, 2] != 0)
+    own, other = own[is_across], other[is_across]
+    is_in_feet = np.abs(FOOT * points[own, 2] / points[other, 2] - 1) < SEAM_TOLERANCE
+    seams, which, counts = np.unique([owners[own], owners[other]], return_inverse=True, return_counts=True, axis=1)
+    is_step = (counts >= SEAM_PAIRS) & (np.bincount(which.ravel(), is_in_feet, len(counts)) > 0.6 * counts)
+    if is_step.any():
+        higher = listed(inputs[k].path for k in np.unique(seams[0, is_step]))
+        log.warning(f"{higher}: the heights are 3.3 times those of the files beside them, as if feet met metres")
 
 
 def _in_metres(points: ndarray, system: System | None, height_metres: float) -> ndarray:
@@ -85,12 +115,23 @@ def _sifted(inputs: list[Input], system: System | None, height_metres: float) ->
     return sifted
 
 
+def _without_groundless(inputs: list[Input]) -> list[Input]:
+    """In a classed survey, a tile may hold nothing but a roof or a canopy."""
+    if not any(one.is_ground for one in inputs):
+        return inputs
+    is_left = [one.counts is not None and not one.is_ground and not one.counts[:UNCLASSED].any() for one in inputs]
+    if any(is_left):
+        log.info(f"{listed(one.path for one, left in zip(inputs, is_left) if left)}: no ground points to take")
+    return [one for one, left in zip(inputs, is_left) if not left]
+
+
 def ground_of(inputs: list[Input], system: System | None, height_metres: float, options: Siting) -> list[Input]:
     """With --find-ground, only the ground's points. Without it, a warning names the clouds that would need it."""
     if options.find_ground:
         return _sifted(inputs, system, height_metres)
     if options.classes or options.returns:
         return inputs
+    inputs = _without_groundless(inputs)
     clouds = [(one, one.counts) for one in inputs if one.counts is not None]
     taken = sum(len(one.features.points) for one, _ in clouds if one.is_ground)
     if taken and taken < sum(counts.sum() for one, counts in clouds if one.is_ground):

@@ -20,6 +20,7 @@ ROUNDS = 4  # a storey or a tree that is taken away lays bare the next walls
 LARGEST = 200_000  # square metres; a larger segment is a plateau
 LONGEST_ROOF = 150  # metres; one roof may well cross a narrower strip of data
 EDGE = 2  # cells, since the outermost are partly empty
+MOSTLY_WALLED = 0.55  # the share of its outline that leads down, for a roof that joins the ground somewhere
 DOWNWARD = 0.6  # of a raised segment's walls, at least this share leads down,
 ENCLOSED = 0.45  # and so does this share of its outline, the edge of the data included
 
@@ -59,8 +60,8 @@ def _crosses(lowest: Lowest, left: ndarray, segments: ndarray) -> ndarray:
     return crosses
 
 
-def _raised_once(lowest: Lowest, left: ndarray) -> ndarray:
-    """Which of the points that are `left` lie in a raised segment."""
+def _raised_once(lowest: Lowest, left: ndarray, apart_too: ndarray | None = None) -> ndarray:
+    """Which of the points that are `left` lie in a raised segment. Those marked `apart_too` join no others."""
     points = lowest.points[left]
     first, second, ends = _neighbours(lowest, left)
     across, along, step = (points[first] - points[second]).T
@@ -70,6 +71,8 @@ def _raised_once(lowest: Lowest, left: ndarray) -> ndarray:
     # Across a gap, only a step that is steep all the way is a wall. Nothing else there says anything.
     is_joined = ~is_wall & is_close
     is_wall &= np.abs(step) > GAP_SLOPE * apart
+    if apart_too is not None:
+        is_joined &= apart_too[first] == apart_too[second]
     segments = _segments(first[is_joined], second[is_joined], len(points))
     count = segments.max() + 1
 
@@ -83,6 +86,8 @@ def _raised_once(lowest: Lowest, left: ndarray) -> ndarray:
     rim = np.bincount(segments[np.concatenate([ends, first[is_open], second[is_open]])], minlength=count)
     area = np.bincount(segments) * lowest.cell**2
     is_raised = (down > DOWNWARD * (down + up)) & (down > ENCLOSED * (down + rim)) & (area < LARGEST)
+    if apart_too is not None:
+        is_raised &= (down > MOSTLY_WALLED * (down + rim)) & (np.bincount(segments, apart_too) > 0)
     return (is_raised & ~_crosses(lowest, left, segments))[segments]
 
 
@@ -95,14 +100,18 @@ def raised(lowest: Lowest) -> ndarray:
         if not found.any() or found.all():
             break
         is_raised[left[found]] = True
+    # A ramp, a heap or a bank joins a roof to the ground on one side. It still falls away on both sides across that.
+    left = np.flatnonzero(~is_raised)
+    if (is_span := _spans(lowest.only(~is_raised), LONGEST_ROOF)).any():
+        is_raised[left[_raised_once(lowest, left, is_span)]] = True
     return is_raised
 
 
-def _spans(lowest: Lowest, is_cut: ndarray) -> ndarray:
-    """Which cut points lie in a short run, along a row or a column, that falls away at both ends, as a bridge does."""
+def _spans(lowest: Lowest, longest: float) -> ndarray:
+    """Which points lie in a short run, along a row or a column, that falls away at both ends, as a bridge does."""
     numbers = np.full(lowest.shape, -1, np.int32)
-    numbers.flat[lowest.cells] = np.arange(len(is_cut))
-    is_span = np.zeros(len(is_cut), bool)
+    numbers.flat[lowest.cells] = np.arange(len(lowest.cells))
+    is_span = np.zeros(len(lowest.cells), bool)
     for grid in (numbers, numbers.T):
         own = grid[grid >= 0]
         steps = np.diff(lowest.points[own, 2], prepend=np.nan, append=np.nan)
@@ -110,8 +119,8 @@ def _spans(lowest: Lowest, is_cut: ndarray) -> ndarray:
         runs = np.cumsum(is_break[:-1]) - 1
         edges = np.flatnonzero(is_break)
         falls_away = (steps[edges[:-1]] > 0) & (steps[edges[1:]] < 0)
-        is_span[own] |= (falls_away & (np.diff(edges) * lowest.cell < WIDEST_BRIDGE))[runs]
-    return is_span & is_cut
+        is_span[own] |= (falls_away & (np.diff(edges) * lowest.cell < longest))[runs]
+    return is_span
 
 
 def brinks(lowest: Lowest, is_ground: ndarray, is_cut: ndarray) -> tuple[ndarray, ndarray]:
@@ -123,7 +132,7 @@ def brinks(lowest: Lowest, is_ground: ndarray, is_cut: ndarray) -> tuple[ndarray
     segments = _segments(first[is_smooth], second[is_smooth], len(is_ground))
     sizes = np.bincount(segments)
     is_land = (np.bincount(segments, is_ground) > 0.5 * sizes) & (sizes * lowest.cell**2 > LEAST_LAND)
-    is_brink = is_cut & is_land[segments] & ~_spans(lowest, is_cut)
+    is_brink = is_cut & is_land[segments] & ~_spans(lowest, WIDEST_BRIDGE)
     # A shrub may join the ground smoothly too, but it is small.
     is_within = is_smooth & is_brink[first] & is_brink[second]
     strips = _segments(first[is_within], second[is_within], len(is_ground))

@@ -24,6 +24,8 @@ COVERED = 0.95  # the share of the errors that lie within twice the uncertainty
 LEAST_ERRORS = 150  # in a range of distances, so that such a quantile can be told
 ENOUGH_ERRORS = 4000
 THINNINGS = (4, 16, 64, 256)  # by which the points are thinned, to see errors at greater distances
+CLUSTERED = 5  # times the least distances between points, from which the cells lie in gaps between clusters
+GAP_SIDE = 4  # times the usual distance from a cell to the data
 LEAST_POINTS = 12
 AT_DATA = 0.25  # the least share of the nearest errors that is expected at a datum itself
 GROWTH = 0.7  # the power of the distance by which errors grow, beyond those that were seen
@@ -106,7 +108,27 @@ def _of_points(builder: Builder, ground: Ground) -> list[tuple[float, float]]:
             break
         further = _profile(*_left_out(builder, ground, [ranks % factor != fold for fold in range(2)]))
         profile += [row for row in further if row[0] > 1.2 * profile[-1][0]]
-    return profile
+    return _with_gaps(builder, ground, profile)
+
+
+def _with_gaps(builder: Builder, ground: Ground, profile: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Along tracks and in clusters, a point that is left out has data on both sides, and a cell beside them has not.
+
+    So the points are also left out in squares as wide as the grid's usual gaps.
+    """
+    cells = np.random.default_rng(1).random((ENOUGH_ERRORS, 2)) * np.subtract(ground.shape, 1)
+    usual = float(np.median(_distances(ground, cells)))
+    if usual < CLUSTERED * profile[0][0] or len(ground.lines.values):
+        return profile
+    squares = (ground.points[:, :2] * ground.steps // (GAP_SIDE * usual)).astype(int).sum(axis=1) % 2
+    if min(np.bincount(squares, minlength=2)) < LEAST_POINTS:
+        return profile
+    rows = [
+        np.transpose(one) for one in (profile, [*_profile(*_left_out(builder, ground, [squares == 0, squares == 1]))])
+    ]
+    distances = np.union1d(rows[0][0], rows[1][0])
+    errors = np.maximum(np.interp(distances, *rows[0]), np.interp(distances, *rows[1], left=0))
+    return list(zip(distances.tolist(), errors.tolist()))
 
 
 def _of_contours(builder: Builder, ground: Ground) -> list[tuple[float, float]]:

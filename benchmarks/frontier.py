@@ -8,65 +8,114 @@ from pathlib import Path
 
 import numpy as np
 from common import COMMAND, images, noisy, photograph, preset, process, psnr, timed, versus
+from instruments import clips
 from PIL import Image
 
 import tvrestore
 
+# The peer's best `sigma`, over the noise's, on the images and the clips that `frontier` is documented with.
+PEER_SIGMAS = {"grey": 1.32, "colour": 1.2, "video": 1.9}
+SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")  # as in fitting/scenes.py
+
 
 def _cpu(function, inputs):
-    return timed(lambda: [function(image) for image in inputs], clock=time.process_time)
+    return timed(lambda: [function(image) for image in inputs], 5, time.process_time)
 
 
-def _plot(points, path):
+def _ours(inputs, **given):
+    return _cpu(lambda f: tvrestore.denoise(f, jobs=1, **given).image, inputs)
+
+
+def _vapoursynth(python, inputs, kind, step, sigma):
+    np.savez("in.npz", *inputs)
+    line = [python, Path(__file__).with_name("vapoursynth_peer.py"), "in.npz", "out.npz", kind, str(step), str(sigma)]
+    return float(subprocess.check_output(line)), list(np.load("out.npz").values())
+
+
+def _plot(panels, path):
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator
 
-    axes = Figure(figsize=(7, 4), layout="constrained").subplots()
-    for name, (seconds, score) in points.items():
-        axes.plot(seconds, score, "o", color="C0" if name.startswith("tvrestore") else "C1")
-        axes.annotate(
-            name,
-            (seconds, score),
-            (5, 4 if name.startswith("tvrestore") else -10),
-            textcoords="offset points",
-            fontsize=8,
-        )
-    axes.set(xscale="log", xlabel="CPU seconds per megapixel, on one core", ylabel="Mean PSNR in dB, noise of 25")
-    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
-    axes.tick_params(which="minor", labelbottom=False)
-    axes.margins(0.2, 0.1)
-    axes.grid(alpha=0.3, which="both")
-    axes.figure.savefig(path, dpi=100)
+    figure = Figure(figsize=(12, 4), layout="constrained")
+    for axes, (title, points) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items()):
+        for name, (seconds, score) in points.items():
+            is_ours = name.startswith("tvrestore")
+            axes.plot(seconds, score, "o" if is_ours else "s", color="C0" if is_ours else "C1")
+            label = name.removeprefix("tvrestore ").removeprefix("VapourSynth ")
+            axes.annotate(label, (seconds, score), (0, 6), textcoords="offset points", fontsize=8, ha="center")
+        axes.set(xscale="log", xlabel="CPU seconds per megapixel", ylabel="Mean PSNR in dB", title=title)
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
+        axes.margins(0.25, 0.1)
+        axes.grid(alpha=0.3, which="both")
+    figure.suptitle("tvrestore (circles) and its peers (squares)")
+    figure.savefig(path, dpi=90)
 
 
-def frontier(options):
-    """Grey images on one core. Our times include finding the noise; the peers get their best setting for it."""
+def _other_peers(inputs, kind):
     import cv2
     from skimage.restoration import denoise_tv_chambolle
 
-    clean = [image for image in images(options.images).values() if image.ndim == 2]
-    inputs = [noisy(image, 25, seed) for seed, image in enumerate(clean)]
-    ours = {name: {"method": name} for name in ("rof", "oriented-tv-stokes")}
-    ours |= {"fast": preset("fast"), "default": {}, "best": preset("best")}
-    runs = {
-        f"tvrestore {name}": _cpu(lambda f, given=given: tvrestore.denoise(f, jobs=1, **given).image, inputs)
-        for name, given in ours.items()
-    }
     cv2.setNumThreads(1)
-    runs["OpenCV non-local means"] = _cpu(
-        lambda f: cv2.fastNlMeansDenoising(np.clip(np.rint(f), 0, 255).astype(np.uint8), h=23), inputs
+    is_colour = kind == "colour"
+    means = (
+        partial(cv2.fastNlMeansDenoisingColored, h=9, hColor=16)
+        if is_colour
+        else partial(cv2.fastNlMeansDenoising, h=23)
     )
-    runs["scikit-image TV"] = _cpu(lambda f: denoise_tv_chambolle(f, weight=20), inputs)
-    np.savez("in.npz", *inputs)
-    for step in (8, 4) if options.vapoursynth else ():
-        line = [options.vapoursynth, Path(__file__).with_name("vapoursynth_peer.py"), "in.npz", "out.npz", str(step)]
-        runs[f"VapourSynth BM3D, step {step}"] = float(subprocess.check_output(line)), list(np.load("out.npz").values())
-    megapixels = sum(image.size for image in clean) / 1e6
+    total_variation = partial(denoise_tv_chambolle, weight=20, channel_axis=-1 if is_colour else None)
+    return {
+        "OpenCV NL-means": _cpu(lambda f: means(np.clip(np.rint(f), 0, 255).astype(np.uint8)), inputs),
+        "scikit-image TV": _cpu(total_variation, inputs),
+    }
+
+
+def _points(options, kind, clean, sigma):
+    inputs = [noisy(image, sigma, seed) for seed, image in enumerate(clean)]
+    ours = {"rof": {"method": "rof"}, "fast": preset("fast"), "default": {}, "best": preset("best")}
+    if kind == "video":  # as the command treats a video file
+        ours = {"fast": preset("fast"), "default": {"method": "nonlocal-tv-stokes", "planes": 1}}
+    runs = {f"tvrestore {name}": _ours(inputs, **given) for name, given in ours.items()}
+    for step in (4, 8) if options.vapoursynth else ():
+        peer = _vapoursynth(options.vapoursynth, inputs, kind, step, PEER_SIGMAS[kind] * sigma)
+        runs[f"VapourSynth BM3D, step {step}"] = peer
+    runs |= {} if kind == "video" else _other_peers(inputs, kind)
+    megapixels = sum(image.size for image in clean) / (3e6 if kind == "colour" else 1e6)
     points = {name: (cpu / megapixels, np.mean(list(map(psnr, out, clean)))) for name, (cpu, out) in runs.items()}
     for name, (seconds, score) in points.items():
-        print(f"{name}: {score:.2f} dB, {seconds:.3f} CPU seconds per megapixel", flush=True)
+        print(f"{kind}, {name}: {score:.2f} dB, {seconds:.3f} CPU seconds per megapixel", flush=True)
+    return points
+
+
+def frontier(options):
+    """The grey and colour images of --scenes, and two clips, on one core. Our times include finding the noise."""
+    pictures = [image for folder in options.scenes or [options.images] for image in images(folder).values()]
+    sets = {
+        "grey": ([image for image in pictures if image.ndim == 2], 25),
+        "colour": ([image for image in pictures if image.ndim == 3], 25),
+        "video": (list(clips().values()), 20),
+    }
+    panels = {
+        f"{kind.title()}, σ = {sigma}": _points(options, kind, clean, sigma)
+        for kind, (clean, sigma) in sets.items()
+        if clean
+    }
     if options.plot:
-        _plot(points, options.plot)
+        _plot(panels, options.plot)
+
+
+def unseen(options):
+    """The photographs of --images that nothing was fitted or tuned on. The peer gets its best sigma for them."""
+    colour = [image[..., :3] for name, image in images(options.images).items() if name in SET_ASIDE]
+    for kind, clean in {"grey": [image.mean(axis=2) for image in colour], "colour": colour}.items():
+        inputs = [noisy(image, 25, seed) for seed, image in enumerate(clean)]
+        peers = [_vapoursynth(options.vapoursynth, inputs, kind, 4, sigma) for sigma in (27, 30, 33, 36, 39)]
+        seconds, results = _ours(inputs)
+        ours, theirs = (
+            max(np.mean(list(map(psnr, out, clean))) for _, out in runs) for runs in ([(0, results)], peers)
+        )
+        share = seconds / min(cpu for cpu, _ in peers)
+        print(f"{kind}: {ours:.2f} dB against {theirs:.2f}, in {share:.2f} of the peer's CPU time", flush=True)
 
 
 def sizes(_):

@@ -21,16 +21,20 @@ def _clip(name, first, box):
         return np.stack([frame.to_ndarray(format="gray")[box] for k, frame in frames if k >= first])
 
 
+def clips():
+    """16 grey frames each of two clips."""
+    return {
+        "carphone": _clip("carphone_pristine", 0, np.s_[:, :]).astype(np.float32),
+        "bikes": _clip("bikes", 140, np.s_[60:204, 200:376]).astype(np.float32),
+    }
+
+
 def stacks(options):
     """Two clips and a brain at σ = 20. `--long` runs BM4D too."""
     import nibabel
 
     brain = np.asarray(nibabel.load(_shipped("nilearn", "mni_icbm152_t1*")).dataobj).T
-    cases = {
-        "carphone": _clip("carphone_pristine", 0, np.s_[:, :]),
-        "bikes": _clip("bikes", 140, np.s_[60:204, 200:376]),
-    }
-    for name, clean in (cases | {"brain": brain[70:118, 60:156, 50:146] * (255 / brain.max())}).items():
+    for name, clean in (clips() | {"brain": brain[70:118, 60:156, 50:146] * (255 / brain.max())}).items():
         f = noisy(clean.astype(np.float32), 20)
         seconds, result = timed(lambda f=f: tvrestore.denoise(f))
         local = tvrestore.denoise(f, "oriented-tv-stokes").image

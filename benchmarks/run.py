@@ -20,6 +20,7 @@ import photographs
 import quality
 import real_blur
 import real_noise
+import releases
 import speed
 import surveys
 
@@ -41,7 +42,7 @@ BLURS = (
     real_blur.large_shake,
     blur_sweep.blurs,
 )
-PEERS = (frontier.frontier, frontier.sizes, frontier.waits, surveys.gridding)
+PEERS = (frontier.frontier, frontier.unseen, releases.release, frontier.sizes, frontier.waits, surveys.gridding)
 SURVEYS = (surveys.lidar, surveys.ground, surveys.uncertainty)
 FILLS = (fills.thin_holes, fills.wide_holes)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
@@ -61,7 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("--pairs", type=folder, nargs="+", default=[], help="folders of NAME.noisy.* and NAME.clean.*")
     parser.add_argument("--instruments", type=folder, help="the folder that real_noise.py describes")
     parser.add_argument(
-        "--scenes", type=folder, nargs="+", default=[], help="for sweep: more folders of clean PNG files"
+        "--scenes", type=folder, nargs="+", default=[], help="folders of clean PNG files, where a suite takes several"
     )
     parser.add_argument("--captures", type=folder, help="the folder that real_blur.py describes")
     parser.add_argument("--clouds", type=folder, nargs="+", default=[], help="for ground: classed LAS or LAZ files")
@@ -69,6 +70,7 @@ if __name__ == "__main__":
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="for tiles, a denoiser other than the default; for memory, one method")
     parser.add_argument("--vapoursynth", help="for frontier: a Python that has vapoursynth and vapoursynth-bm3dcpu")
+    parser.add_argument("--release", type=folder, help="for release: a checkout of an earlier one")
     parser.add_argument("--plot", type=lambda name: Path(name).resolve(), help="for frontier: a PNG to write")
     options = parser.parse_args()
     for name in options.suites or ("denoising", "rof", "default", "processes"):

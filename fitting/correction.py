@@ -1,77 +1,115 @@
-"""Fit the network that corrects the patch pass of nonlocal-tv-stokes.
+"""Fit the network that corrects the patch pass of nonlocal-tv-stokes, on the examples of `correction_examples.py`.
 
-python fitting/correction.py      (about 20 minutes on one core; needs PyTorch 2.9 or later)
+python fitting/correction.py FOLDER small|large
+
+Each takes about an hour on one core that has bfloat16, and needs PyTorch 2.9 or later and a C++ compiler.
 """
 
-import itertools
+import sys
 from pathlib import Path
 
 import numpy as np
-import scenes
 import torch
 from torch.nn import functional
 
-import tvrestore
 from tvrestore import fitted
-from tvrestore.kernels import network
-from tvrestore.solvers.correction import GAPS, MARGIN
+from tvrestore.solvers.correction import COARSE, DOWN, OUTPUTS, first_input
 
-SCENES, SIZE, CROP, BATCH, STEPS, INPUTS, WIDTH = 4000, 128, 84, 8, 16000, 5, 12
-
-
-def example(rng):
-    """The network's inputs for one noisy scene, and the correction that it should give, over σ."""
-    clean = scenes.scene(rng, SIZE)[..., 1]
-    sigma = float(np.exp(rng.triangular(np.log(3), np.log(28), np.log(80))))
-    noisy = np.float32(clean + rng.normal(0, sigma, clean.shape))
-    pilot = tvrestore.denoise(noisy, sigma=sigma, level=0, jobs=1).image
-    image = tvrestore.denoise(noisy, sigma=sigma, views=0, coarse=0, jobs=1).image
-    inputs = np.empty((SIZE, INPUTS, SIZE), np.float32)
-    planes = (np.pad(plane, 1, "symmetric") for plane in (noisy, pilot, image))
-    network.features(*planes, SIZE + 3, SIZE, SIZE, 1 / sigma, inputs)
-    return inputs.swapaxes(0, 1).astype(np.float16), (clean - image) / sigma
+CROP, BATCH = 48, 8  # a crop is in cells
+# The widths of the hidden layers, the steps, and the rate.
+SIZES = {"small": ((32, 32, 48, 48, 32, 32), 80_000, 0.0035), "large": ((64, 64, 96, 96, 64, 64), 40_000, 0.006)}
+EASIEST = 0.04  # a lesser mean squared error, over the noise's variance, counts no more
 
 
-def start():
-    """Weights as matrices, and biases. The middle layers start near the identity, and the last near zero."""
-    sizes = [INPUTS, *[WIDTH] * (len(GAPS) - 1), 1]
-    weights = [torch.randn(out, 9 * into) * (2 / 9 / into) ** 0.5 for into, out in itertools.pairwise(sizes)]
-    for middle in weights[1:-1]:
-        middle.mul_(0.3).view(WIDTH, WIDTH, 9)[..., 4] += 0.9 * torch.eye(WIDTH)
-    weights[-1] *= 0.05
-    return [w.requires_grad_() for w in weights], [torch.zeros(out, requires_grad=True) for out in sizes[1:]]
+class Network:
+    """The twin of `tvrestore.solvers.correction`. Weights are held as matrices, for the optimiser."""
+
+    def __init__(self, widths):
+        sizes = list(zip((first_input(3), *widths), (*widths, 3 * OUTPUTS)))
+        self.weights = [torch.randn(out, 9 * into) * (2 / 9 / into) ** 0.5 for into, out in sizes]
+        for weight, (into, out) in zip(self.weights[1:-1], sizes[1:]):  # these start near the identity
+            weight.mul_(0.4).view(out, 9, into)[:, 4] += 0.8 * torch.eye(out, into)
+        self.weights[DOWN + COARSE - 1] *= 0.3
+        self.weights[-1] *= 0.05
+        self.biases = [torch.zeros(out) for _, out in sizes]
+        self.to_biases = torch.zeros(sum(out for _, out in sizes), 6)
+        for one in (*self.weights, *self.biases, self.to_biases):
+            one.requires_grad_()
+
+    def taps(self, depth):
+        return self.weights[depth].view(len(self.biases[depth]), 3, 3, -1).permute(0, 3, 1, 2)
+
+    def __call__(self, inputs, grains):
+        """The correction (batch, 3, 4, rows, columns), for the four pixels of each cell."""
+        shifts = (grains @ self.to_biases.T).split([len(one) for one in self.biases], dim=1)
+        maps = inputs
+        for depth, (bias, shift) in enumerate(zip(self.biases, shifts)):
+            if depth == DOWN:
+                fine, maps = maps, functional.avg_pool2d(maps, 2)
+            maps = functional.conv2d(maps, self.taps(depth).to(maps.dtype), padding=1)
+            maps = maps + (bias + shift).to(maps.dtype)[..., None, None]
+            if depth == DOWN + COARSE - 1:
+                # Not `interpolate`, whose compiled gradient is zero at some widths in PyTorch 2.13.
+                maps = fine + maps[:, :, :, None, :, None].expand(-1, -1, -1, 2, -1, 2).reshape(fine.shape)
+            elif depth < len(self.biases) - 1:
+                maps = maps.relu_()
+        maps = maps.permute(0, 2, 3, 1).float().unflatten(3, (3, 2, 4))
+        removed = torch.stack([inputs.permute(0, 2, 3, 1)[..., first_input(c) :][..., :4] for c in range(3)], 3)
+        raw = maps[..., 0, :] + maps[..., 1, :] * removed
+        return raw / (1 + raw.abs() / 8)
+
+    def arrays(self):
+        layers = [(self.to_biases, torch.zeros(0)), *((self.taps(k), bias) for k, bias in enumerate(self.biases))]
+        return [one.detach().numpy().astype(np.float16) for layer in layers for one in layer]
 
 
-def forward(maps, weights, biases):
-    for depth, (weight, bias, gap) in enumerate(zip(weights, biases, GAPS), 1):
-        maps = functional.conv2d(maps, weight.view(len(weight), -1, 3, 3), bias, dilation=gap)
-        maps = maps.relu_() if depth < len(GAPS) else maps
-    return maps[:, 0]
+def batch_of(examples, rng):
+    """Inputs, grains, and wanted corrections as the network gives them."""
+    inputs, grains, wanted = examples[rng.integers(len(examples))]
+    chosen = rng.integers(len(inputs), size=BATCH)
+    y, x = rng.integers(0, inputs.shape[1] - CROP + 1, 2)
+    maps = torch.from_numpy(inputs[chosen, y : y + CROP, x : x + CROP]).bfloat16().permute(0, 3, 1, 2)
+    target = torch.from_numpy(wanted[chosen, 2 * y : 2 * (y + CROP), 2 * x : 2 * (x + CROP)]).float()
+    target = target.view(BATCH, CROP, 2, CROP, 2, 3).permute(0, 1, 3, 5, 2, 4).flatten(4)
+    return maps, torch.from_numpy(grains[chosen]).float(), target
 
 
-def rate(step):
-    return min(step / 100 + 0.01, 1 - step / STEPS)
+def loss_of(network, maps, grains, target):
+    """Roughly in decibels: each crop's error counts against what it was."""
+    is_there = torch.cat([torch.ones(len(grains), 1), grains[:, 2:3].expand(-1, 2)], 1)
+    errors = ((network(maps, grains) - target).square().mean((1, 2, 4)) * is_there).sum(1)
+    return (errors / (target.square().mean((1, 2, 4)).sum(1) + EASIEST)).mean()
 
 
-def fit(rng):
-    inputs, wanted = (torch.from_numpy(np.stack(side)) for side in zip(*(example(rng) for _ in range(SCENES))))
-    worth = 1 / (wanted.square().mean((1, 2)) + 0.03)  # so that the loss counts decibels, roughly
-    weights, biases = start()
-    optimisers = [torch.optim.Muon(weights[:-1], 0.01, 0.01), torch.optim.Adam([weights[-1], *biases], 2e-3)]
-    schedules = [torch.optim.lr_scheduler.LambdaLR(optimiser, rate) for optimiser in optimisers]
-    for _ in range(STEPS):
-        batch, (y, x) = torch.randint(SCENES, (BATCH,)), rng.integers(0, SIZE - CROP + 1, 2)
-        maps = inputs[batch, :, y : y + CROP, x : x + CROP].float().contiguous(memory_format=torch.channels_last)
-        target = wanted[batch, y + MARGIN : y + CROP - MARGIN, x + MARGIN : x + CROP - MARGIN]
-        ((forward(maps, weights, biases) - target).square().mean((1, 2)) * worth[batch]).mean().backward()
+def examples_in(folder):
+    seeds = sorted(path.name.removeprefix("inputs") for path in Path(folder).glob("inputs-*.npy"))
+    return [[np.load(Path(folder, name + seed), "r") for name in ("inputs", "grains", "wanted")] for seed in seeds]
+
+
+def fit(network, examples, steps, rate, rng):
+    """Yield after each step."""
+    loss = torch.compile(loss_of)
+    others = [network.weights[-1], *network.biases, network.to_biases]
+    optimisers = [torch.optim.Muon(network.weights[:-1], rate, 0.02), torch.optim.Adam(others, rate / 4)]
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min(step / 100 + 0.01, 1 - step / steps))
+        for optimiser in optimisers
+    ]
+    for step in range(steps):
+        loss(network, *batch_of(examples, rng)).backward()
         for optimiser, schedule in zip(optimisers, schedules):
             optimiser.step()
             optimiser.zero_grad()
             schedule.step()
-    return [a.detach().numpy() for w, b in zip(weights, biases) for a in (w.view(len(w), -1, 3, 3), b)]
+        yield step
 
 
 if __name__ == "__main__":
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    np.savez(Path(fitted.__file__).with_name("correction.npz"), *fit(np.random.default_rng(0)))
+    folder, size = sys.argv[1:]
+    widths, steps, rate = SIZES[size]
+    network = Network(widths)
+    for _ in fit(network, examples_in(folder), steps, rate, np.random.default_rng(0)):
+        pass
+    np.savez(Path(fitted.__file__).with_name(f"correction-{size}.npz"), *network.arrays())

@@ -38,7 +38,7 @@ class Pool:
     def of(cls, folder, rng, count):
         return cls(scenes.listed(folder), [_generated(rng) for _ in range(count)])
 
-    def _photograph(self, rng, size):
+    def photograph(self, rng, size):
         if rng.random() < 0.2:
             picture = scenes.photograph(rng, size, shrinks=(1.5, 2, 2.5))
         else:
@@ -48,14 +48,14 @@ class Pool:
             picture = sensor.jpeg(picture, int(rng.integers(70, 98)))
         return np.float32(sensor.decode(picture) if rng.random() < 0.08 else picture)
 
+    def made(self, rng, size):
+        image = self.generated[rng.integers(len(self.generated))]
+        top, left = rng.integers(0, SIZE - size + 1, 2)
+        return np.rot90(image[:, top : top + size, left : left + size], rng.integers(4), (1, 2))
+
     def scene(self, rng, size):
         """A scene (1 or 3, size, size) from 0 to 1, and whether it is one that a camera might see."""
-        if rng.random() < 0.5:
-            image = self._photograph(rng, size)
-        else:
-            image = self.generated[rng.integers(len(self.generated))]
-            top, left = rng.integers(0, SIZE - size + 1, 2)
-            image = np.rot90(image[:, top : top + size, left : left + size], rng.integers(4), (1, 2))
+        image = self.photograph(rng, size) if rng.random() < 0.5 else self.made(rng, size)
         is_picture = len(image) == 3
         if is_picture and rng.random() < 0.55:
             image = image[:1] if rng.random() < 0.5 else image.mean(axis=0, keepdims=True)

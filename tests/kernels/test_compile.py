@@ -11,8 +11,8 @@ import numpy as np
 from tvrestore import fitted
 from tvrestore.kernels import tracing
 from tvrestore.solvers.correction import correction
-planes = np.random.default_rng(0).random((3, 40, 300), np.float32)
-np.save(path, correction(fitted.layers("correction"), *planes, 0.3, 1))
+planes = np.random.default_rng(0).random((3, 1, 40, 300), np.float32)
+np.save(path, correction(fitted.layers("correction-small"), *planes, np.full((1, 8, 8), 0.1), 1))
 """
 BARE = """
 import numba.core.caching, numba.core.compiler, numba.core.cpu

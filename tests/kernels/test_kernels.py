@@ -14,6 +14,7 @@ from tvrestore.methods.inpaint._base import Holed
 from tvrestore.methods.inpaint._steered import ROWS, Steered
 from tvrestore.operators import dct, plates, regions, stencils
 from tvrestore.operators.norms import Grouped, length
+from tvrestore.operators.sampling import double, halve
 from tvrestore.solvers import dual, fused_primal_dual, fused_tv, plate_levels, smoothing
 from tvrestore.solvers.admm import Admm
 from tvrestore.solvers.run import Run, Stop
@@ -237,3 +238,14 @@ def test_steered_assembly_matches_numpy(weight, rng):
         np.sum((u - image)[:, ~hole] ** 2) / 4 if weight else 0
     )
     assert np.sum(x * (matrix @ x.T).T) / 2 - np.sum(right * x) + constant == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("shape", "dims"), [((1, 1, 1), 2), ((3, 9, 71), 2), ((2, 64, 64), 2), ((2, 5, 8, 35), 3), ((3, 4, 7, 6), 2)]
+)
+def test_doubling(shape, dims, real, rng):
+    half = halve(rng.random(shape).astype(real), dims)
+    by_rows = np.ascontiguousarray(half.swapaxes(0, 1)).swapaxes(0, 1)
+    for stored in (half, by_rows):
+        np.testing.assert_allclose(smoothing.doubled(stored, shape[-dims:]), double(half, shape[-dims:]), atol=1e-6)

@@ -11,9 +11,8 @@ from scipy import fft, ndimage
 from skimage import data
 
 import tvrestore
-from tvrestore import fitted
 from tvrestore.kernels import groups, matching, network
-from tvrestore.solvers import correction, patch_groups
+from tvrestore.solvers import patch_groups
 from tvrestore.solvers.patch_groups import Frame
 
 
@@ -86,24 +85,12 @@ def test_filtering_and_averaging(camera, rng):
         np.testing.assert_allclose(fused, frame.crop(plain.reshape(framed[0].shape)), rtol=2e-4, atol=1e-5)
 
 
-def plain_network(layers, noisy, pilot, image, sigma):
-    noisy, pilot, image = (np.pad(a / sigma, correction.MARGIN + 1, "symmetric") for a in (noisy, pilot, image))
-    slopes = [ndimage.correlate1d(image, [-1, 0, 1], axis) for axis in (0, 1)]
-    maps = np.array([(noisy - image) / 2, 3 * (pilot - image), *slopes, ndimage.laplace(image)])[:, 1:-1, 1:-1]
-    maps = maps / (1 + np.abs(maps) / 2) * np.reshape([2, 1, 1, 1, 1], (5, 1, 1))
-    for depth, ((weights, biases), gap) in enumerate(zip(layers, correction.GAPS)):
-        taps = sliding_window_view(maps.clip(0) if depth else maps, (2 * gap + 1,) * 2, (1, 2))[..., ::gap, ::gap]
-        maps = np.einsum("oiab,iyxab->oyx", weights, taps, optimize=True) + biases[:, None, None]
-    return sigma * maps[0]
-
-
-@pytest.mark.parametrize("shape", [(13, 9), (131, 250)])
-def test_the_network(shape, rng):
-    layers, planes = fitted.layers("correction"), rng.normal(size=(3, *shape))
-    plain = plain_network(layers, *planes, 0.7)
-    np.testing.assert_allclose(correction.correction(layers, *planes, 0.7, 1), plain, atol=1e-4)
-    mirrored = plain_network(layers, *planes[:, ::-1, ::-1], 0.7)[::-1, ::-1]
-    np.testing.assert_allclose(correction.correction(layers, *planes, 0.7, 2), (plain + mirrored) / 2, atol=1e-4)
+def test_a_thinned_grid_still_covers_every_pixel(rng):
+    for shape in ((41, 75), (44, 72), (9, 9)):
+        image, frame = rng.random(shape, np.float32), Frame(shape, 4)
+        found = patch_groups.match(frame, image, 0.0)
+        sums, weights = patch_groups.accumulate(frame, found, image, image, np.full((8, 8), 1e-12), step=2)
+        np.testing.assert_allclose(sums / weights, image, atol=1e-4)
 
 
 def test_the_kernels_compute_on_whole_lanes(rng):
@@ -176,3 +163,9 @@ def test_patches_that_only_touch_still_cover_every_pixel(shape, rng):
     noisy = 5 + rng.normal(size=shape)
     image = tvrestore.denoise(noisy, "nonlocal-tv-stokes", sigma=1, overlap=1, steering=0).image
     assert np.abs(image - 5).max() < 1
+
+
+def test_the_correction_keeps_the_brightness_under_skewed_noise(rng):
+    noisy = rng.gamma(1.5, 20, (160, 160))
+    corrected, plain = (tvrestore.denoise(noisy, sigma=noisy.std(), views=views).image for views in (1, 0))
+    assert rms(corrected, plain) > 0.005 * noisy.std() > abs(corrected.mean() - plain.mean())

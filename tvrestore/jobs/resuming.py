@@ -1,7 +1,8 @@
 """Begin a Zarr output's draft, or take up the one that an interrupted run left.
 
 A draft belongs to an input and to the options that were typed. It also keeps what was chosen
-automatically, so that the remaining tiles match the finished ones, whichever release solves them.
+automatically, so that the remaining tiles match the finished ones. If the method itself has been revised since,
+they could not, and the work starts again.
 """
 
 import logging
@@ -9,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from .. import io
+from .. import io, registry
 from ..errors import InputError
 from ..io.masks import TOLERANCE
 from ..io.picture import Picture
@@ -35,9 +36,15 @@ def _key(job: Job, settings: Settings) -> Any:
     return plain({"input": fingerprint(job.input, *job.companions.values()), "options": options})
 
 
+def _revision(method: str | None) -> int:
+    """Only denoisers have been revised."""
+    return registry.get("denoise", method).revision if method in registry.names("denoise") else 0
+
+
 def _earlier(job: Job, settings: Settings) -> dict[str, Any] | None:
     draft = Draft(job.output.absolute())
-    return draft.resume(_key(job, settings)) if settings.skip_existing and draft.folder.exists() else None
+    state = draft.resume(_key(job, settings)) if settings.skip_existing and draft.folder.exists() else None
+    return state if state and state.get("revision", 0) == _revision(state.get("model", {}).get("method")) else None
 
 
 def request(job: Job, settings: Settings, picture: Picture) -> Request:
@@ -79,11 +86,11 @@ def open_draft(
         shape = earlier["tile"]
     else:
         if settings.skip_existing and draft.folder.exists():
-            message = "the input or the settings have changed since the interrupted run, so it starts again"
+            message = "the input, the settings or the method have changed since the interrupted run, so it starts again"
             logging.getLogger("tvrestore").info(message)
         draft.clear()
         shape = (ome_zarr if is_pyramid else zarrs).create(draft.array, like, space, shape)
         choices = {"method": chosen.method, "solver": chosen.solver, "sigma": chosen.sigma, **chosen.params}
-        draft.begin(_key(job, settings), shape, plain(choices))
+        draft.begin(_key(job, settings), shape, plain(choices), _revision(chosen.method))
     array = ome_zarr.finest(draft.array, like) if is_pyramid else draft.array
     return replace(like, data=zarrs.opened(array), valid=None), shape, draft, finish

@@ -71,6 +71,11 @@ def joined(eights: Sequence[Value]) -> Value:
     return picked(eights[0], range(16), eights[1]) if len(eights) > 1 else eights[0]
 
 
+def woven(even: Value, odd: Value) -> Value:
+    """The lanes of both, in turn."""
+    return picked(even, (lane // 2 + even.width * (lane % 2) for lane in range(2 * even.width)), odd)
+
+
 def eight(a: Value, run: int) -> Value:
     """One run of eight lanes."""
     return picked(a, range(8 * run, 8 * run + 8))

@@ -8,31 +8,39 @@ from numpy import ndarray
 
 from .compile import kernel
 from .lanes import bits, least, merged, most, whole_numbers, zeros
-from .tracing import Carried, Memory, Span, Value, counted, traced
+from .tracing import WIDE, Carried, Memory, Span, Value, counted, traced
 
 TAG = 4095  # a distance carries its candidate's number in these bits, so a search has at most 4096 candidates
 KEPT = 4
 TALL = 5  # rows of candidates at a time; they share most of what they read
 
 
+def _squares(cell: Memory, box: Memory, stride: Value, width: int) -> list[Value]:
+    """The squared distances from a 4×4 cell to TALL rows of `width` others."""
+    sums = [zeros(width)] * TALL
+    for x in range(4):
+        own = [cell[y * stride + x] for y in range(4)]
+        for line in range(TALL + 3):
+            other = box[Span(line * stride + x, width)]
+            for k in range(max(line - 3, 0), min(line + 1, TALL)):
+                step = other - own[line - k]
+                sums[k] += step * step
+    return sums
+
+
 @traced
 def _cell(guide: Memory, at: Value, corner: Value, rows: Value, pitch: Value, out: Memory, to: Value) -> None:
     """The squared distances from the 4×4 cell at `at` to those in a box at `corner`, written from `to`."""
     stride = guide.shape[1]
+    wide = pitch & -WIDE
+    runs = [(0, wide, WIDE), (wide, pitch & -8, 8)][: WIDE // 8]
     for top in counted(0, rows, TALL):
         row = least(top, rows - TALL)
-        for column in counted(0, pitch & -8, 8):
-            sums = [zeros()] * TALL
-            box = guide + (corner + row * stride + column)
-            for x in range(4):
-                own = [(guide + at)[y * stride + x] for y in range(4)]
-                for line in range(TALL + 3):
-                    other = box[Span(line * stride + x)]
-                    for k in range(max(line - 3, 0), min(line + 1, TALL)):
-                        step = other - own[line - k]
-                        sums[k] += step * step
-            for k in range(TALL):
-                out[Span(to + (row + k) * pitch + column)] = sums[k]
+        for start, stop, width in runs:
+            for column in counted(start, stop, width):
+                sums = _squares(guide + at, guide + (corner + row * stride + column), stride, width)
+                for k in range(TALL):
+                    out[Span(to + (row + k) * pitch + column, width)] = sums[k]
 
 
 @traced

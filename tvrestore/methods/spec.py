@@ -23,6 +23,7 @@ class Method:
     needs_sigma    a denoiser reads the noise level while it solves
     searched       a denoiser's tuned parameters are refined per image, by the risk estimate
     search_tol     for a slow denoiser: that search solves only to this tolerance, and on a smaller sample
+    revision       raised when the same parameters give another result, so that no draft mixes the two
     footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
     window_cost    a fill's bytes per cell of the windows around its holes, if it works on all of their cells
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
@@ -53,6 +54,7 @@ class Method:
     margin: Callable[[Any], int] = lambda _: 16
     grey_solver: str | None = None
     window_cost: int = 0
+    revision: int = 0
     search_tol: float | None = None
 
     @functools.cached_property

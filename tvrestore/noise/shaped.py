@@ -30,14 +30,16 @@ class Margins:
     # Neighbouring patches share correlated noise, so a group averages less of it away than of white noise.
     # Per unit of `colouring`: the share by which the patch groups' variance is raised.
     groups: float = 1.5
+    # The same for colours, whose grain a camera has sharpened and compressed. This one was set on real photographs.
+    colour_groups: float = 2.7
     # Cameras and codecs strip fine noise from flat areas, but leave it near edges, so the spectrum is levelled.
     # Per unit of `colouring`: the loss in the power to which it is raised, and the white noise that is added.
     levelling: float = 0.1
     pedestal: float = 0.12
     # Compression hides chroma's noise, so it is at least this share of grainy luma's. This one was set on real JPEGs.
-    chroma: float = 1.0
+    chroma: float = 0.5
     # Chroma shares luma's edges in the pilot. Its level there is at least this share of luma's, however clean it is.
-    balance: float = 0.5
+    balance: float = 0.8
     # Outliers survive a filter that is set for the noise's deviation. The margin's logarithm, per unit of tails.
     tails: float = 4.5
     # The factors on the level of grain, at each of `PROMINENCES`.
@@ -79,7 +81,8 @@ def _for_groups(bands: ndarray, opponent: bool) -> ndarray:
     variance = spectrum.variance(bands)[:, None, None]
     departure = colouring(bands)[:, None, None]
     levelled = (bands / variance) ** (1 - MARGINS.levelling * departure) + MARGINS.pedestal * departure
-    assumed = variance * levelled * (1 + MARGINS.groups * departure)
+    margin = MARGINS.colour_groups if opponent and len(bands) > 1 else MARGINS.groups
+    assumed = variance * levelled * (1 + margin * departure)
     if opponent:
         assumed[1:] = np.maximum(assumed[1:], MARGINS.chroma * min(departure.flat[0], 1) * assumed[0])
     return assumed

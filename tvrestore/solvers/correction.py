@@ -1,70 +1,186 @@
-"""Correct a denoised image with a small fitted network, which sees the noisy image and the pilot too.
+"""Correct a denoised grey or colour image with a small fitted network, which sees the noisy image and the pilot too.
 
-Its inputs are differences over the noise level, squashed into a fixed range. So the correction follows any
-scaling or shift of the data, and is bounded by the noise level however unlike a photograph the data is.
+Its inputs are differences over the noise level, squashed into a fixed range, and so is its output. So the correction
+follows any scaling or shift of the data, and is bounded by the noise level however unlike a photograph the data is.
+
+The network is a U-Net (Ronneberger, Fischer and Brox) of two levels, on cells of 2×2 and of 4×4 pixels.
 """
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
 
 from ..operators.layout import aligned_zeros, mirror_into, staggered
-from ..threads import spread
+from ..threads import cores, spread
 
-GAPS = (1, 2, 3, 2, 1, 1)  # between the taps of each layer
-MARGIN = sum(GAPS)
-# of the largest block
-ROWS = 128
-COLUMNS = 264
+LUMA_INPUTS = 15
+CHROMA_INPUTS = 7  # the first of `cells.features`
+OUTPUTS = 8  # for each channel
+DOWN = 2  # the layers before the coarse level,
+COARSE = 3  # and on it
+HALO = 28  # pixels; no pixel further away changes the correction
+LARGEST = (448, 768)  # block, in pixels. Its maps stay in the last cache.
 Layers = Sequence[tuple[ndarray, ndarray]]
 
 
+def first_input(channel: int) -> int:
+    """Where a channel's inputs start."""
+    return LUMA_INPUTS + CHROMA_INPUTS * (channel - 1) if channel else 0
+
+
+def levels_of(variances: ndarray) -> ndarray:
+    """Each channel's deviation, from its variances (channels, 8, 8) in the bands of the DCT."""
+    return np.sqrt(np.maximum(variances.mean(axis=(1, 2)), 1e-30))
+
+
+def grain_of(variances: ndarray) -> ndarray:
+    """Six numbers that tell the network of the noise's shape. All are 0 for white noise on a grey image."""
+    levels = levels_of(variances)
+    relative = variances / levels[:, None, None] ** 2 + 0.02
+    ends = np.log([relative[:, :2, :2].mean(axis=(1, 2)), relative[:, 4:, 4:].mean(axis=(1, 2))]) - math.log(1.02)
+    chroma = [1, *ends[:, 1:].mean(axis=1) / 2, np.log(levels[1:] / levels[0]).mean()] if len(levels) > 1 else [0] * 4
+    return np.clip([*ends[:, 0] / 2, *chroma], -2, 2).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Some channels of `rows` × `columns` values, laid out as `kernels.network` says."""
+
+    values: ndarray
+    rows: int
+    columns: int
+
+    @classmethod
+    def zeros(cls, rows: int, channels: int, columns: int) -> Self:
+        from ..kernels.network import LEAD, RUN
+
+        return cls(aligned_zeros((rows + 5, channels, staggered(LEAD + columns + 2 * RUN))), rows, columns)
+
+    def trimmed(self) -> Self:
+        """With the ring of zeros that a kernel has spilt over."""
+        from ..kernels.network import LEAD
+
+        self.values[self.rows + 1 :] = 0
+        self.values[:, :, LEAD + self.columns] = 0
+        return self
+
+    @property
+    def inside(self) -> ndarray:
+        """The values as (channels, rows, columns)."""
+        from ..kernels.network import LEAD
+
+        return self.values[1 : self.rows + 1, :, LEAD : LEAD + self.columns].swapaxes(0, 1)
+
+
+def inputs_of(planes: Sequence[ndarray], levels: ndarray) -> Maps:
+    """The network's inputs, from the noisy image, the pilot and the result. Sides are mirrored out to fours."""
+    from ..kernels import cells, network
+
+    rows, columns = (2 * math.ceil(size / 4) for size in planes[0].shape[1:])
+    maps = Maps.zeros(rows, first_input(len(levels) - 1) + LUMA_INPUTS, columns)
+    frames = np.empty((3, 2 * rows + 4, 2 * (columns + network.RUN) + 4), np.float32)
+    for channel, level in enumerate(levels):  # each overwrites what the last does not need
+        for frame, plane in zip(frames, planes):
+            mirror_into(frame, plane[channel], 2, 2)
+        cells.features(frames, 1 / float(level), rows, columns, first_input(channel), maps.values)
+    return maps.trimmed()
+
+
 def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
-    """A layer (outputs, inputs, 3, 3) as the kernel takes it, its weights made up to a multiple of four outputs."""
-    from ..kernels.network import BLENDS
-
-    fours = np.zeros((-(-len(biases) // 4), 4, *weights.shape[1:]))
-    fours.reshape(-1, *weights.shape[1:])[: len(biases)] = weights
-    return np.einsum("by,foiyx->bfxio", BLENDS, fours).astype(np.float32, order="C"), biases
-
-
-def _once(packed: Layers, planes: Sequence[ndarray], sigma: float, into: ndarray) -> None:
+    """A layer (outputs, inputs, 3, 3) as the kernel takes it."""
     from ..kernels import network
 
-    height, width = into.shape
-    lead = MARGIN + 1
-    frames = np.empty((3, height + 2 * lead, width + 2 * lead + 8), np.float32)
-    noisy, pilot, image = (mirror_into(frame, plane, lead, lead) for frame, plane in zip(frames, planes))
-    across = math.ceil(width / math.ceil(width / COLUMNS))
-    channels = 4 * max(w.shape[1] for w, _ in packed)
-    pitch = staggered(across + 2 * MARGIN + network.RUN)  # rows have room to spill over
+    blended = (network.BLENDS @ weights).astype(np.float32).reshape(-1, network.OUTPUTS, weights.shape[1], 6, 3)
+    return np.ascontiguousarray(blended.transpose(3, 0, 4, 2, 1)), np.ascontiguousarray(biases, np.float32)
+
+
+def _fitted_to(layers: Layers, variances: ndarray) -> Layers:
+    """The network for these channels and this noise. The first stored layer turns the grain into the others' biases."""
+    (to_biases, _), *layers = layers
+    shifts = np.split(to_biases @ grain_of(variances), np.cumsum([len(biases) for _, biases in layers[:-1]]))
+    layers = [(weights, biases + shift) for (weights, biases), shift in zip(layers, shifts)]
+    layers[0] = layers[0][0][:, : first_input(len(variances))], layers[0][1]
+    layers[-1] = layers[-1][0][: OUTPUTS * len(variances)], layers[-1][1][: OUTPUTS * len(variances)]
+    return [_packed(*layer) for layer in layers]
+
+
+def _layer(source: Maps, layer: tuple[ndarray, ndarray], spare: Maps | None = None, floor: float = 0.0) -> Maps:
+    """One layer's maps. They overwrite `spare`, if that has their size."""
+    from ..kernels import network
+
+    weights, biases = layer
+    is_roomy = spare is not None and spare.values.shape[1] == len(biases)
+    target = spare if spare and is_roomy else Maps.zeros(source.rows, len(biases), source.columns)
+    share = 4 * math.ceil(source.rows / 4 / cores())
 
     def work(top: int) -> None:
-        maps = aligned_zeros((min(ROWS, height - top) + 2 * MARGIN + 3 * max(GAPS), channels, pitch))
-        scratch = aligned_zeros((6, channels, pitch)), aligned_zeros((channels, 6 * network.RUN))
-        for left in range(0, width, across):
-            block = into[top : top + ROWS, left : left + across]
-            rows, columns = (size + 2 * MARGIN for size in block.shape)
-            network.features(noisy, pilot, image, (top + 1) * image.shape[1] + left + 1, rows, columns, 1 / sigma, maps)
-            for depth, (layer, gap) in enumerate(zip(packed, GAPS), 1):
-                rows = rows - 2 * gap
-                columns = columns - 2 * gap
-                network.convolve(maps, *layer, gap, 0.0 if depth < len(GAPS) else -np.inf, rows, columns, *scratch)
-            block += maps[:rows, 0, :columns]
+        scratch = aligned_zeros((6, *source.values.shape[1:])), aligned_zeros((len(biases), 6 * network.RUN))
+        stop = min(top + share, source.rows)
+        network.convolve(source.values, weights, biases, floor, top, stop, source.columns, *scratch, target.values)
 
-    spread(work, range(0, height, ROWS))
+    spread(work, range(0, source.rows, share))
+    return target.trimmed()
 
 
-def correction(layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, sigma: float, views: int) -> ndarray:
-    """What to add to `image`: the mean over `views` of the eight ways to mirror and transpose it."""
+def _through(maps: Maps, layers: Layers, floor: float) -> Maps:
+    """Some layers in turn, the last with a `floor`. Two sets of maps take turns, and `maps` may be one."""
+    spare = None
+    for depth, layer in enumerate(layers, 1):
+        maps, spare = _layer(maps, layer, spare, floor if depth == len(layers) else 0.0), maps
+    return maps
+
+
+def _of_block(layers: Layers, planes: Sequence[ndarray], levels: ndarray) -> ndarray:
+    """The correction of (channels, rows, columns), over the levels."""
+    from ..kernels import cells, network
+
+    inputs = inputs_of(planes, levels)
+    fine = _through(_layer(inputs, layers[0]), layers[1:DOWN], 0.0)
+    coarse = Maps.zeros(fine.rows // 2, fine.values.shape[1], fine.columns // 2)
+    cells.pool(fine.values, coarse.rows, coarse.columns, coarse.values)
+    coarse = _through(coarse.trimmed(), layers[DOWN : DOWN + COARSE], -np.inf)
+    cells.add_doubled(coarse.values, coarse.rows, coarse.columns, fine.values)
+    outputs = _through(fine.trimmed(), layers[DOWN + COARSE :], -np.inf)
+    out = np.empty((len(levels), 2 * fine.rows, 2 * (fine.columns + network.RUN)), np.float32)
+    for c, plane in enumerate(out):
+        cells.pixels(outputs.values, OUTPUTS * c, inputs.values, first_input(c), fine.rows, fine.columns, plane)
+    return out[:, *map(slice, planes[0].shape[1:])]
+
+
+def _pieces(size: int, largest: int) -> list[slice]:
+    """Even pieces of an axis that start on a coarse cell."""
+    side = 4 * math.ceil(size / 4 / math.ceil(size / (largest + 2 * HALO)))
+    return [slice(start, min(start + side, size)) for start in range(0, size, side)]
+
+
+def _add_view(layers: Layers, planes: Sequence[ndarray], levels: ndarray, into: ndarray) -> None:
+    def work(own: tuple[slice, ...]) -> None:
+        wide = [slice(max(one.start - HALO, 0), one.stop + HALO) for one in own]
+        inner = [slice(one.start - start.start, one.stop - start.start) for one, start in zip(own, wide)]
+        into[:, *own] += _of_block(layers, [plane[:, *wide] for plane in planes], levels)[:, *inner]
+
+    spread(work, itertools.product(*map(_pieces, into.shape[1:], LARGEST)))
+
+
+def correction(
+    layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, variances: ndarray, views: int
+) -> ndarray:
+    """What to add to `image`: the mean over `views` of the eight ways to mirror and transpose it.
+
+    Images are luma, or luma and two chromas. `variances` (channels, 8, 8) are the noise's in the bands of the DCT.
+    """
     total = np.zeros(image.shape, np.float32)
-    packed = [_packed(*layer) for layer in layers]
+    levels = levels_of(variances)
+    packed = _fitted_to(layers, variances)
     ways = itertools.product((False, True), ((1, 1), (-1, -1), (1, -1), (-1, 1)))
     for turned, (down, across) in itertools.islice(ways, views):
-        *planes, into = ((plane.T if turned else plane)[::down, ::across] for plane in (noisy, pilot, image, total))
-        _once(packed, planes, sigma, into)
-    total *= sigma / views
+        arrays = (one.swapaxes(1, 2) if turned else one for one in (noisy, pilot, image, total))
+        *planes, into = (one[:, ::down, ::across] for one in arrays)
+        _add_view(packed, planes, levels, into)
+    total *= np.float32(levels / views)[:, None, None]
     return total

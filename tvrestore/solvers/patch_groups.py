@@ -146,8 +146,8 @@ def accumulate(
 
     noisy = frame.embed(noisy)
     pilot = frame.embed(pilot)
-    sums = np.zeros_like(noisy)
-    weights = np.zeros_like(noisy)
+    sums = np.zeros(noisy.shape, np.float32)
+    weights = np.zeros(noisy.shape, np.float32)
     bands = np.ascontiguousarray(np.maximum(variance.T, 1e-24), np.float32)
     slices = list(np.ndindex(noisy.shape[:-2]))
     levels = [np.ones(frame.grid, np.float32) if shares is None else frame.at_patches(shares[k]) for k in slices]
@@ -192,18 +192,23 @@ def filtered(
 ) -> ndarray:
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
-    Along each axis, `overlap` of a grid's patches cover a pixel. `report` is called after each channel of each grid.
+    Along each axis, `overlap` of a grid's patches cover a pixel. The later channels take only the groups that are
+    `thinning` apart. `report` is called after each channel of each grid.
     """
-    guide = pilot[0] + TRUST * (noisy[0] - pilot[0])
+    guide = noisy[0] - pilot[0]
+    guide *= TRUST
+    guide += pilot[0]
     charge = SHARED * float(variances[0].mean())
-    sums = np.zeros(noisy.shape, np.float32)
-    weights = np.zeros(noisy.shape, np.float32)
-    for phase in PHASES[:grids]:
-        frame = Frame(guide.shape[-2:], reach, phase, depth if guide.ndim > 2 else 0, 2 // overlap)
-        groups = match(frame, guide, charge)
-        for c, variance in enumerate(variances):
-            parts = accumulate(frame, groups, noisy[c], pilot[c], variance, shares, thinning if c else 1)
-            for total, part in zip((sums, weights), parts):
-                total[c] += part
+    frames = [Frame(guide.shape[-2:], reach, phase, depth * (guide.ndim > 2), 2 // overlap) for phase in PHASES[:grids]]
+    groups = [match(frame, guide, charge) for frame in frames]
+    out = np.empty(noisy.shape, np.float32)
+    for c, variance in enumerate(variances):
+        given = noisy[c], pilot[c], variance, shares, thinning if c else 1
+        sums, weights = accumulate(frames[0], groups[0], *given)
+        report()
+        for frame, own in zip(frames[1:], groups[1:]):
+            for total, part in zip((sums, weights), accumulate(frame, own, *given)):
+                total += part
             report()
-    return np.divide(sums, weights, out=sums)
+        np.divide(sums, weights, out=out[c])
+    return out

@@ -1,4 +1,4 @@
-"""Gaussian smoothing and the structure tensor, on all cores."""
+"""Gaussian smoothing, interpolation and the structure tensor, on all cores."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..operators.layout import reflected
+from ..operators.sampling import double
 from ..threads import slabs, spread
 
 LONG = 128  # runs that are shorter than this are blurred many at a time
@@ -39,6 +40,27 @@ def gaussian(x: ndarray, widths: Sequence[float]) -> ndarray:
         if width > 0:
             x = _along(x, axis, width)
     return x
+
+
+def doubled(image: ndarray, shape: Sequence[int]) -> ndarray:
+    """`sampling.double` of (channels, *space), in one pass. An image that is stored by rows stays so."""
+    from ..kernels import doubling
+
+    if image.ndim > 3:
+        slices = double(np.moveaxis(image, 1, -1), shape[:1]) if len(shape) > 2 else np.moveaxis(image, 1, -1)
+        planes = np.moveaxis(slices, -1, 0).reshape(-1, *image.shape[-2:])
+        return doubled(planes, shape[-2:]).reshape(-1, len(image), *shape[-2:]).swapaxes(0, 1)
+    is_by_rows = image.swapaxes(0, 1).flags.c_contiguous
+    sources = image.swapaxes(0, 1)[None] if is_by_rows else np.ascontiguousarray(image)[:, :, None]
+    out = np.empty((len(sources), shape[0], sources.shape[2], shape[1]), image.dtype)
+
+    def work(rows: slice) -> None:
+        scratch = [np.zeros(size + 2 * doubling.WIDE, image.dtype) for size in (image.shape[-1], shape[1])]
+        for source, target in zip(sources, out):
+            doubling.double(source, rows.start, rows.stop, *scratch, target)
+
+    spread(work, slabs(tuple(shape)))
+    return out[0].swapaxes(0, 1) if is_by_rows else out[:, :, 0]
 
 
 def structure_tensor(slopes: ndarray, widths: Sequence[float]) -> ndarray:

@@ -19,6 +19,7 @@ from ..threads import spread
 from .arrays import all_finite
 
 CROP = 64  # the side of the crops in a sample
+MEDIAN_CELLS = 1 << 13  # so many give a median to within 2%
 FEWEST_STEPS = 100  # from which a correlation means something
 # A second difference of unit noise has deviation √6, and its median size is 0.6745 of that.
 MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
@@ -67,9 +68,10 @@ def usual_coupling(image: LazyArray, colour: bool | None) -> str:
         return "opponent" if channels == 3 else "vectorial"
     may_be_colours = channels == 3 and colour is None
     sample = crops(image, (1 << 18) // channels).astype(float)
-    sample /= np.abs(sample[np.isfinite(sample)]).max(initial=0) or 1
-    sample = sample if np.isfinite(sample).all() else push_pull(sample, np.isfinite(sample))
-    bends = np.abs(np.diff(sample, 2)).reshape(channels, -1)
+    sample /= max(map(abs, extremes(sample)), default=0) or 1
+    sample = sample if all_finite(sample) else push_pull(sample, np.isfinite(sample))
+    lines = sample.reshape(channels, -1, sample.shape[-1])
+    bends = np.abs(np.diff(lines[:, :: lines[0].size // MEDIAN_CELLS + 1], 2)).reshape(channels, -1)
     noise = np.median(bends, axis=1) / MEDIAN_SECOND_DIFFERENCE if bends.size else np.zeros(channels)
     agreement = _agreement(sample, 2, noise)
     if agreement is None:

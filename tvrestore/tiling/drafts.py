@@ -55,9 +55,9 @@ class Draft:
         """Remove the draft."""
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def begin(self, key: Any, tile: list[int], model: Any) -> None:
+    def begin(self, key: Any, tile: list[int], model: Any, revision: int = 0) -> None:
         """Record what a new draft is for, once its array is made."""
-        state = {"version": VERSION, "key": key, "tile": tile, "model": model}
+        state = {"version": VERSION, "key": key, "tile": tile, "model": model, "revision": revision}
         write_text(self.folder / "state.json", json.dumps(state))
 
     def record(self, index: int) -> dict[str, Any] | None:

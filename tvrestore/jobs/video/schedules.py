@@ -21,6 +21,7 @@ from ...tasks.deblur import choosing
 from ...tasks.deblur import task as deblur_task
 from ...tasks.deblur.task import Deblur
 from ...tasks.denoise import task as denoise_task
+from ...tasks.denoise.denoiser import Denoiser
 from ...tasks.denoise.task import Denoise
 from ...tasks.inpaint.task import Inpaint, Shares, survey_tiles
 from ...tasks.request import Request
@@ -87,6 +88,14 @@ def _shot_requests(path: Path, request: Request, groups: int) -> dict[int, list[
     return {start: [request] * groups for start in starts}
 
 
+def _denoiser(request: Request, sample: ndarray) -> Denoiser:
+    """Moving things make no patches in the planes across the frames, so those are left out unless asked for."""
+    denoiser = Denoise(request).settled(sample)
+    if "planes" not in denoiser.smoother.params or "planes" in request.params:
+        return denoiser
+    return replace(denoiser, smoother=replace(denoiser.smoother, params=denoiser.smoother.params | {"planes": 1}))
+
+
 def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
     """Each shot's noise is measured, and its frames are solved together."""
     groups = video.groups(first)
@@ -105,7 +114,7 @@ def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:
                 break
             if start == 0 and (path := job.extras.get("noise_plot")):
                 noise_plots.write(path, samples[0], own[0], f"{job.input.name}, first shot")
-            denoisers = [Denoise(request).settled(sample) for request, sample in zip(own, samples)]
+            denoisers = [_denoiser(request, sample) for request, sample in zip(own, samples)]
             found.append(Shot(start, denoisers))
             planners[start] = [
                 partial(_in_columns, denoiser, denoise_task.halo_of(denoiser, sample), cells * len(groups[0]))

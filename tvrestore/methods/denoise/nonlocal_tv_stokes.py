@@ -2,14 +2,14 @@
 
 The pilot p finds, for each 8×8 patch, the 16 most like it. T is a DCT of each patch and a Haar transform across
 the group. v is the noise's variance in a band: level² if it is white. The signal's energy S and the prior q come from
-Tp. Each group's weight w is one over the noise left in it. A fitted network of 5,893 weights then corrects the luma.
-The same is done once more, faintly, to the result's means over 4×4 pixels.
+Tp. Each group's weight w is one over the noise left in it. A small fitted network then corrects luma and chroma.
+Under grain or heavy noise, the same is done once more, faintly, to the result's means over 4×4 pixels.
+Unless its parameters are given, the pilot finds its directions and its chroma at half size.
 
 In a stack, patches are also sought in nearby slices. The network and the means then give way to a second pass, with the
 first as its pilot, in all three planes where the spacing allows. Slices that do not look alike are solved apart.
 """
 
-import functools
 import itertools
 from dataclasses import dataclass, replace
 
@@ -18,19 +18,30 @@ from numpy import ndarray
 
 from ... import fitted
 from ...operators.colour import mix
-from ...operators.sampling import double, halve
-from ...parameters import param
+from ...operators.sampling import halve
+from ...parameters import choice, param
 from ...solvers import patch_groups
-from ...solvers.correction import correction
-from ...solvers.run import Measure, Run, Stop
-from ...solvers.smoothing import gaussian
+from ...solvers.correction import correction, grain_of
+from ...solvers.run import Measure, Run
+from ...solvers.smoothing import doubled, gaussian
 from ..spec import Method
+from . import _pilot
 from . import oriented_tv_stokes as oriented
 from ._base import Cues, Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
-PILOT = Stop(8e-2, 5_000, 10)  # the patch groups gain nothing from a pilot that is solved more closely
-SECOND = 0.8  # the share of the variance that a second pass assumes, since its pilot has kept some noise
+FIRST = 1.2  # the factor on the variance in a stack's first pass, whose result only guides the second
+SECOND = 0.95  # and in the second, whose pilot has kept some noise
+# The network knows only simulated grain, and takes some real texture for it. So grain gets less of its correction, and
+# only the finer part. For white noise and for grain: the width of the mean that is kept, and the share of the rest.
+MEAN_WIDTHS = (5.0, 4.0)
+CORRECTION_SHARES = (1.0, 0.5)
+FULL_GRAIN = 0.15  # in the figures of `grain_of`
+COARSE = 0.14
+BLOTCHY = 0.75  # the noisiness from which white noise leaves blotches too wide for the network
+NEAR = 4  # pixels: the least search, which serves for a first pass and across the slices
+ACROSS_DEPTH = 2  # in the planes across the slices, the search goes no deeper
+ACROSS_SHARE = 0.25  # and each counts so much. What moves from slice to slice is no patch there.
 
 
 def _usual_search(cues: Cues) -> int:
@@ -38,23 +49,42 @@ def _usual_search(cues: Cues) -> int:
     return 8 if cues.dims == 3 else 20 if cues.is_grainy else 12
 
 
+def _is_left_to_us(cues: Cues) -> bool:
+    """Whoever sets the pilot's parameters means the pilot, and chroma, at full size."""
+    return not {"steering", "delta", "eps", "window", "weight", "chroma"} & set(cues.given)
+
+
+def _usual_coarse(cues: Cues) -> float:
+    is_corrected = cues.given.get("views", 1) and (cues.channels == 1 or cues.coupling == "opponent")
+    return COARSE if cues.is_grainy or cues.noisiness > BLOTCHY or not is_corrected else 0.0
+
+
 @dataclass(frozen=True)
 class Params(oriented.Params):
     weight: float = param("how much the pilot smooths", lambda c: 0.9 * oriented.usual_weight(c), unit=1, tuned=True)
     level: float = param("the noise that the patch groups remove", lambda c: c.sigma, unit=1, tuned=True)
-    coarse: float = param("the share of `level` that is removed again from the means of 4×4", 0.14, high=1)
+    coarse: float = param("the share of `level` that is removed again from the means of 4×4", _usual_coarse, high=1)
     search: int = param("how far similar patches are sought, in pixels", _usual_search, kind=int, low=4, high=28)
+    first_search: int = param(
+        "in a stack: the same for the first pass", lambda c: c.given.get("search", NEAR), kind=int, low=4, high=28
+    )
     depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
     planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
     steering: int = param(
-        "in an image: the iterations of the pilot's first step; 0 blurs the image instead", 3, kind=int, high=100
+        "in an image or at half size: the iterations of the pilot's first step; 0 blurs instead", 3, kind=int, high=100
+    )
+    halving: int = param(
+        "1 finds the pilot's directions and chroma at half size", lambda c: int(_is_left_to_us(c)), kind=int, high=1
     )
     grids: int = param("how many shifted grids of patches are averaged", 1, kind=int, low=1, high=4)
     overlap: int = param(
         "how many of a grid's patches cover a pixel along each axis; 1 is faster", 2, kind=int, low=1, high=2
     )
-    chroma_overlap: int = param("the same for chroma, if it is less", 1, kind=int, low=1, high=2)
+    chroma_overlap: int = param(
+        "the same for chroma, if it is less", lambda c: 1 if _is_left_to_us(c) else 2, kind=int, low=1, high=2
+    )
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
+    network: str = choice("the correction's size; the large one takes over three times as long", "small", "large")
 
 
 def _thinning(p: Params) -> int:
@@ -80,19 +110,25 @@ def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
     done = itertools.count(1)
     variances = p.level**2 * spectrum
 
-    def one_pass(guide: ndarray, share: float, axis: int) -> ndarray:
+    def one_pass(guide: ndarray, share: float, axis: int, reach: int, depth: int) -> ndarray:
         image, guide = (np.moveaxis(one, axis, 1) for one in (data, guide))
-        shares, reach = (noisy.shares, p.search) if axis == 1 else (None, 4)
-        depth = min(p.depth, (patch_groups.CANDIDATES // patch_groups.charges(reach, 0).size - 1) // 2)
-        out = patch_groups.filtered(image, guide, share * variances, shares, reach, p.grids, p.overlap, depth)
+        depth = min(depth, (patch_groups.CANDIDATES // patch_groups.charges(reach, 0).size - 1) // 2)
+        noise = share * variances, noisy.shares if axis == 1 else None
+        out = patch_groups.filtered(image, guide, *noise, reach, p.grids, p.overlap, depth, thinning=_thinning(p))
         run.record("patches", next(done), Measure(0.0, 0.0))
         return np.moveaxis(out, 1, axis)
 
-    pilot = one_pass(pilot, 1.0, 1)
+    pilot = one_pass(pilot, FIRST if p.planes else 1.0, 1, p.first_search, p.depth)
     run.count(1, True)
+    if not p.planes:
+        return pilot
     is_cubic = max(noisy.steps) <= 1.5 and data.shape[1] >= 12 and noisy.spectrum is None
-    axes = range(1, 1 + min(p.planes, 3 if is_cubic else 1))
-    return functools.reduce(np.add, (one_pass(pilot, SECOND, axis) / len(axes) for axis in axes)) if axes else pilot
+    across = range(2, p.planes + 1) if is_cubic else ()
+    image = one_pass(pilot, SECOND, 1, p.search, p.depth)
+    image *= 1 - ACROSS_SHARE * len(across)
+    for axis in across:
+        image += ACROSS_SHARE * one_pass(pilot, SECOND, axis, NEAR, min(p.depth, ACROSS_DEPTH))
+    return image
 
 
 def _shots(data: ndarray, level: float) -> list[slice]:
@@ -116,6 +152,19 @@ def _stack(noisy: Noisy, p: Params, run: Run) -> ndarray:
     return out
 
 
+def _correct(data: ndarray, pilot: ndarray, image: ndarray, variances: ndarray, p: Params) -> None:
+    """Add the network's correction, but not its local mean in luma: skewed noise would shift the brightness."""
+    own = slice(3 if p.coupling == "opponent" and len(data) == 3 else 1)
+    change = correction(
+        fitted.layers(f"correction-{p.network}"), data[own], pilot[own], image[own], variances[own], p.views
+    )
+    grain = min(float(np.abs(grain_of(variances[:1])).max()) / FULL_GRAIN, 1)
+    width, share = (float(np.interp(grain, (0, 1), ends)) for ends in (MEAN_WIDTHS, CORRECTION_SHARES))
+    change[0] -= gaussian(change[0], (width, width))
+    change *= share
+    image[own] += change
+
+
 def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: Params, run: Run) -> ndarray:
     """The patch pass and the correction, for channels whose first leads."""
     if data.ndim > 3:
@@ -130,21 +179,19 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
     image = patch_groups.filtered(data, pilot, variances, noisy.shares, *grids, report=report, thinning=_thinning(p))
     run.count(1, True)
     if p.views:
-        level = p.level * float(spectrum[0].mean()) ** 0.5
-        image[0] += correction(fitted.layers("correction"), data[0], pilot[0], image[0], level, p.views)
+        _correct(data, pilot, image, variances, p)
     return image
 
 
-def _guide(source: Noisy, p: Params, run: Run) -> ndarray:
-    """The pilot's first step in an image, or what stands in for it."""
-    if not p.steering:
-        return gaussian(source.data, [0.75 * p.window / h for h in source.steps])
-    return oriented.first_step(source, p, run, Stop(10.0, 1_000, p.steering))  # one stride, unless tol is given
+def _pilot_of(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    if p.halving:
+        return _pilot.half_size(noisy, p, run, p.steering, noisy.sigma or p.level)
+    return _pilot.full_size(noisy, p, run, p.steering)
 
 
 def _one_scale(noisy: Noisy, p: Params, run: Run) -> ndarray:
     data = noisy.data
-    pilot = oriented.solve(noisy, p, run, _guide, PILOT) if data.ndim == 3 else oriented.solve(noisy, p, run)
+    pilot = _pilot_of(noisy, p, run)
     noisy.memo.forget()
     if p.level < 1e-9:  # below the rounding of the data
         return pilot
@@ -168,8 +215,12 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     means = halve(half, 2)
     lowest = None if noisy.spectrum is None else np.broadcast_to(noisy.spectrum[:, :1, :1], noisy.spectrum.shape)
     fainter = replace(p, grids=1, views=min(p.views, 1), **{name: p.coarse * getattr(p, name) for name in SCALED})
-    change = _one_scale(noisy.of(means, spectrum=lowest, shares=None), fainter, run.inner()) - means
-    return image + double(double(change, half.shape[1:]), image.shape[1:])
+    change = (
+        _one_scale(noisy.of(means, spectrum=lowest, shares=None, sigma=p.coarse * noisy.sigma), fainter, run.inner())
+        - means
+    )
+    restored = doubled(doubled(change, half.shape[1:]), image.shape[1:])
+    return np.add(restored, image, out=restored)
 
 
 METHOD = Method(
@@ -184,4 +235,5 @@ METHOD = Method(
     dims=(2, 3),
     searched=False,
     footprint=50,
+    revision=1,
 )

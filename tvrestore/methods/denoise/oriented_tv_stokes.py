@@ -65,6 +65,12 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
     return out
 
 
+def leading(noisy: Noisy, p: Params) -> Noisy:
+    """The channels that the directions come from."""
+    luma_leads = p.coupling == "opponent" and p.chroma > 1.5
+    return noisy.of(noisy.data[:1], gains=(1.0,)) if luma_leads else noisy.of(noisy.data)
+
+
 def first_step(source: Noisy, p: Params, run: Run, stop: Stop | None = None) -> ndarray:
     """The image v. Unless a tolerance is asked for, large sides are mirrored out to lengths that suit the DCT."""
     from scipy.fft import next_fast_len
@@ -83,9 +89,7 @@ def solve(
         return unchanged(noisy.data, run, "image")
 
     def steering() -> ndarray:
-        luma_leads = p.coupling == "opponent" and p.chroma > 1.5
-        source = noisy.of(noisy.data[:1], gains=(1.0,)) if luma_leads else noisy.of(noisy.data)
-        return metric(guide(source, p, run), noisy.steps, p)
+        return metric(guide(leading(noisy, p), p, run), noisy.steps, p)
 
     return fused_tv.solve(
         noisy.data,

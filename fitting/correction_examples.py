@@ -1,0 +1,103 @@
+"""Make the examples that `correction.py` fits on: the network's inputs, and the correction that it should give.
+
+python fitting/correction_examples.py CC0_PHOTOGRAPHS FOLDER SEED      (some minutes, and 4 GB; run it for each seed)
+"""
+
+import sys
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import noises
+import numpy as np
+import scenes
+import truth
+from pool import Pool
+
+from tvrestore import threads
+from tvrestore.methods.denoise import nonlocal_tv_stokes
+from tvrestore.operators.colour import mix, mixing
+from tvrestore.solvers import correction
+from tvrestore.solvers.run import Run
+from tvrestore.tasks.denoise.denoiser import Denoiser
+from tvrestore.tasks.request import Request
+
+COUNT, SIZE, GENERATED = 8000, 128, 700
+INPUTS = correction.first_input(3)
+PHOTOGRAPHS, GREY, WHITE = 0.68, 0.45, 0.65  # shares of the examples
+
+
+def _scene(pool, rng):
+    """(1 or 3, SIZE, SIZE) from 0 to 1, and whether it is one that a camera might see."""
+    draw = rng.random()
+    if draw < 0.02:
+        return np.float32(scenes.terrain(rng, SIZE)[None, ..., 0] / 255), False
+    if draw < 0.14:
+        image = np.moveaxis(scenes.leaves(rng, SIZE), -1, 0) / 255
+    else:
+        image = pool.photograph(rng, SIZE) if draw < 0.14 + PHOTOGRAPHS else pool.made(rng, SIZE)
+    is_picture = len(image) == 3
+    if is_picture and rng.random() < GREY:
+        image = image[:1] if rng.random() < 0.5 else image.mean(axis=0, keepdims=True)
+    return np.ascontiguousarray(image, np.float32), is_picture
+
+
+def _shot(scene, is_picture, rng):
+    """The clean scene, a noisy one, and what the denoiser is told."""
+    if rng.random() < WHITE or not 0 <= scene.min() <= scene.max() <= 1:
+        sigma = float(np.exp(rng.triangular(np.log(2), np.log(28), np.log(80)))) / 255
+        told = sigma * (1 if rng.random() < 0.7 else rng.uniform(0.96, 1.06))
+        return scene, scene + sigma * rng.standard_normal(scene.shape, np.float32), {"sigma": told}
+    while (case := noises.case(scene, rng, 0.6 if len(scene) == 3 else 0.2 * is_picture)).source == "none":
+        pass
+    return case.clean, case.shots[0], truth.keywords(case.clean, case.shots) if rng.random() < 0.5 else {}
+
+
+def example(pool, rng):
+    """The inputs, the grain and the wanted correction over the levels, or None for a case that teaches nothing."""
+    clean, noisy, told = _shot(*_scene(pool, rng), rng)
+    told |= {"coarse": 0} | ({"halving": 0, "chroma_overlap": 2} if rng.random() < 0.1 else {})
+    run = Run()
+    seen = []
+
+    def record(layers, *arrays_and_views):
+        seen[:] = map(np.array, arrays_and_views[:-1])  # copies, since the noisy image is overwritten later
+        return np.zeros_like(seen[0])
+
+    with mock.patch.object(nonlocal_tv_stokes, "correction", record):
+        denoiser = Denoiser.chosen(noisy, Request("nonlocal-tv-stokes", colour=True).updated(told))
+        seen.clear()
+        restored = denoiser.apply(noisy, run)
+    if not seen or denoiser.noise.name not in ("gaussian", "measured"):
+        return None
+    *planes, variances = seen
+    levels = correction.levels_of(variances)
+    matrix = mixing(len(noisy), True, denoiser.smoother.params["balance"])
+    error = denoiser.noise.prepare(clean, None) - denoiser.noise.prepare(restored, None)
+    wanted = mix(matrix, error) / run.scale / levels[:, None, None]
+    if not np.mean(wanted**2) < 3:  # the noise was misread, or is no noise
+        return None
+    inputs = correction.inputs_of(planes, levels).inside[: correction.first_input(len(levels))]
+    return inputs, correction.grain_of(variances), wanted
+
+
+def main(photographs, folder, seed):
+    rng = np.random.default_rng(int(seed))
+    pool = Pool.of(photographs, rng, GENERATED)
+    shapes = {"inputs": (SIZE // 2, SIZE // 2, INPUTS), "grains": (6,), "wanted": (SIZE, SIZE, 3)}
+    inputs, grains, wanted = (
+        np.lib.format.open_memmap(Path(folder, f"{name}-{seed}.npy"), "w+", np.float16, (COUNT, *shape))
+        for name, shape in shapes.items()
+    )
+    for k in range(COUNT):
+        while (found := example(pool, rng)) is None:
+            pass
+        inputs[k, ..., : len(found[0])] = np.moveaxis(found[0], 0, -1)
+        grains[k] = found[1]
+        wanted[k, ..., : len(found[2])] = np.moveaxis(found[2], 0, -1)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with threads.limit(1):
+        main(*sys.argv[1:])

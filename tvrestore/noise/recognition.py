@@ -119,7 +119,8 @@ def _as_counts(survey: Survey) -> Poisson | None:
 
 def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[Survey, Noise]:
     """The model of the noise in (channels, *space), and the survey that it rests on."""
-    survey = Survey(image, opponent, cells=GLANCE)
+    is_colour = opponent and image.shape[0] == 3  # whose three planes show white noise in fewer cells
+    survey = Survey(image, opponent, cells=GLANCE // 2 if is_colour else GLANCE)
     if counted := _as_counts(survey):
         return replace(survey, hint=Poisson.name, cells=FULL), counted
     if is_plainly_white(survey):

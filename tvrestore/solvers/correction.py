@@ -95,8 +95,8 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
     """A layer (outputs, inputs, 3, 3) as the kernel takes it."""
     from ..kernels import network
 
-    blended = (network.BLENDS @ weights).astype(np.float32).reshape(-1, network.OUTPUTS, weights.shape[1], 6, 3)
-    return np.ascontiguousarray(blended.transpose(3, 0, 4, 2, 1)), np.ascontiguousarray(biases, np.float32)
+    taps = weights.reshape(-1, network.OUTPUTS, *weights.shape[1:]).transpose(3, 0, 4, 2, 1)
+    return np.einsum("by,y...->b...", np.float32(network.BLENDS), np.ascontiguousarray(taps), order="C"), np.ascontiguousarray(biases, np.float32)
 
 
 def _fitted_to(layers: Layers, variances: ndarray) -> Layers:

@@ -46,7 +46,12 @@ ACROSS_SHARE = 0.25  # and each counts so much. What moves from slice to slice i
 
 def _usual_search(cues: Cues) -> int:
     """Near patches share grainy noise, so the search goes further. A stack has its other slices to look in."""
-    return 8 if cues.dims == 3 else 20 if cues.is_grainy else 12
+    return 8 if cues.dims == 3 else 20 if cues.is_grainy else 16
+
+
+def _usual_weight(cues: Cues) -> float:
+    """The correction smooths what a light pilot leaves. Grain gets less of it, and a stack none."""
+    return (0.9 if cues.is_grainy or cues.dims == 3 else 0.8) * oriented.usual_weight(cues)
 
 
 def _is_left_to_us(cues: Cues) -> bool:
@@ -61,7 +66,7 @@ def _usual_coarse(cues: Cues) -> float:
 
 @dataclass(frozen=True)
 class Params(oriented.Params):
-    weight: float = param("how much the pilot smooths", lambda c: 0.9 * oriented.usual_weight(c), unit=1, tuned=True)
+    weight: float = param("how much the pilot smooths", _usual_weight, unit=1, tuned=True)
     level: float = param("the noise that the patch groups remove", lambda c: c.sigma, unit=1, tuned=True)
     coarse: float = param("the share of `level` that is removed again from the means of 4×4", _usual_coarse, high=1)
     search: int = param("how far similar patches are sought, in pixels", _usual_search, kind=int, low=4, high=28)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from tvrestore.operators import lane_dct
+from tvrestore.solvers import lane_dct
 
 
 @pytest.mark.parametrize("shape", [(32, 32), (2, 45, 50), (3, 1, 120, 81), (512, 625), (3072, 36)])
@@ -13,7 +13,7 @@ def test_both_ways(shape, rng):
     assert lane_dct.suits(x, 2)
     for inverse, plain in ((False, fft.dctn), (True, fft.idctn)):
         np.testing.assert_allclose(
-            lane_dct.transform(x.copy(), inverse), plain(x, axes=(-2, -1), norm="ortho"), atol=1e-5
+            lane_dct.transform(x.copy(), 2, inverse, True), plain(x, axes=(-2, -1), norm="ortho"), atol=1e-5
         )
 
 

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from tvrestore import threads
 from tvrestore.kernels.plate import add_points
+from tvrestore.kernels.tables import look_up
 from tvrestore.methods.inpaint._base import Holed
 from tvrestore.methods.inpaint._steered import ROWS, Steered
 from tvrestore.operators import dct, plates, regions, stencils
@@ -249,3 +250,10 @@ def test_doubling(shape, dims, real, rng):
     by_rows = np.ascontiguousarray(half.swapaxes(0, 1)).swapaxes(0, 1)
     for stored in (half, by_rows):
         np.testing.assert_allclose(smoothing.doubled(stored, shape[-dims:]), double(half, shape[-dims:]), atol=1e-6)
+
+
+def test_looking_up(rng):
+    inputs, outputs = np.cumsum(rng.random((2, 40)), axis=1)
+    values = np.append(rng.uniform(-5, 30, 500), [np.inf, np.nan, -np.inf, *inputs])
+    look_up(values, inputs, outputs, np.diff(outputs) / np.diff(inputs), found := np.empty_like(values))
+    np.testing.assert_allclose(found, np.where(np.isfinite(values), np.interp(values, inputs, outputs), values))

@@ -161,7 +161,7 @@ def test_the_preset_fast_beats_the_local_method(run, rng):
 @pytest.mark.parametrize("shape", [(17, 16), (33, 47), (6, 25, 31)])
 def test_patches_that_only_touch_still_cover_every_pixel(shape, rng):
     noisy = 5 + rng.normal(size=shape)
-    image = tvrestore.denoise(noisy, "nonlocal-tv-stokes", sigma=1, overlap=1, steering=0).image
+    image = tvrestore.denoise(noisy, "nonlocal-tv-stokes", sigma=1, overlap=1, steering=0, views=0).image
     assert np.abs(image - 5).max() < 1
 
 

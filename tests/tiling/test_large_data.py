@@ -22,6 +22,7 @@ from reference import COMMAND, psnr, rms
 from scipy import ndimage
 from skimage import data
 
+from tvrestore import registry
 from tvrestore.io import limits
 from tvrestore.tiling import cluster, drafts
 
@@ -161,14 +162,16 @@ def test_a_version_1_draft_resumes_with_its_own_choices(run, interrupted):
     assert (row["resumed_tiles"], row["params"]["weight"], row["sigma"]) == (3, 3.0, 9.0)
 
 
-@pytest.mark.parametrize("change", ["nothing", "input", "parameters"])
-def test_resuming(run, interrupted, change):
+@pytest.mark.parametrize("change", ["nothing", "input", "parameters", "revision"])
+def test_resuming(run, interrupted, change, monkeypatch):
+    if change == "revision":
+        monkeypatch.setitem(vars(registry.get("denoise", "rof")), "revision", 1)
     if change == "input":
         zarr.open_array("a.zarr", mode="r+")[0, 0] = 0
     row = run(f"{ZARR} out.zarr --jobs 1 --skip-existing", *["--strength", 2] * (change == "parameters")).row
     assert row["resumed_tiles"] == (3 if change == "nothing" else 0)
     assert not Path(".out.zarr.partial").exists()
-    assert np.array_equal(zarr.load("out.zarr"), zarr.load("local.zarr")) == (change == "nothing")
+    assert np.array_equal(zarr.load("out.zarr"), zarr.load("local.zarr")) == (change in ("nothing", "revision"))
     assert zarr.open_array("out.zarr").attrs["unit"] == "counts"
 
 

@@ -94,9 +94,9 @@ def _strip(
         top = least(start, size - 8)
         found = [_blend(work, 0, places[1], factors[1], top + k) for k in range(8)]
         for part in (0, 1):
-            for k, lanes in enumerate(transposed([z[part] for z in found])):
+            for column, lanes in enumerate(transposed([z[part] for z in found])):
                 for run in range(WIDE // 8):
-                    turned[part * WIDE + 8 * run + k, Span(top)] = eight(lanes, run)
+                    turned[part * WIDE + 8 * run + column, Span(top)] = eight(lanes, run)
     # Written straight to the target, rows of a power of two would evict each other.
     for row in counted(0, 2 * WIDE):
         for start in counted(0, size, WIDE):

@@ -69,7 +69,13 @@ def _looked_up(values: ndarray, table: tuple[ndarray, ndarray]) -> ndarray:
     """Values through a table. Those that are not finite stay as they are."""
     if values.dtype == np.uint8:
         return np.interp(np.arange(256), *table).astype(np.float32)[values]
-    return np.where(np.isfinite(values), np.interp(values.astype(float), *table), values)
+    from ..kernels.tables import look_up
+
+    inputs, outputs = table
+    slopes = np.diff(outputs) / np.maximum(np.diff(inputs), np.finfo(float).tiny)
+    out = np.empty(values.shape)
+    look_up(values.astype(float, order="C").ravel(), inputs, outputs, slopes, out.reshape(-1))
+    return out
 
 
 def _skewed(skewness: ndarray) -> ndarray:

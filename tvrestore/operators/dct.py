@@ -6,7 +6,6 @@ import numpy as np
 from numpy import ndarray
 
 from ..threads import cores
-from . import lane_dct
 
 
 def transform(x: ndarray, dims: int, inverse: bool = False, overwrite: bool = False) -> ndarray:
@@ -37,12 +36,11 @@ class BlockSystem:
     """One small positive semi-definite system per frequency, factored as L D Lᵀ.
 
     `blocks[i][j]`, for j ≤ i, broadcasts to (channels, *space). A pivot that vanishes marks a mode
-    that the energy does not see, and the solution gets none of it. `is_much_used` says that it is solved so often
-    that a kernel of our own pays.
+    that the energy does not see, and the solution gets none of it. A faster `transform` may be put in.
     """
 
     def __init__(self, blocks: Sequence[Sequence[ndarray]], dtype: type) -> None:
-        self.is_much_used = False
+        self.transform = transform
         lower: list[list[ndarray]] = []
         pivots: list[ndarray] = []
         inverse: list[ndarray] = []
@@ -60,13 +58,8 @@ class BlockSystem:
         self.lower: list[list[ndarray]] = [[entry.astype(dtype) for entry in entries] for entries in lower]
         self.inverse: list[ndarray] = [entry.astype(dtype, copy=False) for entry in inverse]
 
-    def _transform(self, x: ndarray, inverse: bool = False) -> ndarray:
-        if self.is_much_used and lane_dct.suits(x, x.ndim - 2):
-            return lane_dct.transform(x, inverse)
-        return transform(x, x.ndim - 2, inverse, overwrite=True)
-
     def _eliminate(self, right: ndarray) -> ndarray:
-        spectrum = self._transform(right)
+        spectrum = self.transform(right, right.ndim - 2, overwrite=True)
         for i, entries in enumerate(self.lower):
             for j, entry in enumerate(entries):
                 spectrum[:, i] -= entry * spectrum[:, j]
@@ -79,7 +72,7 @@ class BlockSystem:
             spectrum[:, i] *= self.inverse[i]
             for j in range(i + 1, len(self.lower)):
                 spectrum[:, i] -= self.lower[j][i] * spectrum[:, j]
-        return self._transform(spectrum, inverse=True)
+        return self.transform(spectrum, right.ndim - 2, inverse=True, overwrite=True)
 
     def square(self, right: ndarray) -> float:
         """rightᵀ M⁻¹ right. `right` is overwritten."""

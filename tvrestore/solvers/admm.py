@@ -15,6 +15,7 @@ from ..operators.dct import BlockSystem
 from ..operators.norms import dot
 from ..operators.stencils import TAPS, Row, Stencil
 from ..threads import slabs, spread
+from . import lane_dct
 from .run import Measure, Run, Stop
 from .terms import Term
 
@@ -183,6 +184,7 @@ class Admm:
 
     def solve(self, run: Run, step: str, stop: Stop) -> ndarray:
         """Iterate to the tolerance, and return the unknowns."""
-        self.system.is_much_used = self.curvature.is_much_used = stop.tol < CLOSE
+        if stop.tol < CLOSE:
+            self.system.transform = self.curvature.transform = lane_dct.transform
         run.iterate(step, self.advance, stop)
         return self.x

@@ -96,7 +96,9 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
     from ..kernels import network
 
     taps = weights.reshape(-1, network.OUTPUTS, *weights.shape[1:]).transpose(3, 0, 4, 2, 1)
-    return np.einsum("by,y...->b...", np.float32(network.BLENDS), np.ascontiguousarray(taps), order="C"), np.ascontiguousarray(biases, np.float32)
+    return np.einsum(
+        "by,y...->b...", np.float32(network.BLENDS), np.ascontiguousarray(taps), order="C"
+    ), np.ascontiguousarray(biases, np.float32)
 
 
 def _fitted_to(layers: Layers, variances: ndarray) -> Layers:
@@ -182,5 +184,5 @@ def correction(
         arrays = (one.swapaxes(1, 2) if turned else one for one in (noisy, pilot, image, total))
         *planes, into = (one[:, ::down, ::across] for one in arrays)
         _add_view(packed, planes, levels, into)
-    total *= np.float32(levels / views)[:, None, None]
+    total *= (levels / views).astype(np.float32)[:, None, None]
     return total

@@ -174,7 +174,7 @@ def accumulate(
     # Alternate strips never meet, so every pixel's sum has one order on any number of cores.
     for parity in (0, 1):
         spread(work, frame.strips()[parity::2])
-    kernels.cover(_tall(weights), TAPS, np.zeros(weights.shape[-1] + PATCH, np.float32))
+    kernels.cover(_tall(weights), TAPS, np.zeros(noisy.shape[-1] + PATCH, np.float32))
     return frame.crop(sums), frame.crop(weights)
 
 

@@ -45,8 +45,8 @@ ACROSS_SHARE = 0.25  # and each counts so much. What moves from slice to slice i
 
 
 def _usual_search(cues: Cues) -> int:
-    """Near patches share grainy noise, so the search goes further. A stack has its other slices to look in."""
-    return 8 if cues.dims == 3 else 20 if cues.is_grainy else 16
+    """A stack has its other slices to look in. Near patches share grain, which matters less in colour."""
+    return 8 if cues.dims == 3 else 20 if cues.is_grainy and cues.channels == 1 else 16
 
 
 def _usual_weight(cues: Cues) -> float:
@@ -219,7 +219,9 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     half = halve(image, 2)
     means = halve(half, 2)
     lowest = None if noisy.spectrum is None else np.broadcast_to(noisy.spectrum[:, :1, :1], noisy.spectrum.shape)
-    fainter = replace(p, grids=1, views=min(p.views, 1), **{name: p.coarse * getattr(p, name) for name in SCALED})
+    scaled = {name: p.coarse * getattr(p, name) for name in SCALED}
+    # Thinned groups would lie further apart here than tiles are aligned.
+    fainter = replace(p, grids=1, views=min(p.views, 1), chroma_overlap=2, **scaled)
     change = (
         _one_scale(noisy.of(means, spectrum=lowest, shares=None, sigma=p.coarse * noisy.sigma), fainter, run.inner())
         - means

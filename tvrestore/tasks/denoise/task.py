@@ -23,6 +23,7 @@ COPIES = 3  # of the data in its own type: the input, the output, and the encode
 SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
 # A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
 CUT_REACH = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
+PILOT_REACH = 60  # a pilot is solved too loosely to carry a cut further
 LEAST_HALO = 4
 STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect each other
 
@@ -49,7 +50,7 @@ def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
     distance = min(least + per_sigma * _weight_over_noise(denoiser, image), most)
     halo = [max(math.ceil(distance / step), LEAST_HALO) for step in denoiser.smoother.steps]
     if "search" in params:
-        halo[-2:] = [side + params["search"] for side in halo[-2:]]
+        halo[-2:] = [min(side, PILOT_REACH) + params["search"] for side in halo[-2:]]
         halo[:-2] = [params["depth"] + 1 for _ in halo[:-2]]
     halo[-2:] = [max(side, denoiser.noise.halo) for side in halo[-2:]]
     if denoiser.packing.bayer:  # such halos also start every tile on an even cell

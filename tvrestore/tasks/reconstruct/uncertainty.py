@@ -127,7 +127,7 @@ def _with_gaps(builder: Builder, ground: Ground, profile: list[tuple[float, floa
         np.transpose(one) for one in (profile, [*_profile(*_left_out(builder, ground, [squares == 0, squares == 1]))])
     ]
     distances = np.union1d(rows[0][0], rows[1][0])
-    errors = np.maximum(np.interp(distances, *rows[0]), np.interp(distances, *rows[1], left=0))
+    errors = np.maximum(np.interp(distances, *rows[0]), np.interp(distances, rows[1][0], rows[1][1], left=0))
     return list(zip(distances.tolist(), errors.tolist()))
 
 

@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy import ndarray
 
+from ..operators import dct
+from ..operators.layout import aligned_zeros, staggered
 from ..threads import spread
-from .layout import aligned_zeros, staggered
 
 SIDES = (32, 3072)  # the columns of two registers, and the rows that stay in cache
 PIECE = 1 << 17  # values that a core takes at a time
@@ -82,8 +83,10 @@ def _down_and_turned(planes: ndarray, inverse: bool, out: ndarray) -> None:
     spread(work, itertools.product(range(count), itertools.pairwise(edges)))
 
 
-def transform(x: ndarray, inverse: bool) -> ndarray:
-    """The orthonormal DCT-II of the last two axes, or its inverse. It overwrites `x` if that is contiguous."""
+def transform(x: ndarray, dims: int, inverse: bool = False, overwrite: bool = False) -> ndarray:
+    """As `dct.transform`, which takes over what the kernel does not suit."""
+    if not overwrite or not suits(x, dims):
+        return dct.transform(x, dims, inverse, overwrite)
     planes = np.ascontiguousarray(x).reshape(-1, *x.shape[-2:])
     turned = np.empty((len(planes), x.shape[-1], x.shape[-2]), np.float32)
     _down_and_turned(planes, inverse, turned)

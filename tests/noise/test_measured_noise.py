@@ -218,3 +218,12 @@ def test_stray_values_do_not_mislead(where, value, rng):
 def test_photon_noise_beside_impulses_draws_a_warning(rng):
     with pytest.warns(tvrestore.NoiseWarning, match="not white"):
         tvrestore.denoise(np.where(rng.random(CELL.shape) < 0.002, 3000, photons(CELL**2 / 100, rng)), noise="impulse")
+
+
+@pytest.mark.parametrize("slope", [1, 5, 100])
+def test_a_slope_does_not_hide_the_noise(slope, rng):
+    y, x = np.mgrid[:120, :150]
+    clean = slope * (x + 0.37 * y + 5 * np.sin(x / 30) * np.cos(y / 40))
+    result = tvrestore.denoise(clean + rng.normal(size=clean.shape))
+    assert result.sigma == pytest.approx(1, rel=0.15)
+    assert rms(result.image, clean) < 0.6

@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 from skimage import data
 
 import tvrestore
+from tvrestore.cli import config
 from tvrestore.kernels import groups, matching, network
 from tvrestore.solvers import patch_groups
 from tvrestore.solvers.patch_groups import Frame
@@ -169,3 +170,9 @@ def test_the_correction_keeps_the_brightness_under_skewed_noise(rng):
     noisy = rng.gamma(1.5, 20, (160, 160))
     corrected, plain = (tvrestore.denoise(noisy, sigma=noisy.std(), views=views).image for views in (1, 0))
     assert rms(corrected, plain) > 0.005 * noisy.std() > abs(corrected.mean() - plain.mean())
+
+
+def test_the_best_preset_gains_on_a_stack_too(camera, rng):
+    clean = np.stack([camera[:48, :48]] * 8)
+    noisy, best = clean + rng.normal(0, 15, clean.shape), config.read(config.locate("best"))["params"]
+    assert rms(tvrestore.denoise(noisy, **best).image, clean) < rms(tvrestore.denoise(noisy).image, clean)

@@ -32,7 +32,7 @@ from .types import PATH, Number
 @shared.dialect
 @shared.files
 def command(**options: Any) -> int:
-    """Remove noise from images, volumes and signals.
+    """Remove noise from images, volumes, video and the columns of tables.
 
     INPUT is a file, a folder, or '-' for standard input. The noise level and every parameter are
     chosen from the data, unless you give them.

@@ -24,6 +24,10 @@ FEWEST_CELLS = 1 << 14  # of each channel, where there are many
 CROP = (64, 64)
 JPEG_BLOCK = 8
 STRAY = 6  # times the range of the other values
+# The network never saw slopes that dwarf the noise everywhere, as in terrain, and reads it far too low there. From this
+# steepness the blocks are read too, which a slope does not mislead. They count if they show so many times more.
+STEEP = 2.5
+MISREAD = 1.2
 BLOCKS_PER_KNOT = 20
 BLOCK_DOUBT = 0.1  # of a level that is read from so many blocks
 
@@ -126,10 +130,12 @@ class Survey:
         low, high = extremes(sample) or (0.0, 0.0)
         span = checked_span(high - low)
         found = Windows.of(rescaled(sample, low, span)) if span else None
-        if found is None:
-            with np.errstate(invalid="ignore"):
-                return [_read_blocks(plane) for plane in mix(mixing(len(sample), True), sample.astype(float))]
-        return [reader.read(found, index, self.hint, low, span) for index in range(len(sample))]
+        readings = [reader.read(found, index, self.hint, low, span) for index in range(len(sample))] if found else []
+        if found and found.planes[0].steepness < STEEP:
+            return readings
+        with np.errstate(invalid="ignore"):
+            by_blocks = [_read_blocks(plane) for plane in mix(mixing(len(sample), True), sample.astype(float))]
+        return readings if readings and by_blocks[0].level < MISREAD * readings[0].level else by_blocks
 
     def _read_each(self, sample: ndarray) -> list[Reading]:
         return spread(lambda channel: self._read(channel[None])[0], sample)

@@ -15,7 +15,7 @@ from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..operators.colour import cosine_basis
-from ..operators.sampling import extremes, halve
+from ..operators.sampling import double, extremes, halve
 from .blocks import averaging, corners, powers, quantile, sums
 
 BLOCKS = 12_000
@@ -42,6 +42,7 @@ USUAL_UNEVENNESS = 1.25  # of even noise; any more raises the level, by at most 
 MOST_RAISE = 1.3
 NOISE_TILT = 1.1  # the squared tilt that noise alone may show
 MOST_TEXTURE = 0.9  # the share of the finest band's power that may be taken off as texture
+SLOPING = 1.4  # the tilt from which a slope may be its cause
 STRONG_TILT = 1.7  # the squared tilt from which texture reaches the floor too
 
 
@@ -162,6 +163,13 @@ def longest_last(array: ndarray) -> ndarray:
     return array if block_dims(array.shape) == 2 else array.transpose(np.argsort(array.shape, kind="stable"))
 
 
+def _levelled(channel: ndarray) -> ndarray:
+    """Less its means over 4×4, interpolated. That takes out slopes, and leaves the bands that are read."""
+    half = halve(channel, 2)
+    with np.errstate(invalid="ignore"):
+        return channel - double(double(halve(half, 2), half.shape[-2:]), channel.shape[-2:])
+
+
 def estimate(channel: ndarray, dead: ndarray) -> Level:
     """The noise in one channel, leaving out the `dead` cells and any NaN."""
     channel = longest_last(channel)
@@ -170,6 +178,10 @@ def estimate(channel: ndarray, dead: ndarray) -> Level:
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
         return Level(float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0)
+    if SLOPING < fine.tilt < math.inf and block_dims(channel.shape) == 2:
+        levelled = _read(_levelled(channel), dead)
+        if levelled and levelled.tilt < WHITE_TILT:  # what tilted the spectrum was a slope, and no texture
+            return Level(levelled.sigma)
     coarse = []
     shares = dead
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.

@@ -99,6 +99,11 @@ class Plane:
         """The rms of each window's detail."""
         return self._detail_and_level[1]
 
+    @property
+    def steepness(self) -> float:
+        """The spread of a window's values over that of its detail, which four windows in five exceed."""
+        return float(np.quantile(np.sqrt(_means(self.centred**2)) / self.level, 0.2))
+
     @cached_property
     def _squares(self) -> ndarray:
         """The squared coefficients of each window's 3×3 blocks: (windows, 24, 24)."""

@@ -73,7 +73,12 @@ class Params(oriented.Params):
     first_search: int = param(
         "in a stack: the same for the first pass", lambda c: c.given.get("search", NEAR), kind=int, low=4, high=28
     )
-    depth: int = param("in a stack: how many slices each way they are sought in", 4, kind=int, high=8)
+    depth: int = param(
+        "in a stack: how many slices each way they are sought in; a search above 8 leaves room for fewer",
+        4,
+        kind=int,
+        high=8,
+    )
     planes: int = param("in a stack: in how many planes the second pass runs; 0 leaves it out", 3, kind=int, high=3)
     steering: int = param(
         "in an image or at half size: the iterations of the pilot's first step; 0 blurs instead", 3, kind=int, high=100

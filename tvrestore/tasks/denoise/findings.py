@@ -61,7 +61,7 @@ def _is_slight(change: float, sample: ndarray) -> bool:
 
 def _nothing_found(description: str, named: str | None) -> Findings:
     """With a kind named, the user expected noise, and so is warned."""
-    remedy = "so almost nothing changes; to smooth more, give --sigma or raise --strength"
+    remedy = "so the result looks much the same; to smooth more, give --sigma or raise --strength"
     if named:
         return Findings(description, warnings=(f"almost no {named} noise was found, {remedy}",))
     return Findings(description, notes=(f"almost no noise was found, {remedy}",))

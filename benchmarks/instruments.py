@@ -75,7 +75,7 @@ def stars(_):
         for label, settings in (
             ("default", {}),
             ("--strength 0.5", {"strength": 0.5}),
-            ("--strength 0.25", {"strength": 0.25}),
+            ("--strength 0.2", {"strength": 0.2}),
         ):
             image = tvrestore.denoise(f, **settings).image
             flux = [np.sum(one[near] - one[~near].mean()) for one in (image, f)]

@@ -12,6 +12,7 @@ from instruments import clips
 from PIL import Image
 
 import tvrestore
+from tvrestore.jobs.video.schedules import FOR_VIDEO
 
 # The peer's best `sigma`, over the noise's, on the images and the clips that `frontier` is documented with.
 PEER_SIGMAS = {"grey": 1.32, "colour": 1.2, "video": 1.9}
@@ -74,7 +75,7 @@ def _points(options, kind, clean, sigma):
     inputs = [noisy(image, sigma, seed) for seed, image in enumerate(clean)]
     ours = {"rof": {"method": "rof"}, "fast": preset("fast"), "default": {}, "best": preset("best")}
     if kind == "video":  # as the command treats a video file
-        ours = {"fast": preset("fast"), "default": {"method": "nonlocal-tv-stokes", "planes": 1}}
+        ours = {"fast": preset("fast"), "default": {"method": "nonlocal-tv-stokes", **FOR_VIDEO}}
     runs = {f"tvrestore {name}": _ours(inputs, **given) for name, given in ours.items()}
     for step in (4, 8) if options.vapoursynth else ():
         peer = _vapoursynth(options.vapoursynth, inputs, kind, step, PEER_SIGMAS[kind] * sigma)

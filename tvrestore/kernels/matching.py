@@ -29,18 +29,20 @@ def _squares(cell: Memory, box: Memory, stride: Value, width: int) -> list[Value
 
 
 @traced
-def _cell(guide: Memory, at: Value, corner: Value, rows: Value, pitch: Value, out: Memory, to: Value) -> None:
+def _cell(
+    guide: Memory, at: Value, corner: Value, rows: Value, pitch: Value, narrow: Value | None, out: Memory, to: Value
+) -> None:
     """The squared distances from the 4×4 cell at `at` to those in a box at `corner`, written from `to`."""
     stride = guide.shape[1]
-    wide = pitch & -WIDE
-    runs = [(0, wide, WIDE), (wide, pitch & -8, 8)][: WIDE // 8]
+    width = WIDE if narrow is None else 8
+    columns = pitch & -8
     for top in counted(0, rows, TALL):
         row = least(top, rows - TALL)
-        for start, stop, width in runs:
-            for column in counted(start, stop, width):
-                sums = _squares(guide + at, guide + (corner + row * stride + column), stride, width)
-                for k in range(TALL):
-                    out[Span(to + (row + k) * pitch + column, width)] = sums[k]
+        for left in counted(0, columns, width):
+            column = least(left, columns - width)
+            sums = _squares(guide + at, guide + (corner + row * stride + column), stride, width)
+            for k in range(TALL):
+                out[Span(to + (row + k) * pitch + column, width)] = sums[k]
 
 
 @traced
@@ -68,6 +70,7 @@ def match(
     corner: int,
     every: int,
     box: tuple[int, int, int],
+    narrow: int | None,
     charges: ndarray,
     shifts: ndarray,
     cells: ndarray,
@@ -79,7 +82,7 @@ def match(
     The first patch lies at the flat index `corner`, and the others `every` so many 4×4 cells. The candidates fill a
     `box` of slices, rows and columns, of which only whole lanes are compared. Each lies `shifts` from its patch, and
     its positive `charges` are added to its distance. Patches share their cells, so `cells` keeps the distances of two
-    columns of them. `keys` is (KEPT, 8) integers.
+    columns of them. `keys` is (KEPT, 8) integers. `narrow` is None if a row of the box fills a register.
     """
     slices, rows, pitch = box
     stride = guide.shape[1]
@@ -89,7 +92,7 @@ def match(
         for i in range((groups.shape[0] - 1) * every + 2):
             at = corner + 4 * (i * stride + j)
             for first in range(0, slices * rows * pitch, rows * pitch):
-                _cell(guide, at, at + shifts[first], rows, pitch, right, i * cells.shape[2] + first)
+                _cell(guide, at, at + shifts[first], rows, pitch, narrow, right, i * cells.shape[2] + first)
             if i and j and (i - 1) % every == 0 and (j - 1) % every == 0:
                 group = groups[(i - 1) // every, (j - 1) // every]
                 _nearest(left, right, i - 1, charges, shifts, at - 4 * (stride + 1), keys, group)

@@ -34,7 +34,9 @@ from . import shots
 from .shots import Shot
 from .windows import Planner, Schedule
 
-CONTEXT = 5  # frames on either side of a window; patches are sought 4 frames away
+# Moving things make no patches in the planes across the frames, but they last for many frames.
+FOR_VIDEO = {"planes": 1, "depth": 8}
+CONTEXT = 5  # frames on either side of a window, in which its patches are sought too
 # the frames of a window; fewer would be mostly context
 SHORTEST = 20
 LONGEST = 40
@@ -89,11 +91,13 @@ def _shot_requests(path: Path, request: Request, groups: int) -> dict[int, list[
 
 
 def _denoiser(request: Request, sample: ndarray) -> Denoiser:
-    """Moving things make no patches in the planes across the frames, so those are left out unless asked for."""
+    """With what suits a video, where the user did not say otherwise."""
     denoiser = Denoise(request).settled(sample)
-    if "planes" not in denoiser.smoother.params or "planes" in request.params:
+    params = denoiser.smoother.params
+    if "planes" not in params:
         return denoiser
-    return replace(denoiser, smoother=replace(denoiser.smoother, params=denoiser.smoother.params | {"planes": 1}))
+    suited = {name: value for name, value in FOR_VIDEO.items() if name not in request.params}
+    return replace(denoiser, smoother=replace(denoiser.smoother, params=params | suited))
 
 
 def denoising(settings: Settings, job: Job, first: Frame) -> Schedule:

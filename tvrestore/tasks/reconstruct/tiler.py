@@ -32,6 +32,7 @@ SIDE = 760  # smaller tiles overlap too much, and larger ones outgrow the cache
 CUT_SIDE = 380  # a plate with break lines is factored, which is slow beyond this
 COARSEST = 250_000
 FADE = 18  # each way from a tile's border
+TILE_TOL = 5e-6  # a held rim adds to what the residual is measured against, so a tile stops later than a whole grid
 HOLD = 30.0
 MUCH = 0.03  # the share of a grid that may lie far from the data without a warning
 
@@ -117,18 +118,22 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
             [slice(0, band.shape[0]), slice(wide[1].start - extent[1].start, wide[1].stop - extent[1].start)]
         )
         places = tuple(one - part.start for one, part in zip(at, under))
-        return _Task(
-            builder, replace(part.survey(), every_level=levels), coarse[under], places, held, Run(run.tol, run.max_iter)
-        )
+        rule = Run(TILE_TOL if run.tol is None else run.tol, run.max_iter)
+        return _Task(builder, replace(part.survey(), every_level=levels), coarse[under], places, held, rule)
 
     def solved() -> Iterator[tuple[Box, tuple[ndarray, Run]]]:
-        for top in sorted({own[0].start for own in cover}):  # a row of tiles at a time, so each looks at few points
-            row = [own for own in cover if own[0].start == top]
-            band = ground.within([widened(row[0])[0], extent[1]])
+        # A few rows of tiles at a time, so that each tile looks at few points, and the cores have as many each.
+        tops = sorted({own[0].start for own in cover})
+        count = lanes // math.gcd(lanes, len(cover) // len(tops)) if len(cover) // len(tops) < 4 * lanes else 1
+        for first in range(0, len(tops), count):
+            some = [own for own in cover if own[0].start in tops[first : first + count]]
+            rows = {own[0].start: widened(own)[0] for own in some}
+            bands = {top: ground.within([wide, extent[1]]) for top, wide in rows.items()}
+            pairs = [(own, bands[own[0].start]) for own in some]
             if remote:
-                yield from zip(row, remote(_Task.__call__, [task(own, band) for own in row]))
+                yield from zip(some, remote(_Task.__call__, [task(*pair) for pair in pairs]))
             else:
-                yield from zip(row, threads.spread(lambda own, band=band: task(own, band)(), row))  # type: ignore[misc]
+                yield from zip(some, threads.spread(lambda pair: task(*pair)(), pairs))
 
     for done, (own, (surface, rule)) in enumerate(solved(), 1):
         (down, a), (across, b) = (_fading(part, size) for part, size in zip(own, ground.shape))

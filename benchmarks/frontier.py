@@ -15,7 +15,7 @@ import tvrestore
 from tvrestore.jobs.video.schedules import FOR_VIDEO
 
 # The peer's best `sigma`, over the noise's, on the images and the clips that `frontier` is documented with.
-PEER_SIGMAS = {"grey": 1.32, "colour": 1.2, "video": 1.9}
+PEER_SIGMAS = {"grey": 1.32, "colour": 1.4, "video": 1.9}
 SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")  # as in fitting/scenes.py
 
 
@@ -43,7 +43,9 @@ def _plot(panels, path):
             is_ours = name.startswith("tvrestore")
             axes.plot(seconds, score, "o" if is_ours else "s", color="C0" if is_ours else "C1")
             label = name.removeprefix("tvrestore ").removeprefix("VapourSynth ")
-            axes.annotate(label, (seconds, score), (0, 6), textcoords="offset points", fontsize=8, ha="center")
+            axes.annotate(
+                label, (seconds, score), (0, 6 if is_ours else -13), textcoords="offset points", fontsize=8, ha="center"
+            )
         axes.set(xscale="log", xlabel="CPU seconds per megapixel", ylabel="Mean PSNR in dB", title=title)
         axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
@@ -60,7 +62,7 @@ def _other_peers(inputs, kind):
     cv2.setNumThreads(1)
     is_colour = kind == "colour"
     means = (
-        partial(cv2.fastNlMeansDenoisingColored, h=9, hColor=16)
+        partial(cv2.fastNlMeansDenoisingColored, h=13, hColor=16)
         if is_colour
         else partial(cv2.fastNlMeansDenoising, h=23)
     )

@@ -51,16 +51,9 @@ def halve(image: ndarray, dims: int) -> ndarray:
 def double(image: ndarray, shape: Sequence[int]) -> ndarray:
     """Linear interpolation from the cells of `halve` back to `shape`."""
     for axis, size in enumerate(shape, image.ndim - len(shape)):
-        out = np.empty((*image.shape[:axis], size, *image.shape[axis + 1 :]), np.result_type(image, 0.25))
-        far = np.moveaxis(0.25 * image, axis, 0)
-        near = np.moveaxis(0.75 * image, axis, 0)
-        even, odd = (np.moveaxis(out, axis, 0)[first::2] for first in (0, 1))
-        inner = min(len(odd), len(far) - 1)
-        even[:1] = near[:1] + far[:1]
-        np.add(near[1 : len(even)], far[: len(even) - 1], out=even[1:])
-        np.add(near[:inner], far[1 : inner + 1], out=odd[:inner])
-        odd[inner:] = near[-1:] + far[-1:]
-        image = out
+        near = np.arange(size) // 2
+        far = np.clip(near + np.arange(size) % 2 * 2 - 1, 0, image.shape[axis] - 1)
+        image = 0.75 * image.take(near, axis) + 0.25 * image.take(far, axis)
     return image
 
 

@@ -18,6 +18,22 @@ from .wrapping import Around
 FIRST_HALO = 16
 
 
+def _located(hole: LazyArray, box: Box, wrap: bool) -> tuple[LazyArray, Box]:
+    """What to read a box's surroundings from, and the box within that. With `wrap`, the last axis runs on."""
+    own = whole(hole.shape, box)
+    if not wrap:
+        return hole, own
+    around = Around(hole)
+    return around, (*own[:-1], slice(own[-1].start + around.lead, own[-1].stop + around.lead))
+
+
+def _with_halo(shape: tuple[int, ...], own: Box, halo: int, dims: int) -> tuple[Box, Box]:
+    """A box with a halo along its last `dims` axes, and the box itself within that."""
+    extras = [0] * (len(own) - dims) + [halo] * dims
+    wide = whole(shape, tuple(slice(max(part.start - extra, 0), part.stop + extra) for part, extra in zip(own, extras)))
+    return wide, tuple(slice(part.start - read.start, part.stop - read.start) for part, read in zip(own, wide))
+
+
 def _grown(hole: ndarray, radius: int, dims: int) -> ndarray:
     """The hole, with every cell within `radius` of it."""
     from scipy.ndimage import distance_transform_edt
@@ -44,16 +60,10 @@ class Grown:
         return self.hole.shape
 
     def __getitem__(self, box: Box) -> ndarray:
-        own = list(whole(self.shape, box))
-        source = self.hole
-        if self.wrap:
-            source = Around(self.hole)
-            own[-1] = slice(own[-1].start + source.lead, own[-1].stop + source.lead)
+        source, own = _located(self.hole, box, self.wrap)
         radius = min(self.radius, sum(self.shape))  # any more reaches no further
-        halo = [0] * (len(own) - self.dims) + [radius] * self.dims
-        wide = [slice(max(part.start - extra, 0), part.stop + extra) for part, extra in zip(own, halo)]
-        inner = [slice(part.start - read.start, part.stop - read.start) for part, read in zip(own, wide)]
-        return _grown(source[whole(source.shape, tuple(wide))], radius, self.dims)[*inner]
+        wide, inner = _with_halo(source.shape, own, radius, self.dims)
+        return _grown(source[wide], radius, self.dims)[inner]
 
 
 @dataclass(frozen=True)
@@ -70,13 +80,11 @@ class Small:
     def shape(self) -> tuple[int, ...]:
         return self.hole.shape
 
-    def _within(self, source: LazyArray, own: Sequence[slice], halo: int) -> ndarray | None:
+    def _within(self, source: LazyArray, own: Box, halo: int) -> ndarray | None:
         """None if some part in the box looks small, but runs on beyond the halo."""
         from scipy.ndimage import label
 
-        extras = [0] * (len(own) - self.dims) + [halo] * self.dims
-        wide = whole(source.shape, tuple(slice(max(one.start - k, 0), one.stop + k) for one, k in zip(own, extras)))
-        inner = tuple(slice(part.start - read.start, part.stop - read.start) for part, read in zip(own, wide))
+        wide, inner = _with_halo(source.shape, own, halo, self.dims)
         marks = source[wide]
         structure = np.zeros((3,) * marks.ndim, bool)
         structure[(1,) * (marks.ndim - self.dims)] = True
@@ -91,11 +99,7 @@ class Small:
         return is_small[labels[inner]]
 
     def __getitem__(self, box: Box) -> ndarray:
-        own = list(whole(self.shape, box))
-        source = self.hole
-        if self.wrap:
-            source = Around(self.hole)
-            own[-1] = slice(own[-1].start + source.lead, own[-1].stop + source.lead)
+        source, own = _located(self.hole, box, self.wrap)
         halo = FIRST_HALO
         while (small := self._within(source, own, halo)) is None:
             halo *= 4

@@ -9,11 +9,11 @@ from numpy import ndarray
 
 from ...errors import InputError, listed
 from ...io.geo.grids import METRES_PER_DEGREE, System
+from ...io.units import FOOT
 from ...tasks.reconstruct import bare_earth
 from .gridding import Siting
 from .inputs import Input, about
 
-FOOT = 0.3048
 # Two files are compared where they meet: so many points of each, with so many neighbours, make at least so many pairs.
 SEAM_SAMPLE = 2000
 SEAM_NEIGHBOURS = 6
@@ -29,7 +29,7 @@ def _declared(one: Input) -> float | None:
 
 
 def _unit_name(metres: float) -> str:
-    return "metres" if metres == 1 else "feet" if abs(metres - 0.3048) < 1e-3 else f"units of {metres:g} m"
+    return "metres" if metres == 1 else "feet" if abs(metres - FOOT) < 1e-3 else f"units of {metres:g} m"
 
 
 def height_unit(inputs: list[Input], system: System | None) -> float:
@@ -41,9 +41,8 @@ def height_unit(inputs: list[Input], system: System | None) -> float:
     return system.height_metres or next(filter(None, at_home), None) or (system.map_metres if is_converted else 0.0)
 
 
-def in_one_unit(inputs: list[Input], system: System | None) -> list[Input]:
+def in_one_unit(inputs: list[Input], system: System | None, wanted: float) -> list[Input]:
     """A cloud that declares no unit for its heights uses that of its map. For other files that cannot be assumed."""
-    wanted = height_unit(inputs, system)
     converted = []
     for one in inputs:
         own_system = one.features.system

@@ -138,7 +138,7 @@ def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[Input], Grid
     inputs = reading.read(paths, options)
     grid, system = _given_grid([one.features for one in inputs], options)
     height_metres = clouds.height_unit(inputs, system)
-    inputs = clouds.in_one_unit(inputs, system)
+    inputs = clouds.in_one_unit(inputs, system, height_metres)
     found = [one.features for one in inputs]
     is_placed = grid is None or grid.placed
     for k, one in enumerate(found):

@@ -26,7 +26,7 @@ from ..scaling import Scaling, precision
 from .sure import Probe, best_factor, live_cells
 
 SAMPLE = 1 << 16  # the fewest cells that a weight is searched on
-SLOW_CROP = (40, 40)  # A slow method gets 4×3 of these, which costs it about 0.02 dB.
+SLOW_CROP = (40, 40)  # A slow method gets 4×3 of these, which costs it up to 0.07 dB.
 SLOW_SAMPLE = 12 * math.prod(SLOW_CROP)
 
 

@@ -27,6 +27,19 @@ def check_claim(shape: Sequence[int], itemsize: float, stored: int, ratio: float
         raise InputError(f"the file is damaged or truncated: its header says {claim}, which it is too short to hold")
 
 
+def check_count(count: int, things: str, *, each: float = 1, stored: float = math.inf, most: float = math.inf) -> None:
+    """Raise if a header announces more `things` than `most`, or than `stored` bytes can hold at `each` bytes apiece.
+
+    Call it before anything loops over the count, or allocates by it.
+    """
+    if count < 0 or count * each > stored:
+        raise InputError(
+            f"the file is damaged or truncated: its header says {count:,} {things}, which it is too short to hold"
+        )
+    if count > most:
+        raise InputError(f"its header says {count:,} {things}, over the limit of {most:,}")
+
+
 def check_size(shape: Sequence[int], itemsize: int) -> None:
     """Raise if an array that a header announces is over the limit, or would not fit in memory."""
     cells = math.prod(int(n) for n in shape)

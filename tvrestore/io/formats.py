@@ -94,7 +94,7 @@ FORMATS = {
     "sgi": Format((".sgi", ".rgb", ".bw"), rb"\x01\xda[\0\x01][\x01\x02]", _OTHER, side=65_535),
     "qoi": Format((".qoi",), rb"qoif", _OTHER, channels=(3,)),
     "dds": Format((".dds",), rb"DDS \x7c", _OTHER),
-    "pfm": Format((".pfm",), rb"P[fF]\s", _OTHER, dtypes=("float32",), channels=(1,), alpha=False),
+    "pfm": Format((".pfm",), rb"P[fF]\s", _OTHER, dtypes=("float32",), alpha=False),
     "psd": Format((".psd",), rb"8BPS", _OTHER, dtypes=()),
     "sun": Format((".ras",), rb"\x59\xa6\x6a\x95", _OTHER, dtypes=()),
     "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "", ANY, None, frames=True, streams=True),

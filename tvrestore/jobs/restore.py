@@ -8,7 +8,7 @@ import numpy as np
 from ..io.picture import Picture, Planes
 from ..tiling import execute
 from ..tiling.protocols import Task
-from . import files, finishing, outputs, residuals, scoring
+from . import files, finishing, outputs, residuals, resuming, scoring
 from .batch import Turn
 from .outcome import Outcome
 from .outputs import Amend, Watch
@@ -32,25 +32,26 @@ def restore(
     write_residual = residuals.writer(job.extras.get("residual"), picture)
     scorer = scoring.Scorer.of(job, settings, picture, scratch, turn)
 
-    in_pieces = not picture.in_memory or files.is_zarr(target.format)
-    with turn.solving:
-        run = finishing.start(settings, turn)
-        plan = turn.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
-        output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
-        output.store.watch = watch
-        execute.announce(plan)
-        execute.execute(plan, output.store, run, output.draft, turn.remote)
-        result = plan.result(np.empty(0), run)
-    if spacing := informed(settings.request, picture).spacing:
-        result.details["spacing"] = spacing
-    restored = output.store.output
-    scores = scorer.scores(restored, target.factor) if scorer else None
+    with resuming.claimed(job, target.format):
+        in_pieces = not picture.in_memory or files.is_zarr(target.format)
+        with turn.solving:
+            run = finishing.start(settings, turn)
+            plan = turn.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
+            output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
+            output.store.watch = watch
+            execute.announce(plan)
+            execute.execute(plan, output.store, run, output.draft, turn.remote)
+            result = plan.result(np.empty(0), run)
+        if spacing := informed(settings.request, picture).spacing:
+            result.details["spacing"] = spacing
+        restored = output.store.output
+        scores = scorer.scores(restored, target.factor) if scorer else None
 
-    def write() -> None:
-        write_residual(restored, target.factor)
-        output.deliver()
+        def write() -> None:
+            write_residual(restored, target.factor)
+            output.deliver()
 
-    outcome = finishing.conclude(job, settings, result, write)
+        outcome = finishing.conclude(job, settings, result, write)
     if scorer and outcome.output and (stored := scoring.as_compressed(job.output, target)):
         scores = scorer.scores(stored, target.factor)
     return replace(outcome, scores=scores)

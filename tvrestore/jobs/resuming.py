@@ -7,6 +7,7 @@ they could not, and the work starts again.
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..io.volumes import folders, ome_zarr, zarrs
 from ..result import Result
 from ..tasks.request import Request
 from ..tiling.drafts import Draft, fingerprint
+from . import files
 from .paths import Job
 from .settings import Settings, informed
 
@@ -42,7 +44,7 @@ def _revision(method: str | None) -> int:
 
 
 def _earlier(job: Job, settings: Settings) -> dict[str, Any] | None:
-    draft = Draft(job.output.absolute())
+    draft = Draft.of(job.output)
     state = draft.resume(_key(job, settings)) if settings.skip_existing and draft.folder.exists() else None
     return state if state and state.get("revision", 0) == _revision(state.get("model", {}).get("method")) else None
 
@@ -50,6 +52,11 @@ def _earlier(job: Job, settings: Settings) -> dict[str, Any] | None:
 def request(job: Job, settings: Settings, picture: Picture) -> Request:
     """What was asked for, with what the file knows, and with the choices of any run that is being resumed."""
     return informed(settings.request, picture).updated((_earlier(job, settings) or {}).get("model", {}))
+
+
+def claimed(job: Job, format: str | None) -> AbstractContextManager[None]:
+    """The block in which a job may open and fill its draft. Other formats need no lock: one rename writes them."""
+    return Draft.of(job.output).claimed() if files.is_zarr(format) and job.output != io.STREAM else nullcontext()
 
 
 def open_draft(
@@ -67,7 +74,7 @@ def open_draft(
     """
     if job.output == io.STREAM:
         raise InputError("Zarr cannot go to standard output; name a folder with -o")
-    draft = Draft(job.output.absolute())
+    draft = Draft.of(job.output)
     is_pyramid = format == "ome-zarr"
 
     def check_vacant() -> None:
@@ -79,6 +86,8 @@ def open_draft(
         if is_pyramid:
             ome_zarr.complete(draft.array, like)
         check_vacant()  # the name may have been taken meanwhile
+        if folders.is_array(job.output):
+            zarrs.carry_over_other_files(draft.output, draft.array)
         draft.finish()
 
     check_vacant()

@@ -3,17 +3,20 @@
 A draft is the folder `.NAME.partial` beside the output. It holds the `array`, `state.json`, and in
 `done/` a record for each finished tile. The state has the format's `version`, the `key` of the run, the
 `tile` shape and the `model`. The array takes the output's name only when it is whole.
+A run that works on a draft holds a lock on `.NAME.lock` beside it.
 """
 
 import hashlib
 import json
 import os
 import shutil
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from ..atomic import write_text
+from ..atomic import inherit, swap_in, write_text
+from .locks import locked
 
 VERSION = 1
 
@@ -35,6 +38,15 @@ class Draft:
 
     output: Path
 
+    @classmethod
+    def of(cls, output: Path) -> Self:
+        """The draft lies beside the folder that a link leads to, so that the link stays one."""
+        return cls(Path(os.path.realpath(output)))
+
+    def claimed(self) -> AbstractContextManager[None]:
+        """A block in which no other run may work on this output."""
+        return locked(self.output.with_name(f".{self.output.name}.lock"), self.output)
+
     @property
     def folder(self) -> Path:
         return self.output.with_name(f".{self.output.name}.partial")
@@ -46,7 +58,7 @@ class Draft:
     def resume(self, key: Any) -> dict[str, Any] | None:
         """The state of the draft that was begun with the same `key`, if there is one."""
         try:
-            state = json.loads((self.folder / "state.json").read_text())
+            state = json.loads((self.folder / "state.json").read_bytes())
         except (OSError, ValueError):
             return None
         return state if (state.get("version"), state.get("key")) == (VERSION, key) else None
@@ -63,7 +75,7 @@ class Draft:
     def record(self, index: int) -> dict[str, Any] | None:
         """What a finished tile reported."""
         path = self.folder / "done" / f"{index}.json"
-        return json.loads(path.read_text()) if path.exists() else None
+        return json.loads(path.read_bytes()) if path.exists() else None
 
     def mark(self, index: int, record: dict[str, Any]) -> None:
         """Note that a tile's pixels are written."""
@@ -72,6 +84,18 @@ class Draft:
     def finish(self) -> None:
         """Give the array its name."""
         if self.output.exists():
-            os.replace(self.output, self.folder / "replaced")
-        os.replace(self.array, self.output)
+            inherit(self.output, self.array)
+            _give_contents_to_owner(self.array)
+        with ExitStack() as undo:
+            swap_in(self.array, self.output, self.folder / "replaced", undo)
+            undo.pop_all()
         self.clear()
+
+
+def _give_contents_to_owner(folder: Path) -> None:
+    """Root's files in another user's array would stop that user from changing it."""
+    status = folder.stat()
+    if hasattr(os, "geteuid") and status.st_uid != os.geteuid():
+        for path in folder.rglob("*"):
+            if path.lstat().st_uid == os.geteuid():
+                os.chown(path, status.st_uid, status.st_gid, follow_symlinks=False)

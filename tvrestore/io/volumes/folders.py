@@ -1,6 +1,7 @@
 """Tell the folders that are one image, a Zarr store or a DICOM series, from folders of images."""
 
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,7 +13,7 @@ ZARR_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
 
 def is_store(path: Path) -> bool:
     """Whether a path is a Zarr array or group."""
-    return path.is_dir() and any((path / name).is_file() for name in ZARR_FILES[:3])
+    return os.path.isdir(path) and any(os.path.isfile(path / name) for name in ZARR_FILES[:3])
 
 
 def is_array(path: Path) -> bool:
@@ -20,7 +21,7 @@ def is_array(path: Path) -> bool:
     if not is_store(path) or (path / ".zgroup").exists():
         return False
     try:
-        return json.loads((path / "zarr.json").read_text())["node_type"] == "array"
+        return json.loads((path / "zarr.json").read_bytes())["node_type"] == "array"
     except FileNotFoundError:
         return True  # Zarr 2
     except (OSError, ValueError, KeyError, TypeError):

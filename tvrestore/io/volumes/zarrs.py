@@ -2,6 +2,9 @@
 
 import base64
 import math
+import os
+import re
+import shutil
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +23,7 @@ from ..geo.grids import Grid, System
 from ..mapped import Lazy
 from ..picture import Axis, Coding, Kind, Native, Picture
 from ..source import decoding
+from .folders import ZARR_FILES
 
 KINDS: dict[str, Kind] = dict.fromkeys(("c", "channel", "band"), "channel") | dict.fromkeys(("t", "time"), "time")  # type: ignore[assignment]
 PACKING = ("scale_factor", "add_offset")
@@ -174,3 +178,18 @@ def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[
 def opened(path: Path) -> Any:
     """An array, open for writing."""
     return require("zarr", "cluster").open_array(str(path), mode="r+")
+
+
+def carry_over_other_files(old: Path, new: Path) -> None:
+    """Copy to a new array whatever the folder of the old one holds besides its metadata and its chunks."""
+    with decoding("zarr"):
+        array = require("zarr", "cluster").open_array(str(old), mode="r")
+    first_key = array.metadata.encode_chunk_key((0,) * array.ndim)
+    chunk_key = re.compile(re.escape(first_key).replace("0", r"\d+"))
+    for path in old.rglob("*"):
+        name = path.relative_to(old).as_posix()
+        if name in ZARR_FILES or chunk_key.fullmatch(name) or (path.is_dir() and not path.is_symlink()):
+            continue
+        (new / name).parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.lexists(new / name):  # as it does in a draft that was interrupted here
+            shutil.copy2(path, new / name, follow_symlinks=False)

@@ -5,14 +5,15 @@ import io
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from ..atomic import complete, replacing, write_error
+from ..atomic import complete, is_stream, replacing, write_error
 from ..errors import InputError
 from . import formats, zipping
 from .colours import as_colours
@@ -94,11 +95,19 @@ def read(path: Path, role: str | None = None, *, codes: bool = False, variable: 
         raise InputError(f"the {role} {path}: {error}") if role else error from error.__cause__
 
 
+def is_file_name(path: Path) -> bool:
+    """Whether an output becomes a file or a folder, and is not standard output, a pipe or a device."""
+    return path != STREAM and not is_stream(path)
+
+
 @contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """A new file to fill, which reaches `path` whole or not at all. `-` is standard output."""
-    if path != STREAM and (path.is_file() or path.is_dir() or not path.exists()):
-        with replacing(path) as temporary:
+def writing(path: Path, beside: Callable[[], Mapping[Path, bytes]] = dict) -> Iterator[Path]:
+    """A new file to fill, which reaches `path` whole, with the files `beside` it, or not at all.
+
+    `-` is standard output.
+    """
+    if is_file_name(path):
+        with replacing(path, beside) as temporary:
             yield temporary
         return
     with tempfile.TemporaryDirectory() as folder:  # a pipe cannot seek, and encoders do
@@ -122,12 +131,12 @@ def write(path: Path, picture: Picture, format: str, quality: int | None = None)
     able = FORMATS[format]
     picture = picture if able.frames else picture.as_plane()
     how = How(format, quality, ome=path.name.lower().endswith(formats.OME_TIFF))
-    with writing(path) as temporary, encoding(format):
+    with writing(path, partial(side_files.contents, path, picture, format)) as temporary, encoding(format):
         _module(format).write(temporary, picture if able.streams else loaded(picture), how)
         if able.zipped:
             zipping.pack(temporary)
-    if path != STREAM and path.is_file():
-        side_files.write(path, picture, format)
+    if is_file_name(path):
+        side_files.warn_of_older(path, picture, format)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

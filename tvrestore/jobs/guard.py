@@ -1,13 +1,17 @@
 """Refuse any plan that would lose a file."""
 
+import logging
 import os
 import stat
 import sys
+import tempfile
+import unicodedata
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from .. import io
+from ..atomic import nearest_folder
 from ..errors import ParameterError
 from ..io.geo import side_files
 from ..io.volumes import folders
@@ -21,6 +25,28 @@ def _identity(path: Path) -> object:
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino
+
+
+def _is_device(path: Path) -> bool:
+    """Any number of outputs may go to one such as /dev/null."""
+    return os.path.exists(path) and path.is_char_device()
+
+
+def _folded(path: Path) -> str:
+    """A name as macOS compares it, and Windows in part: in any letter case, and however accents are composed."""
+    return unicodedata.normalize("NFD", os.path.realpath(path)).casefold()
+
+
+def _are_one_file(path: Path, other: Path) -> bool:
+    """Whether two spellings of a new name meet where they are to be written. It depends on the disk, so it is tried."""
+    parts = [Path(os.path.realpath(one)).parts for one in (path, other)]
+    differing = [pair for pair in zip(*parts) if pair[0] != pair[1]]
+    try:
+        with tempfile.TemporaryDirectory(".partial", ".tvrestore-", nearest_folder(path)) as trial:
+            Path(trial, *(own for own, _ in differing)).mkdir(parents=True)
+            return Path(trial, *(theirs for _, theirs in differing)).exists()
+    except OSError:  # nothing can be written there, as each job will report
+        return False
 
 
 def _folders(path: Path) -> set[Path]:
@@ -52,13 +78,14 @@ class _Inputs:
         with suppress(OSError, ValueError):  # standard input may be a file too
             if io.STREAM in given and stat.S_ISREG((status := os.fstat(sys.stdin.fileno())).st_mode):
                 self.files[status.st_dev, status.st_ino] = io.STREAM
-        self.stores = {key: path for key, path in self.files.items() if path.is_dir()}
+        self.side_files = {os.path.abspath(part).lower() for part in named if part not in given}
+        self.stores = {key: path for key, path in self.files.items() if os.path.isdir(path)}
         holders = {folder: path for path in named for folder in _folders(path)}
         self.holders = {_identity(folder): path for folder, path in holders.items()}
 
     def check(self, path: Path) -> None:
         """Refuse an output that holds an input, or that is a part of one."""
-        for replaced in (path, Draft(path).folder) if path.name else (path,):
+        for replaced in (path, Draft.of(path).folder) if path.name else (path,):
             if held := self.holders.get(_identity(replaced)):
                 raise ParameterError(f"{replaced} holds the input {held}, and would be replaced; choose another name")
         for folder in _folders(path) if self.stores else ():
@@ -67,25 +94,57 @@ class _Inputs:
                 raise ParameterError(f"{path} lies inside the input {store}; choose another name")
 
 
+def _check_distinct(outputs: list[tuple[Path, Path | None]]) -> None:
+    """Refuse two outputs that are one file, and warn of two that would be on another system."""
+    by_identity: dict[object, tuple[Path, Path | None]] = {}
+    by_spelling: dict[str, tuple[Path, Path | None]] = {}
+    for output in outputs:
+        path, source = output
+        twin = by_identity.setdefault(_identity(path), output)
+        namesake = by_spelling.setdefault(_folded(path), output)
+        if twin is output and namesake is output:
+            continue
+        if twin is output and not _are_one_file(path, namesake[0]):
+            message = f"{namesake[0]} and {path} would be one file on macOS or Windows; rename one before copying them"
+            logging.getLogger("tvrestore").warning(message)
+            continue
+        _, first = namesake if twin is output else twin
+        who = f"{first} and {source}" if source and first else "two outputs"
+        raise ParameterError(f"{who} would both be written to {path}; rename one, or run them apart")
+
+
+def _check_side_files(path: Path, inputs: _Inputs, written: Container[object]) -> None:
+    """Refuse an output whose side file is some other file of this run.
+
+    Whether it can share one with an input depends on what both say, which `side_files.contents` judges.
+    """
+    for side in side_files.possible(path):
+        key = _identity(side)
+        is_shared = os.path.abspath(side).lower() in inputs.side_files
+        if side != path and (key in written or (key in inputs.files and not is_shared)):
+            raise ParameterError(f"{side} is the name of a side file of {path}, and is in use; choose another name")
+
+
 def guard(
-    read: Iterable[Path | None], written: Iterable[tuple[Path | None, Path | None]], in_place: bool = False
+    read: Iterable[Path | None],
+    written: Iterable[tuple[Path | None, Path | None]],
+    in_place: bool = False,
+    skip_existing: bool = False,
 ) -> None:
     """Refuse to write a file twice, or to overwrite an input. `written` pairs a path with its source."""
     inputs = _Inputs(read)
-    outputs = [(path, source) for path, source in written if path and path != io.STREAM and not path.is_char_device()]
-    seen: dict[object, Path | None] = {}
+    outputs = [(path, source) for path, source in written if path and path != io.STREAM and not _is_device(path)]
+    _check_distinct(outputs)
+    keys = {_identity(path) for path, _ in outputs}
     for path, source in outputs:
         key = _identity(path)
-        if key in seen:
-            who = f"{seen[key]} and {source}" if source and seen[key] else "two outputs"
-            raise ParameterError(f"{who} would both be written to {path}; rename one, or run them apart")
         own = source is not None and _identity(source) == key
         if key in inputs.files and not (in_place and own):
             remedy = "choose another name" + (", or give --in-place" if own else "")
             raise ParameterError(f"{path} would overwrite the input {inputs.files[key]}; {remedy}")
         inputs.check(path)
-        if not own:  # a group given as the input gets the reader's advice instead
+        if not own and not skip_existing:  # a group given as the input gets the reader's advice instead
             folders.check_replaceable(path)
-        seen[key] = source
+        _check_side_files(path, inputs, keys)
     for path, _ in outputs:
-        _check_outside_stores(path, seen)
+        _check_outside_stores(path, keys)

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy import ndarray
 
 from .. import io
+from ..atomic import check_writable
 from ..errors import InputError
 from ..io import limits
 from ..io.convert import Target
 from ..io.formats import FORMATS, split_name
+from ..io.geo import side_files
 from ..io.mapped import Mapped
 from ..io.picture import Picture
 from ..io.tables import table
@@ -39,7 +42,15 @@ def target_for(job: Job, settings: Settings, picture: Picture) -> Target:
     if job.output.parent == job.input.parent and split_name(job.output)[0] == split_name(job.input)[0]:
         picture = replace(picture, unread=())  # they lie beside the output too
     is_pyramid = (picture.format, job.format) == ("ome-zarr", "zarr")  # its name need not say OME
-    return Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
+    target = Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
+    check_side_files(job.output, target.encode(picture.blank()), target.format)
+    return target
+
+
+def check_side_files(path: Path, picture: Picture, format: str) -> None:
+    """Refuse now the side files that could not be written with an output."""
+    for side in side_files.contents(path, picture, format) if io.is_file_name(path) else ():
+        check_writable(side)
 
 
 def in_order_for(target: Target, picture: Picture) -> Picture:

@@ -1,6 +1,7 @@
 """The files beside a raster that GDAL reads with it: a world file, `.aux.xml` and `.msk`."""
 
 import logging
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ...atomic import write_text
 from ...errors import InputError, brief
 from .. import formats, inventory
 from ..picture import Picture
@@ -32,20 +32,20 @@ def _world_names(path: Path) -> list[Path]:
 def _found(names: list[Path]) -> Path | None:
     """The first that exists, with its extension in either case."""
     spelled = (name.with_suffix(case(name.suffix)) for name in names for case in (str, str.lower, str.upper))
-    return next((name for name in spelled if name.is_file()), None)
+    return next((name for name in spelled if os.path.isfile(name)), None)
 
 
 def beside(path: Path) -> list[Path]:
     """The side files that a file has."""
-    if not path.is_file():
+    if not os.path.isfile(path):
         return []
     choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
     choices += [[path.with_suffix(end)] for end in LAYERS if path.suffix.lower() in (".shp", ".asc")]
     return [name for name in map(_found, choices) if name]
 
 
-def _world(path: Path) -> ndarray:
-    width, skew, shear, height, x, y = map(float, path.read_text("latin-1").replace(",", ".").split()[:6])
+def _world(text: str) -> ndarray:
+    width, skew, shear, height, x, y = map(float, text.replace(",", ".").split()[:6])
     # It names the centre of the first cell.
     return np.array([[width, shear, x - (width + shear) / 2], [skew, height, y - (skew + height) / 2]])
 
@@ -93,7 +93,7 @@ def applied(picture: Picture, source: Source) -> Picture:
 
                 picture = replace(picture, valid=read_mask(path, shape, source.scratch))
             elif path.suffix.lower() not in (".msk", ".ovr") and not picture.place:
-                picture = replace(picture, place=Grid(shape, _world(path)))
+                picture = replace(picture, place=Grid(shape, _world(path.read_text("latin-1"))))
         except InputError:
             raise
         except (ValueError, SyntaxError, OSError) as error:
@@ -116,8 +116,18 @@ def _auxiliary_text(picture: Picture) -> str:
     return "\n".join(["<PAMDataset>", *lines, "</PAMDataset>\n"]) if lines else ""
 
 
-def _texts(path: Path, picture: Picture) -> dict[Path, str]:
-    """The side files that a picture needs, with their content."""
+def possible(path: Path) -> list[Path]:
+    """The side files that an output of this name may be given."""
+    return [Path(f"{path}.aux.xml"), *_world_names(path)[:1], path.with_suffix(".prj")] if path.name else []
+
+
+def _texts(path: Path, picture: Picture, format: str) -> dict[Path, str]:
+    """The side files that an output needs, with their content."""
+    system = picture.place and picture.place.system
+    if format == "asc" and system and system.crs:
+        return {path.with_suffix(".prj"): system.crs.to_wkt(version="WKT1_ESRI")}
+    if "world" not in formats.FORMATS[format].keeps or not formats.keeps_place(picture, format):
+        return {}
     marked = picture.place or picture.nodata is not None or (picture.coding.scaled and picture.format != "png")
     texts = {Path(f"{path}.aux.xml"): text} if marked and (text := _auxiliary_text(picture)) else {}
     if picture.place and (names := _world_names(path)):
@@ -127,15 +137,46 @@ def _texts(path: Path, picture: Picture) -> dict[Path, str]:
     return texts
 
 
-def write(path: Path, picture: Picture, format: str) -> None:
-    """Give an output the side files that its format needs, and warn of older ones that would change its meaning."""
-    has_world = "world" in formats.FORMATS[format].keeps
-    stale = set(beside(path))
-    if format == "asc" and picture.place and picture.place.system and picture.place.system.crs:
-        write_text(path.with_suffix(".prj"), picture.place.system.crs.to_wkt(version="WKT1_ESRI"))
-    for name, text in _texts(path, picture).items() if has_world and formats.keeps_place(picture, format) else ():
-        write_text(name, text)
-        stale.discard(name)
-    if stale and (has_world or format == "tiff"):
-        names = ", ".join(sorted(one.name for one in stale))
-        logging.getLogger("tvrestore").warning(f"GIS programs will read the older {names} with {path}; check it")
+def _says(side: Path, text: str) -> bool:
+    """Whether a side file already means what a text does. Programs spell one place in many ways."""
+    old = side.read_text("latin-1")
+    if side.suffix.lower() == ".prj":
+        systems = System.from_prj(old), System.from_prj(text)
+        return bool(systems[0] and systems[1] and not systems[0].differs(systems[1]))
+    try:
+        return old.split() == text.split() or np.allclose(_world(old), _world(text), rtol=1e-12, atol=0)
+    except ValueError:
+        return False
+
+
+def _other_owner(side: Path, output: Path) -> Path | None:
+    """Another file that is read with an output's side file, as `site.shp` and `site.asc` both are with `site.prj`."""
+    stem = side.name.partition(".")[0].casefold()
+    namesakes = (side.with_name(name) for name in os.listdir(side.parent) if name.casefold().startswith(f"{stem}."))
+    for other in namesakes:
+        is_output = output.exists() and other.exists() and other.samefile(output)
+        if not is_output and any(side.samefile(own) for own in beside(other)):
+            return other
+    return None
+
+
+def contents(path: Path, picture: Picture, format: str) -> dict[Path, bytes]:
+    """The side files to write with an output. One that says the same already stays, and another file's is refused."""
+    needed = {}
+    for name, text in _texts(path, picture, format).items():
+        if old := _found([name]):
+            if _says(old, text):
+                continue
+            if owner := _other_owner(old, path):
+                raise InputError(f"{path} needs another {old.name} than {owner.name} has; choose another name")
+        needed[old or name] = text.encode()
+    return needed
+
+
+def warn_of_older(path: Path, picture: Picture, format: str) -> None:
+    """Warn of side files that an output does not need, and that would change its meaning."""
+    needed = {name.name.lower() for name in _texts(path, picture, format)}
+    older = sorted(one.name for one in beside(path) if one.name.lower() not in needed)
+    if older and ("world" in formats.FORMATS[format].keeps or format in ("tiff", "asc")):
+        message = f"GIS programs will read the older {', '.join(older)} with {path}; check it"
+        logging.getLogger("tvrestore").warning(message)

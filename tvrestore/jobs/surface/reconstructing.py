@@ -21,7 +21,7 @@ from ...result import Result
 from ...tasks.reconstruct import tiler
 from ...tasks.reconstruct.ground import Ground
 from ...tiling import tiles
-from .. import batch, files, finishing, resuming
+from .. import batch, files, finishing, outputs, resuming
 from ..batch import Turn
 from ..outcome import Outcome
 from ..paths import Job
@@ -89,7 +89,10 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
     ground = Ground.checked(site.grid.shape, **site.keywords())
     if job.format == "png" and (ground.boundary or ground.reach):
         raise InputError("PNG cannot mark the cells that have no height; write .tif instead")
+    placed = Picture(np.zeros((1, 1)), "tiff", place=site.grid if site.grid.placed else None)
+    outputs.check_side_files(job.output, placed, job.format or "tiff")
     with ExitStack() as stack:
+        stack.enter_context(resuming.claimed(job, job.format))
         scratch = stack.enter_context(files.Scratch(job.output))
         remote = None
         limits.check_disk(site.grid.shape, 12, scratch.parent, "; give a larger --cell, or smaller --bounds")

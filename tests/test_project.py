@@ -38,7 +38,7 @@ TIERS = [
     ]
 ]
 TIERS += [{"operators", "kernels", "fitted", "parameters", "metrics", "atomic"}]
-TIERS += [{"errors", "result", "threads", "lazy"}]
+TIERS += [{"errors", "result", "threads", "lazy"}, {"cgroups"}]
 
 
 @pytest.fixture

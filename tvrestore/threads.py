@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,15 +10,24 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
+from . import cgroups
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _limit: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
+@cache
+def _quota() -> int:
+    """The cores' worth of time that a container or a job may use. More threads would only be throttled."""
+    return min(map(math.ceil, cgroups.cpu_quotas()), default=sys.maxsize)
+
+
 def available() -> int:
     """The number of cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(allowed, _quota())
 
 
 def cores() -> int:

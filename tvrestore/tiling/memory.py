@@ -3,22 +3,19 @@
 import re
 from pathlib import Path
 
+from .. import cgroups
 from ..errors import ParameterError
 
-_CONTAINER_FILES = ("memory.max", "memory/memory.limit_in_bytes")
 
-
-def free_memory(groups: Path = Path("/sys/fs/cgroup")) -> int:
-    """The bytes that this process can still take, within any container or address-space limit."""
+def free_memory(groups: Path = cgroups.ROOT) -> int:
+    """The bytes that this process can still take, within the limits of its container, its job and its address space."""
     import psutil
 
     process = psutil.Process()
     free = psutil.virtual_memory().available
-    for limit in _CONTAINER_FILES:
-        try:  # the group's own usage counts cached files, which give way, so ours is taken instead
-            free = min(free, int((groups / limit).read_text()) - process.memory_info().rss)
-        except (OSError, ValueError):
-            continue
+    for limit in cgroups.memory_limits(groups):
+        # The group's own usage counts cached files, which give way, so ours is taken instead.
+        free = min(free, limit - process.memory_info().rss)
     if hasattr(psutil, "RLIMIT_AS") and (space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         free = min(free, space - process.memory_info().vms)
     return max(free, 0)

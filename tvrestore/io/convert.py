@@ -48,6 +48,13 @@ def _can_mark(dtype: np.dtype, nodata: float) -> bool:
     return dtype.kind in "iu" and nodata % 1 == 0 and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max
 
 
+def _share_clipped(exact: ndarray, stored: ndarray) -> float:
+    """How many of the values lay beyond the range of the type that stores them."""
+    if stored.dtype.kind == "f":
+        return float(np.mean(np.isfinite(exact) & (np.abs(exact) > np.finfo(stored.dtype).max)))
+    return float(np.mean(np.abs(exact - stored) > 1)) if stored.dtype.kind in "iu" else 0.0
+
+
 @dataclass(frozen=True)
 class Target:
     """How an output stores values. They are multiplied by `factor`. `same` says that samples keep their meaning."""
@@ -150,8 +157,7 @@ class Target:
         exact = self._samples(part, part.values() if values is None else values)
         data = cast(exact, self.dtype, self.coding.top)
         gaps = ~np.isfinite(exact)
-        reported = values is not None and not self.same and self.dtype.kind in "iu"
-        if reported and (clipped := np.mean(np.abs(exact - data) > 1)) > 0.01:
+        if values is not None and not self.same and (clipped := _share_clipped(exact, data)) > 0.01:
             log.warning(f"{clipped:.0%} of the values were clipped to fit {self.dtype}")
         if self.same and self.dtype.kind in "iu" and self.dtype.itemsize == 8:  # beyond 2⁵³ floats cannot carry them
             data = np.where(exact == part.data.astype(float), part.data, data)

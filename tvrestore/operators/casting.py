@@ -7,9 +7,14 @@ from ..threads import slabs, spread
 
 
 def cast(values: ndarray, dtype: np.dtype, top: int | None = None) -> ndarray:
-    """Values in another type, rounded and clipped if it is an integer type. NaN becomes 0 there."""
+    """Values in another type, clipped to its range. An integer type rounds them, and NaN becomes 0 there."""
     if dtype.kind == "b":
         return values >= 0.5
+    if dtype.kind == "f" and not np.can_cast(values.dtype, dtype):
+        largest = np.finfo(dtype).max
+        with np.errstate(over="ignore"):
+            narrow = values.astype(dtype)
+        return np.where(np.isinf(values), narrow, narrow.clip(-largest, largest)) if np.isinf(narrow).any() else narrow
     if dtype.kind in "fc" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
     limits = np.iinfo(dtype)

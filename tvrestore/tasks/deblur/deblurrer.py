@@ -139,7 +139,7 @@ class Deblurrer:
         if self.photons:
             np.maximum(data, 0, out=data)
         wide = arrays.float_type(image.dtype)
-        return data * (scaling.scale * balance).astype(wide) + scaling.offsets.astype(wide)
+        return data * (scaling.scale * balance.astype(wide)) + scaling.offsets.astype(wide)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Deblur (channels, *space). Padding, and cells that are not finite, stay as they are."""

@@ -249,17 +249,20 @@ def test_impulses_in_rare_types(dtype, rng):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_undeclared_nodata_at_the_end_of_a_type_is_refused(dtype, rng):
+@pytest.mark.filterwarnings("ignore:values of magnitude")
+def test_undeclared_nodata_at_the_end_of_a_type_stays_and_spreads_nowhere(dtype, rng):
     image, lowest = rng.normal(100, 10, (40, 40)).astype(dtype), np.finfo(dtype).min
     image[:5, :5] = lowest
     for call in (
         *(lambda noise=noise: tvrestore.denoise(image, noise=noise) for noise in ("gaussian", "auto", "impulse")),
         lambda: tvrestore.denoise(image, "rof", weight=3),
         lambda: tvrestore.inpaint(image, image > 120),
-        lambda: tvrestore.reconstruct((9, 9), [(0, 0, 1), (5, 0, 2), (0, 5, lowest)]),
     ):
-        with pytest.raises(tvrestore.InputError, match="declare them as nodata"):
-            call()
+        result = call().image
+        assert (result[:5, :5] == lowest).all()
+        assert np.abs(result[image > 0] - 100).max() < 40
+    with pytest.raises(tvrestore.InputError, match="declare them as nodata"):  # too few heights to tell by
+        tvrestore.reconstruct((9, 9), [(0, 0, 1), (5, 0, 2), (0, 5, lowest)])
     counts = tvrestore.denoise(image, noise="poisson").image  # no count is so low, so those cells are passed over
     assert (counts[:5, :5] == lowest).all()
     assert np.abs(counts[image > 0] - 100).max() < 10

@@ -1,5 +1,6 @@
 """tvrestore.inpaint."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from ..result import Result
 from ..tasks import arrays, runs
 from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
 from ..tasks.request import Request
+from ..tiling.fill_values import FillValues
 from ..tiling.tiles import whole
 from . import _arrays
 
@@ -25,6 +27,7 @@ class _Hole:
 
     image: _arrays.Sliced
     mask: LazyArray | None
+    fills: FillValues | None
     dtype = np.dtype(bool)
 
     def __post_init__(self) -> None:
@@ -42,7 +45,7 @@ class _Hole:
 
     def __getitem__(self, box: Box) -> ndarray:
         if self.mask is None:
-            return ~np.isfinite(self.image[box])
+            return ~np.isfinite(self.fills.blanked(self.image[box]) if self.fills else self.image[box])
         space = whole(self.shape[1:], box[1:])
         index = self.image.index(space) if self._is_by_channel else space[-len(self.mask.shape) :]
         marks = np.nan_to_num(arrays.as_array(self.mask[index], "the mask")) != 0
@@ -79,7 +82,8 @@ def inpaint(
         Any real array. It is not modified, and what it holds under the mask has no influence.
     mask
         True marks the hole. It has the image's shape, with or without the channel axis. By default the
-        hole is the NaN and infinite cells. With a mask, those outside it stay as they are.
+        hole is the NaN and infinite cells, and fill values such as 1e20. With a mask, those outside it
+        stay as they are.
     method
         A name from `tvrestore methods`. The default is "nonlocal-biharmonic", or "biharmonic" outside 2-D. It is
         "oriented-biharmonic" with `sigma`, a solver, or only that method's parameters.
@@ -109,9 +113,12 @@ def inpaint(
     planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
     stays_lazy = mask is None or (budget is not None and hasattr(mask, "shape"))
     marks: Any = mask if stays_lazy else arrays.as_array(mask, "the mask")
-    hole: LazyArray = _Hole(planes, marks)
+    hole: LazyArray = _Hole(planes, marks, FillValues.of(planes) if mask is None else None)
     if budget is None:
         hole = loaded(hole)
     with runs.on_cores(jobs):
         task = Inpaint(request, hole, Shares.of(hole, survey_tiles(planes, budget)))
-        return _arrays.restore(task, planes, budget, out, run)
+        result = _arrays.restore(task, planes, budget, out, run)
+    for message in result.details.get("warnings", ()):
+        warnings.warn(message, stacklevel=2)
+    return result

@@ -11,7 +11,6 @@ from ..lazy import LazyArray
 from ..noise import bayer, stripes
 from ..operators import regions
 from ..operators.sampling import crops, mosaic
-from ..result import Result
 from ..tasks.inpaint.hole_cues import HoleCues
 from ..tasks.request import Request
 from .settings import Settings
@@ -90,15 +89,6 @@ class Overflow:
             log.warning(
                 f"sharpened peaks are cut off at {stored.white}, and lose light; give --dtype float32 and a .tif output"
             )
-
-
-def pass_on_findings(result: Result | None) -> None:
-    """Say what a task's automatic choices left in doubt."""
-    details = result.details if result else {}
-    for message in details.get("warnings", ()):
-        log.warning(message)
-    for message in details.get("notes", ()):
-        log.info(message)
 
 
 def name_patch_match(picture: Picture, hole: LazyArray) -> None:

@@ -90,7 +90,6 @@ def process(settings: Settings[Plain], job: Job, turn: Turn) -> Outcome:
             request = _with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
             outcome = restore.restore(job, settings, turn, picture, scratch, Deblur(request), watch=overflow)
     assert outcome.result
-    advice.pass_on_findings(outcome.result)
     psf = outcome.result.details.pop("psf")
     if outcome.output and "psf_out" in job.extras:
         _write_psf(job.extras["psf_out"], psf)

@@ -36,11 +36,8 @@ def _picture(settings: Settings[Columns], job: Job, turn: Turn, scratch: files.S
 def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
     """Read, denoise and write a job's input."""
     if signals.is_table(job.input, settings.own):
-        outcome = signals.denoise(settings, job, turn)
-    elif videos.is_video(job.input):
-        outcome = videos.process(settings, job, turn, video_tasks.denoising)
-    else:
-        with files.Scratch(job.output) as scratch:
-            outcome = _picture(settings, job, turn, scratch)
-    advice.pass_on_findings(outcome.result)
-    return outcome
+        return signals.denoise(settings, job, turn)
+    if videos.is_video(job.input):
+        return videos.process(settings, job, turn, video_tasks.denoising)
+    with files.Scratch(job.output) as scratch:
+        return _picture(settings, job, turn, scratch)

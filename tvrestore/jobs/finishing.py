@@ -12,14 +12,25 @@ from .outcome import Outcome, brief_result
 from .paths import Job
 from .settings import Settings
 
+log = logging.getLogger("tvrestore")
+
 
 def start(settings: Settings, turn: Turn) -> Run:
     """A run under the user's stopping rule."""
     return runs.start_run(settings.request.tol, settings.request.max_iter, turn.report)
 
 
+def _pass_on_findings(result: Result) -> None:
+    """Say what a task's automatic choices left in doubt."""
+    for message in result.details.get("warnings", ()):
+        log.warning(message)
+    for message in result.details.get("notes", ()):
+        log.info(message)
+
+
 def conclude(job: Job, settings: Settings, result: Result, write: Callable[[], object]) -> Outcome:
     """Write the logs and then the output, which `--strict` withholds from a run that did not converge."""
+    _pass_on_findings(result)
     if job.log:
         records.write_history(job.log, result.history)
     if job.plot:
@@ -30,7 +41,7 @@ def conclude(job: Job, settings: Settings, result: Result, write: Callable[[], o
     if not result.converged:
         remedy = "nothing was written, because of --strict" if withheld else "raise --max-iter or --tol"
         message = f"{result.method} did not converge in {result.iterations} iterations; {remedy}"
-        logging.getLogger("tvrestore").warning(message)
+        log.warning(message)
     if not withheld:
         write()
     return Outcome(str(job.input), None if withheld else str(job.output), brief_result(result))

@@ -4,7 +4,9 @@ import logging
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import Any
 
+import numpy as np
 from numpy import ndarray
 
 from .. import threads
@@ -12,6 +14,7 @@ from ..lazy import LazyArray, loaded
 from ..result import Result
 from ..solvers.run import Measure, Run
 from .drafts import Draft
+from .fill_values import Blanked, FillValues
 from .protocols import Plan, Remote, Store, Task
 from .tiles import Tile
 
@@ -21,11 +24,29 @@ def fits(task: Task, image: LazyArray, budget: int) -> bool:
     return math.prod(image.shape[1:]) * task.bytes_per_cell(image) <= budget
 
 
+def _solve_around_fills(plan: Plan, image: LazyArray, fills: FillValues, tile: Tile, run: Run) -> ndarray:
+    """A fill value that is not filled stays as it was, as every gap does."""
+    values = plan.solve(tile, run)
+    before = image[(slice(None), *tile.own)]
+    return np.where(fills.found_in(before) & np.isnan(values), before, values)
+
+
 def make_plan(task: Task, image: LazyArray, budget: int | None, in_pieces: bool = False) -> Plan:
     """Whole if there is no budget or the image fits it. `in_pieces` says that it must be read or written in boxes."""
-    if budget is None or (not in_pieces and fits(task, image, budget)):
-        return task.whole(loaded(image))
-    return task.tiled(image, budget)
+    is_whole = budget is None or (not in_pieces and fits(task, image, budget))
+    image = loaded(image) if is_whole else image
+    fills = FillValues.of(image)
+    data = Blanked(image, fills) if fills else image
+    plan = task.whole(loaded(data)) if is_whole or budget is None else task.tiled(data, budget)
+    if not fills:
+        return plan
+
+    def result(output: Any, run: Run) -> Result:
+        record = plan.result(output, run)
+        warnings = [fills.warning, *record.details.get("warnings", ())]
+        return replace(record, details=record.details | {"warnings": warnings})
+
+    return replace(plan, solve=partial(_solve_around_fills, plan, image, fills), result=result)
 
 
 @dataclass(frozen=True)

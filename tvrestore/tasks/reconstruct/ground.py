@@ -12,6 +12,7 @@ from ...errors import InputError, ParameterError
 from ...methods.reconstruct._base import Heights, Survey
 from ...operators import shapes
 from ...parameters import check_number
+from ...tiling.fill_values import FillValues
 from .. import arrays
 from . import surveying
 
@@ -31,6 +32,13 @@ def _polygons(given: Any, name: str) -> list[Polygon]:
             f"{name} must be polygons: arrays of (row, column) vertices, or lists of such rings"
         ) from error
     return [[surveying.table(ring, 2, f"a ring of {name}") for ring in rings] for rings in listed]
+
+
+def _without_fill_values(points: ndarray) -> ndarray:
+    if fills := FillValues.of(points[None, :, 2]):
+        log.warning(fills.warning)
+        return points[~fills.found_in(points[:, 2])]
+    return points
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,7 @@ class Ground:
             raise ParameterError(f"min must be below max, and {low:g} is not below {high:g}")
         limits = (-np.inf if low is None else low, np.inf if high is None else high)
         data = surveying.on_grid(size, steps, points, contours, vectors, tangents, wrap)
+        data = (_without_fill_values(data[0]), *data[1:])
         surveying.warn_of_bounds(np.concatenate([data[0][:, 2], data[1].values]), low, high)
         if not len(data[0]) + len(data[1].values):
             log.info("no height is given, so the surface is put at 0 at the first vector")

@@ -1,10 +1,8 @@
 """The tvrestore command."""
 
-import ctypes
 import gc
 import importlib
 import os
-import signal
 import sys
 import warnings
 from typing import NoReturn
@@ -13,6 +11,7 @@ import click
 
 from .. import __version__
 from ..errors import ConvergenceWarning, ParameterError, unknown
+from . import process
 
 COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
@@ -104,21 +103,13 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> NoReturn:
     """The entry point."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    process.interrupt_on_signals()
+    process.prepare_streams()
     # Importing Numba makes a great many lasting objects. Collecting among them, on the way in and
     # again on the way out, takes as long as denoising a small image.
     gc.set_threshold(200_000)
-    _keep_freed_memory()
+    process.keep_freed_memory()
     status = run()
+    process.drop_unwritten_output()
     gc.freeze()
     sys.exit(status)
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc reuse the blocks that NumPy frees, rather than hand them back and fault them in again."""
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        trim_threshold = -1
-        mmap_threshold = -3
-        libc.mallopt(mmap_threshold, 32 << 20)
-        libc.mallopt(trim_threshold, 128 << 20)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ..atomic import replacing
 from ..result import Record
@@ -18,6 +19,8 @@ _drawing = threading.Lock()  # Matplotlib's text layout is shared
 def save(figure: Figure, path: Path) -> None:
     """Write a figure atomically, as PNG unless the name asks for SVG, PDF or JPEG."""
     suffix = path.suffix.lower().lstrip(".")
+    for text in figure.findobj(Text):  # a file's name may hold bytes that are no letters
+        text.set_text(text.get_text().encode(errors="replace").decode())
     with _drawing, replacing(path) as temporary, warnings.catch_warnings(record=True, action="always") as caught:
         figure.savefig(temporary, format=suffix if suffix in ("svg", "pdf", "jpg", "jpeg") else "png")
     if any("missing from font" in str(warning.message) for warning in caught):

@@ -18,7 +18,7 @@ from ..errors import ParameterError
 from ..io import formats
 from ..io.tables import records
 from ..jobs import batch, paths
-from ..jobs.guard import guard
+from ..jobs.guard import check_writable, guard
 from ..jobs.holes import Masking
 from ..jobs.surface import sites
 from ..jobs.surface.inputs import about, is_sparse
@@ -159,11 +159,14 @@ def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
         found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, terms)))
     else:
         kind = {"inpaint": cases.Inpainting, "deblur": cases.Deblurring}.get(task, cases.Denoising)
+        companions = {other: paths.Companions(other) for other in others}
         for path, name in paths.expand(inputs, options["recursive"], others):
-            job = paths.Job(path, path, companions={role: paths.match(other, name) for role, other in beside.items()})
-            read += [path, *(paths.match(other, name) for other in others)]
+            matched = {other: given.match(name) for other, given in companions.items()}
+            job = paths.Job(path, path, companions={role: matched[other] for role, other in beside.items()})
+            read += [path, *matched.values()]
             found.append((str(path), name, partial(kind, job, terms)))
     guard(read, [(options[name], None) for name in OUTPUTS])
+    check_writable(*(options[name] for name in OUTPUTS))
     return found
 
 

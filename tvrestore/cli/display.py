@@ -123,6 +123,8 @@ def summary(row: Mapping[str, Any], full: bool, stream: TextIO) -> None:
     """Describe one finished input: in `full` as a small table, or else on one line."""
     if row.get("skipped"):
         return say(f"{row['input']}: skipped, as {row['output']} exists", stream)
+    if row.get("copied"):
+        return say(f"{row['input']} -> {row['output']}: unchanged, as it has no mask", stream)
     state = "converged" if row["converged"] else "not converged"
     work = f"{row['iterations']} iterations, {state}, {row['seconds']:.2f} s"
     noise = [] if row.get("sigma") is None else [("sigma", number(row["sigma"]))]

@@ -16,6 +16,11 @@ from .types import Number
 @shared.inputs
 @shared.output
 @shared.masking
+@click.option(
+    "--mask-missing",
+    type=click.Choice(["error", "copy"]),
+    help="What becomes of an input that has no file in the --mask folder.  [default: error]",
+)
 @click.option("--inner-only", is_flag=True, help="Fill only the holes that do not reach the border.")
 @click.option("--max-hole", type=Number(kind=int, low=1), metavar="N", help="Fill only the holes of at most N cells.")
 @shared.labels

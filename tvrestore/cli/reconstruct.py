@@ -13,7 +13,7 @@ from ..errors import ParameterError, unknown
 from ..io import formats
 from ..io.geo import meshes, surfaces
 from ..jobs import paths
-from ..jobs.guard import guard
+from ..jobs.guard import check_writable, guard
 from ..jobs.settings import Settings
 from ..jobs.surface import inputs as reading
 from ..jobs.surface import reconstructing, sites
@@ -120,6 +120,7 @@ def command(**options: Any) -> int:
     written = [options[name] for name in ("output", "mesh", "preview", "uncertainty", "log", "plot")]
     inputs = options["inputs"] = reading.expanded(options["inputs"], [*read, *written])
     guard([*inputs, *read], [(path, None) for path in written])
+    check_writable(options["mesh"], options["preview"], options["uncertainty"])
 
     request = shared.gathered(Request, options, params=params)
     own = shared.gathered(reconstructing.Building, options, siting=siting, maps=maps)

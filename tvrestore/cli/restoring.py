@@ -16,7 +16,7 @@ from .. import io, noise, registry, threads
 from ..errors import ParameterError
 from ..io.tables import records
 from ..jobs import batch, paths
-from ..jobs.guard import guard
+from ..jobs.guard import check_writable, guard
 from ..jobs.outcome import Outcome
 from ..jobs.settings import Own, Settings
 from ..tasks.request import Request
@@ -73,7 +73,7 @@ def _sharers(options: dict[str, Any], inputs: int) -> int:
 
 def _is_done(job: paths.Job) -> bool:
     """Whether --skip-existing leaves a job out. An output that is older than its input stays too, with a warning."""
-    if job.output == io.STREAM or not job.output.exists():
+    if job.output == io.STREAM or not os.path.exists(job.output):
         return False
     if job.input.is_file() and job.input.stat().st_mtime_ns > job.output.stat().st_mtime_ns:
         message = f"{job.input} has changed since {job.output} was written; delete that to have it made again"
@@ -81,14 +81,50 @@ def _is_done(job: paths.Job) -> bool:
     return True
 
 
-def _write_summary(path: Path, outcomes: list[Outcome]) -> None:
-    """An input that was skipped keeps the figures that an earlier summary has for it."""
-    stored = records.read_csv(path) if any(one.skipped for one in outcomes) else []
+def _write_summary(path: Path, todo: list[paths.Job], outcomes: dict[int, Outcome]) -> None:
+    """An input that was skipped, or not reached, keeps the figures that an earlier summary has for it."""
+    is_all_new = len(outcomes) == len(todo) and not any(one.skipped for one in outcomes.values())
+    stored = [] if is_all_new else records.read_csv(path)
     earlier = {os.path.realpath(records.text_of(row.get("output", ""))): row for row in stored}
-    rows = [
-        (earlier.get(os.path.realpath(str(one.output)), {}) if one.skipped else {}) | one.record() for one in outcomes
-    ]
+    rows = []
+    for job in todo:
+        outcome = outcomes.get(id(job))
+        kept = earlier.get(os.path.realpath(job.output), {}) if not outcome or outcome.skipped else {}
+        if row := kept | (outcome.record() if outcome else {}):
+            rows.append(row)
     records.write_csv(path, rows, SUMMARY_COLUMNS)
+
+
+def _checked(process: batch.Process, job: paths.Job, turn: batch.Turn) -> Outcome:
+    check_writable(*job.written)
+    return process(job, turn)
+
+
+def _outcomes(process: batch.Process, todo: list[paths.Job], options: dict[str, Any]) -> list[Outcome]:
+    """Run and report the jobs. However that ends, the summary has each one that was finished."""
+    skipped = [options["skip_existing"] and _is_done(job) for job in todo]
+    fresh = [job for job, skip in zip(todo, skipped) if not skip]
+    outcomes: dict[int, Outcome] = {}
+
+    def keep(job: paths.Job, outcome: Outcome) -> None:
+        outcomes[id(job)] = outcome
+
+    runner = _runner(options.get("scheduler"))
+    done = []
+    try:
+        with (
+            display.progress(len(todo), options["quiet"]) as (on_record, advance),
+            closing(runner(partial(_checked, process), fresh, _cores(options), on_record, keep)) as results,
+        ):
+            for job, skip in zip(todo, skipped):
+                outcome = Outcome(str(job.input), str(job.output), skipped=True) if skip else next(results)
+                keep(job, outcome)
+                done.append(_report(outcome, len(todo) > 1, options))
+                advance()
+    finally:
+        if options.get("summary") and outcomes:
+            _write_summary(options["summary"], todo, outcomes)
+    return done
 
 
 def execute(process: batch.Process, todo: list[paths.Job], options: dict[str, Any]) -> int:
@@ -97,21 +133,9 @@ def execute(process: batch.Process, todo: list[paths.Job], options: dict[str, An
     if streaming and (options["json"] or sys.stdout.isatty()):
         clash = "--json needs it too" if options["json"] else "it is a terminal"
         raise ParameterError(f"the image would go to standard output, but {clash}; name a file with -o")
-    skipped = [options["skip_existing"] and _is_done(job) for job in todo]
-    fresh = [job for job, skip in zip(todo, skipped) if not skip]
-    done: list[Outcome] = []
-    with (
-        display.progress(len(todo), options["quiet"]) as (on_record, advance),
-        closing(_runner(options.get("scheduler"))(process, fresh, _cores(options), on_record)) as results,
-    ):
-        for job, skip in zip(todo, skipped):
-            outcome = Outcome(str(job.input), str(job.output), skipped=True) if skip else next(results)
-            done.append(_report(outcome, len(todo) > 1, options))
-            advance()
+    done = _outcomes(process, todo, options)
     if len(todo) == 1 and not done[0].error and not options["json"] and not options["quiet"]:
         display.summary(done[0].record(), True, sys.stderr if streaming else sys.stdout)
-    if options.get("summary"):
-        _write_summary(options["summary"], done)
     if any(outcome.error for outcome in done):
         return FAILED
     return NOT_CONVERGED if options["strict"] and any(one.result and not one.result.converged for one in done) else 0
@@ -137,9 +161,14 @@ def restore(
     placing = {name: options[name] for name in ("format", "recursive", "in_place", "log", "plot")}
     todo = paths.plan(task, options["inputs"], options["output"], companions=companions, extras=extras, **placing)
     read = [path for job in todo for path in (job.input, *job.companions.values())]
-    written = [pair for job in todo for pair in ((job.output, job.input), (job.log, None), (job.plot, None))]
-    written += [(path, None) for job in todo for path in job.extras.values()]
-    guard([*read, options["config"]], [*written, (options["summary"], None)], options["in_place"])
+    written = [(path, job.input if path is job.output else None) for job in todo for path in job.written]
+    guard(
+        [*read, options["config"]],
+        [*written, (options["summary"], None)],
+        options["in_place"],
+        options["skip_existing"],
+    )
+    check_writable(options["summary"])
     if options["scheduler"] and io.STREAM in (todo[0].input, todo[0].output):
         raise ParameterError("workers cannot reach standard input or output; name files, or leave out --scheduler")
     hints.warn_of_slips(task, options, request)

@@ -11,7 +11,7 @@ FIRST = {
 }
 SECTIONS = {
     "What is compared": "everything baselines results sweep seed",
-    "What is missing": "mask mask_color grow mask_tolerance invert_mask inner_only max_hole labels",
+    "What is missing": "mask mask_color grow mask_tolerance mask_missing invert_mask inner_only max_hole labels",
     "The grid": "like cell bounds size align crs wrap",
     "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma noise psf shots strict",

@@ -205,10 +205,8 @@ class Inpainting(Denoising):
         if not self.reference:
             raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
         mask = files.companion(job, "mask")
-        marked = holes.Marked(self.picture, mask and holes.fitted(mask, self.picture.space), terms.masking)
-        self.hole = holes.find_hole(self.picture, mask, terms.masking, informed(terms.request, self.picture)).max(
-            axis=0
-        )
+        marked = holes.Marked.of(self.picture, mask, terms.masking)
+        self.hole = holes.find_hole(marked, informed(terms.request, self.picture)).max(axis=0)
         holes.check_share(float(self.hole.mean()), lambda: float(marked[()].mean()), marked)
         self.given = np.where(self.hole, 0, self.given)
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..io.tables.records import json_line
 from ..jobs.batch import explain
 from ..jobs.outcome import brief_result
-from ..jobs.paths import is_folder, match
+from ..jobs.paths import Companions, is_folder
 from ..result import Record
 from ..tasks.request import Request
 from .cases import Case, Denoising, flags
@@ -38,7 +38,7 @@ def _command(case: Case, method: str, settings: Mapping[str, Any], params: Mappi
 
 def _play(case: Case, entry: Entry, name: Path, standing: Standing) -> tuple[Standing, ndarray, Sequence[Record]]:
     if entry.path:
-        if is_folder(path := match(entry.path, name)):
+        if is_folder(path := Companions(entry.path).match(name)):
             raise InputError(f"the folder {path} has no single file named like {name}")
         image = case.read(path)
         return replace(standing, scores=case.score(image)), image, ()

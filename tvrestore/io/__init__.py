@@ -139,6 +139,18 @@ def write(path: Path, picture: Picture, format: str, quality: int | None = None)
         side_files.warn_of_older(path, picture, format)
 
 
+def copy(source: Path, path: Path) -> None:
+    """Write a file's own bytes, and those of the side files that place it."""
+
+    def beside() -> dict[Path, bytes]:
+        stem = len(source.stem)
+        return {path.with_name(path.stem + one.name[stem:]): one.read_bytes() for one in side_files.beside(source)}
+
+    if not (path.exists() and path.samefile(source)):
+        with writing(path, beside) as temporary:
+            shutil.copyfile(source, temporary)
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     """Write finished content."""
     with writing(path) as temporary:

@@ -1,50 +1,106 @@
-"""Masks as people make them."""
+"""Masks as people make them. What a tone means is decided from the whole mask, and then holds for every piece."""
 
+import math
 import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError, ParameterError
+from ..tiling.tiles import slabs
 from .picture import Picture
 
 TOLERANCE = 24
+SLAB_CELLS = 1 << 22
+LARGEST_LABEL = 32  # whole numbers up to this are classes, and not shades of black
+LOSSY_RIPPLE = 32  # out of 255; compression leaves less than this on one flat tone
+ABOVE_ZERO = math.nextafter(0, 1)
 
 
-def _bright(values: ndarray, lossy: bool) -> ndarray:
-    """The brighter of two tones, whatever their scale. A single tone is bright unless it is zero."""
-    low = float(values.min())
-    high = float(values.max())
-    if low == high or (values.dtype.kind in "iu" and high <= 32 and not lossy):  # 0 and 1, or labels
-        return values > 0
-    if lossy and high - low < 32:
-        return np.full(values.shape, high > 127)
-    if low == 0 and values.dtype.kind in "iu" and not lossy and not ((values > 32) & (values < high)).any():
-        return values > 0  # labels, beside white
-    return values >= (low + high) / 2
+def pieces(picture: Picture) -> Iterator[Picture]:
+    """All of a picture, in parts that fit in memory."""
+    return map(picture.piece, slabs(picture.space, SLAB_CELLS))
 
 
-def marked(mask: Picture) -> ndarray:
-    """Where a mask is white, or, on a transparent layer, where it is painted."""
-    lossy = mask.format == "jpeg" or getattr(mask.native, "lossy", False)
-    planes = mask.planes()
+def _shade(part: Picture) -> ndarray:
+    planes = part.planes()
     shade = (np.nan_to_num(planes) if planes.dtype.kind == "f" else planes).max(axis=0)
-    shade = shade.view(np.uint8) if shade.dtype == bool else shade
-    if mask.alpha is None or (painted := _bright(mask.alpha, lossy=False)).all():
-        return _bright(shade, lossy)
-    tones = shade[painted]
-    full = np.iinfo(shade.dtype).max if shade.dtype.kind in "iu" else 1
-    drawn_in_two_tones = painted.mean() > 0.5 and tones.min() < 0.1 * full and tones.max() > 0.9 * full
-    return painted & _bright(shade, lossy) if drawn_in_two_tones else painted
+    return shade.view(np.uint8) if shade.dtype == bool else shade
 
 
-def undecided(mask: Picture, inverted: bool) -> int:
-    """How many pixels are a little painted, and yet count as known."""
-    shade = mask.planes().max(axis=0) if mask.alpha is None or mask.alpha.all() else mask.alpha
-    low = float(np.nanmin(shade))
-    high = float(np.nanmax(shade))
-    least = (0.2 if mask.format == "jpeg" else 0.02) * (high - low)
-    return int(np.count_nonzero((shade > low + least) & (shade < high - least) & (marked(mask) == inverted)))
+def _alpha(part: Picture) -> ndarray:
+    return part.alpha
+
+
+@dataclass(frozen=True)
+class _Tones:
+    """The range of one `layer` of a mask, its shade or its alpha, and the `threshold` from which that is bright."""
+
+    layer: Callable[[Picture], ndarray]
+    low: float
+    high: float
+    threshold: float
+
+    @classmethod
+    def of(cls, mask: Picture, layer: Callable[[Picture], ndarray], lossy: bool) -> Self:
+        """The brighter half of the range is bright, whatever its scale. So are labels, and one tone that is not 0."""
+        ends = np.array([(values.min(), values.max()) for values in map(layer, pieces(mask))], float)
+        low = float(ends.min())
+        high = float(ends.max())
+        is_exact = layer(mask.blank()).dtype.kind in "iu" and not lossy
+
+        def has_greys() -> bool:
+            return any(((values > LARGEST_LABEL) & (values < high)).any() for values in map(layer, pieces(mask)))
+
+        if low == high or (is_exact and (high <= LARGEST_LABEL or (low == 0 and not has_greys()))):
+            return cls(layer, low, high, ABOVE_ZERO)
+        if lossy and high - low < LOSSY_RIPPLE:
+            return cls(layer, low, high, -math.inf if high > 127 else math.inf)
+        return cls(layer, low, high, low / 2 + high / 2)
+
+    def bright(self, part: Picture) -> ndarray:
+        return self.layer(part) >= np.float64(self.threshold)
+
+
+def _is_drawn_in_two_tones(mask: Picture, alpha: _Tones) -> bool:
+    """Whether a layer is mostly painted, and in both black and white, so that its shade is the mask."""
+    shades = (_shade(part)[alpha.bright(part)] for part in pieces(mask))
+    found = np.array([(tones.size, tones.min(), tones.max()) for tones in shades if tones.size], float).reshape(-1, 3)
+    full = np.iinfo(mask.data.dtype).max if mask.data.dtype.kind in "iu" else 1
+    is_mostly_painted = found[:, 0].sum() > math.prod(mask.space) / 2
+    return bool(is_mostly_painted and found[:, 1].min() < 0.1 * full and found[:, 2].max() > 0.9 * full)
+
+
+@dataclass(frozen=True)
+class Whiteness:
+    """Marks where a mask is white, or, on a transparent layer, where it is painted."""
+
+    layers: tuple[_Tones, ...]
+
+    @classmethod
+    def of(cls, mask: Picture) -> Self:
+        lossy = mask.format == "jpeg" or getattr(mask.native, "lossy", False)
+        shade = _Tones.of(mask, _shade, lossy)
+        if mask.alpha is None or (alpha := _Tones.of(mask, _alpha, lossy=False)).low >= alpha.threshold:
+            return cls((shade,))
+        return cls((alpha, shade) if _is_drawn_in_two_tones(mask, alpha) else (alpha,))
+
+    def __call__(self, part: Picture) -> ndarray:
+        return np.logical_and.reduce([tones.bright(part) for tones in self.layers])
+
+    def undecided(self, mask: Picture, inverted: bool) -> int:
+        """How many pixels are a little painted, and yet count as known."""
+        tones = self.layers[0]
+        least = (0.2 if mask.format == "jpeg" else 0.02) * (tones.high - tones.low)
+        count = 0
+        for part in pieces(mask):
+            values = tones.layer(part)
+            is_faint = (values > tones.low + least) & (values < tones.high - least)
+            count += int(np.count_nonzero(is_faint & (self(part) == inverted)))
+        return count
 
 
 def parse_colour(text: str) -> tuple[float, ...]:
@@ -59,23 +115,39 @@ def parse_colour(text: str) -> tuple[float, ...]:
         raise ParameterError(f"'{text}' is not a colour; write a name, '#ff00ff' 255,0,255 or one value") from error
 
 
-def painted(picture: Picture, colour: tuple[float, ...], tolerance: float | None) -> ndarray:
-    """Where every channel is within `tolerance` of the colour, both on the scale of 0 to 255.
+@dataclass(frozen=True)
+class Paint:
+    """Marks where every channel is within `slack` of its level. `literal` levels may also be the samples as stored."""
 
-    Deep data that is not RGB holds measurements. It is matched exactly by default, and one number is a value of it.
-    """
-    planes = picture.planes(picture.decoded())
-    is_value = len(colour) == 1
-    is_measured = planes.dtype != np.uint8 and picture.colours != "rgb" and len(planes) != 3
-    colour = colour[:1] if len(set(colour)) == 1 else colour
-    if len(colour) not in (1, len(planes)):
-        raise InputError(f"--mask-color has {len(colour)} values, but the image has {len(planes)} channel(s)")
-    unit = picture.white / 255 if planes.dtype.kind in "iu" else 1 / 255 if np.nanmax(planes) <= 1.5 else 1
-    literal = not 0 <= min(colour) <= max(colour) <= 255 or (is_measured and is_value and colour != (255,))
-    levels = np.broadcast_to(colour, len(planes)) * (1 if literal else unit)
-    reach = unit * (tolerance if tolerance is not None else 0 if is_measured else TOLERANCE)
-    found = np.ones(picture.space, bool) if picture.alpha is None else picture.alpha > 0
-    for plane, stored, level in zip(planes, picture.planes(), levels):
-        slack = reach + 1e-6 * abs(level)  # for the rounding of floats
-        found &= ((plane >= level - slack) & (plane <= level + slack)) | ((stored == level) & literal)
-    return found
+    levels: ndarray
+    slack: float
+    literal: bool
+
+    @classmethod
+    def of(cls, picture: Picture, colour: tuple[float, ...], tolerance: float | None) -> Self:
+        """For a colour and a tolerance on the scale of 0 to 255.
+
+        Deep data that is not RGB holds measurements. It is matched exactly by default, and one number is a value of it.
+        """
+        dtype = picture.blank().decoded().dtype
+        channels = picture.channels
+        is_value = len(colour) == 1
+        is_measured = dtype != np.uint8 and picture.colours != "rgb" and channels != 3
+        colour = colour[:1] if len(set(colour)) == 1 else colour
+        if len(colour) not in (1, channels):
+            raise InputError(f"--mask-color has {len(colour)} values, but the image has {channels} channel(s)")
+        if dtype.kind in "iu":
+            unit = picture.white / 255
+        else:  # floats run to 1, or else to 255
+            unit = 1 if any((part.decoded() > 1.5).any() for part in pieces(picture)) else 1 / 255
+        literal = not 0 <= min(colour) <= max(colour) <= 255 or (is_measured and is_value and colour != (255,))
+        levels = np.broadcast_to(colour, channels) * (1 if literal else unit)
+        slack = unit * (tolerance if tolerance is not None else 0 if is_measured else TOLERANCE)
+        return cls(levels, slack, literal)
+
+    def __call__(self, part: Picture) -> ndarray:
+        found = np.ones(part.space, bool) if part.alpha is None else part.alpha > 0
+        for plane, stored, level in zip(part.planes(part.decoded()), part.planes(), self.levels):
+            slack = self.slack + 1e-6 * abs(level)  # for the rounding of floats
+            found &= ((plane >= level - slack) & (plane <= level + slack)) | ((stored == level) & self.literal)
+        return found

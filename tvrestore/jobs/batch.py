@@ -36,6 +36,8 @@ class Turn:
 
 
 Process = Callable[[Job, Turn], Outcome]
+# Is told of a job as soon as it ends. An interrupt may come before its turn to be reported.
+Keep = Callable[[Job, Outcome], None]
 
 
 def explain(error: Exception) -> str:
@@ -65,7 +67,7 @@ def attempt(process: Process, job: Job, turn: Turn) -> Outcome:
 
 
 def run(
-    process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None
+    process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None, keep: Keep
 ) -> Generator[Outcome, None, None]:
     """The jobs' outcomes, in order. One more job is in hand than is solving, to read and write meanwhile."""
     if len(jobs) <= 1:
@@ -83,7 +85,9 @@ def run(
 
     def work(job: Job) -> Outcome:
         with threads.limit(cores // lanes):
-            return attempt(process, job, turn)
+            outcome = attempt(process, job, turn)
+        keep(job, outcome)
+        return outcome
 
     pool = ThreadPoolExecutor(lanes + 1)
     try:

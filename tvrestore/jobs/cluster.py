@@ -13,7 +13,7 @@ from ..io.volumes import folders
 from ..result import Record
 from ..tiling.cluster import connect, mapped, on_one_core
 from . import batch, files
-from .batch import Process, Turn
+from .batch import Keep, Process, Turn
 from .outcome import Outcome
 from .paths import Job
 
@@ -54,23 +54,36 @@ def _absolute(job: Job) -> Job:
 
 
 def run(
-    address: str, process: Process, jobs: Sequence[Job], cores: int, report: Callable[[Record], object] | None
+    address: str,
+    process: Process,
+    jobs: Sequence[Job],
+    cores: int,
+    report: Callable[[Record], object] | None,
+    keep: Keep,
 ) -> Generator[Outcome, None, None]:
     """The jobs' outcomes, in order. Only names, parameters and totals pass through this process."""
     with connect(address, cores) as client:
         turn = Turn(report=report, remote=partial(mapped, client))
         tiled = [folders.is_store(job.input) and files.is_zarr(job.format or "zarr") for job in jobs]
-        whole = [
-            client.submit(on_one_core, partial(_whole_job, process), _absolute(job), pure=False)
-            for job, cut in zip(jobs, tiled)
-            if not cut
-        ]
-        for job, cut in zip(jobs, tiled):
-            work = (lambda job, turn: process(_absolute(job), turn)) if cut else partial(_collect, whole.pop(0))
-            outcome = batch.attempt(work, job, turn)
-            yield replace(
-                outcome, input=str(job.input), output=outcome.output and str(job.output)
-            )  # as they were typed
+        whole = {
+            k: client.submit(on_one_core, partial(_whole_job, process), _absolute(job), pure=False)
+            for k, job in enumerate(jobs)
+            if not tiled[k]
+        }
+        try:
+            for k, job in enumerate(jobs):
+                work = (lambda job, turn: process(_absolute(job), turn)) if tiled[k] else partial(_collect, whole[k])
+                outcome = batch.attempt(work, job, turn)
+                whole.pop(k, None)
+                yield _as_typed(job, outcome)
+        finally:
+            for k, future in whole.items():
+                if future.status == "finished":
+                    keep(jobs[k], _as_typed(jobs[k], future.result()[0]))
+
+
+def _as_typed(job: Job, outcome: Outcome) -> Outcome:
+    return replace(outcome, input=str(job.input), output=outcome.output and str(job.output))
 
 
 def _collect(future: Any, job: Job, _: Turn) -> Outcome:

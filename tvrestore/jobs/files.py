@@ -11,7 +11,7 @@ from pathlib import Path
 from numpy import ndarray
 
 from .. import io, metrics
-from ..atomic import NO_ROOM, write_error
+from ..atomic import NO_ROOM, nearest_folder, write_error
 from ..errors import InputError
 from ..io import convert
 from ..io.picture import Picture, Planes, describe
@@ -30,9 +30,7 @@ class Scratch:
     """Names for temporary files, in a hidden folder beside the output that is made only if one is used."""
 
     def __init__(self, output: Path) -> None:
-        piped = output == io.STREAM or output.is_char_device() or output.is_fifo()
-        parents = [Path(tempfile.gettempdir())] if piped else output.absolute().parents
-        self.parent = next(parent for parent in parents if parent.is_dir())
+        self.parent = nearest_folder(output) if io.is_file_name(output) else Path(tempfile.gettempdir())
         self.output = output
         self.folder: Path | None = None
 
@@ -99,7 +97,8 @@ def companion(job: Job, role: str, scratch: Scratch | None = None, variable: str
     if path is None:
         return None
     if is_folder(path):
-        raise InputError(f"the {role} folder {path} has no single file named like it")
+        remedy = "; --mask-missing copy passes such inputs through" * (role == "mask" and role in job.lacking)
+        raise InputError(f"the {role} folder {path} has no single file named like it{remedy}")
     found = scratch and io.peek(path, scratch)
     return found if found and math.prod(found.data.shape) > 1 << 22 else io.read(path, role, variable=variable)
 

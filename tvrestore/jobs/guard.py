@@ -10,8 +10,7 @@ from collections.abc import Container, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from .. import io
-from ..atomic import nearest_folder
+from .. import atomic, io
 from ..errors import ParameterError
 from ..io.geo import side_files
 from ..io.volumes import folders
@@ -42,7 +41,7 @@ def _are_one_file(path: Path, other: Path) -> bool:
     parts = [Path(os.path.realpath(one)).parts for one in (path, other)]
     differing = [pair for pair in zip(*parts) if pair[0] != pair[1]]
     try:
-        with tempfile.TemporaryDirectory(".partial", ".tvrestore-", nearest_folder(path)) as trial:
+        with tempfile.TemporaryDirectory(".partial", ".tvrestore-", atomic.nearest_folder(path)) as trial:
             Path(trial, *(own for own, _ in differing)).mkdir(parents=True)
             return Path(trial, *(theirs for _, theirs in differing)).exists()
     except OSError:  # nothing can be written there, as each job will report
@@ -123,6 +122,13 @@ def _check_side_files(path: Path, inputs: _Inputs, written: Container[object]) -
         is_shared = os.path.abspath(side).lower() in inputs.side_files
         if side != path and (key in written or (key in inputs.files and not is_shared)):
             raise ParameterError(f"{side} is the name of a side file of {path}, and is in use; choose another name")
+
+
+def check_writable(*outputs: Path | None) -> None:
+    """Refuse, before any work, an output that could not be written."""
+    for path in outputs:
+        if path and path != io.STREAM:
+            atomic.check_writable(path)
 
 
 def guard(

@@ -3,18 +3,21 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
 from ..io import masks
+from ..io.masks import pieces
 from ..io.picture import Picture, Planes, describe
 from ..lazy import Box, LazyArray, WritableArray, loaded
 from ..tasks.arrays import solved_dims
 from ..tasks.inpaint import shaping
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.request import Request
+from ..tiling.fill_values import FillValues
 from ..tiling.tiles import Tile, whole
 from .aligning import laid_over
 
@@ -42,46 +45,66 @@ def fitted(mask: Picture, space: tuple[int, ...]) -> Picture:
     return mask
 
 
+def _rule(source: Picture, own: Masking) -> Callable[[Picture], ndarray]:
+    """What marks the hole in any piece of a mask, or of a picture that has the hole painted on it."""
+    return masks.Paint.of(source, own.mask_color, own.mask_tolerance) if own.mask_color else masks.Whiteness.of(source)
+
+
 def mask_cells(mask: Picture, space: tuple[int, ...], own: Masking) -> ndarray:
     """A mask file's hole, in the shape of the image's space. One 2-D mask serves every slice of a stack."""
     mask = fitted(mask, space)
-    marks = masks.painted(mask, own.mask_color, own.mask_tolerance) if own.mask_color else masks.marked(mask)
-    return np.broadcast_to(marks, space)
+    return np.broadcast_to(_rule(mask, own)(mask), space)
 
 
 @dataclass(frozen=True)
 class Marked:
-    """The hole as it is marked, before it is shaped. Gaps may differ by channel, and every other hole has one."""
+    """The hole as it is marked, before it is shaped. Gaps may differ by channel, and every other hole has one.
+
+    It is what the `rule` finds if the user gave a mask or a colour. Otherwise it is the gaps and undeclared `fills`,
+    or, in a picture that has neither, the transparency. That then becomes `opaque`.
+    """
 
     picture: Picture
     mask: Picture | None
     own: Masking
+    rule: Callable[[Picture], ndarray] | None = None
+    fills: FillValues | None = None
+    is_transparency: bool = False
+    opaque: float = 1
     dtype = np.dtype(bool)
+
+    @classmethod
+    def of(cls, picture: Picture, mask: Picture | None, own: Masking) -> Self:
+        """Every choice is made here, from all of the mask and the picture, so that no tile makes its own."""
+        mask = mask and fitted(laid_over(mask, picture, "mask"), picture.space)
+        if mask or own.mask_color:
+            return cls(picture, mask, own, _rule(mask or picture, own), opaque=picture.white)
+        fills = FillValues.of(Planes(picture))
+        if picture.alpha is None or fills or any(part.missing(hidden=False) is not None for part in pieces(picture)):
+            return cls(picture, None, own, fills=fills, opaque=picture.white)
+        opaque = max(picture.white, *(part.alpha.max() for part in pieces(picture)))  # floats may run to 255
+        return cls(picture, None, own, is_transparency=True, opaque=opaque)
 
     @property
     def is_painted(self) -> bool:
         """Whether the user marked the hole, with a mask or a colour."""
-        return self.mask is not None or bool(self.own.mask_color)
+        return self.rule is not None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return (1 if self.is_painted else self.picture.channels, *self.picture.space)
 
-    def is_transparency(self, part: Picture) -> bool:
-        """Whether the hole in a piece of the picture is where that is transparent."""
-        return not self.is_painted and part.alpha is not None and part.missing(hidden=False) is None
-
     def _cells(self, box: Box) -> ndarray:
-        space = tuple(part.stop - part.start for part in box)
-        if self.mask is not None:
-            return mask_cells(self.mask.piece(box[-len(self.mask.space) :]), space, self.own)[None]
-        part = self.picture.piece(box)
-        if self.own.mask_color:
-            return masks.painted(part, self.own.mask_color, self.own.mask_tolerance)[None]
-        if (gaps := part.missing(hidden=False)) is not None:
-            return part.planes(gaps)
-        marks = np.zeros(space, bool) if part.alpha is None else part.alpha == 0
-        return np.broadcast_to(marks, (part.channels, *space))
+        shape = (self.shape[0], *(part.stop - part.start for part in box))
+        source = self.mask or self.picture
+        part = source.piece(box[-len(source.space) :])
+        if self.rule:
+            return np.broadcast_to(self.rule(part), shape)
+        if self.is_transparency:
+            return np.broadcast_to(part.alpha == 0, shape)
+        gaps = part.missing(hidden=False)
+        marks = np.zeros(shape, bool) if gaps is None else part.planes(gaps)
+        return marks | self.fills.found_in(part.planes(part.values())) if self.fills else marks
 
     def __getitem__(self, box: Box) -> ndarray:
         marks = self._cells(whole(self.picture.space, box[1:]))
@@ -132,18 +155,21 @@ def shaped(
     return loaded(hole) if is_small else hole
 
 
-def find_hole(picture: Picture, mask: Picture | None, own: Masking, request: Request) -> ndarray:
+def find_hole(marked: Marked, request: Request) -> ndarray:
     """The shaped hole of a picture in memory, as (1 or channels, *space)."""
-    marked = Marked(picture, mask and fitted(laid_over(mask, picture, "mask"), picture.space), own)
-    cover = inpaint_task.survey_tiles(Planes(picture), None)
+    cover = inpaint_task.survey_tiles(Planes(marked.picture), None)
     return loaded(shaped(marked, request, cover, lambda shape: np.zeros(shape, bool)))
 
 
-def warn_of_greys(mask: Picture | None, own: Masking) -> None:
-    """Speak up about a mask whose faint pixels count as known."""
-    if mask is None or not mask.in_memory or own.mask_color or own.grow:
-        return
-    if count := masks.undecided(mask, own.invert_mask):
+def count_greys(marked: Marked) -> int:
+    """How many faint pixels of a mask count as known, and are not grown over."""
+    if not marked.mask or not isinstance(marked.rule, masks.Whiteness) or marked.own.grow:
+        return 0
+    return marked.rule.undecided(marked.mask, marked.own.invert_mask)
+
+
+def warn_of_greys(count: int) -> None:
+    if count:
         remedy = "--grow 1 covers a soft rim"
         log.warning(f"{count:,} grey pixels of the mask count as known, and may spoil the fill; {remedy}")
 
@@ -176,10 +202,9 @@ def closed(marked: Marked, hole: LazyArray, part: Picture, box: Box) -> Picture:
     if part.alpha is None and part.valid is None:
         return part
     filled = hole[whole(hole.shape, (slice(None), *box))].all(axis=0)
-    turns_opaque = part.alpha is not None and (part.keyed or marked.is_transparency(part))
+    turns_opaque = part.alpha is not None and (part.keyed or marked.is_transparency)
     if part.valid is not None:
         part = replace(part, valid=part.valid | filled)
     if not turns_opaque:
         return part
-    opaque = part.white if part.alpha.dtype.kind in "iu" else max(part.alpha.max(), 1)
-    return replace(part, alpha=np.where(filled, opaque, part.alpha).astype(part.alpha.dtype))
+    return replace(part, alpha=np.where(filled, marked.opaque, part.alpha).astype(part.alpha.dtype))

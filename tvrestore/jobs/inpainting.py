@@ -1,16 +1,17 @@
 """Inpaint one file: a table, a video or a picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from .. import io
+from ..io import formats
 from ..io.mapped import Mapped
 from ..io.picture import Picture, Planes
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.inpaint.task import Inpaint, Shares
 from . import advice, files, holes, restore, resuming, signals
-from .aligning import laid_over
 from .batch import Turn
 from .holes import Masking
 from .outcome import Outcome
@@ -25,6 +26,19 @@ from .video import windows as videos
 class Filling(Masking, Columns):
     """The options that only `inpaint` has."""
 
+    mask_missing: str | None = None
+
+
+def _is_passed_through(settings: Settings[Filling], job: Job) -> bool:
+    return "mask" in job.lacking and settings.own.mask_missing == "copy"
+
+
+def _is_stored_alike(settings: Settings[Filling], job: Job) -> bool:
+    """Whether the input's own bytes are an output such as was asked for."""
+    is_named_alike = formats.split_name(job.input)[1].lower() == formats.split_name(job.output)[1].lower()
+    is_converted = settings.dtype or job.format not in (None, formats.named(job.input))
+    return job.input.is_file() and is_named_alike and not is_converted
+
 
 def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.Scratch) -> Outcome:
     def is_small(picture: Picture) -> bool:
@@ -35,12 +49,15 @@ def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.S
 
     picture = files.open_input(settings, job, scratch, is_small, codes=settings.request.labels)
     request = resuming.request(job, settings, picture)
-    mask = files.companion(job, "mask", None if picture.in_memory else scratch)
-    mask = mask and laid_over(mask, picture, "mask")
-    holes.warn_of_greys(mask, settings.own)
+    if _is_passed_through(settings, job):  # into another format or type
+        settings = replace(settings, own=Filling())
+        mask: Picture | None = Picture(np.broadcast_to(np.uint8(0), picture.space), "npy")
+    else:
+        mask = files.companion(job, "mask", None if picture.in_memory else scratch)
+    marked = turn.once(partial(holes.Marked.of, picture, mask, settings.own))
+    holes.warn_of_greys(turn.once(partial(holes.count_greys, marked)))
     advice.warn_of_columns(settings.own)
 
-    marked = holes.Marked(picture, mask and holes.fitted(mask, picture.space), settings.own)
     cover = inpaint_task.survey_tiles(Planes(picture), settings.budget())
     hole = holes.shaped(marked, request, cover, blank)
     shares = turn.once(partial(Shares.of, hole, cover))
@@ -53,6 +70,9 @@ def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.S
 
 def process(settings: Settings[Filling], job: Job, turn: Turn) -> Outcome:
     """Read, fill and write a job's input."""
+    if _is_passed_through(settings, job) and _is_stored_alike(settings, job):
+        io.copy(job.input, job.output)
+        return Outcome(str(job.input), str(job.output), copied=True)
     if signals.is_table(job.input, settings.own):
         return signals.inpaint(settings, job, turn)
     if videos.is_video(job.input):

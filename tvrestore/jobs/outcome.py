@@ -22,7 +22,7 @@ def brief_result(result: Result) -> Result:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A job has a `result` or an `error`, or was `skipped`. `output` is None if nothing was written."""
+    """A job has a `result` or an `error`, or was `skipped` or `copied`. `output` is None if nothing was written."""
 
     input: str
     output: str | None = None
@@ -30,9 +30,10 @@ class Outcome:
     scores: Scores | None = None
     error: str | None = None
     skipped: bool = False
+    copied: bool = False
 
     def record(self) -> dict[str, Any]:
         """Its line of JSON, or of a summary."""
         found: dict[str, Any] = {"input": self.input, "output": self.output}
         found |= (facts(self.result) if self.result else {}) | (self.scores.record() if self.scores else {})
-        return found | ({"error": self.error} if self.error else {}) | ({"skipped": True} if self.skipped else {})
+        return found | {key: value for key in ("error", "skipped", "copied") if (value := getattr(self, key))}

@@ -8,7 +8,6 @@ import numpy as np
 from numpy import ndarray
 
 from .. import io
-from ..atomic import check_writable
 from ..errors import InputError
 from ..io import limits
 from ..io.convert import Target
@@ -25,6 +24,7 @@ from ..tiling.drafts import Draft
 from ..tiling.protocols import Plan
 from ..tiling.tiles import Tile
 from . import files, resuming
+from .guard import check_writable
 from .paths import Job
 from .settings import Settings
 

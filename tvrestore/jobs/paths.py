@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,14 +16,17 @@ from ..io.volumes import folders
 from ..registry import TAGS
 
 PLOTS = {"noise_plot"}  # the extras that are figures, and not data
+# What a folder run passes over, by extension, with the reason that it gives.
+NAMED_ONLY = dict.fromkeys(video.CONTAINERS, "videos are taken only when they are named")
+NAMED_ONLY |= dict.fromkeys(formats.RAW, "camera raw files must be developed, or exported as mosaics, first")
 
 
 @dataclass(frozen=True)
 class Job:
     """One input and its files. `format` is the one to write; None keeps the input's.
 
-    `companions` are the files read beside the input, by role. A folder there means that none matched.
-    `extras` are further pictures to write, by role.
+    `companions` are the files read beside the input, by role. A folder there means that no single file matched,
+    and the role is `lacking` if none did. `extras` are further pictures to write, by role.
     """
 
     input: Path
@@ -32,11 +36,17 @@ class Job:
     log: Path | None = None
     plot: Path | None = None
     extras: Mapping[str, Path] = field(default_factory=dict)
+    lacking: frozenset[str] = frozenset()
+
+    @property
+    def written(self) -> list[Path]:
+        """Every file that the job writes."""
+        return [path for path in (self.output, self.log, self.plot, *self.extras.values()) if path]
 
 
 def is_folder(path: Path) -> bool:
     """Whether a path is a folder of separate inputs."""
-    return path.is_dir() and not folders.format_of(path)
+    return os.path.isdir(path) and not folders.format_of(path)
 
 
 def _tags(path: Path) -> set[str]:
@@ -45,7 +55,7 @@ def _tags(path: Path) -> set[str]:
 
 
 def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> Iterator[Path]:
-    """A folder's images and videos in order, without hidden files and the `skipped` paths."""
+    """A folder's images, videos and raw files in order, without hidden files and the `skipped` paths."""
     avoid = {os.path.realpath(path) for path in skipped if path} - {os.path.realpath(folder)}
 
     def visit(here: Path) -> Iterator[Path]:
@@ -60,26 +70,27 @@ def walk(folder: Path, recursive: bool, skipped: Iterable[Path | None] = ()) -> 
             if is_folder(path):
                 if recursive and not path.is_symlink():
                     yield from visit(path)
-            elif formats.is_image(path) or path.suffix.lower() in video.CONTAINERS or (recursive and path.is_dir()):
+            elif formats.is_image(path) or path.suffix.lower() in NAMED_ONLY or (recursive and path.is_dir()):
                 yield path
 
     return visit(folder)
 
 
 def _images_in(folder: Path, recursive: bool, skipped: Iterable[Path | None], tag: str | None) -> list[Path]:
-    """A folder's inputs. Videos and other commands' outputs are named. Our own, which have `tag`, need not be."""
+    """A folder's inputs. What is passed over is named, except this command's own outputs, which have `tag`."""
     images: list[Path] = []
-    videos: list[Path] = []
-    outputs: list[Path] = []
+    passed_over = defaultdict[str, list[Path]](list)
     for path in walk(folder, recursive, skipped):
+        if tag in _tags(path):
+            continue
         if _tags(path):
-            outputs += [] if tag in _tags(path) else [path]
+            passed_over["the outputs of another command are taken only when they are named"].append(path)
+        elif reason := NAMED_ONLY.get(path.suffix.lower()):
+            passed_over[reason].append(path)
         else:
-            (videos if path.suffix.lower() in video.CONTAINERS else images).append(path)
-    for paths, kind in ((videos, "videos"), (outputs, "the outputs of another command")):
-        if paths:
-            message = f"{listed(paths)}: passed over, since {kind} are taken only when they are named"
-            logging.getLogger("tvrestore").warning(message)
+            images.append(path)
+    for reason, paths in passed_over.items():
+        logging.getLogger("tvrestore").warning(f"{listed(paths)}: passed over, since {reason}")
     return images
 
 
@@ -98,18 +109,37 @@ def expand(
     return found
 
 
-def match(companion: Path, name: Path) -> Path:
-    """The file in a folder with the input's name, or else its stem. A file stands for itself."""
-    if not is_folder(companion):
-        return companion
-    for exact in (companion / name, companion / name.name):
-        if exact.exists():
-            return exact
-        if exact.parent.is_dir():
-            alike = [path for path in exact.parent.iterdir() if path.stem == name.stem and formats.is_image(path)]
+class Companions:
+    """One file that serves every input, or a folder with a file for each. No folder is listed twice."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.is_folder = is_folder(path)
+        self._by_stem: dict[Path, dict[str, list[Path]]] = {}
+
+    def _with_stem(self, folder: Path, stem: str) -> list[Path]:
+        if folder not in self._by_stem:
+            self._by_stem[folder] = defaultdict(list)
+            for path in folder.iterdir() if os.path.isdir(folder) else ():
+                self._by_stem[folder][path.stem].append(path)
+        return [path for path in self._by_stem[folder][stem] if formats.is_image(path)]
+
+    def candidates(self, name: Path) -> list[Path]:
+        """The files with an input's name, or else its stem: in the same subfolder, or else at the top."""
+        if not self.is_folder:
+            return [self.path]
+        found: list[Path] = []
+        for exact in (self.path / name, self.path / name.name):
+            alike = [exact] if os.path.exists(exact) else self._with_stem(exact.parent, name.stem)
             if len(alike) == 1:
-                return alike[0]
-    return companion
+                return alike
+            found += alike
+        return found
+
+    def match(self, name: Path) -> Path:
+        """The input's one file, or else the folder."""
+        found = self.candidates(name)
+        return found[0] if len(found) == 1 else self.path
 
 
 def output_format(path: Path, format: str | None) -> str | None:
@@ -151,6 +181,7 @@ def plan(
         return folder / name.with_suffix(suffix) if folder and (batch or folder.is_dir()) else folder
 
     jobs = []
+    beside_inputs = {role: Companions(path) for role, path in companions.items()}
     for path, name in expand(inputs, recursive, (*flagged.values(), *companions.values()), TAGS[task]):
         stem, suffix = formats.split_name(path)
         is_dicom = folders.is_series(path) or (path.is_file() and formats.format_of(path) == "dicom")
@@ -177,11 +208,13 @@ def plan(
         else:
             out = target / name.parent / (stem + suffix) if into_folder else target
         wanted = own if target is None or into_folder else output_format(out, format)
-        matched = {role: match(companion, name) for role, companion in companions.items()}
+        matched = {role: given.match(name) for role, given in beside_inputs.items()}
+        lacking = frozenset(role for role, given in beside_inputs.items() if not given.candidates(name))
         more = {
             role: beside(folder, name, ".png" if role in PLOTS else ".tif") or folder for role, folder in extras.items()
         }
         for role in more.keys() - PLOTS:
             output_format(more[role], None)
-        jobs.append(Job(path, out, wanted, matched, beside(log, name, ".csv"), beside(plot, name, ".png"), more))
+        logs = beside(log, name, ".csv"), beside(plot, name, ".png")
+        jobs.append(Job(path, out, wanted, matched, *logs, more, lacking))
     return jobs

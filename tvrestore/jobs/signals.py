@@ -19,6 +19,7 @@ from ..result import Result
 from ..tasks.denoise.task import Denoise
 from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
 from ..tiling.execute import in_memory
+from ..tiling.fill_values import FillValues
 from ..tiling.protocols import Task
 from . import files, finishing, holes
 from .batch import Turn
@@ -125,14 +126,19 @@ def _joined(results: dict[str, Result]) -> Result:
     """One record for all columns. Its parameters are the first's, and `columns` has each one's."""
     each = list(results.values())
     columns = {name: {"params": one.params, "sigma": one.sigma, **one.details} for name, one in results.items()}
+    warnings = list(dict.fromkeys(text for one in each for text in one.details.get("warnings", ())))
     return replace(
         each[0],
         history=[record for result in each for record in result.history],
         iterations=sum(result.iterations for result in each),
         converged=all(result.converged for result in each),
         seconds=sum(result.seconds for result in each),
-        details=each[0].details | {"columns": columns},
+        details=each[0].details | {"columns": columns} | ({"warnings": warnings} if warnings else {}),
     )
+
+
+def _has_gaps(values: ndarray) -> bool:
+    return not np.isfinite(values).all() or FillValues.of(values[None]) is not None
 
 
 def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
@@ -143,9 +149,7 @@ def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
             f"line {lines[skips[0]] + 1} holds no data, and is passed over; to have a blank row filled, write NaN in it"
         )
     numeric = [] if names else filter(table.is_numeric, range(len(table.names)))
-    return [column for column in numeric if not np.isfinite(table.numbers(column)).all()] or chosen_columns(
-        table, names
-    )
+    return [column for column in numeric if _has_gaps(table.numbers(column))] or chosen_columns(table, names)
 
 
 def _process(
@@ -157,7 +161,7 @@ def _process(
 ) -> Outcome:
     """Restore each chosen column, and leave the rest of the file as typed.
 
-    `task_for` gets a column's name, and where it has gaps.
+    `task_for` gets a column's name, and its values.
     """
     if job.format or settings.dtype:
         raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
@@ -169,7 +173,7 @@ def _process(
     results = {}
     with turn.solving:
         for column, signal in signals.items():
-            task = task_for(table.names[column], ~np.isfinite(table.numbers(column))[None])
+            task = task_for(table.names[column], table.numbers(column))
             results[column] = in_memory(task, signal[None], finishing.start(settings, turn))
     restored = {column: result.image[0] for column, result in results.items()}
     content = table.replaced(restored)
@@ -190,7 +194,7 @@ def denoise(settings: Settings, job: Job, turn: Turn) -> Outcome:
     """Smooth a table's columns."""
     if "noise_plot" in job.extras:
         raise InputError("--noise-plot is for images and video; for a table, look at --residual")
-    return _process(settings, job, turn, chosen_columns, lambda name, gaps: Denoise(settings.request))
+    return _process(settings, job, turn, chosen_columns, lambda name, values: Denoise(settings.request))
 
 
 def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
@@ -200,10 +204,10 @@ def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
     if "mask" in job.companions or own.mask_color or own.invert_mask:
         raise InputError("a table's hole is its empty cells, so it takes no mask")
 
-    def task_for(name: str, gaps: ndarray) -> Task:
-        if gaps.all():
+    def task_for(name: str, values: ndarray) -> Task:
+        if not np.isfinite(values).any():
             raise InputError(f"column {name} has no numbers to fill it from")
-        hole = holes.find_hole(Picture(np.where(gaps[0], np.nan, 0), "npy"), None, own, request)
+        hole = holes.find_hole(holes.Marked.of(Picture(values, "npy"), None, own), request)
         if not hole.any():
             log.info(f"column {name} has no gaps to fill")
         return Inpaint(request, hole, Shares.of(hole, survey_tiles(hole, None)))

@@ -159,10 +159,9 @@ def inpainting(settings: Settings, job: Job, first: Frame) -> Schedule:
         raise InputError("a video holds no class codes; leave out --labels")
     if mask is None or len(mask.space) > 2:
         raise InputError("a video needs a --mask, as one image for all of its frames")
-    frame = Picture(video.planes(first)[0], "npy")
-    holes.warn_of_greys(mask, settings.own)
-    hole = holes.find_hole(frame, mask, settings.own, settings.request)
-    marked = holes.Marked(frame, holes.fitted(mask, frame.space), settings.own)
+    marked = holes.Marked.of(Picture(video.planes(first)[0], "npy"), mask, settings.own)
+    holes.warn_of_greys(holes.count_greys(marked))
+    hole = holes.find_hole(marked, settings.request)
     holes.check_share(float(hole.mean()), lambda: float(marked[()].mean()), marked)
 
     planners: list[Planner | None] = []

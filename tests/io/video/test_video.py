@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from samples import SAME, film
 
+from tvrestore.io.video.frames import open_container
+
 
 def samples(frame):
     if frame.format.is_rgb:
@@ -19,7 +21,7 @@ def samples(frame):
 
 
 def shown(name):
-    with av.open(name, metadata_errors="ignore") as file:
+    with open_container(name) as file:
         frames = list(file.decode(video=0))
         matrix = frames[0].side_data.get("DISPLAYMATRIX")
         pixels = np.stack([frame.to_ndarray(format="rgba") for frame in frames])

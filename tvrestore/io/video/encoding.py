@@ -18,6 +18,7 @@ from . import frames as video
 from . import tracks
 
 INTERLACED = {"flags": "+ildct+ilme"}
+FIELD_ORDERS = {"top": 2, "bottom": 3}  # FFmpeg's codes
 QUIET = "log-level=none"
 # The lossy settings are nearly lossless, since the point was to keep detail.
 LOSSY = {
@@ -34,6 +35,7 @@ PRORES = ("apco", "apcs", "apcn", "apch", "ap4h", "ap4x")  # its tags, in the or
 OWN = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "vp8": "libvpx-vp9"}
 # Pixel formats that hold the same samples.
 PACKED = {"gbrp": ("bgr0", "rgb24"), "gbrap": ("bgra", "rgba"), "gbrp16le": ("rgb48be",), "gbrap16le": ("rgba64be",)}
+UNSPECIFIED = {"color_range": 0, "color_primaries": 2, "color_trc": 2, "colorspace": 2}  # FFmpeg's codes
 log = logging.getLogger("tvrestore")
 
 
@@ -47,9 +49,23 @@ def _is_lossless(stream: Any, first: Any, packet: bytes) -> bool:
     return codec.lossless and codec.name != "av1"
 
 
+def _colours(first: Any, context: Any, pixels: Any) -> dict[str, int]:
+    """The range, primaries, tone curve and matrix. Some codecs, such as ProRes, give them only with each frame."""
+    colours = {}
+    for name, unspecified in UNSPECIFIED.items():
+        own = int(getattr(first, name))
+        colours[name] = own if own != unspecified else int(getattr(context, name))
+    if first.format.is_rgb != pixels.is_rgb:
+        del colours["colorspace"]
+    return colours
+
+
 @dataclass(frozen=True)
 class Encoding:
-    """The container, the encoder with its options and pixel format, the display matrix, and the streams to copy."""
+    """The container, the encoder with its options and pixel format, the display matrix, and the streams to copy.
+
+    The `first_field` of interlaced frames is "top" or "bottom". `colours` say what the samples mean, and every time is put off by `delay` seconds, so that none lies before 0.
+    """
 
     container: str
     encoder: str
@@ -57,7 +73,9 @@ class Encoding:
     pixels: str
     matrix: tuple[int, ...] | None
     copied: tuple[int, ...]
-    is_interlaced: bool
+    first_field: str | None
+    colours: dict[str, int]
+    delay: float
 
     @classmethod
     def like(cls, source: Path, container: str) -> "Encoding":
@@ -77,7 +95,9 @@ class Encoding:
                     choice = _choose(av, trial, stream, first, _is_lossless(stream, first, packet))
                     if lost := tracks.lost(file, first, copied, container, choice[0]):
                         log.warning(f"{container} does not keep the {' or the '.join(lost)}")
-                    return cls(container, *choice, matrix, copied, bool(first.interlaced_frame))
+                    colours = _colours(first, stream.codec_context, av.VideoFormat(choice[2]))
+                    delay = max(-(first.pts or 0) * float(stream.time_base), 0)
+                    return cls(container, *choice, matrix, copied, _first_field(av, first), colours, delay)
         raise InputError("it has no frames")
 
 
@@ -151,24 +171,40 @@ def _describe(stream: Any, given: Any, how: Encoding) -> None:
     # The container's word overrides the codec's.
     if aspect := given.sample_aspect_ratio or given.codec_context.sample_aspect_ratio:
         context.sample_aspect_ratio = aspect
-    if how.is_interlaced:
-        context.field_order = given.codec_context.field_order
+    if how.first_field:
+        context.field_order = FIELD_ORDERS[how.first_field]
     is_same_codec = OWN.get(given.codec_context.name) == how.encoder
     if how.container in ("mp4", "mov") and how.encoder == "libx265":
         is_in_band = is_same_codec and given.codec_context.codec_tag == "hev1"
         context.codec_tag = "hev1" if is_in_band else "hvc1"  # which Apple's players require
 
 
-def _copy(av: Any, frame: Any) -> Any:
-    """A frame with planes of its own. Only a filter can pass on which field comes first."""
+def _filtered(av: Any, frame: Any, *filters: str) -> Any:
+    """The first frame that some of FFmpeg's filters make of one."""
     graph = av.filter.Graph()
     source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25))
-    graph.link_nodes(source, graph.add("buffersink")).configure()
+    graph.link_nodes(source, *map(graph.add, filters), graph.add("buffersink")).configure()
     graph.vpush(frame)
-    copy = graph.vpull()
+    return graph.vpull()
+
+
+def _copy(av: Any, frame: Any) -> Any:
+    """A frame with planes of its own. Only a filter can pass on which field comes first."""
+    copy = _filtered(av, frame)
     copy.make_writable()
     copy.pict_type = av.video.frame.PictureType.NONE
     return copy
+
+
+def _first_field(av: Any, frame: Any) -> str | None:
+    """Headers are often wrong about it, and PyAV does not tell. So the top field is marked, and FFmpeg picks."""
+    if not frame.interlaced_frame or frame.height % 2:
+        return "top" if frame.interlaced_frame else None
+    marked = _copy(av, video.planar(frame))
+    rows = video.planes(marked)[0]
+    rows[::2] = 1
+    rows[1::2] = 0
+    return "top" if video.planes(_filtered(av, marked, "separatefields"))[0].any() else "bottom"
 
 
 @contextmanager
@@ -178,18 +214,22 @@ def rewriting(
     """The source's frames, and a function that writes one with new planes. The other streams pass through."""
     av = require("av", "video")
     given = source.streams.video[0]
-    with _Output(path, "w+") as file, av.open(file, "w", how.container, **video.TAGS) as target:
-        options = how.options | (INTERLACED if how.is_interlaced and how.encoder in tracks.FIELD_CODERS else {})
+    later = {"output_ts_offset": f"{how.delay:.6f}"} if how.delay else {}
+    with _Output(path, "w+") as file, video.open_container(file, "w", how.container, **later) as target:
+        options = dict(how.options)
+        if how.first_field and how.encoder in tracks.FIELD_CODERS:
+            options |= INTERLACED
+            if how.first_field == "bottom" and "x264" in how.encoder:  # or it labels its first frames top first
+                options["x264-params"] = "bff=1"
         stream = target.add_stream(how.encoder, given.guessed_rate or given.average_rate, options)
-        stream.width = given.width
-        stream.height = given.height
-        stream.pix_fmt = how.pixels
+        context = stream.codec_context
+        context.width = given.codec_context.width
+        context.height = given.codec_context.height
+        context.pix_fmt = how.pixels
         if how.container != "avi":  # AVI has no clock but its frame rate
-            stream.time_base = stream.codec_context.time_base = given.time_base
-        for name in ("color_range", "color_primaries", "color_trc", "colorspace"):
-            converted = name == "colorspace" and given.format.is_rgb != av.VideoFormat(how.pixels).is_rgb
-            if (value := getattr(given.codec_context, name)) is not None and not converted:
-                setattr(stream.codec_context, name, value)
+            stream.time_base = context.time_base = given.time_base
+        for name, value in how.colours.items():
+            setattr(context, name, value)
         stream.set_display_matrix(how.matrix)
         _describe(stream, given, how)
         copies = tracks.copy(source, target, how.copied)
@@ -211,13 +251,15 @@ def rewriting(
                 raise InputError(f"it cannot be written as {how.container} ({cause}); try .mkv") from error
 
         def write(like: Any, values: list[ndarray]) -> None:
-            frame = _copy(av, like) if how.is_interlaced else av.VideoFrame(like.width, like.height, like.format.name)
+            frame = _copy(av, like) if how.first_field else av.VideoFrame(like.width, like.height, like.format.name)
             for plane, new in zip(video.planes(frame), values):
                 plane[...] = new
             frame.pts = like.pts
             frame.time_base = like.time_base or given.time_base
             frame.color_range = like.color_range
             frame.colorspace = like.colorspace
+            frame.color_primaries = how.colours["color_primaries"]
+            frame.color_trc = how.colours["color_trc"]
             encode(frame)
             file.check()
 

@@ -16,23 +16,28 @@ from ..limits import check_size
 
 CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
 CONTAINERS |= dict.fromkeys((".ts", ".mts", ".m2ts"), "mpegts")
-TAGS = {"metadata_errors": "surrogateescape"}  # so that tags in any encoding come back as they were
 Frame = Any  # an av.VideoFrame; PyAV is optional, so it cannot be imported here
 REORDERED = 16  # the most frames by which a codec may shuffle times
+
+
+def open_container(file: Any, mode: str = "r", format: str | None = None, **options: str) -> Any:
+    """PyAV's container, whose tags come back as they were in any encoding. From version 19 on, they always do."""
+    av = require("av", "video")
+    tags = {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
+    return av.open(file, mode, format, container_options=options, **tags)
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """A container with a video stream. It is given as a file, so that it can name no other file or address."""
     av = require("av", "video")
-    options = {"format_whitelist": "mov,matroska,avi,mpegts"}
     try:
-        with path.open("rb") as file, av.open(file, options=options, **TAGS) as container:
+        with path.open("rb") as file, open_container(file, format_whitelist="mov,matroska,avi,mpegts") as container:
             if not container.streams.video:
                 raise InputError("it has no video stream")
-            if container.streams.video[0].codec_context is None:
+            if (context := container.streams.video[0].codec_context) is None:
                 raise InputError("its video codec is not one that PyAV can decode")
-            check_size((16, container.streams.video[0].height, container.streams.video[0].width), 3)
+            check_size((16, context.height, context.width), 3)
             yield container
     except av.FFmpegError as error:
         raise InputError(f"the video is damaged or truncated ({brief(error.strerror)})") from error
@@ -101,17 +106,18 @@ def in_time(frames: Iterable[Any]) -> Iterator[Any]:
     """Frames come in the order of showing, but AVI gives them their times in the order of decoding. Sort the times."""
     waiting = deque[Any]()
     times = list[int]()
-    latest = -1
+    latest: int | None = None  # a clock that wraps gives times before 0
 
     def release() -> Any:
         nonlocal latest
         frame = waiting.popleft()
-        frame.pts = latest = max(heapq.heappop(times), latest + 1)
+        time = heapq.heappop(times)
+        frame.pts = latest = time if latest is None else max(time, latest + 1)
         return frame
 
     for frame in frames:
         waiting.append(frame)
-        heapq.heappush(times, max([latest, *times]) + (frame.duration or 1) if frame.pts is None else frame.pts)
+        heapq.heappush(times, max(times, default=-1) + (frame.duration or 1) if frame.pts is None else frame.pts)
         if len(waiting) > REORDERED:
             yield release()
     while waiting:

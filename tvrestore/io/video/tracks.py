@@ -8,7 +8,7 @@ from ...errors import InputError, require
 from .. import inventory
 from .frames import CONTAINERS
 
-FIELD_CODERS = ("libx264", "libx264rgb", "mpeg4")
+FIELD_CODERS = ("libx264", "libx264rgb", "mpeg4", "prores_ks")
 # Tags that tell how the old stream was coded.
 STALE = ("encoder", "duration", "bps", "number_of_", "_statistics_", "alpha_mode", "vendor_id")
 IDLE_TAGS = (*STALE, "major_brand", "minor_version", "compatible_brands", "handler_name", "software", "service_")

@@ -1,6 +1,7 @@
 """Restore a video in a sliding window of frames, whatever the task."""
 
 import itertools
+import logging
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from numpy import ndarray
 
 from ... import io
 from ...errors import InputError
-from ...io.video import encoding
+from ...io.video import continuity, encoding
 from ...io.video import frames as video
 from ...io.video.frames import Frame
 from ...operators.casting import cast
@@ -105,11 +106,21 @@ def _check(job: Job, settings: Settings) -> None:
         raise InputError("a video takes no --dtype, --reference or --residual")
 
 
+def _check_continuity(job: Job) -> None:
+    """What FFmpeg cannot decode may yet be rescued from the input, so the output must not take its place."""
+    if not (loss := continuity.loss(job.input)):
+        return
+    if job.output.exists() and job.output.samefile(job.input):
+        raise InputError(f"it seems cut or damaged, since {loss}, so it is not replaced; write a new file with -o")
+    logging.getLogger("tvrestore").warning(f"it seems cut or damaged, since {loss}")
+
+
 def process(settings: Settings, job: Job, turn: Turn, arrange: Callable[[Settings, Job, Frame], Schedule]) -> Outcome:
     """`arrange` makes a task's choices, given the first frame. No window crosses from one shot to the next."""
     _check(job, settings)
     how = encoding.Encoding.like(job.input, video.CONTAINERS[job.output.suffix.lower()])
     first = _first_frame(job.input)
+    _check_continuity(job)
     settings = replace(settings, request=replace(settings.request, colour=first.format.is_rgb))
     run = finishing.start(settings, turn)
     with turn.solving:

@@ -15,10 +15,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
-
 from .checks import CHECKS_INDICES
+from .failures import using_numba
+
+with using_numba():
+    import llvmlite
+    import numba
 
 CHECKSUM = hashlib.sha256().digest_size
 OTHERS = stat.S_IRWXG | stat.S_IRWXO  # what the group and the world may do with a file
@@ -59,10 +61,10 @@ class Entries:
 
     def save(self, key: object, data: Any) -> None:
         """A full disk costs only the next run's time. It leaves a short file, which fails its checksum."""
-        from numba.core.serialize import dumps
+        with suppress(OSError, ImportError):  # and so does a Numba that has moved its pickler
+            from numba.core.serialize import dumps
 
-        payload = dumps(data)
-        with suppress(OSError):
+            payload = dumps(data)
             self._path(key).write_bytes(hashlib.sha256(payload).digest() + payload)
         self._remove(keep=_sources())
 

@@ -4,11 +4,13 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from numba.core import event
-
 from .cache import cache_class
 from .checks import CHECKS_INDICES
+from .failures import using_numba
+
+with using_numba():
+    import numba
+    from numba.core import event
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -75,6 +77,8 @@ _CACHE = _if_present(cache_class)
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache it: beside the source, in the user's cache, or in a private folder."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
+    if hasattr(compiled, "compile"):  # which the first call runs, unless NUMBA_DISABLE_JIT is set
+        compiled.compile = using_numba()(compiled.compile)
     try:
         cache = _CACHE and hasattr(compiled, "_cache") and _if_present(_CACHE, function)
     except RuntimeError:

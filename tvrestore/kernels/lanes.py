@@ -3,10 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils
-
-from .tracing import Carried, Memory, Value, alike, builder, full_width
+from .tracing import Carried, Memory, Value, alike, builder, cgutils, full_width, ir
 
 _INT = ir.IntType(32)
 

@@ -8,33 +8,36 @@ environment sets TVRESTORE_CHECK_INDICES=1.
 """
 
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import config, extending, types
-from numba.core import cgutils
-
 from ..errors import TvrestoreError
 from .checks import CHECKS_INDICES
+from .failures import using_numba
+
+with using_numba():
+    from llvmlite import binding, ir
+    from numba import config, extending, types
+    from numba.core import cgutils
 
 _NAMED: Any = config  # a user may name another processor to compile for
-if _NAMED.DISABLE_JIT:
+if getattr(_NAMED, "DISABLE_JIT", False):
     raise TvrestoreError("NUMBA_DISABLE_JIT is set, but these kernels exist only compiled; unset it")
 
 
 def _features() -> str:
-    if _NAMED.CPU_FEATURES is not None:
-        return _NAMED.CPU_FEATURES
+    if (named := getattr(_NAMED, "CPU_FEATURES", None)) is not None:
+        return named
     try:
         return binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot tell on some systems, and Numba then assumes none
+    except (RuntimeError, AttributeError):  # LLVM cannot tell on some systems, and Numba then assumes none
         return ""
 
 
 WIDE = 16 if "+avx512f" in _features() else 8  # the single-precision lanes of a register
-INDEX = ir.IntType(_NAMED.MACHINE_BITS)
+INDEX = ir.IntType(sys.maxsize.bit_length() + 1)
 _traces: list[tuple[Any, Any]] = []  # Numba's context and builder; it compiles one function at a time
 
 
@@ -68,9 +71,17 @@ class Value:
     __rsub__ = _arithmetic("fsub", "sub", swapped=True)
     __truediv__ = _arithmetic("fdiv", "")
     __rtruediv__ = _arithmetic("fdiv", "", swapped=True)
-    __floordiv__ = _arithmetic("", "sdiv")
     __and__ = _arithmetic("", "and_")
     __or__ = _arithmetic("", "or_")
+
+    def __floordiv__(self, other: Any) -> "Value":
+        """Of integers. LLVM rounds towards 0, and Python down."""
+        a, b, zero = (value.code for value in alike(self, other, 0))
+        write = builder()
+        remainder = write.srem(a, b)
+        is_inexact = write.icmp_signed("!=", remainder, zero)
+        is_negative = write.icmp_signed("<", write.xor(remainder, b), zero)
+        return Value(write.sub(write.sdiv(a, b), write.zext(write.and_(is_inexact, is_negative), a.type)))
 
     def __bool__(self) -> bool:
         raise TypeError("a traced value is not known until the kernel runs")
@@ -227,6 +238,9 @@ def along(row: Memory) -> Iterator[Span]:
 
 
 def _stand_in(context: Any, kind: Any, code: Any) -> Any:
+    number = kind.dtype if isinstance(kind, types.Array) else kind
+    if number == types.boolean or number in types.unsigned_domain:
+        raise TypeError(f"a traced function takes every integer as signed, and so cannot take {number}")
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise TypeError("a traced function takes only contiguous arrays")
@@ -254,4 +268,5 @@ def traced(function: Callable[..., None]) -> Any:
     own = inspect.signature(function).parameters.values()
     vars(typed)["__signature__"] = inspect.Signature([leading, *own])
     typed.__name__ = function.__name__
-    return extending.intrinsic(typed)
+    with using_numba():
+        return extending.intrinsic(typed)

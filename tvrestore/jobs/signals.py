@@ -143,7 +143,7 @@ def _has_gaps(values: ndarray) -> bool:
 
 def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
     """The columns named, or else all that hold numbers and lack some."""
-    lines = np.array([row.line for row in table.rows])
+    lines = np.array(table.rows.lines)
     if (skips := np.flatnonzero(np.diff(lines) > 1)).size:
         log.warning(
             f"line {lines[skips[0]] + 1} holds no data, and is passed over; to have a blank row filled, write NaN in it"
@@ -174,7 +174,7 @@ def _process(
     with turn.solving:
         for column, signal in signals.items():
             task = task_for(table.names[column], table.numbers(column))
-            results[column] = in_memory(task, signal[None], finishing.start(settings, turn))
+            results[column] = in_memory(task, signal[None], finishing.start(settings, turn), settings.budget())
     restored = {column: result.image[0] for column, result in results.items()}
     content = table.replaced(restored)
 

@@ -115,9 +115,16 @@ def execute(plan: Plan, store: Store, run: Run, draft: Draft | None = None, remo
     run.details |= {"tiles": len(tallies), "resumed_tiles": sum(tally.resumed for tally in tallies)}
 
 
-def in_memory(task: Task, image: LazyArray, run: Run) -> Result:
-    """Restore an array whole. The result's image is (channels, *space), as the array is."""
-    plan = make_plan(task, image, None)
-    solved: list[ndarray] = []
-    execute(plan, lambda _, values: solved.append(values), run)
-    return plan.result(solved[0], run)
+def in_memory(task: Task, image: LazyArray, run: Run, budget: int | None = None) -> Result:
+    """Restore an array, whole if the budget allows. The result's image is (channels, *space), as the array is."""
+    plan = make_plan(task, image, budget)
+    if plan.tile_shape is None:
+        return plan.result(plan.solve(plan.cover()[0], run), run)
+    solved = np.empty(image.shape, np.result_type(image.dtype, np.float32))
+
+    def store(tile: Tile, values: ndarray) -> None:
+        solved[(slice(None), *tile.own)] = values
+
+    announce(plan)
+    execute(plan, store, run)
+    return plan.result(solved, run)

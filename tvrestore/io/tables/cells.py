@@ -55,7 +55,9 @@ class Row(NamedTuple):
 def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Row]:
     """The rows that hold something, and if asked the comments. The delimiter ' ' stands for any run of blanks."""
     stops, pad = (" \\t", " \\t") if delimiter == " " else (re.escape(delimiter), " " if delimiter == "\t" else " \\t")
-    cell = re.compile(rf'[{pad}]*(?:"((?:[^"]|"")*)"[{pad}]*?(?=[{stops}\r\n]|\Z)|([^{stops}\r\n]*))(\r\n|.|\Z)', re.S)
+    cell = re.compile(
+        rf'[{pad}]*(?:"((?:[^"]|"")*)"[{pad}]*?(?=[{stops}\r\n]|\Z)|([^{stops}\r\n]*))([\r\n]+|.|\Z)', re.S
+    )
     cells = []
     line = 1
     for match in cell.finditer(text):
@@ -64,7 +66,7 @@ def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Ro
         end = match[3]
         if raw or delimiter != " ":
             cells.append(Cell(raw.strip(), match.start(group) + len(raw) - len(raw.lstrip())))
-        if end in ("", "\n", "\r", "\r\n"):
+        if end[:1] in ("", "\n", "\r"):
             if any(c.text.strip("\x1a") for c in cells) and not cells[0].text.startswith(("sep=", "```")):
                 quoted = (
                     text[cells[0].start - 1 : cells[0].start] == '"' and len(cells) > 1 and " " not in cells[0].text
@@ -73,7 +75,7 @@ def split_rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Ro
                 if comments or not comment:
                     yield Row(line, cells, comment)
             cells = []
-            line = line + 1
+            line += len(end) - end.count("\r\n")
         line += raw.count("\n")
 
 

@@ -11,6 +11,7 @@ import logging
 import math
 import re
 import warnings
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,13 +20,17 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, brief, unknown
-from ...tiling.memory import free_memory
+from .. import limits
 from ..source import decoding
-from .cells import MISSING, NUMBER, SPACES, Cell, Row, decode_text, find_delimiter, is_number, split_rows, used_width
+from .cells import MISSING, NUMBER, SPACES, Row, decode_text, find_delimiter, is_number, split_rows, used_width
 from .headers import NUMBERED, find_header
+from .rows import Rows
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
 PACKED = (".gz", ".xz", ".bz2")
+MOST_TOTALS = 8  # rows at a table's end
+MOST_EXPANSION = 500  # tables of measurements pack to a tenth or a hundredth
+Edit = tuple[int, int, str]  # a start and an end in the text, and what is put between them
 SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg|median|std|stdev|sd|count|min|max)\W*", re.I
 )
@@ -73,32 +78,43 @@ class Table:
     commented: bool = False
     labelled: bool = False
 
-    @cached_property
-    def rows(self) -> list[Row]:
-        """The rows of data, without a header that is repeated among them, and without totals at the end."""
-        every = [row for row in split_rows(self.text, self.delimiter, comments=True) if row.line >= self.first.line]
-        rows = [row for row in every if not row.comment or (self.labelled and NUMBERED.fullmatch(row.cells[0].text))]
-        like_data = (row for row in every if row.comment and self.labelled and len(row.cells) == len(self.first.cells))
-        if doubtful := [
-            row for row in like_data if not NUMBERED.fullmatch(row.cells[0].text) and is_number(row.cells[-1].text)
-        ]:
+    def _data_rows(self) -> Iterator[Row]:
+        """Those from the first on, without comments, and without a header that is repeated among them."""
+        doubtful = 0
+        first_doubtful = 0
+        for row in split_rows(self.text, self.delimiter, comments=True):
+            if row.line < self.first.line:
+                continue
+            if row.comment and not (self.labelled and NUMBERED.fullmatch(row.cells[0].text)):
+                if self.labelled and len(row.cells) == len(self.first.cells) and is_number(row.cells[-1].text):
+                    doubtful += 1
+                    first_doubtful = first_doubtful or row.line
+            elif not self.has_header or [cell.text for cell in row.cells] != self.names:
+                yield row
+        if doubtful:
             log.warning(
-                f"{len(doubtful)} row(s) that begin with # are left out as comments, from line {doubtful[0].line}; "
+                f"{doubtful} row(s) that begin with # are left out as comments, from line {first_doubtful}; "
                 "put the first cell in quotes to keep one"
             )
-        kept = [row for row in rows if not self.has_header or [cell.text for cell in row.cells] != self.names]
-        for row in kept:
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows of data, without totals at the end."""
+        rows = Rows(self.text)
+        for row in self._data_rows():
             if self.has_header and not self.commented and used_width(row) > len(self.names):
                 raise InputError(
                     f"line {row.line} has {used_width(row)} cells, and the header has {len(self.names)}; "
                     "if numbers have decimal commas, quote them or separate the cells by semicolons"
                 )
-        end = len(kept)
-        while end > 2 and len(kept) - end < 8 and _is_summary(kept[end - 1], kept[: min(end - 1, 20)]):
-            end -= 1
-        if end < len(kept):
-            log.warning(f"line {kept[end].line} and any below it look like totals, and are not taken as data")
-        return kept[:end]
+            rows.append(row)
+        top = [rows[k] for k in range(min(len(rows), 3))]
+        totals = list[Row]()
+        while len(rows) > 2 and len(totals) < MOST_TOTALS and _is_summary(rows[-1], top[: len(rows) - 1]):
+            totals.append(rows.pop())
+        if totals:
+            log.warning(f"line {totals[-1].line} and any below it look like totals, and are not taken as data")
+        return rows
 
     def index(self, name: str) -> int:
         """The column with this name, in any letter case, or with this number counted from 1."""
@@ -112,27 +128,31 @@ class Table:
             return int(name) - 1
         raise InputError(str(unknown("column", name, self.names)))
 
-    def _cells(self, column: int) -> Iterator[tuple[int, Cell]]:
-        return ((row.line, row.cells[column] if column < len(row.cells) else Cell("", 0)) for row in self.rows)
-
     def is_numeric(self, column: int) -> bool:
         """Whether most of what a column holds is numbers."""
         if self._plain is not None:
             return column in self._plain
-        texts = [cell.text for _, cell in itertools.islice(self._cells(column), 1000)]
+        texts = [cell.text for _, cell in itertools.islice(self.rows.column(column), 1000)]
         return 2 * sum(map(is_number, texts)) > sum(text.lower() not in MISSING for text in texts)
+
+    def _own_point(self, column: int) -> str | None:
+        """The decimal mark of a column's first number that can be read with only one."""
+        for _, cell in self.rows.column(column):
+            if "." in cell.text or "," in cell.text:
+                fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell.text)]
+                if len(fits) == 1:
+                    return fits[0]
+        return None
+
+    @cached_property
+    def _any_point(self) -> str | None:
+        return next(filter(None, map(self._own_point, range(len(self.names)))), None)
 
     def point(self, column: int) -> str:
         """A column's decimal mark, from its own numbers or else from the other columns'."""
-        if self.decimal:
-            return self.decimal
-        for columns in ([column], range(len(self.names))):
-            for k in columns:
-                for _, cell in self._cells(k):
-                    fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell.text)]
-                    if len(fits) == 1:
-                        return fits[0]
-        for line, cell in self._cells(column):
+        if mark := self.decimal or self._own_point(column) or self._any_point:
+            return mark
+        for line, cell in self.rows.column(column):
             if "," in cell.text and is_number(cell.text):
                 raise InputError(
                     f"line {line}: the comma in '{cell.text}' may mark decimals or thousands; "
@@ -178,7 +198,7 @@ class Table:
     def line(self, index: int) -> int:
         """The line of a row of data."""
         if self._plain is None:
-            return self.rows[index].line
+            return self.rows.lines[index]
         rows = re.compile(r"^[ \t]*[^\s#]", re.MULTILINE).finditer(
             self.text, self.text.rfind("\n", 0, self.first.cells[0].start) + 1
         )
@@ -190,9 +210,9 @@ class Table:
         if self._plain is not None and column in self._plain:
             return self._plain[column]
         point = self.point(column)
-        values = []
+        values = array("d")
         clean = str.maketrans({point: ".", "−": "-"} | dict.fromkeys(SPACES + ".,".replace(point, ""), ""))
-        for line, cell in self._cells(column):
+        for line, cell in self.rows.column(column):
             if NUMBER[point].fullmatch(cell.text):
                 values.append(float(cell.text.translate(clean)))
             elif cell.text.lower() in MISSING:
@@ -204,11 +224,7 @@ class Table:
                 )
         return np.array(values)
 
-    def _typed(self, value: float, digits: int, point: str, is_quoted: bool) -> str:
-        text = f"{value:.{digits}g}".replace(".", point)
-        return f'"{text}"' if self.delimiter in text and not is_quoted else text
-
-    def _lengthened(self, row: Row, texts: Mapping[int, str]) -> tuple[int, int, str]:
+    def _lengthened(self, row: Row, texts: Mapping[int, str]) -> Edit:
         """The edit that adds some cells, by column, to the end of a short row."""
         if self.delimiter == " ":
             raise InputError(f"line {row.line} is short, and blanks do not show which cell it lacks; write NaN there")
@@ -217,35 +233,44 @@ class Table:
         end = line_end.start() if line_end else len(self.text)
         return end, end, "".join(self.delimiter + texts.get(k, "") for k in range(len(row.cells), max(texts) + 1))
 
-    def replaced(self, columns: Mapping[int, ndarray]) -> bytes:
-        """The file with new values in some columns. Cells whose value is unchanged or not finite stay as typed."""
-        edits = []
-        short: dict[int, tuple[Row, dict[int, str]]] = {}  # the rows that end before a new value, by line
-        for column, values in columns.items():
-            point = self.point(column)
+    def _edits(self, columns: Mapping[int, ndarray]) -> Iterator[Edit]:
+        """In the order of the text."""
+        changes = {}
+        for column, values in sorted(columns.items()):
             old = self.numbers(column)
-            finite = old[np.isfinite(old)]
-            # Enough digits for six of the signal's variation, however large its offset.
-            size = np.abs(finite).max(initial=0)
-            spread = np.ptp(finite) if finite.size else 0
-            digits = min(17, 7 + (math.ceil(math.log10(size / spread)) if 0 < spread < size else 0))
-            for row, before, after in zip(self.rows, old, values):
-                if not math.isfinite(after) or before == after:
+            changes[column] = (values, np.isfinite(values) & (values != old), _digits(old), self.point(column))
+        for index in range(len(self.rows)):
+            row = self.rows[index]
+            added = {}
+            for column, (values, is_new, digits, point) in changes.items():
+                if not is_new[index]:
                     continue
+                text = f"{values[index]:.{digits}g}".replace(".", point)
+                quoted = f'"{text}"' if self.delimiter in text else text
                 if column >= len(row.cells):
-                    short.setdefault(row.line, (row, {}))[1][column] = self._typed(after, digits, point, False)
+                    added[column] = quoted
                     continue
                 cell = row.cells[column]
-                text = self._typed(after, digits, point, self.text[cell.start - 1] == '"')
-                edits.append((cell.start, cell.start + len(cell.text), text))
-        for row, texts in short.values():
-            edits.append(self._lengthened(row, texts))
-        pieces = []
+                yield cell.start, cell.start + len(cell.text), text if self.text[cell.start - 1] == '"' else quoted
+            if added:
+                yield self._lengthened(row, added)
+
+    def replaced(self, columns: Mapping[int, ndarray]) -> bytes:
+        """The file with new values in some columns. Cells whose value is unchanged or not finite stay as typed."""
+        content = bytearray(self.mark)
         place = 0
-        for start, end, text in sorted(edits):
-            pieces += [self.text[place:start], text]
+        for start, end, text in self._edits(columns):
+            content += (self.text[place:start] + text).encode(self.encoding)
             place = end
-        return self.mark + "".join([*pieces, self.text[place:]]).encode(self.encoding)
+        return bytes(content + self.text[place:].encode(self.encoding))
+
+
+def _digits(values: ndarray) -> int:
+    """Enough digits for six of a signal's variation, however large its offset."""
+    finite = values[np.isfinite(values)]
+    size = np.abs(finite).max(initial=0)
+    spread = np.ptp(finite) if finite.size else 0
+    return min(17, 7 + (math.ceil(math.log10(size / spread)) if 0 < spread < size else 0))
 
 
 def _unpacked(content: bytes) -> bytes:
@@ -253,14 +278,8 @@ def _unpacked(content: bytes) -> bytes:
     name = next((name for magic, name in packers.items() if content.startswith(magic)), None)
     if name is None:
         return content
-    room = free_memory() // 4
-    parts = list[bytes]()
     with decoding(name), importlib.import_module(name).open(io.BytesIO(content)) as file:
-        while part := file.read(1 << 24):
-            parts.append(part)
-            if len(parts) << 24 > room + (1 << 24):
-                raise InputError("once unpacked, it would not fit in memory")
-    return b"".join(parts)
+        return limits.unpacked(file, len(content) * MOST_EXPANSION).getvalue()
 
 
 def parse(

@@ -64,7 +64,8 @@ def _colours(first: Any, context: Any, pixels: Any) -> dict[str, int]:
 class Encoding:
     """The container, the encoder with its options and pixel format, the display matrix, and the streams to copy.
 
-    The `first_field` of interlaced frames is "top" or "bottom". `colours` say what the samples mean, and every time is put off by `delay` seconds, so that none lies before 0.
+    The `first_field` of interlaced frames is "top" or "bottom". `colours` say what the samples mean.
+    Every time is put off by `delay` seconds, so that none lies before 0.
     """
 
     container: str

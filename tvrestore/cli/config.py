@@ -1,5 +1,6 @@
 """Config files and presets: TOML whose keys are the long options, with parameters under [params]."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,9 +12,14 @@ from click.core import ParameterSource
 
 from .. import noise, registry
 from ..errors import ParameterError, brief, unknown
+from ..io.limits import check_count
 from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
+MOST_BYTES = 1 << 20
+MOST_KEY_PARTS = 100  # ours have two at most, and tomllib's time and memory grow with the square of their number
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+DOTTED = re.compile(rf"{_PART}(?:[ \t]*+\.[ \t]*+{_PART})*+")
 KINDS = {
     "noise",
     "bayer",
@@ -45,7 +51,13 @@ def locate(name: str) -> Path:
 def read(path: Path) -> dict[str, Any]:
     """A TOML file's contents, with underscores in its top-level keys."""
     try:
-        content = tomllib.loads(decode_text(path.read_bytes())[0])
+        with path.open("rb") as file:
+            stored = file.read(MOST_BYTES + 1)
+        check_count(len(stored), "bytes", most=MOST_BYTES)
+        text = decode_text(stored)[0]
+        depths = (len(re.findall(_PART, key)) for key in DOTTED.findall(text))
+        check_count(max(depths, default=0), "parts to a key", most=MOST_KEY_PARTS)
+        content = tomllib.loads(text)
     except (OSError, ValueError, RecursionError) as error:
         raise ParameterError(f"{path}: not a readable TOML file: {brief(error)}") from error
     return {key.replace("-", "_"): value for key, value in content.items()}

@@ -1,9 +1,11 @@
 """Refuse a file from its header, before decoding it would exhaust the machine."""
 
+import io
 import math
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..tiling.memory import free_memory
@@ -12,6 +14,8 @@ from .picture import describe
 MAX_CELLS = 8_000_000_000
 MAX_STREAMED = 10**13
 DEFLATE = 1100  # no stream of it expands more
+EMPTY_CHUNKS = 1e6  # the most by which an array may exceed its store, in which chunks of one value take no room
+PIECE = 1 << 24
 COPIES = 3  # the input, the output, and the encoder's view of it
 
 
@@ -37,7 +41,7 @@ def check_count(count: int, things: str, *, each: float = 1, stored: float = mat
             f"the file is damaged or truncated: its header says {count:,} {things}, which it is too short to hold"
         )
     if count > most:
-        raise InputError(f"its header says {count:,} {things}, over the limit of {most:,}")
+        raise InputError(f"it has {count:,} {things}, over the limit of {most:,}")
 
 
 def check_size(shape: Sequence[int], itemsize: int) -> None:
@@ -52,6 +56,20 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
             f"its header says {describe(tuple(shape))}, which needs {size_text(needed)} of memory, "
             f"and {size_text(free)} is free"
         )
+
+
+def unpacked(packed: Any, most: float = math.inf) -> io.BytesIO:
+    """All that a decompressing file gives, unless that would not fit in memory, or is over `most` bytes and a piece."""
+    room = free_memory() // COPIES
+    plain = io.BytesIO()
+    while piece := packed.read(PIECE):
+        plain.write(piece)
+        if plain.tell() > room + PIECE:
+            raise InputError("once unpacked, it would not fit in memory")
+        if plain.tell() > max(most, PIECE):
+            raise InputError(f"it unpacks to over {size_text(plain.tell())}, far more than data does; unpack it first")
+    plain.seek(0)
+    return plain
 
 
 def check_disk(shape: Sequence[int], itemsize: int, folder: Path, remedy: str) -> None:

@@ -19,6 +19,7 @@ from ...errors import InputError, require
 from ...lazy import Box
 from ...operators.sampling import crops
 from .. import inventory, limits
+from ..axes import OTHER_NAMES, other
 from ..geo.grids import Grid, System
 from ..mapped import Lazy
 from ..picture import Axis, Coding, Kind, Native, Picture
@@ -41,8 +42,13 @@ class Stored(Native):
 
 def named_axes(names: Sequence[object]) -> tuple[Axis, ...]:
     """Axes of the kinds that their names suggest. Only one holds channels."""
-    kinds = [KINDS.get(str(name).lower(), "space") for name in names]
-    return tuple(Axis("index" if kind == "channel" and kind in kinds[:k] else kind) for k, kind in enumerate(kinds))
+    words = [str(name).lower().replace("_", " ") for name in names]
+    axes: list[Axis] = []
+    for k, word in enumerate(words):
+        kind = KINDS.get(word, "space")
+        is_further = k < len(words) - 2 and set(word.split(" and ")) <= OTHER_NAMES
+        axes.append(other(word) if is_further or (kind == "channel" and Axis(kind) in axes) else Axis(kind))
+    return tuple(axes)
 
 
 def axis_names(picture: Picture) -> list[str]:
@@ -50,7 +56,8 @@ def axis_names(picture: Picture) -> list[str]:
     letters = ["x", "y", "z"]
     names = []
     for k, axis in reversed(list(enumerate(picture.axes))):
-        name = {"channel": "c", "time": "t"}.get(axis.kind) or (letters.pop(0) if letters else None)
+        further = (axis.name or "image").replace(" ", "_")
+        name = {"channel": "c", "time": "t", "other": further}.get(axis.kind) or (letters.pop(0) if letters else None)
         names.append(name if name and name not in names else f"dim_{k}")
     return names[::-1]
 
@@ -99,11 +106,25 @@ def dimension_names(array: Any) -> Sequence[str]:
     return getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
 
 
+def _stored_bytes(folder: Path, enough: float) -> int:
+    """The size of a folder's files. A store may have millions, so counting stops at `enough`."""
+    total = 0
+    for parent, _, names in os.walk(folder, followlinks=True):
+        for name in names:
+            total += os.path.getsize(os.path.join(parent, name))
+            if total >= enough:
+                return total
+    return total
+
+
 def picture_of(array: Any) -> Picture:
     """A picture whose data is read from the Zarr array on slicing."""
     if array.dtype.kind not in "iufc" or not array.ndim or not array.size:
         raise InputError(f"it holds {array.dtype} of shape {array.shape}, not an array of numbers")
     limits.check_streamed(array.shape)
+    limits.check_size(array.chunks, array.dtype.itemsize)
+    stored = _stored_bytes(Path(array.store.root, array.path), array.nbytes / limits.EMPTY_CHUNKS)
+    limits.check_claim(array.shape, array.dtype.itemsize, stored, limits.EMPTY_CHUNKS)
     names = dimension_names(array)
     axes = named_axes(names) if len(names) == array.ndim else (Axis("unknown"),) * array.ndim
     scale, offset = (float(array.attrs.get(name, usual)) for name, usual in zip(PACKING, (1, 0)))

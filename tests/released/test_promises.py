@@ -10,7 +10,7 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.timeout(500)
-@pytest.mark.parametrize("release", ["ebf1374", "afce1db"])
+@pytest.mark.parametrize("release", ["ebf1374", "afce1db", "e2c131e"])
 def test_nothing_released_is_broken(release):
     done = subprocess.run([sys.executable, HERE / "check.py", release], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

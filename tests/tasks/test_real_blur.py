@@ -3,7 +3,6 @@
 import io
 
 import numpy as np
-import psfmodels
 import pytest
 import tifffile
 from PIL import Image
@@ -13,6 +12,7 @@ from skimage import data
 
 import tvrestore
 from tvrestore.noise import compression, sensor
+from tvrestore.tasks.deblur import optics
 from tvrestore.tasks.deblur import psf as psfs
 
 SCENE = data.camera()[40:296, 130:386] * 1.0
@@ -121,10 +121,20 @@ def test_the_focal_plane_is_airys_pattern():
     np.testing.assert_allclose(profile[1:] / profile[0], (2 * special.j1(phase) / phase) ** 2, atol=2e-3)
 
 
+def test_the_psf_conserves_the_light_of_each_ring_of_the_pupil():
+    """Under the sine condition the amplitude at the focus is ∫ √cos θ sin θ dθ, which has a closed form."""
+    lenses = [optics.Lens(aperture, 0.52, 1.518) for aperture in (0.5, 1.4)]
+    peaks = [lens.intensity(np.zeros(1), np.zeros(1)).item() * lens.half_angle**2 for lens in lenses]
+    expected = [(1 - np.cos(lens.half_angle) ** 1.5) ** 2 for lens in lenses]
+    assert peaks[1] / peaks[0] == pytest.approx(expected[1] / expected[0])
+
+
 def test_a_widefield_psf_is_that_of_psfmodels():
-    ours = psfs.settled("widefield:1.2,520,1.333", (15, 31, 31), (1, 1, 1), (0.2, 0.08, 0.08))
-    optics = {"NA": 1.2, "wvl": 0.52, "ns": 1.333, "ni": 1.333, "ni0": 1.333, "model": "scalar"}
-    theirs = psfmodels.make_psf(15, 31, dxy=0.08, dz=0.2, **optics)
+    """Its scalar model lights the pupil evenly, which is the sine condition only at a moderate aperture."""
+    psfmodels = pytest.importorskip("psfmodels")
+    ours = psfs.settled("widefield:0.8,520,1.333", (15, 31, 31), (1, 1, 1), (0.6, 0.12, 0.12))
+    setup = {"NA": 0.8, "wvl": 0.52, "ns": 1.333, "ni": 1.333, "ni0": 1.333, "model": "scalar"}
+    theirs = psfmodels.make_psf(15, 31, dxy=0.12, dz=0.6, **setup)
     assert np.abs(ours - theirs / theirs.sum()).sum() < 0.05
 
 

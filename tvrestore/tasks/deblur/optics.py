@@ -52,13 +52,18 @@ class Lens:
         return self.wavelength / (self.index * (1 - math.cos(self.half_angle)))
 
     def intensity(self, depths: ndarray, radii: ndarray) -> ndarray:
-        """Debye's integral under the sine condition, as (depths, radii)."""
+        """Debye's integral under the sine condition, as (depths, radii).
+
+        |∫ √cos θ · sin θ · J₀(k r sin θ) · exp(i k z cos θ) dθ|² over the aperture. The root conserves the energy
+        of each ring of the pupil on its way to the spherical wavefront.
+        """
         from scipy.special import j0
 
         nodes, weights = np.polynomial.legendre.leggauss(ANGLES)
         angles = (nodes + 1) / 2 * self.half_angle
         wavenumber = 2 * np.pi * self.index / self.wavelength
-        waves = np.exp(1j * wavenumber * np.outer(depths, np.cos(angles))) * weights * np.sin(angles) * np.cos(angles)
+        apodisation = np.sqrt(np.cos(angles))
+        waves = np.exp(1j * wavenumber * np.outer(depths, np.cos(angles))) * weights * np.sin(angles) * apodisation
         return np.abs(waves @ j0(wavenumber * np.outer(np.sin(angles), radii))) ** 2
 
 

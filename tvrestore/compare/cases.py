@@ -74,16 +74,15 @@ class Denoising:
         values = picture.values()
         if picture.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be compared")
+        slicewise = informed(terms.request, picture).slicewise
         if terms.add_noise:
             if terms.request.psf is not None:
-                soft = degrading.blur(
-                    picture.planes(values), terms.request.psf, picture.spacing, terms.request.slicewise
-                )
+                soft = degrading.blur(picture.planes(values), terms.request.psf, picture.spacing, slicewise)
                 values = picture.unplanes(soft)
             noisy = damage.add_noise(values, np.random.default_rng(terms.seed), terms.add_noise)
             values = noisy.astype(np.promote_types(picture.dtype, np.float32))
         self.given = picture.planes(values)
-        self.dims = solved_dims(picture.space, terms.request.slicewise)
+        self.dims = solved_dims(picture.space, slicewise)
         self.ranked_by = self.ranked_by if self.reference else "estimated_psnr"
 
     @property

@@ -143,8 +143,8 @@ def copy(source: Path, path: Path) -> None:
     """Write a file's own bytes, and those of the side files that place it."""
 
     def beside() -> dict[Path, bytes]:
-        stem = len(source.stem)
-        return {path.with_name(path.stem + one.name[stem:]): one.read_bytes() for one in side_files.beside(source)}
+        old, new = (formats.split_name(one)[0] for one in (source, path))
+        return {path.with_name(new + one.name[len(old) :]): one.read_bytes() for one in side_files.beside(source)}
 
     if not (path.exists() and path.samefile(source)):
         with writing(path, beside) as temporary:

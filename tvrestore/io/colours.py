@@ -42,10 +42,13 @@ def join_alpha(picture: Picture, band: int | None = None) -> Picture:
 
 
 def as_colours(picture: Picture) -> Picture:
-    """Class codes as their palette's colours. The cells of a nodata code are masked."""
+    """Class codes as their palette's colours, or its greys. The cells of a nodata code are masked."""
     palette = picture.palette
     if palette is None:
         return picture
+    is_grey = not np.ptp(palette[:, :3], axis=1).any() and not picture.icc  # a palette's profile is one for RGB
+    channels = 1 if is_grey else 3
+    colours = "grey" if is_grey else "rgb"
 
     def look_up(part: Picture) -> Picture:
         planes = palette.T.take(part.planes()[0].astype(np.intp), axis=1, mode="clip")
@@ -57,7 +60,7 @@ def as_colours(picture: Picture) -> Picture:
             valid = ~part.planes(part.at_nodata())[0] & (True if valid is None else valid)
         coding = replace(part.coding, top=None, bits=None)
         return with_planes(
-            part, planes[:3], alpha=alpha, valid=valid, nodata=None, coding=coding, colours="rgb", palette=None
+            part, planes[:channels], alpha=alpha, valid=valid, nodata=None, coding=coding, colours=colours, palette=None
         )
 
     return picture.cellwise(look_up)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from . import inventory
 from .picture import Picture, describe
 
@@ -60,7 +60,7 @@ _DEEP = ("uint8", "uint16")
 _PHONE = "icc exif xmp top"
 _REAL = (*WHOLE, "float64", "float32")
 _VOLUME: dict[str, Any] = {"channels": None, "alpha": False, "frames": True}
-_NIFTI: dict[str, Any] = {"keeps": "spacing time pose", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
+_NIFTI: dict[str, Any] = {"keeps": "spacing time pose gradients", "dtypes": NIFTI, "side": 32_767, **_VOLUME}
 _MICROSCOPE: dict[str, Any] = {"dtypes": (), "written_as": ".ome.tif", **_VOLUME}
 FORMATS = {
     "png": Format((".png", ".apng"), rb"\x89PNG", "images.png", "icc exif xmp palette world", _DEEP, side=1e6),
@@ -76,7 +76,7 @@ FORMATS = {
         (".tif", ".tiff", ".btf"),
         rb"II[*+]\0|MM\0[*+]",
         "images.tiff",
-        "icc exif xmp iptc palette place spacing time unit nodata mask channel_names",
+        "icc exif xmp iptc palette place spacing time unit nodata mask channel_names axes",
         ANY,
         None,
         frames=True,
@@ -151,6 +151,7 @@ MEANINGS = {
     "place": "georeferencing",
     "pose": "position in the scanner (origin and orientation)",
     "channel_names": "names of the channels",
+    "gradients": "b-values and directions of diffusion",
     "spacing": "size of the pixels",
     "time": "time between frames",
     "unit": "unit of the values",
@@ -205,6 +206,25 @@ def split_name(path: Path) -> tuple[str, str]:
     return name[: len(name) - cut], name[len(name) - cut :]
 
 
+def _has_room_for_other_axes(picture: Picture, format: str) -> bool:
+    """Whether a format has a place besides depth for each axis that is neither space nor time."""
+    kinds = [axis.kind for axis in picture.axes]
+    leading = [kind for kind in kinds if kind != "channel"][:-2]
+    further = kinds.count("other") + kinds.count("channel")
+    if format == "ome-zarr":  # time, then one axis of channels or of a custom type, then space
+        return further == 1 and leading[leading[:1] == ["time"] :][:1] == ["other"]
+    if FORMATS[format].module == "volumes.mrc":  # a stack of images, or one of volumes
+        return len(kinds) < 4 or leading[-1:] in (["space"], ["index"])
+    return "nifti" not in format or further <= 3  # dimensions 5 to 7
+
+
+def _axis_meanings(picture: Picture) -> list[str]:
+    """What varies along each axis that is neither space nor time. The gradients speak for an axis of diffusion."""
+    named = [axis for axis in picture.other_axes if axis.name and not (axis.name == "diffusion" and picture.gradients)]
+    entries = [f" ({listed(axis.labels, inventory.MOST_NAMED)})" if axis.labels else "" for axis in named]
+    return [f"meaning of the {axis.name} axis{text}" for axis, text in zip(named, entries)]
+
+
 def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     """What a format cannot hold at all."""
     able = FORMATS[format]
@@ -214,6 +234,8 @@ def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     axes = len(picture.data.shape)
     if (able.module == "volumes.mrc" and not 2 <= axes <= 4) or (format == "tiff" and len(space) < 2):
         return f"data of shape {describe(picture.shape_in(space))}"
+    if picture.other_axes and format != picture.format and not _has_room_for_other_axes(picture, format):
+        return f"its further axes ({', '.join(axis.name or 'image' for axis in picture.other_axes)}) beside the rest"
     cmyk = picture.colours == "cmyk"
     if able.channels and picture.channels not in able.channels and not (cmyk and format == "jpeg"):
         return "CMYK" if cmyk else f"{picture.channels} band{'s' * (picture.channels > 1)}"
@@ -266,8 +288,9 @@ def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
     keeps |= {"time"} if format in MOVING else {"cmyk"} if format in ("tiff", "jpeg") else set()
     source = FORMATS[picture.format]
     is_at_home = able.family == source.family or (source.written_as and format == "tiff")
-    keeps |= {"pose"} if able.family == source.family else set()
+    keeps |= {"pose", "axes"} if able.family == source.family else set()
     lost = [MEANINGS[word] for word in _meanings(picture) if word not in keeps]
+    lost += [] if "axes" in keeps else _axis_meanings(picture)
     lost += [*(() if is_at_home else picture.native.extras), *picture.native.dropped]
     if lost := lost + list(inventory.others("side file", picture.unread)):
         logging.getLogger("tvrestore").warning(f"{name} does not keep the {' or the '.join(lost)}")

@@ -18,17 +18,24 @@ from . import units
 from .geo.grids import Grid
 from .mapped import Lazy
 
-Kind = Literal["space", "time", "channel", "index", "images", "unknown"]
+Kind = Literal["space", "time", "channel", "other", "index", "unknown"]
 Colours = Literal["grey", "rgb", "cmyk", "bands", "codes", "mosaic"]
 
 
 @dataclass(frozen=True)
 class Axis:
-    """An "index" counts pages, and "images" are unrelated. An "unknown" axis may yet be taken for the channels."""
+    """An "other" axis is neither space nor time, and is never solved or written as depth.
+
+    Its `name` says what varies along it, such as the wavelength or the echo, and `labels` may name each entry.
+    Without a name it counts unrelated images. An "index" counts pages of which the file says nothing, and these
+    are taken as depth. An "unknown" axis may yet be taken for the channels.
+    """
 
     kind: Kind = "space"
     step: float | None = None
     unit: str | None = None
+    name: str | None = None
+    labels: tuple[str, ...] = ()
 
     def step_in(self, unit: str | None) -> float | None:
         """The step in another unit."""
@@ -69,6 +76,14 @@ class Native:
     binding: str | None = None
 
 
+@dataclass(frozen=True)
+class Gradients:
+    """Each volume's diffusion weighting, as the text of FSL's `.bval` and `.bvec` files. Either may be empty."""
+
+    bval: str
+    bvec: str
+
+
 Own = TypeVar("Own", bound=Native)
 
 
@@ -100,6 +115,7 @@ class Picture:
     iptc: bytes | None = None
     dpi: tuple[float, float] | None = None
     channel_names: tuple[str, ...] = ()
+    gradients: Gradients | None = None
     unread: tuple[str, ...] = ()
     native: Native = Native()
 
@@ -121,6 +137,11 @@ class Picture:
     def guessed(self) -> bool:
         """Whether the file leaves open which axis holds channels."""
         return self.channel_axis is None and len(self.axes) > 2 and any(a.kind == "unknown" for a in self.axes)
+
+    @property
+    def other_axes(self) -> tuple[Axis, ...]:
+        """The axes that are neither space nor time, nor the channels."""
+        return tuple(axis for axis in self.axes if axis.kind == "other")
 
     @property
     def channels(self) -> int:

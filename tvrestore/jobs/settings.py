@@ -33,16 +33,26 @@ class Settings(Generic[Own]):
         return memory.budget(self.memory) // self.sharers
 
 
+def is_slicewise(request: Request, picture: Picture) -> bool:
+    """Whether each plane is solved by itself: on request, or because the axis before the rows is not depth or time.
+
+    Many tomograms are marked as stacks of unrelated images, so there a spacing for three axes overrules the file.
+    """
+    axes = [axis for axis in picture.axes if axis.kind != "channel"]
+    others = [axis for axis in axes[-3:] if axis.kind == "other"]
+    is_overruled = len(request.spacing or ()) > 2 and not any(axis.name for axis in others)
+    return request.slicewise or (bool(others) and not is_overruled)
+
+
 def informed(request: Request, picture: Picture) -> Request:
     """The request, with what a file knows and the user did not say."""
     colour = None if picture.colours is None else picture.colours == "rgb"
-    apart = any(axis.kind == "images" for axis in picture.axes[-3:]) and not request.spacing
     axes = [axis for axis in picture.axes if axis.kind != "channel"]
     return replace(
         request,
         spacing=request.spacing or picture.spacing,
         colour=colour,
-        slicewise=request.slicewise or apart,
+        slicewise=is_slicewise(request, picture),
         is_series=len(axes) > 2 and axes[-3].kind == "time",
         micrometres=request.spacing or micrometres(picture),
     )

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import tifffile
 from judges import meaning
-from pylibCZIrw import czi
 from samples import SAME, speckled
 
 STACK = speckled(900, (3, 5, 2, 12, 16), "u2", 50)  # time, depth, channels, rows and columns
@@ -26,7 +25,7 @@ def check(name, names=NAMES, stack=STACK):
 
 
 def save_czi(scenes):
-    with czi.create_czi("a.czi") as file:
+    with pytest.importorskip("pylibCZIrw.czi").create_czi("a.czi") as file:
         for scene, time, depth, channel in np.ndindex(scenes, *STACK.shape[:3]):
             plane = {"T": time, "Z": depth, "C": channel}
             file.write(STACK[time, depth, channel] + np.uint16(scene), (100 * scene, 0), plane, scene=scene)
@@ -50,10 +49,19 @@ def test_a_scene_must_be_chosen(run):
 
 def test_czi_in_colour(run):
     colour = speckled(100, (12, 16, 3)) + np.uint8([0, 50, 100])
-    with czi.create_czi("a.czi") as file:
+    with pytest.importorskip("pylibCZIrw.czi").create_czi("a.czi") as file:
         file.write(colour[..., ::-1].copy())
     run(f"denoise a.czi -o o.png {SAME}")
     assert np.array_equal(meaning("o.png").values, colour)
+
+
+@pytest.mark.parametrize("options", ["zstd0:", "zstd1:", "zstd1:PreProcess=HiLoByteUnpack"])
+def test_compressed_czi(run, options):
+    colour = speckled(900, (12, 16, 3), "u2") + np.uint16([0, 500, 1000])
+    with pytest.importorskip("pylibCZIrw.czi").create_czi("a.czi", compression_options=options) as file:
+        file.write(colour[..., ::-1].copy())
+    run(f"denoise a.czi -o o.tif {SAME}")
+    assert np.array_equal(tifffile.imread("o.tif"), colour)
 
 
 def lif_element(name):
@@ -121,3 +129,21 @@ def test_nd2_becomes_ome_tiff(run, monkeypatch):
     Path("a.nd2").write_bytes(b"\xda\xce\xbe\x0a" + bytes(100))
     run(f"denoise a.nd2 -o o.ome.tif {SAME}")
     assert float(check("o.ome.tif").find(".//{*}Pixels").get("TimeIncrement")) == 0.5
+
+
+def test_an_nd2_of_four_components_is_not_mirrored(run, monkeypatch):
+    class Four(StandIn):
+        def __init__(self, path):
+            super().__init__(path)
+            self.sizes = {"C": 4, "Y": 12, "X": 16}
+            self.is_rgb = True
+
+        def asarray(self, position):
+            return STACK[0, :4, 0]
+
+    monkeypatch.setattr(nd2, "ND2File", Four)
+    Path("a.nd2").write_bytes(b"\xda\xce\xbe\x0a" + bytes(100))
+    run(f"denoise a.nd2 -o o.ome.tif {SAME}")
+    with tifffile.TiffFile("o.ome.tif") as file:
+        assert file.series[0].axes == "CYX"
+        assert np.array_equal(file.asarray(), STACK[0, :4, 0])

@@ -1,4 +1,4 @@
-"""The files beside a raster that GDAL reads with it: a world file, `.aux.xml` and `.msk`."""
+"""The files beside a raster that GDAL reads with it: a world file, `.aux.xml` and `.msk`; and a NIfTI's gradients."""
 
 import logging
 import os
@@ -13,6 +13,7 @@ from ...errors import InputError, brief
 from .. import formats, inventory
 from ..picture import Picture
 from ..source import Source
+from ..volumes import gradients
 from .band_facts import with_band_facts
 from .grids import Grid, System
 
@@ -41,6 +42,7 @@ def beside(path: Path) -> list[Path]:
         return []
     choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
     choices += [[path.with_suffix(end)] for end in LAYERS if path.suffix.lower() in (".shp", ".asc")]
+    choices += [[name] for name in gradients.names(path)]
     return [name for name in map(_found, choices) if name]
 
 
@@ -81,6 +83,8 @@ def applied(picture: Picture, source: Source) -> Picture:
     """The picture with what its side files say. As in GDAL, `.aux.xml` overrides the file, which overrides the rest."""
     keeps = formats.FORMATS[picture.format].keeps
     picture = replace(picture, unread=_unread(source.path, picture.format)) if source.path else picture
+    if source.path and "gradients" in keeps:
+        return gradients.applied(picture, [_found([name]) for name in gradients.names(source.path)])
     if not source.path or len(picture.space) != 2 or not ("world" in keeps or picture.format == "tiff"):
         return picture
     shape: Any = picture.space
@@ -118,11 +122,15 @@ def _auxiliary_text(picture: Picture) -> str:
 
 def possible(path: Path) -> list[Path]:
     """The side files that an output of this name may be given."""
-    return [Path(f"{path}.aux.xml"), *_world_names(path)[:1], path.with_suffix(".prj")] if path.name else []
+    if not path.name:
+        return []
+    return [Path(f"{path}.aux.xml"), *_world_names(path)[:1], path.with_suffix(".prj"), *gradients.names(path)]
 
 
 def _texts(path: Path, picture: Picture, format: str) -> dict[Path, str]:
     """The side files that an output needs, with their content."""
+    if "gradients" in formats.FORMATS[format].keeps:
+        return gradients.texts(path, picture)
     system = picture.place and picture.place.system
     if format == "asc" and system and system.crs:
         return {path.with_suffix(".prj"): system.crs.to_wkt(version="WKT1_ESRI")}
@@ -143,6 +151,8 @@ def _says(side: Path, text: str) -> bool:
     if side.suffix.lower() == ".prj":
         systems = System.from_prj(old), System.from_prj(text)
         return bool(systems[0] and systems[1] and not systems[0].differs(systems[1]))
+    if side.suffix.lower() in gradients.SUFFIXES:
+        return old.split() == text.split()
     try:
         return old.split() == text.split() or np.allclose(_world(old), _world(text), rtol=1e-12, atol=0)
     except ValueError:
@@ -177,6 +187,13 @@ def warn_of_older(path: Path, picture: Picture, format: str) -> None:
     """Warn of side files that an output does not need, and that would change its meaning."""
     needed = {name.name.lower() for name in _texts(path, picture, format)}
     older = sorted(one.name for one in beside(path) if one.name.lower() not in needed)
-    if older and ("world" in formats.FORMATS[format].keeps or format in ("tiff", "asc")):
-        message = f"GIS programs will read the older {', '.join(older)} with {path}; check it"
-        logging.getLogger("tvrestore").warning(message)
+    readers = "GIS programs"
+    if "gradients" in formats.FORMATS[format].keeps:
+        readers = "Diffusion programs"
+        older = [name for name in older if name.lower().endswith(gradients.SUFFIXES)]
+    elif "world" not in formats.FORMATS[format].keeps and format not in ("tiff", "asc"):
+        return
+    if older:
+        logging.getLogger("tvrestore").warning(
+            f"{readers} will read the older {', '.join(older)} with {path}; check it"
+        )

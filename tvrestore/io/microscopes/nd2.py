@@ -1,5 +1,6 @@
 """Nikon's ND2, through the nd2 package. Each position of the stage is an image."""
 
+import math
 import warnings
 from typing import Any
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from ...errors import require
 from .. import inventory
-from ..limits import check_size
+from ..axes import time_step
+from ..limits import DEFLATE, check_claim, check_count, check_size
 from ..picture import Picture
 from ..source import Source
 from . import recording
+
+MAX_TIMED = 1000  # frames whose times are read, at about a millisecond each
 
 
 def _positions(file: Any) -> list[str]:
@@ -20,16 +24,15 @@ def _positions(file: Any) -> list[str]:
     return list(names) if len(names) == count and all(names) else [str(k) for k in range(count)]
 
 
-def _seconds(file: Any) -> float | None:
-    """The usual time between frames, as it was measured. The period that was asked for may be 0."""
+def _times(file: Any) -> list[float]:
+    """The seconds at which the frames were taken. The period that was asked for may be 0."""
     if file.sizes.get("T", 1) < 2:
-        return None
+        return []
     firsts: dict[int, int] = {}
     for number, indices in enumerate(file.loop_indices):
         firsts.setdefault(indices["T"], number)
-    frames = [file.frame_metadata(number) for number in list(firsts.values())[:50]]
-    times = [frame.channels[0].time.relativeTimeMs for frame in frames if hasattr(frame, "channels")]
-    return float(np.median(np.diff(times))) / 1000 if len(times) > 1 else None
+    frames = [file.frame_metadata(number) for number in list(firsts.values())[:MAX_TIMED]]
+    return [frame.channels[0].time.relativeTimeMs / 1000 for frame in frames if hasattr(frame, "channels")]
 
 
 def _settings(file: Any) -> str:
@@ -40,18 +43,22 @@ def _settings(file: Any) -> str:
 def read(source: Source) -> Picture:
     nd2 = require("nd2", "instrument")
     with source.on_disk() as path, warnings.catch_warnings(action="ignore"), nd2.ND2File(path) as file:
+        frames = math.prod(size for letter, size in file.sizes.items() if letter not in "CYXS")
+        check_count(frames, "frames", stored=source.size)
+        check_claim(list(file.sizes.values()), file.dtype.itemsize, source.size, DEFLATE)
         position = recording.chosen(source, _positions(file))
         check_size([size for letter, size in file.sizes.items() if letter != "P"], file.dtype.itemsize)
         data = np.array(file.asarray(position if "P" in file.sizes else None))
         channels = getattr(file.metadata, "channels", None) or ()
         is_calibrated = channels[0].volume.axesCalibrated if channels else (False,) * 3
         steps = {letter: step for letter, step, known in zip("XYZ", file.voxel_size(), is_calibrated) if known}
+        seconds, uneven = time_step(_times(file))
         return recording.picture_of(
-            data[..., ::-1] if file.is_rgb else data,  # blue comes first
+            data[..., ::-1] if "S" in file.sizes else data,  # blue comes first; four components are channels
             list(file.sizes),
             "nd2",
-            steps | {"T": _seconds(file)},
+            steps | {"T": seconds},
             [one.channel.name for one in channels],
             _settings(file),
-            inventory.present({"regions of interest": file.rois, "binary masks": file.binary_data}),
+            (*uneven, *inventory.present({"regions of interest": file.rois, "binary masks": file.binary_data})),
         )

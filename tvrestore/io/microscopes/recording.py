@@ -2,33 +2,44 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
-from numpy import ndarray
+from typing import Any
 
 from ...errors import InputError, listed
+from ..axes import other, reordered
+from ..mapped import Lazy
 from ..picture import Axis, Kind, Native, Picture
 from ..source import Source, pick
 
-ORDER = "TZCYXS"
+MICROMETRES = 1e6  # in a metre
+ORDER = "T*ZCYXS"  # the star stands for each axis that is neither space nor time
 KINDS: dict[str, Kind] = {"T": "time", "Z": "space", "Y": "space", "X": "space", "C": "channel", "S": "channel"}
 
 
 @dataclass(frozen=True)
 class Recording(Native):
-    """The maker's own record of the acquisition, as text. OME-TIFF keeps it as the image's description."""
+    """The maker's own record of the acquisition, as text. OME-TIFF keeps it as the image's description.
+
+    In a line scan, depth or time takes the place of the rows.
+    """
 
     settings: str = ""
-    rows_are_depth: bool = False
+    is_line_scan: bool = False
+
+
+def _with_one_row(picture: Picture) -> Picture:
+    """The picture, with a new axis of one entry before its columns."""
+    data = picture.data
+    at = max(k for k, axis in enumerate(picture.axes) if axis.kind != "channel")
+    shape = (*data.shape[:at], 1, *data.shape[at:])
+    lazy = Lazy(shape, data.dtype, lambda box: data[box[:at] + box[at + 1 :]][(slice(None),) * at + (None,)])
+    axes = (*picture.axes[:at], Axis(), *picture.axes[at:])
+    return replace(picture, data=data.reshape(shape) if picture.in_memory else lazy, axes=axes)
 
 
 def with_true_axes(picture: Picture) -> Picture:
-    """A scan across depth is restored as a plane, and written as slices of one row each."""
+    """A line scan is restored as a plane, and written as slices or frames of one row each."""
     recording = picture.own(Recording)
-    if not recording or not recording.rows_are_depth or picture.colours == "rgb":
-        return picture
-    axes = (*picture.axes[:-1], Axis(), picture.axes[-1])
-    return replace(picture, data=np.expand_dims(picture.data, -2), axes=axes)
+    return _with_one_row(picture) if recording and recording.is_line_scan else picture
 
 
 def chosen(source: Source, names: Sequence[str]) -> int:
@@ -43,36 +54,49 @@ def chosen(source: Source, names: Sequence[str]) -> int:
     return 0
 
 
+def _axis(letter: str, step: float | None) -> Axis:
+    kind = KINDS[letter]
+    if kind == "channel" or not step:
+        return Axis(kind)
+    return Axis(kind, float(f"{abs(step):.7g}"), "s" if kind == "time" else "µm")
+
+
 def picture_of(
-    data: ndarray,
+    data: Any,
     letters: Sequence[str],
     format: str,
     steps: Mapping[str, float | None],
     channel_names: Sequence[str],
     settings: str,
     dropped: tuple[str, ...] = (),
+    further: Mapping[str, Axis] | None = None,
 ) -> Picture:
-    """`steps` are in micrometres and seconds, by the axes' letters. "S" is red, green and blue."""
-    used = [k for k, size in enumerate(data.shape) if size > 1 or letters[k] == "X"]
-    data = data.reshape([data.shape[k] for k in used])
-    letters = [letters[k] for k in used]
-    ranks = [ORDER.find(letter) if letter in KINDS else -1 for letter in letters]
-    rows_are_depth = "Y" not in letters and "Z" in letters
-    if rows_are_depth:
-        ranks[letters.index("Z")] = ORDER.index("Y")
-    order = sorted(range(len(letters)), key=ranks.__getitem__)
-    axes = []
-    for letter in (letters[k] for k in order):
-        kind = "images" if letter == "C" and "S" in letters else KINDS.get(letter, "images")
-        step = steps.get(letter) if kind in ("space", "time") else None
-        axes.append(Axis(kind, float(f"{abs(step):.7g}"), "s" if kind == "time" else "µm") if step else Axis(kind))
-    count = data.shape[letters.index("C")] if "C" in letters else 1
-    has_names = "S" not in letters and len(channel_names) == count and all(channel_names)
-    return Picture(
-        data.transpose(order),
+    """`steps` are in micrometres and seconds, by the axes' letters. "S" holds a pixel's samples, such as RGB.
+
+    `further` describes the letters that are neither space nor time.
+    """
+    sizes = {letter: size for letter, size in zip(letters, data.shape) if size > 1 or letter == "X"}
+    data = data if len(sizes) == len(letters) else data.reshape(*sizes.values())
+    is_rgb = sizes.get("S") == 3
+    names = tuple(channel_names) if len(channel_names) == sizes.get("C", sizes.get("S", 1)) else ()
+    names = names if all(names) else ()
+    if "S" in sizes and "C" not in sizes and not is_rgb:  # channels that were stored side by side
+        sizes = {"C" if letter == "S" else letter: size for letter, size in sizes.items()}
+    axes = {
+        letter: _axis(letter, steps.get(letter)) if letter in KINDS else (further or {}).get(letter, other("loop"))
+        for letter in sizes
+    }
+    if "S" in sizes and "C" in sizes:
+        axes["C"] = other("channel", names)
+    rows = next((letter for letter in "YZT" if letter in sizes), None)
+    ranks = [ORDER.index("Y" if letter == rows else "*" if axes[letter].kind == "other" else letter) for letter in axes]
+    picture = Picture(
+        data,
         format,
-        tuple(axes),
-        colours="rgb" if "S" in letters else "bands",
-        channel_names=tuple(channel_names) if has_names else (),
-        native=Recording(settings, rows_are_depth, extras=("settings of the microscope",), dropped=dropped),
+        tuple(axes.values()),
+        colours="rgb" if is_rgb else "bands",
+        channel_names=() if "S" in sizes else names,
+        native=Recording(settings, rows in ("Z", "T"), extras=("settings of the microscope",), dropped=dropped),
     )
+    picture = reordered(picture, sorted(range(len(ranks)), key=ranks.__getitem__))
+    return picture if rows else _with_one_row(picture)

@@ -11,15 +11,18 @@ from numpy import ndarray
 
 from ...errors import InputError, require
 from .. import inventory
-from ..limits import check_claim, check_size
+from ..limits import check_claim, check_count, check_size
 from ..picture import Axis, Coding, Native, Picture
 from ..source import Source
 from . import dicom_codecs, folders
-from .dicom_frames import Frame, layout
+from .dicom_frame import Frame
+from .dicom_frames import layout
 
 GREY = ("MONOCHROME1", "MONOCHROME2")
 COLOUR = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT", "PALETTE COLOR")
 PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+FRAGMENT_BYTES = 8  # of the item that each compressed frame starts with
+MAX_FRAMES = 1_000_000  # in one file; hours of fMRI have a tenth of that
 logging.getLogger("pydicom").setLevel(logging.CRITICAL)  # a failure is reported once, as an error
 
 
@@ -38,6 +41,7 @@ def _frames(pydicom: Any, dataset: Any) -> list[Frame]:
     count = int(dataset.get("NumberOfFrames") or 1)
     stored = len(next(dataset.get(name) for name in PIXELS if name in dataset) or b"")
     ratio = 1e6 if syntax.is_compressed else 8 / dataset.BitsAllocated
+    check_count(count, "frames", each=FRAGMENT_BYTES * syntax.is_compressed, stored=stored, most=MAX_FRAMES)
     check_claim((count, dataset.Rows, dataset.Columns), 1, stored, ratio)
     return [Frame(dataset, k) for k in range(count)]
 
@@ -95,7 +99,7 @@ def _picture(pydicom: Any, files: Sequence[Any]) -> Picture:
     datasets.sort(key=lambda one: int(one.get("InstanceNumber") or 0))
     frames = [frame for one in datasets for frame in _frames(pydicom, one)]
     first = datasets[0]
-    order, axes, pose = layout(frames)
+    order, axes, pose, gradients, lost = layout(frames)
     grey = first.PhotometricInterpretation in GREY
     check_size((len(frames), first.Rows, first.Columns), 4 if grey else 6)
     dicom_codecs.register(pydicom)
@@ -117,9 +121,11 @@ def _picture(pydicom: Any, files: Sequence[Any]) -> Picture:
         planes.append(plane)
     data = np.stack(planes).reshape(*order.shape, *planes[0].shape)
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
-    native = Native(dropped=_dropped(first))
+    native = Native(dropped=(*lost, *_dropped(first)))
     if grey:
-        return Picture(data, "dicom", axes, colours="grey", nodata=nodata, pose=pose, native=native)
+        return Picture(
+            data, "dicom", axes, colours="grey", nodata=nodata, pose=pose, gradients=gradients, native=native
+        )
     packed = first.SamplesPerPixel == 3 and first.BitsStored < 8 * data.itemsize
     coding = Coding(top=2**first.BitsStored - 1 if packed else None)
     return Picture(

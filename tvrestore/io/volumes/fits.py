@@ -1,6 +1,7 @@
 """FITS. One image is restored. Its header, and every byte of the other extensions, come back."""
 
 import io
+import math
 import re
 import warnings
 from dataclasses import dataclass
@@ -11,11 +12,22 @@ import numpy as np
 
 from ...errors import InputError, require
 from .. import inventory
-from ..limits import check_claim, check_size
+from ..axes import other
+from ..limits import check_claim, check_count, check_size
 from ..picture import Axis, Coding, Native, Picture
 from ..source import How, Source, pick
 
 BLOCK = 2880
+CARD = 80
+COUNT = re.compile(rb"(Z?NAXIS\d*|TFIELDS|[PG]COUNT) *= *([-+]?\d+)", re.IGNORECASE)
+COUNTED = {b"NAXIS": "axes", b"ZNAXIS": "axes", b"TFIELDS": "fields"}
+MAX_AXES = 999  # the standard's limit, for a table's fields too
+# Values of CTYPE, from the FITS standard's sections on time and on spectral coordinates, and from AIPS.
+TIMES = ("TIME", "UTC", "TAI", "TT", "TDB", "MJD", "JD")
+OTHERS = {"FREQ": "frequency", "WAVN": "frequency", "ENER": "energy", "ENERGY": "energy", "PHASE": "phase"}
+OTHERS |= dict.fromkeys(("WAVE", "AWAV", "LAMBDA", "WAVELENGTH"), "wavelength")
+OTHERS |= dict.fromkeys(("VRAD", "VOPT", "ZOPT", "VELO", "BETA", "FELO", "VELOCITY"), "velocity")
+OTHERS |= {"STOKES": "stokes", "COMPLEX": "component"}
 STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 # The cards that say how the samples are stored, or that are only filler.
 SETTLED = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|XTENSION|[PG]COUNT|EXTNAME|BSCALE|BZERO|BLANK|BUNIT|COMMENT|")
@@ -42,13 +54,27 @@ def _axes(header: Any, ndim: int) -> tuple[Axis, ...]:
     names = [str(header.get(f"CTYPE{k}", "")).upper() for k in range(ndim, 2, -1)]
     if not any(names):
         return (Axis("unknown"),) * ndim
-    kinds: Any = {"TIME": "time", "UTC": "time", "MJD": "time", "STOKES": "images"}
-    return (*(Axis(kinds.get(name, "index")) for name in names), Axis(), Axis())
+    types = [name.partition("-")[0].strip() for name in names]  # an algorithm's code follows the hyphen
+    leading = [other(OTHERS[one]) if one in OTHERS else Axis("time" if one in TIMES else "index") for one in types]
+    return (*leading, Axis(), Axis())
+
+
+def _check_counts(content: bytes) -> None:
+    """astropy loops over the axes and fields of every header, and steps backwards if a size is negative."""
+    blocks = np.frombuffer(content, np.uint8, len(content) // BLOCK * BLOCK).reshape(-1, BLOCK)
+    starts = blocks[:, :8]
+    may_be_header = ((starts >= ord(" ")) & (starts <= ord("~"))).all(axis=1)
+    for start in (np.flatnonzero(may_be_header) * BLOCK).tolist():
+        for card in COUNT.finditer(content, start, start + BLOCK):
+            if card.start() % CARD == 0:
+                things = COUNTED.get(card[1].upper())
+                check_count(int(card[2]), things or "values", most=MAX_AXES if things else math.inf)
 
 
 def read(source: Source) -> Picture:
     fits = require("astropy.io.fits", "instrument")
     content = source.file.read()
+    _check_counts(content)
     with (
         warnings.catch_warnings(action="ignore"),
         fits.open(io.BytesIO(content), do_not_scale_image_data=True) as units,

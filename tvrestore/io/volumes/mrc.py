@@ -10,10 +10,12 @@ from numpy import ndarray
 
 from ...errors import InputError, require
 from .. import inventory, units
-from ..limits import check_claim, check_size
+from ..limits import check_claim, check_count, check_size
 from ..picture import Axis, Native, Picture
 from ..source import How, Source
 
+NSYMBT = slice(92, 96)  # where the header gives the length of the extended header
+MACHINE_STAMP = 212  # and where it gives its byte order
 OTHER_MODES = {3: "complex shorts", 16: "RGB bytes", 101: "4 bits to a sample"}
 
 
@@ -51,6 +53,9 @@ def _extras(header: Any) -> tuple[str, ...]:
 
 def read(source: Source) -> Picture:
     mrcfile = require("mrcfile", "instrument")
+    head = source.file.read(MACHINE_STAMP + 1)
+    extended = int.from_bytes(head[NSYMBT], "big" if head[MACHINE_STAMP:] == b"\x11" else "little")
+    check_count(extended, "bytes of extended header", stored=source.size)
     with source.on_disk() as path, warnings.catch_warnings(action="ignore"):
         # Many programs leave out the format's mark, so it is not insisted on.
         with mrcfile.open(path, header_only=True, permissive=True) as file:
@@ -71,8 +76,8 @@ def read(source: Source) -> Picture:
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     order = order if sorted(order) == [1, 2, 3] else [3, 2, 1]
     steps = [float(f"{sizes[k - 1]:.7g}") for k in order]
-    axes = [Axis("images"), *(Axis("space", step, "Å") if step > 0 else Axis() for step in steps)]
-    axes[1] = Axis("images") if is_stack else axes[1]
+    axes = [Axis("other"), *(Axis("space", step, "Å") if step > 0 else Axis() for step in steps)]
+    axes[1] = Axis("other") if is_stack else axes[1]
     pose = _pose(header, sizes, order[::-1]) if np.isfinite([*sizes, *header.origin.item()]).all() else None
     return Picture(data, "mrc", tuple(axes[-data.ndim :]), pose=pose, native=native)
 
@@ -88,7 +93,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
             for name in set(own.header.dtype.names) - {"mode", "machst", "map", "dmin", "dmax", "dmean", "rms"}:
                 file.header[name] = own.header[name]
             return
-        if data.ndim == 3 and (picture.channel_axis is not None or picture.axes[0].kind in ("images", "time")):
+        if data.ndim == 3 and (picture.channel_axis is not None or picture.axes[0].kind in ("other", "time")):
             file.set_image_stack()
         lengths = [axis for axis in picture.axes if axis.kind != "channel"][::-1]
         sides = [axis.step_in("Å") or 0 if axis.unit in units.METRES else 0 for axis in lengths]

@@ -11,13 +11,16 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from ...errors import InputError, require
 from .. import inventory, units
+from ..axes import other
 from ..colours import split_alpha
-from ..limits import DEFLATE, check_claim, check_size
+from ..limits import DEFLATE, check_claim, check_count, check_size
 from ..picture import Axis, Coding, Kind, Native, Picture
 from ..source import How, Source
 
 DESCRIPTIVE = ("descrip", "aux_file", "intent_code", "intent_name", "slice_code", "slice_duration", "toffset")
 UNITS = {"m": "meter", "mm": "mm", "µm": "micron", "s": "sec", "ms": "msec", "µs": "usec"}
+MIN_EXTENSION = 16  # bytes, by the standard
+SPECTRAL = ("hz", "ppm", "rads")  # units of the fourth dimension that are no times
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,24 @@ def _axes(header: Any) -> list[Axis]:
     except KeyError:  # a code that the standard lacks
         length = time = None
     steps = [abs(float(f"{size:.7g}")) or 1.0 for size in header.get_zooms()]
-    kinds: list[Kind] = ["space", "space", "space", "time", "channel", "index", "index"]
+    kinds: list[Kind] = ["space", "space", "space", "time", "channel", "other", "other"]
     sized = [Axis(kind, step, length if kind == "space" else time) for kind, step in zip(kinds[:4], steps)]
+    if time in SPECTRAL and len(sized) > 3:
+        sized[3] = other("frequency")
     return [*sized, *map(Axis, kinds[4 : len(steps)])]
+
+
+def _check_extensions(stream: Any, header_class: Any, stored: int) -> None:
+    """nibabel asks for as many bytes as each extension claims. They lie between the header and the voxels."""
+    header = header_class(stream.read(header_class.sizeof_hdr), check=False)
+    end = int(header["vox_offset"])
+    check_count(end, "bytes before the voxels", stored=stored)
+    has_extensions = any(stream.read(4)[:1])
+    while has_extensions and stream.tell() + MIN_EXTENSION <= end:
+        length = int.from_bytes(stream.read(4), "little" if header.endianness == "<" else "big")
+        check_count(length, "bytes in an extension", stored=stored)
+        stream.seek(max(length, MIN_EXTENSION) - 4, 1)
+        has_extensions = length > 0
 
 
 def read(source: Source) -> Picture:
@@ -43,6 +61,8 @@ def read(source: Source) -> Picture:
     zipped = source.format == "nifti-gz"
     stream: Any = gzip.GzipFile(fileobj=source.file) if zipped else source.file
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
+    stream.seek(0)
+    _check_extensions(stream, kind.header_class, source.size * (DEFLATE if zipped else 1))
     stream.seek(0)
     image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)
     stored = image.get_data_dtype()
@@ -72,32 +92,49 @@ def read(source: Source) -> Picture:
     return Picture(data, source.format, tuple(axes[::-1]), coding, pose=pose, native=native)
 
 
+def _is_packed_rgb(picture: Picture) -> bool:
+    """8-bit RGB has a type of its own, and takes no dimension."""
+    return picture.colours == "rgb" and picture.channels == 3 and picture.data.dtype == np.uint8
+
+
+def _dimensions(picture: Picture) -> list[int | None]:
+    """The axis in each of NIfTI's dimensions, if any: i, j and k, then time, then channels, then the other axes.
+
+    Diffusion volumes take the place of time, where the programs that read `.bval` expect them.
+    """
+    axes = dict(enumerate(picture.axes))
+    series = [k for k, axis in axes.items() if axis.kind == "time" or axis.name == "diffusion"]
+    others = [k for k, axis in axes.items() if axis.kind == "other" and k not in series]
+    space = [k for k in reversed(axes) if k not in (*series, *others, picture.channel_axis)]
+    later = [*series, *space[3:]]
+    channels = [picture.channel_axis] if picture.channels > 1 and not _is_packed_rgb(picture) else []
+    fifth = channels or ([] if others else [None])
+    return [*(*space, None, None, None)[:3], *(*later, None)[:1], *fifth, *others, *later[1:]]
+
+
 def _voxels(picture: Picture) -> ndarray:
-    """The samples in NIfTI's order: i, j and k, then time, then channels. 8-bit RGB has its own type instead."""
-    axes = [axis for axis in picture.axes if axis.kind != "channel"]
-    rgb = picture.colours == "rgb" and picture.channels == 3 and picture.data.dtype == np.uint8
-    if rgb:
+    """The samples in NIfTI's order."""
+    data = picture.data
+    if _is_packed_rgb(picture):
         pixels = picture.interleaved()
-        planes = unstructured_to_structured(pixels, names=list("RGBA"[: pixels.shape[-1]]))[None]
-    else:
-        planes = picture.planes()
-    space = [k for k, axis in enumerate(axes, 1) if axis.kind != "time"][::-1]
-    later = [*(k for k, axis in enumerate(axes, 1) if axis.kind == "time"), *space[3:]]
-    places: list[int | None] = [*(*space, None, None)[:3], *(*later, None)[:1], 0, *later[1:]]
-    sizes = [1 if k is None else planes.shape[k] for k in places]
-    used = len(sizes) if len(planes) > 1 or len(later) > 1 else 4 if later else len(space)
-    return planes.transpose([k for k in places if k is not None]).reshape(sizes[:used])
+        data = picture.unplanes(unstructured_to_structured(pixels, names=list("RGBA"[: pixels.shape[-1]]))[None])
+    dimensions = _dimensions(picture)
+    while dimensions[-1] is None:
+        dimensions.pop()
+    used = [k for k in dimensions if k is not None]
+    idle = [k for k in range(data.ndim) if k not in used]
+    return data.transpose(used + idle).reshape([1 if k is None else data.shape[k] for k in dimensions])
 
 
 def _fresh(nibabel: Any, picture: Picture, voxels: ndarray) -> Any:
     """An image for a picture from another format."""
-    space = [axis for axis in picture.axes if axis.kind not in ("channel", "time")][::-1][:3]
-    time = next((axis for axis in picture.axes if axis.kind == "time"), Axis())
+    dimensions = [Axis() if k is None else picture.axes[k] for k in _dimensions(picture)]
+    space, time = dimensions[:3], dimensions[3]
     length = space[0].unit if space[0].unit in UNITS else None
     if space[0].unit in units.METRES and not length:
         length = "µm" if units.METRES[space[0].unit] < 1e-6 else "mm"
     tick = time.unit if time.unit in UNITS else "s" if time.unit in units.SECONDS else None
-    sides = [*(axis.step_in(length) or 1.0 for axis in space), 1.0, 1.0][:3]
+    sides = [axis.step_in(length) or 1.0 for axis in space]
     affine = np.diag([*sides, 1.0])
     if picture.pose is not None:
         affine[:3] = picture.pose[:3] * units.ratio(space[0].unit, length)
@@ -105,7 +142,7 @@ def _fresh(nibabel: Any, picture: Picture, voxels: ndarray) -> Any:
     image.header.set_xyzt_units(UNITS.get(length or ""), UNITS.get(tick or ""))
     if voxels.ndim > 3:
         image.header["pixdim"][4] = time.step_in(tick) or 1.0
-    if voxels.ndim > 4 and voxels.shape[4] > 1:
+    if voxels.ndim > 4 and dimensions[4].kind == "channel":
         image.header.set_intent("vector")
     return image
 

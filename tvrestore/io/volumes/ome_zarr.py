@@ -13,8 +13,11 @@ from ...errors import InputError, require
 from ...operators.casting import cast
 from ...tiling import tiles
 from .. import inventory, units
+from ..axes import other
 from ..picture import Axis, Picture
 from . import zarrs
+
+NOT_SPACE = ("time", "channel", "other")  # the specification allows one axis of a custom type, in the channels' place
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,11 @@ def picture_of(group: Any, path: Path) -> Picture:
     steps = np.prod([np.ones(len(described)), *(one["scale"] for one in changes if "scale" in one)], axis=0).tolist()
     axes = []
     for axis, guess, step in zip(described, zarrs.named_axes([axis["name"] for axis in described]), steps):
-        kind = axis["type"] if axis.get("type") in ("space", "time", "channel") else guess.kind
-        axes.append(Axis(kind) if kind == "channel" else Axis(kind, abs(step), units.named(axis.get("unit"))))
+        kind = axis.get("type") or guess.kind
+        if kind in ("space", "time"):
+            axes.append(Axis(kind, abs(step), units.named(axis.get("unit"))))
+        else:
+            axes.append(Axis(kind) if kind == "channel" else other(str(axis["name"])))
     extras = (*picture.native.extras, *_extras(group, path, levels))
     native = Pyramid(group[levels[0]], group, path.absolute(), levels, extras=extras)
     picture = replace(picture, format="ome-zarr", axes=tuple(axes), colours="bands", native=native)
@@ -98,7 +104,7 @@ def in_order(picture: Picture) -> Picture:
 def _described(picture: Picture, count: int) -> dict[str, Any]:
     """The attributes for a picture from another format, with so many levels."""
     axes = [
-        {"name": name, "type": axis.kind if axis.kind in ("time", "channel") else "space"}
+        {"name": name, "type": axis.kind if axis.kind in NOT_SPACE else "space"}
         | ({"unit": units.LONG[axis.unit]} if axis.unit in units.LONG else {})
         for name, axis in zip(zarrs.axis_names(picture), picture.axes)
     ]
@@ -128,7 +134,7 @@ def finest(path: Path, picture: Picture) -> Path:
 def create(path: Path, picture: Picture, space: tuple[int, ...], tile: Sequence[int]) -> list[int]:
     """Make the group and its finest level. See `zarrs.create`."""
     own = picture.own(Pyramid)
-    if not own and not 2 <= sum(axis.kind not in ("time", "channel") for axis in picture.axes) <= 3:
+    if not own and not 2 <= sum(axis.kind not in NOT_SPACE for axis in picture.axes) <= 3:
         raise InputError("OME-Zarr holds two or three axes of space; name the output .zarr instead")
     count = 1 + max(int(np.ceil(np.log2(max(space[-2:]) / 512))), 0)
     attributes = dict(own.group.attrs) if own else _described(picture, count)
@@ -179,6 +185,7 @@ def complete(path: Path, picture: Picture) -> None:
         )
         _shrink(above, below, picture.nodata)
         above = below
-    for other in own.home.iterdir() if own else ():
-        if other.is_dir() and not other.is_symlink() and other.name not in {Path(level).parts[0] for level in levels}:
-            shutil.copytree(other, path / other.name, symlinks=True, dirs_exist_ok=True)
+    folders = {Path(level).parts[0] for level in levels}
+    for member in own.home.iterdir() if own else ():
+        if member.is_dir() and not member.is_symlink() and member.name not in folders:
+            shutil.copytree(member, path / member.name, symlinks=True, dirs_exist_ok=True)

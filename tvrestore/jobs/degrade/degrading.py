@@ -17,8 +17,10 @@ from ...operators.blur import blurred
 from ...operators.sampling import push_pull
 from ...tasks.arrays import grid_steps, solved_dims
 from ...tasks.deblur import psf
+from ...tasks.request import Request
 from .. import paths
 from ..deblurring import read_psf
+from ..settings import is_slicewise
 from . import damage
 
 
@@ -112,7 +114,9 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
     extremes = _extremes(picture)
     sigma = how.sigma if how.noise in (None, "gaussian", "speckle") else 0
     planes = picture.planes(picture.values())
-    planes = _instrument(blur(planes, how.blur, picture.spacing) if how.blur else planes, rng, how, extremes)
+    if how.blur:
+        planes = blur(planes, how.blur, picture.spacing, is_slicewise(Request(), picture))
+    planes = _instrument(planes, rng, how, extremes)
     if how.stripes and planes.ndim < 3:
         raise InputError("--stripes needs an image")
     planes = stripes.simulate(planes, rng, how.stripes, how.sigma) if how.stripes else planes

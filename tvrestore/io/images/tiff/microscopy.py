@@ -6,13 +6,16 @@ import re
 from collections.abc import Mapping
 from html import unescape
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from ....errors import InputError
-from ... import inventory, units
+from ... import inventory, limits, units
+from ...axes import other
 from ...picture import Axis, Coding, Kind, Picture
+from . import modulo
 
 CALIBRATION = re.compile(r"cf|c\d")
 COUNTED = ("ImageJ", "images", "channels", "slices", "frames")
@@ -21,6 +24,10 @@ IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 SETTLED = {*COUNTED, "unit", "yunit", "zunit", "tunit", "vunit", "spacing", "finterval", "cf", "c0", "c1", "axes"}
 SETTLED |= {"hyperstack", "mode", "loop", "min", "max", "fps", "Ranges", "LUTs"}
 OME_SETTLED = {"OME", "Image", "Pixels", "Channel", "TiffData", "UUID", "LightPath"}
+OME_SETTLED |= {"StructuredAnnotations", "AnnotationRef", "Value", "Modulo", "Label"}  # an annotation's kind is named
+OME_SETTLED |= {f"ModuloAlong{letter}" for letter in "ZCT"}
+OME_LACKS = ("float16", "int64", "uint64")
+DIRECTORY_BYTES = 2 + 12 * 3 + 4  # the least that a plane takes: a directory with its width, height and offset
 _PLANES = re.compile(r"<((?:\w+:)?)TiffData\b[^>]*?(?:/>|>.*?</\1TiffData>)", re.DOTALL)
 
 
@@ -32,10 +39,34 @@ def check_alone(xml: str) -> None:
         raise InputError("it is one of a multi-file OME set; save the set as one file first, as bfconvert does")
 
 
+def _parsed(tiff: tifffile.TiffFile) -> ElementTree.Element:
+    """The OME-XML. If that is malformed, tifffile reads plain pages, and there is nothing in this."""
+    try:
+        return ElementTree.fromstring(tiff.ome_metadata or "")
+    except ElementTree.ParseError:
+        return ElementTree.Element("OME")
+
+
+def check_counts(tiff: tifffile.TiffFile) -> None:
+    """Refuse an OME description of more planes than the file can hold. tifffile would list them all."""
+    root = _parsed(tiff)
+    size = tiff.filehandle.size
+    for pixels in root.iterfind(".//{*}Pixels[{*}TiffData]"):
+        run = pixels.findall("{*}TiffData")[0]
+        page = tiff.pages[min(max(int(run.get("IFD", 0)), 0), len(tiff.pages) - 1)]
+        values = math.prod(abs(int(pixels.get(f"Size{letter}", 1))) for letter in "XYZCT")
+        limits.check_count(values // max(page.aspage().size, 1), "planes", each=DIRECTORY_BYTES, stored=size)
+    for run in root.iterfind(".//{*}TiffData"):
+        count = int(run.get("PlaneCount", run.get("NumPlanes", 0)))
+        limits.check_count(count, "planes", each=DIRECTORY_BYTES, stored=size)
+    modulo.check_counts(root, size // DIRECTORY_BYTES)
+
+
 def extras(tiff: tifffile.TiffFile) -> tuple[str, ...]:
     """What the description holds besides the axes."""
     if tiff.is_ome:
-        return inventory.others("OME element", re.findall(r"<(?:\w+:)?(\w+)", tiff.ome_metadata or ""), OME_SETTLED)
+        xml = re.sub(r'<(?:\w+:)?XMLAnnotation\b[^>]*/dimension/modulo"', "", tiff.ome_metadata or "")
+        return inventory.others("OME element", re.findall(r"<(?:\w+:)?(\w+)", xml), OME_SETTLED)
     if tiff.is_imagej:
         return inventory.others("ImageJ item", tiff.imagej_metadata or (), SETTLED)
     if tiff.is_shaped:
@@ -80,10 +111,26 @@ def axes_of(tiff: tifffile.TiffFile, letters: str) -> tuple[Axis, ...]:
     channel = "S" if "S" in letters else "C"
     steps = _steps(tiff)
     kinds: dict[str, Kind] = {"X": "space", "Y": "space", "Z": "space", "T": "time", channel: "channel"}
-    if "Q" in letters and channel not in letters:
+    further = modulo.further_axes(_parsed(tiff)) if tiff.is_ome else []
+    if "Q" in letters and not further and not set(letters) - set("QITZYX"):
         return tuple(Axis("unknown") for _ in letters)
     sized = {letter: step for letter, step in steps.items() if step[0] > 0}
-    return tuple(Axis(kinds.get(letter, "index"), *sized.get(letter, ())) for letter in letters)
+    axes = []
+    for letter in letters:
+        if further and further[0][0] == modulo.TYPES.get(letter):
+            axes.append(further.pop(0)[1])
+        elif letter in kinds or letter in "QI":
+            axes.append(Axis(kinds.get(letter, "index"), *sized.get(letter, ())))
+        elif letter == "C":
+            axes.append(other("channel", channel_names(tiff)))
+        else:
+            axes.append(other(tifffile.TIFF.AXES_NAMES.get(letter)))
+    return tuple(axes)
+
+
+def without_repeats(names: tuple[str, ...], count: int) -> tuple[str, ...]:
+    """A name for each of so many channels. With a further axis along C, OME-XML names each of its entries too."""
+    return names[:: len(names) // count] if names and len(names) % count == 0 else ()
 
 
 def calibration(imagej: Mapping[str, Any]) -> tuple[Coding, str | None]:
@@ -117,6 +164,8 @@ def letters_for(picture: Picture) -> str:
         if axis.kind == "channel":
             stacked = len(picture.space) > 2 and picture.colours not in ("rgb", "cmyk")
             letters += "S" if k == len(picture.axes) - 1 or (k == len(picture.axes) - 3 and not stacked) else "C"
+        elif axis.kind == "other" and len(spare) < 2:
+            letters += "Q"
         elif len(spare) > 1 or (spare and axis.kind == "space" and is_described(picture)):
             letters += spare.pop(0)
         else:
@@ -130,8 +179,8 @@ def is_described(picture: Picture) -> bool:
 
 
 def for_ome(letters: str, picture: Picture) -> str:
-    """OME knows no unnamed axes, so they become depth and time. Named channels are planes, and not samples."""
-    if picture.channel_names and "C" not in letters and not letters.endswith("S"):
+    """OME knows no unnamed axes, so they become depth and time. Bands are planes, since samples are one channel."""
+    if (picture.channel_names or picture.colours == "bands") and "C" not in letters and not letters.endswith("S"):
         letters = letters.replace("S", "C")
     spare = [letter for letter in "ZTC" if letter not in letters]
     if sum(letter not in "TZCYXS" for letter in letters) > len(spare):
@@ -139,9 +188,8 @@ def for_ome(letters: str, picture: Picture) -> str:
     return "".join(letter if letter in "TZCYXS" else spare.pop(0) for letter in letters[::-1])[::-1]
 
 
-def _sizes(picture: Picture, letters: str) -> tuple[dict[str, float], str | None, float | None]:
+def _sizes(axes: Mapping[str, Axis]) -> tuple[dict[str, float], str | None, float | None]:
     """The steps along the axes of space, their unit, and the seconds between frames."""
-    axes = dict(zip(letters, picture.axes))
     unit = axes["X"].unit
     lengths = {letter: axes[letter] for letter in "XYZ" if letter in axes and axes[letter].kind == "space"}
     sizes = {letter: size for letter, axis in lengths.items() if (size := axis.step_in(unit))}
@@ -155,31 +203,50 @@ def _for_xml(text: str) -> str:
     return text.replace("&amp;", "&#38;").replace("&lt;", "&#60;").replace("&gt;", "&#62;")
 
 
-def as_ome(picture: Picture, letters: str, remark: str | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """tifffile's arguments, for the file and for the image, that describe it in OME-XML."""
-    dtype = picture.data.dtype
-    if dtype == np.float16 or (dtype.kind in "iu" and dtype.itemsize == 8):
+def _ome_metadata(
+    dtype: np.dtype, axes: Mapping[str, Axis], channel_names: tuple[str, ...], remark: str | None
+) -> dict[str, Any]:
+    if dtype.name in OME_LACKS:
         raise InputError(f"OME-TIFF cannot hold {dtype}; name the output .tif, or convert with --dtype float32")
-    sizes, unit, seconds = _sizes(picture, letters)
-    metadata: dict[str, Any] = {"axes": letters}
+    sizes, unit, seconds = _sizes(axes)
+    metadata: dict[str, Any] = {}
     for letter, size in sizes.items():
         metadata |= {f"PhysicalSize{letter}": size, f"PhysicalSize{letter}Unit": unit or "pixel"}
     metadata |= {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
-    if picture.channel_names and "S" not in letters:
-        metadata["Channel"] = {"Name": list(map(_for_xml, picture.channel_names))}
-    metadata |= {"Description": _for_xml(remark)} if remark else {}
-    return {"ome": True}, {"metadata": metadata}
+    metadata |= {"Channel": {"Name": list(map(_for_xml, channel_names))}} if channel_names else {}
+    return metadata | ({"Description": _for_xml(remark)} if remark else {})
+
+
+def as_ome(picture: Picture, letters: str, remark: str | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """tifffile's arguments, for the file and for the image, that describe it in OME-XML."""
+    names = () if "S" in letters else picture.channel_names
+    metadata = _ome_metadata(picture.data.dtype, dict(zip(letters, picture.axes)), names, remark)
+    return {"ome": True}, {"metadata": {"axes": letters} | metadata}
+
+
+def as_folded_ome(folding: modulo.Folding, remark: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The same arguments for a picture with further axes. tifffile's own annotation has no labels, and may use Z."""
+    picture = folding.picture
+    sizes = folding.sizes
+    axes = dict(zip("XYZ", (axis for axis in picture.axes[::-1] if axis.kind not in ("channel", "other"))))
+    axes["T"] = next((axis for axis in picture.axes if axis.kind == "time"), Axis())
+    metadata = _ome_metadata(picture.data.dtype, axes, folding.channel_names, remark)
+    planes = math.prod(sizes.get(letter, 1) for letter in "TCZ")
+    stored_shape = (planes, 1, 1, sizes["Y"], sizes["X"], sizes.get("S", 1))
+    xml = tifffile.OmeXml()
+    xml.addimage(picture.data.dtype, tuple(sizes.values()), stored_shape, axes="".join(sizes), **metadata)
+    return {}, {"description": modulo.annotated(xml.tostring(declaration=True), folding).encode()}
 
 
 def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """The same arguments, to keep a stack's axes: ImageJ's way, or else OME's."""
     dtype = picture.data.dtype
-    if "T" not in letters:  # ImageJ shows unrelated images as frames
+    if "T" not in letters:  # ImageJ has no other place for a fourth axis
         letters = letters.replace("Q", "T", 1)
     if "Q" in letters:
         logging.getLogger("tvrestore").warning("TIFF does not keep the size of the pixels beside so many axes")
         return {}, {"metadata": {}}
-    sizes, unit, seconds = _sizes(picture, letters)
+    sizes, unit, seconds = _sizes(dict(zip(letters, picture.axes)))
     metadata: dict[str, Any] = {"axes": letters}
     plain = "S" not in letters or (letters[-1] == "S" and picture.channels == 3 and dtype == np.uint8)
     if dtype.name in IMAGEJ_TYPES and plain and [one for one in "TZCYXS" if one in letters] == list(letters):
@@ -190,6 +257,6 @@ def described(picture: Picture, letters: str) -> tuple[dict[str, Any], dict[str,
             metadata["Labels"] = list(picture.channel_names) * math.prod(picture.space[:-2])
         resolution = (1 / sizes.get("X", 1), 1 / sizes.get("Y", 1))
         return {"imagej": True}, {"metadata": metadata, "resolution": resolution, "resolutionunit": 1}
-    if dtype == np.float16 or (dtype.kind in "iu" and dtype.itemsize == 8):  # which OME lacks
+    if dtype.name in OME_LACKS:
         return {}, {"metadata": metadata}
     return as_ome(picture, letters)

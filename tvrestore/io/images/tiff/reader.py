@@ -21,7 +21,7 @@ from ...mapped import Lazy
 from ...picture import Colours, Picture
 from ...source import Source
 from ..exif import upright
-from . import directories, microscopy, samples, tags
+from . import directories, fax, lsm, microscopy, samples, tags
 from .tags import Layout
 
 PER_INCH = {2: 1.0, 3: 2.54}
@@ -123,6 +123,7 @@ def _layout(tiff: tifffile.TiffFile, page: Any, letters: str, shape: tuple[int, 
         bigtiff=tiff.is_bigtiff,
         tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
         compression=page.compression if page.compression in tags.LOSSLESS else Layout.compression,
+        is_fax=page.compression in fax.COMPRESSIONS,
         predictor=page.predictor != 1,
         extras=(*inventory.present(extras), *tags.extras(page), *microscopy.extras(tiff)),
         dropped=tags.dropped(tiff, page),
@@ -152,6 +153,8 @@ def read_mask(path: Path, space: tuple[int, ...], scratch: Callable[[], Path] | 
 
 
 def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, page: Any) -> Picture:
+    if tiff.is_lsm and tiff.lsm_metadata:
+        return lsm.picture_of(tiff.lsm_metadata, data, letters)
     own = _layout(tiff, page, letters, data.shape)
     colours = _colours(tiff, page)
     depth = int(np.max(page.bitspersample))
@@ -179,9 +182,11 @@ def _picture(source: Source, tiff: tifffile.TiffFile, data: Any, letters: str, p
         xmp=_block(page, tags.XMP),
         iptc=_block(page, tags.IPTC),
         dpi=(x * PER_INCH[unit], y * PER_INCH[unit]) if own.resolution and unit in PER_INCH else None,
-        channel_names=microscopy.channel_names(tiff) if "C" in letters and "S" not in letters else (),
         native=own,
     )
+    if "C" in letters and "S" not in letters:
+        names = microscopy.without_repeats(microscopy.channel_names(tiff), picture.channels)
+        picture = replace(picture, channel_names=names)
     bands = tags.band_facts(own.gdal, picture.channels)
     picture = _as_displayed(picture, page, own)
     picture = with_band_facts(picture, [band for k, band in enumerate(bands) if k != own.alpha_at])

@@ -46,6 +46,7 @@ def images(tiff: tifffile.TiffFile) -> Series:
     size = tiff.filehandle.size
     if len(tiff.pages) and tiff.is_ome:
         microscopy.check_alone(tiff.ome_metadata or "")
+        microscopy.check_counts(tiff)
     found = [one for one in tiff.series if not one.keyframe.subfiletype & 5] or tiff.series[:1]
     if not found:
         raise InputError("the TIFF file is truncated, or holds no image")

@@ -64,6 +64,7 @@ class Layout(Native):
     bigtiff: bool = False
     tile: tuple[int, int] | None = None
     compression: int = COMPRESSION.ADOBE_DEFLATE
+    is_fax: bool = False
     predictor: bool = True
 
 

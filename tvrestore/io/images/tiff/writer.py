@@ -1,5 +1,6 @@
 """Write a picture as TIFF, from memory or a piece at a time."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,13 +12,15 @@ import tifffile
 from numpy import ndarray
 from tifffile import PHOTOMETRIC
 
+from ....errors import InputError
 from ....threads import cores
 from ... import units
+from ...axes import reordered
 from ...colours import join_alpha
 from ...microscopes.recording import Recording, with_true_axes
 from ...picture import Picture
 from ...source import How
-from . import directories, microscopy, tags
+from . import directories, fax, microscopy, modulo, tags
 from .reader import swap_tones
 from .tags import Layout
 
@@ -88,6 +91,9 @@ def _resolution(picture: Picture, own: Layout) -> Arguments:
     sides = [axis.step_in("cm") or 0.0 for axis in plane if axis.unit in units.METRES]
     if len(sides) == 2 and min(sides) > 1e-9:
         return {"resolution": (1 / sides[0], 1 / sides[1]), "resolutionunit": 3}
+    aspect = [axis.step for axis in plane if axis.kind == "space" and axis.step and not axis.unit]
+    if len(set(aspect)) == 2 and not picture.dpi:
+        return {"resolution": (1 / aspect[0], 1 / aspect[1]), "resolutionunit": 1}
     return {"resolution": picture.dpi, "resolutionunit": 2} if picture.dpi else {}
 
 
@@ -108,6 +114,8 @@ def _description(picture: Picture, stored: Picture, own: Layout, letters: str) -
         planes = math.prod(size for size, letter in zip(shape, letters) if letter not in "YXS")
         text = microscopy.rewritten(own.description, dtype, planes) if own.ome else own.description
         return {}, {"description": text.encode() if isinstance(text, str) else text}
+    if picture.other_axes and not own.letters:
+        return {}, {"metadata": {}}
     finer = any(0 < (axis.step_in("cm") or 1) <= 1e-9 for axis in picture.axes)  # than a resolution can say
     if not own.shaped and (microscopy.is_described(picture) or finer or (own.imagej and picture.spacing)):
         return microscopy.described(stored, letters)
@@ -143,6 +151,15 @@ def _put(writer: tifffile.TiffWriter, data: Any, image: Arguments) -> None:
         writer.write(data, **image)
 
 
+def _put_fax(writer: tifffile.TiffWriter, data: Any, image: Arguments) -> None:
+    """Each page is one strip, as fax and PDF programs expect, unless it is very large."""
+    height, width = data.shape[-2:]
+    rows = min(height, max(4 * PAGE_BYTES // width, 1))
+    strips = map(fax.encoded, _pieces(data, 2, False, (rows, width)))
+    layout: Arguments = {"tile": None, "rowsperstrip": rows, "compression": fax.STAND_IN}
+    writer.write(strips, shape=data.shape, dtype=data.dtype, **image | layout)
+
+
 def _in_imagej_order(picture: Picture, is_ome: bool) -> Picture:
     """Channels go just before the planes, where ImageJ wants them, if they lead a stack or have names to keep."""
     axis = picture.channel_axis
@@ -154,21 +171,38 @@ def _in_imagej_order(picture: Picture, is_ome: bool) -> Picture:
         return picture
     order = [k for k in range(ndim) if k != axis]
     order.insert(-2, axis)
-    axes = tuple(picture.axes[k] for k in order)
-    return picture.cellwise(lambda part: replace(part, data=part.data.transpose(order), axes=axes))
+    return reordered(picture, order)
+
+
+def _needs_folding(picture: Picture, own: Layout, how: How) -> bool:
+    """Whether new OME-XML must describe further axes. A TIFF that names them itself keeps its own way."""
+    if not picture.other_axes or own.ome or len(picture.space) < 3 or (own.letters and not how.ome):
+        return False
+    if picture.alpha is None and picture.data.dtype.name not in microscopy.OME_LACKS:
+        return True
+    if how.ome:
+        lack = "transparency" if picture.alpha is not None else picture.data.dtype
+        raise InputError(f"OME-TIFF cannot hold {lack} beside its further axes; name the output .tif instead")
+    logging.getLogger("tvrestore").warning("TIFF does not keep the meaning of the axes for such samples")
+    return False
 
 
 def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Layout) or Layout(tile=(256, 256) if picture.place and min(picture.space) > 512 else None)
     recording = picture.own(Recording)
     has_only_names = picture.channel_names and not microscopy.is_described(picture)
-    is_new_ome = not own.ome and bool(how.ome or recording or has_only_names)
-    picture = picture if own.letters else with_true_axes(_in_imagej_order(picture, is_new_ome))
+    folding = modulo.folded(with_true_axes(picture)) if _needs_folding(picture, own, how) else None
+    is_new_ome = not own.ome and not picture.other_axes and bool(how.ome or recording or has_only_names)
+    if folding:
+        picture = folding.picture
+    elif not own.letters:
+        picture = with_true_axes(_in_imagej_order(picture, is_new_ome))
     stored = _as_stored(picture, own)
     shape = stored.data.shape
     dtype = stored.data.dtype
     letters = own.letters if len(own.letters) == len(shape) else microscopy.letters_for(stored)
     letters = microscopy.for_ome(letters, stored) if is_new_ome else letters
+    letters = ("Q" * len(shape) + "YX" + "S" * ("S" in folding.sizes))[-len(shape) :] if folding else letters
     samples = shape[letters.index("S")] if "S" in letters else 1
     from_exif, inner = directories.from_block(picture.exif) if picture.exif else ([], {})
     top = picture.coding.top if own.letters and picture.palette is None else None
@@ -184,8 +218,11 @@ def write(path: Path, picture: Picture, how: How) -> None:
         "metadata": None,
         "maxworkers": cores(),
     }
-    if is_new_ome:
-        whole, described = microscopy.as_ome(stored, letters, recording.settings if recording else _remarks(own))
+    remark = recording.settings if recording else _remarks(own)
+    if folding:
+        whole, described = microscopy.as_folded_ome(folding, remark)
+    elif is_new_ome:
+        whole, described = microscopy.as_ome(stored, letters, remark)
     else:
         whole, described = _description(picture, stored, own, letters)
     image |= _colour(picture, own, letters, samples) | _resolution(picture, own) | described
@@ -197,11 +234,17 @@ def write(path: Path, picture: Picture, how: How) -> None:
         "bigtiff": own.bigtiff or math.prod(shape) * dtype.itemsize > 3.9e9,
         "ome": False,
     } | whole
+    is_fax = own.is_fax and dtype.kind == "b" and samples == 1
     with path.open("w+b") as file:
         with tifffile.TiffWriter(file, **whole) as writer:
-            _put(writer, stored.data, image)
+            if is_fax:
+                _put_fax(writer, stored.data, image)
+            else:
+                _put(writer, stored.data, image)
             if picture.valid is not None:
                 mask = {"subfiletype": 4, "photometric": "mask", "compression": "zlib", "metadata": None}
                 _put(writer, picture.valid, mask | {"tile": image["tile"], "software": False})
+        if is_fax:
+            fax.relabel(file)
         if inner:
             directories.append(file, inner)

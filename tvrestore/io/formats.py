@@ -88,13 +88,15 @@ FORMATS = {
     "pnm": Format((".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", "images.pnm", "top", _DEEP, alpha=False),
     "heif": Format((".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "images.heif", _PHONE, _DEEP),
     "avif": Format((".avif",), rb"....ftyp(avi[fs]|mif1.{4,24}avif)", "images.avif", _PHONE, _DEEP, side=32_768),
-    "jpeg2000": Format((".jp2", ".j2k", ".j2c"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", _OTHER, "world", _DEEP),
+    "jpeg2000": Format(
+        (".jp2", ".j2k", ".j2c"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", "images.jpeg2000", "world", _DEEP
+    ),
     "tga": Format((".tga",), NEVER, _OTHER, side=65_535, unmarked=True),
     "pcx": Format((".pcx",), NEVER, _OTHER, alpha=False, side=65_535, unmarked=True),
     "sgi": Format((".sgi", ".rgb", ".bw"), rb"\x01\xda[\0\x01][\x01\x02]", _OTHER, side=65_535),
     "qoi": Format((".qoi",), rb"qoif", _OTHER, channels=(3,)),
     "dds": Format((".dds",), rb"DDS \x7c", _OTHER),
-    "pfm": Format((".pfm",), rb"P[fF]\s", _OTHER, dtypes=("float32",), alpha=False),
+    "pfm": Format((".pfm",), rb"P[fF]\s", "images.pfm", dtypes=("float32",), alpha=False),
     "psd": Format((".psd",), rb"8BPS", _OTHER, dtypes=()),
     "sun": Format((".ras",), rb"\x59\xa6\x6a\x95", _OTHER, dtypes=()),
     "npy": Format((".npy",), rb"\x93NUMPY", "volumes.npy", "", ANY, None, frames=True, streams=True),

@@ -19,6 +19,7 @@ from . import formats, zipping
 from .colours import as_colours
 from .formats import FORMATS
 from .geo import side_files
+from .images import xmp
 from .limits import check_size
 from .picture import Picture
 from .source import How, Source, decoding, encoding
@@ -130,6 +131,7 @@ def write(path: Path, picture: Picture, format: str, quality: int | None = None)
     """Write a picture that `convert.Target` has made fit for the format."""
     able = FORMATS[format]
     picture = picture if able.frames else picture.as_plane()
+    picture = replace(picture, xmp=picture.xmp and xmp.without_claims(picture.xmp))  # a writer claims what it attaches
     how = How(format, quality, ome=path.name.lower().endswith(formats.OME_TIFF))
     with writing(path, partial(side_files.contents, path, picture, format)) as temporary, encoding(format):
         _module(format).write(temporary, picture if able.streams else loaded(picture), how)

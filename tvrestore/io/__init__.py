@@ -143,13 +143,8 @@ def write(path: Path, picture: Picture, format: str, quality: int | None = None)
 
 def copy(source: Path, path: Path) -> None:
     """Write a file's own bytes, and those of the side files that place it."""
-
-    def beside() -> dict[Path, bytes]:
-        old, new = (formats.split_name(one)[0] for one in (source, path))
-        return {path.with_name(new + one.name[len(old) :]): one.read_bytes() for one in side_files.beside(source)}
-
     if not (path.exists() and path.samefile(source)):
-        with writing(path, beside) as temporary:
+        with writing(path, partial(side_files.copies, path, source)) as temporary:
             shutil.copyfile(source, temporary)
 
 

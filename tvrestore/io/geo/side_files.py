@@ -22,7 +22,7 @@ UNREAD = (".xmp", ".clr", ".vat.dbf", ".rpb", ".imd", ".json", ".bval", ".bvec",
 # In `.aux.xml`: what is read, and what describes only the old values or how they were stored.
 SETTLED = {"SRS", "GeoTransform", "PAMRasterBand", "NoDataValue", "Offset", "Scale", "UnitType", "Histograms"}
 IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "INTERLEAVE", "COMPRESSION", "PyramidResamplingType", "DataType")
-LAYERS = (".dbf", ".shx", ".prj", ".cpg")  # the rest of a Shapefile
+BY_STEM = {".shp": (".dbf", ".shx", ".prj", ".cpg"), ".asc": (".prj",)}  # the other parts of these formats
 
 
 def _world_names(path: Path) -> list[Path]:
@@ -41,7 +41,7 @@ def beside(path: Path) -> list[Path]:
     if not os.path.isfile(path):
         return []
     choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
-    choices += [[path.with_suffix(end)] for end in LAYERS if path.suffix.lower() in (".shp", ".asc")]
+    choices += [[path.with_suffix(end)] for end in BY_STEM.get(path.suffix.lower(), ())]
     choices += [[name] for name in gradients.names(path)]
     return [name for name in map(_found, choices) if name]
 
@@ -170,17 +170,28 @@ def _other_owner(side: Path, output: Path) -> Path | None:
     return None
 
 
-def contents(path: Path, picture: Picture, format: str) -> dict[Path, bytes]:
-    """The side files to write with an output. One that says the same already stays, and another file's is refused."""
+def _to_write(path: Path, wanted: dict[Path, bytes]) -> dict[Path, bytes]:
+    """A side file that says the same already stays as it is, and another file's is refused."""
     needed = {}
-    for name, text in _texts(path, picture, format).items():
+    for name, content in wanted.items():
         if old := _found([name]):
-            if _says(old, text):
+            if _says(old, content.decode("latin-1")):
                 continue
             if owner := _other_owner(old, path):
                 raise InputError(f"{path} needs another {old.name} than {owner.name} has; choose another name")
-        needed[old or name] = text.encode()
+        needed[old or name] = content
     return needed
+
+
+def contents(path: Path, picture: Picture, format: str) -> dict[Path, bytes]:
+    """The side files to write with a picture."""
+    return _to_write(path, {name: text.encode() for name, text in _texts(path, picture, format).items()})
+
+
+def copies(path: Path, source: Path) -> dict[Path, bytes]:
+    """The side files to write with a copy of a file."""
+    old, new = (formats.split_name(one)[0] for one in (source, path))
+    return _to_write(path, {path.with_name(new + one.name[len(old) :]): one.read_bytes() for one in beside(source)})
 
 
 def warn_of_older(path: Path, picture: Picture, format: str) -> None:

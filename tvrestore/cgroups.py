@@ -5,13 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:
     """This process's own group and all above it, since a limit may be set on any. A container sees only some."""
     own = {"": "/", controller: "/"}  # version 2 names no controller
     with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
+        for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             own |= {one: name for one in controllers.split(",") if one in own}
     for mount, name in own.items():

@@ -1,10 +1,15 @@
 """Kernels work whatever Numba and the processor offer."""
 
+import itertools
 import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
+import pytest
+
+from tvrestore.kernels import tracing
 
 CHECK = """
 import numpy as np
@@ -40,3 +45,36 @@ def test_the_result_is_the_same_on_a_plain_processor_without_numbas_private_part
     own = np.load(tmp_path / "own.npy")
     assert own.std() > 1e-3
     np.testing.assert_allclose(np.load(tmp_path / "plain.npy"), own, atol=1e-5)
+
+
+def test_traced_division_rounds_down_and_unsigned_numbers_are_refused():
+    @tracing.traced
+    def divide(a, b, out):
+        for k in tracing.counted(0, a.shape[0]):
+            out[k] = a[k] // b[k]
+
+    compiled = numba.njit(lambda a, b, out: divide(a, b, out))
+    a, b = np.array(list(itertools.product(range(-7, 8), (-3, -2, -1, 1, 2, 3)))).T.copy()
+    compiled(a, b, out := np.empty_like(a))
+    assert np.array_equal(out, a // b)
+    with pytest.raises(TypeError, match="uint8"):
+        compiled(a.astype("u1"), b, out)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core; del numba.core.event; sys.modules['numba.core.event'] = None",
+        "import numba; numba.njit(lambda: 0)(); del numba.core.cgutils.for_range_slice",
+    ],
+    ids=["importing", "compiling"],
+)
+def test_a_numba_that_has_changed_is_named(tmp_path, change):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).random((40, 40)))
+    script = f"import sys; {change}; from tvrestore.cli import main; main()"
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    line = [sys.executable, "-c", script, "denoise", "a.npy", "-q"]
+    done = subprocess.run(line, env=fresh, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert f"cannot be compiled with Numba {numba.__version__}" in done.stderr
+    assert done.stderr.count("\n") == 1

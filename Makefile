@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+NEWEST ?= 3.14
 BIN := $(VENV)/bin
 
-.PHONY: demo test oldest lint bench papers docs
+.PHONY: demo test oldest newest smoke lint bench papers docs
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/make_inputs.py out
@@ -13,11 +14,16 @@ test: $(VENV)/installed-dev
 	TVRESTORE_CHECK_INDICES=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/kernels/test_kernels.py tests/solvers
 
 # The same tests, on the oldest versions that pyproject.toml allows.
-oldest: $(VENV)/installed
-	$(BIN)/pip install -q uv
+oldest: $(BIN)/uv
 	$(BIN)/uv venv -q --clear --python $(BIN)/python $(VENV)-oldest
 	$(BIN)/uv pip install -q --python $(VENV)-oldest --resolution lowest-direct -e ".[all,dev]"
 	$(VENV)-oldest/bin/pytest -q -rs -n auto --maxprocesses 4
+
+# The same tests, on the newest Python and libraries. `smoke` runs only every command and one file of every format.
+newest smoke: $(BIN)/uv $(VENV)-python/found
+	$(BIN)/uv venv -q --clear --python "$$(cat $(VENV)-python/found)" $(VENV)-newest
+	$(BIN)/uv pip install -q --python $(VENV)-newest --upgrade --only-binary :all: --no-binary tvrestore -e ".[all,dev]"
+	$(VENV)-newest/bin/pytest -q -rs -n auto --maxprocesses 4 $(if $(filter smoke,$@),tests/test_smoke.py)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -40,6 +46,16 @@ $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
 	touch $@
+
+$(BIN)/uv: | $(VENV)/installed
+	$(BIN)/pip install -q uv
+
+# The newest Python is the one that is installed, or else conda-forge's, or else one that uv downloads.
+$(VENV)-python/found: Makefile | $(BIN)/uv
+	rm -rf $(@D)
+	if ! $(BIN)/uv python find $(NEWEST) >/dev/null 2>&1 && command -v micromamba >/dev/null; then \
+		micromamba create -q -y -p $(abspath $(@D)) -c conda-forge python=$(NEWEST) && echo $(@D)/bin/python > $@; \
+	else mkdir -p $(@D) && echo $(NEWEST) > $@; fi
 
 $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/pip install -q -e ".[all,dev]"

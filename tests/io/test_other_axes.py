@@ -133,3 +133,10 @@ def test_a_tiff_that_names_it_becomes_ome_tiff(run):
     with tifffile.TiffFile("o.ome.tif") as file:
         assert file.series[0].axes == "PZYX"
         assert np.array_equal(file.asarray(), stack.swapaxes(0, 1))
+
+
+def test_samples_beside_it_become_channels(run):
+    stack = speckled(90, (4, 12, 16, 2))
+    tifffile.imwrite("a.tif", stack, metadata={"axes": "EYXS"}, photometric="miniswhite", planarconfig="contig")
+    run(f"denoise a.tif -o o.ome.tif {SAME}")
+    assert np.array_equal(io.read(Path("o.ome.tif")).data, 255 - stack.transpose(3, 0, 1, 2))

@@ -208,7 +208,7 @@ def split_name(path: Path) -> tuple[str, str]:
     return name[: len(name) - cut], name[len(name) - cut :]
 
 
-def _has_room_for_other_axes(picture: Picture, format: str) -> bool:
+def _has_room_for_other_axes(picture: Picture, space: tuple[int, ...], format: str) -> bool:
     """Whether a format has a place besides depth for each axis that is neither space nor time."""
     kinds = [axis.kind for axis in picture.axes]
     leading = [kind for kind in kinds if kind != "channel"][:-2]
@@ -216,7 +216,7 @@ def _has_room_for_other_axes(picture: Picture, format: str) -> bool:
     if format == "ome-zarr":  # time, then one axis of channels or of a custom type, then space
         return further == 1 and leading[leading[:1] == ["time"] :][:1] == ["other"]
     if FORMATS[format].module == "volumes.mrc":  # a stack of images, or one of volumes
-        return len(kinds) < 4 or leading[-1:] in (["space"], ["index"])
+        return len(kinds) < 4 or space[-3] == 1 or leading[-1:] in (["space"], ["index"])
     return "nifti" not in format or further <= 3  # dimensions 5 to 7
 
 
@@ -236,7 +236,7 @@ def _lack(picture: Picture, space: tuple[int, ...], format: str) -> str | None:
     axes = len(picture.data.shape)
     if (able.module == "volumes.mrc" and not 2 <= axes <= 4) or (format == "tiff" and len(space) < 2):
         return f"data of shape {describe(picture.shape_in(space))}"
-    if picture.other_axes and format != picture.format and not _has_room_for_other_axes(picture, format):
+    if picture.other_axes and format != picture.format and not _has_room_for_other_axes(picture, space, format):
         return f"its further axes ({', '.join(axis.name or 'image' for axis in picture.other_axes)}) beside the rest"
     cmyk = picture.colours == "cmyk"
     if able.channels and picture.channels not in able.channels and not (cmyk and format == "jpeg"):

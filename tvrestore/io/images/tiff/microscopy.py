@@ -178,9 +178,10 @@ def is_described(picture: Picture) -> bool:
     return len(picture.space) > 2 and any(axis.step or axis.kind == "time" for axis in picture.axes)
 
 
-def for_ome(letters: str, picture: Picture) -> str:
+def for_ome(letters: str, picture: Picture, keeps_samples: bool) -> str:
     """OME knows no unnamed axes, so they become depth and time. Bands are planes, since samples are one channel."""
-    if (picture.channel_names or picture.colours == "bands") and "C" not in letters and not letters.endswith("S"):
+    has_bands = picture.channel_names or (picture.colours == "bands" and not keeps_samples)
+    if has_bands and "C" not in letters and not letters.endswith("S"):
         letters = letters.replace("S", "C")
     spare = [letter for letter in "ZTC" if letter not in letters]
     if sum(letter not in "TZCYXS" for letter in letters) > len(spare):

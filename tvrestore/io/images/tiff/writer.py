@@ -183,7 +183,7 @@ def _needs_folding(picture: Picture, own: Layout, how: How) -> bool:
     if how.ome:
         lack = "transparency" if picture.alpha is not None else picture.data.dtype
         raise InputError(f"OME-TIFF cannot hold {lack} beside its further axes; name the output .tif instead")
-    logging.getLogger("tvrestore").warning("TIFF does not keep the meaning of the axes for such samples")
+    logging.getLogger("tvrestore").warning("TIFF does not keep the meaning or the steps of the axes for such samples")
     return False
 
 
@@ -195,13 +195,15 @@ def write(path: Path, picture: Picture, how: How) -> None:
     is_new_ome = not own.ome and not picture.other_axes and bool(how.ome or recording or has_only_names)
     if folding:
         picture = folding.picture
+        if "S" not in folding.sizes:  # any samples have become planes
+            own = replace(own, photometric=own.photometric if own.inverted else None, extrasamples=())
     elif not own.letters:
         picture = with_true_axes(_in_imagej_order(picture, is_new_ome))
     stored = _as_stored(picture, own)
     shape = stored.data.shape
     dtype = stored.data.dtype
     letters = own.letters if len(own.letters) == len(shape) else microscopy.letters_for(stored)
-    letters = microscopy.for_ome(letters, stored) if is_new_ome else letters
+    letters = microscopy.for_ome(letters, stored, keeps_samples=bool(own.letters)) if is_new_ome else letters
     letters = ("Q" * len(shape) + "YX" + "S" * ("S" in folding.sizes))[-len(shape) :] if folding else letters
     samples = shape[letters.index("S")] if "S" in letters else 1
     from_exif, inner = directories.from_block(picture.exif) if picture.exif else ([], {})

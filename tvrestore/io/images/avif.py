@@ -14,19 +14,20 @@ from ...errors import InputError
 from .. import inventory
 from ..colours import from_interleaved
 from ..limits import check_size
-from ..picture import Coding, Native, Picture
+from ..picture import Coding, Picture
 from ..source import How, Source
 from .boxes import LIGHT, XMP, Container, Item, Property
 from .exif import as_upright
-from .heif import at_depth
+from .heif import BT601, IDENTITY, Coded, at_depth, stays_lossless
+from .lossless import is_lossless
 from .pillow import QUALITY
 
 TWELVE_BITS = 0x20  # a flag in the third byte of `av1C`
-BT601 = 6  # the matrix from RGB to luma and chroma
+LOSSLESS = 100  # as a quality
 
 
 @dataclass(frozen=True)
-class Space(Native):
+class Space(Coded):
     """The codes of its colour primaries and its tone curve, and the properties that pass through."""
 
     primaries: int = 1
@@ -78,12 +79,12 @@ def read(source: Source) -> Picture:
     for body in main.bodies(b"ispe"):
         check_size((*struct.unpack_from(">II", body, 4), 4), 2)
     pixels = _as_shown(np.atleast_3d(imagecodecs.avif_decode(content)), main)
-    first_tile = container.items[main.linked(b"dimg")[0]] if main.kind == b"grid" else main
-    is_twelve = any(body[2] & TWELVE_BITS for body in first_tile.bodies(b"av1C"))
+    is_twelve = any(body[2] & TWELVE_BITS for body in container.first_tile.bodies(b"av1C"))
     coding = Coding(top=None if pixels.itemsize == 1 else 4095 if is_twelve else 1023)
     native = Space(
         *container.codes(),
         [*unknown, *(one for one in main.properties if one.name in LIGHT)],
+        lossless=is_lossless(container),
         extras=(*container.extras(), *inventory.others("property box", [one.name for one in unknown])),
         dropped=container.dropped(),
     )
@@ -95,11 +96,14 @@ def read(source: Source) -> Picture:
 def write(path: Path, picture: Picture, how: How) -> None:
     pixels, depth = at_depth(picture)
     own = picture.own(Space) or Space()
-    if pixels.shape[-1] < 3:  # the encoder would store grey without loss, whatever the quality
+    lossless = stays_lossless(picture, how)
+    if pixels.shape[-1] < 3 and not lossless:  # the encoder would store grey without loss, whatever the quality
         pixels = np.ascontiguousarray(pixels[..., [0, 0, 0, 1][: pixels.shape[-1] + 2]])
-    options: dict[str, Any] = {"primaries": own.primaries, "transfer": own.transfer, "matrix": BT601}
-    quality = min(how.quality or QUALITY, 99)
-    coded = imagecodecs.avif_encode(pixels, quality, speed=6, bitspersample=depth, pixelformat="yuv444", **options)
+    options: dict[str, Any] = {"primaries": own.primaries, "transfer": own.transfer}
+    if pixels.shape[-1] > 2:
+        options |= {"matrix": IDENTITY if lossless else BT601, "pixelformat": "yuv444"}
+    quality = LOSSLESS if lossless else min(how.quality or QUALITY, LOSSLESS - 1)
+    coded = imagecodecs.avif_encode(pixels, quality, speed=6, bitspersample=depth, **options)
     container = Container.parsed(bytes(coded))
     container.main.properties += own.passed
     if picture.icc:

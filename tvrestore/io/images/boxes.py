@@ -168,6 +168,11 @@ class Container:
     def main(self) -> Item:
         return self.items[self.primary]
 
+    @property
+    def first_tile(self) -> Item:
+        """The item that shows how the main picture is coded: itself, unless it is derived from others."""
+        return self.items[next(iter(self.main.linked(b"dimg")), self.primary)]
+
     def about_main(self, kind: bytes, label: bytes = b"") -> Item | None:
         """The metadata of a kind that describes the main picture."""
         fits = (item for item in self.items.values() if (item.kind, item.label[: len(label)]) == (kind, label))

@@ -15,13 +15,29 @@ from ..picture import Coding, Native, Picture
 from ..source import How, Source
 from .boxes import Container
 from .exif import as_upright
+from .lossless import is_lossless
 from .pillow import QUALITY, metadata
 
 LOOK = ("nclx_profile", "content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment")
+BT601 = 6  # the usual matrix from RGB to luma and chroma
+IDENTITY = 0  # the matrix that codes RGB as it is; any other one rounds
+SRGB = {"color_primaries": 1, "transfer_characteristics": 13}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coded(Native):
+    """How a picture in HEIF or AVIF was coded."""
+
+    lossless: bool = False
+
+
+def stays_lossless(picture: Picture, how: How) -> bool:
+    """Whether the input had no loss, and no quality is asked for."""
+    return how.quality is None and (picture.own(Coded) or Coded()).lossless
 
 
 @dataclass(frozen=True)
-class Look(Native):
+class Look(Coded):
     """pillow-heif's description of the colour space and the display, by its own names."""
 
     options: Mapping[str, Any]
@@ -37,7 +53,8 @@ def read(source: Source) -> Picture:
     depth = image.info["bit_depth"]
     coding = Coding(top=2**depth - 1 if depth > 8 else None, premultiplied=image.premultiplied_alpha)
     look = {key: info[key] for key in LOOK if key in info}
-    native = Look(look, extras=container.extras(), dropped=(*container.dropped(), *unknown))
+    dropped = (*container.dropped(), *unknown)
+    native = Look(look, lossless=is_lossless(container), extras=container.extras(), dropped=dropped)
     pixels = np.atleast_3d(np.array(image))
     # libheif has turned it already, whatever EXIF says.
     return as_upright(from_interleaved(pixels, "heif", image.has_alpha, coding=coding, native=native, **metadata(info)))
@@ -56,9 +73,11 @@ def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Look)
     mode = ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1] + (f";{depth}" if depth > 8 else "")
     given = {"icc_profile": picture.icc, "exif": picture.exif and b"Exif\0\0" + picture.exif, "xmp": picture.xmp}
-    options = {key: value for key, value in given.items() if value} | dict(own.options if own else {})
+    options: dict[str, Any] = {key: value for key, value in given.items() if value} | dict(own.options if own else {})
     mode = mode.replace("A", "a") if picture.coding.premultiplied else mode
-    heif = require("pillow_heif", "photo")
-    heif.encode(
-        mode, pixels.shape[1::-1], pixels.tobytes(), path, quality=how.quality or QUALITY, chroma=444, **options
-    )
+    options["quality"] = how.quality or QUALITY
+    if stays_lossless(picture, how):
+        profile = {**SRGB, **options.get("nclx_profile", {}), "full_range_flag": 1}
+        profile["matrix_coefficients"] = IDENTITY if pixels.shape[-1] > 2 else BT601
+        options |= {"quality": -1, "nclx_profile": profile, **profile}
+    require("pillow_heif", "photo").encode(mode, pixels.shape[1::-1], pixels.tobytes(), path, chroma=444, **options)

@@ -2,14 +2,14 @@
 
 import io
 import logging
-import struct
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy import ndarray
-from PIL import Image, ImageSequence
+from PIL import Image, ImageSequence, PngImagePlugin
 
 from ...errors import InputError
 from .. import inventory
@@ -18,12 +18,11 @@ from ..formats import SEGMENTS
 from ..limits import check_claim, check_size
 from ..picture import Axis, Coding, Native, Picture
 from ..source import How, Source
-from . import segments
-from .exif import upright
+from . import mpf, photoshop, segments, xmp
+from .exif import orientation_of, upright
 
 Image.MAX_IMAGE_PIXELS = None  # check_size applies this project's limit instead
 QUALITY = 95
-IPTC = 0x404  # its number among Photoshop's resources
 PIXELS_PER_BYTE = {"jpeg": 4000, "gif": 5000, "bmp": 20_000}  # more than each coding can reach
 
 
@@ -31,7 +30,7 @@ PIXELS_PER_BYTE = {"jpeg": 4000, "gif": 5000, "bmp": 20_000}  # more than each c
 class Options(Native):
     """How the file was coded. `poster` is an animated PNG's still image, which is no frame of it.
 
-    `segments` are those of a JPEG that pass through.
+    A JPEG's `segments`, Photoshop `resources` and `gain_map` pass through.
     """
 
     comment: bytes | None = None
@@ -41,6 +40,8 @@ class Options(Native):
     durations: tuple[float, ...] = ()
     poster: ndarray | None = None
     segments: bytes = b""
+    resources: Mapping[int, bytes] = field(default_factory=dict)
+    gain_map: mpf.GainMap | None = None
 
 
 def opened(file: BinaryIO, format: str) -> Any:
@@ -56,16 +57,9 @@ def metadata(info: dict[Any, Any]) -> dict[str, Any]:
         "icc": info.get("icc_profile") or None,
         "exif": (info.get("exif") or b"").removeprefix(b"Exif\0\0") or None,
         "xmp": info.get("xmp") or None,
-        "iptc": info.get("photoshop", {}).get(IPTC),
+        "iptc": info.get("photoshop", {}).get(photoshop.IPTC),
         "dpi": dpi if min(dpi) > 0 else None,
     }
-
-
-def _other_pictures(image: Any) -> tuple[str, ...]:
-    """A JPEG may carry more pictures: the other eye's, or a map of depth or gain."""
-    entries = getattr(image, "mpinfo", {}).get(0xB002, ())[1:]
-    count = sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in entries)
-    return (f"other pictures of this MPO file with {count + 1} pictures",) * bool(count)
 
 
 def _as_codes(image: Any, picture: Picture) -> Picture:
@@ -118,15 +112,19 @@ def read(source: Source) -> Picture:
         tuple(durations[-len(frames) :]),
         poster,
         listing.passed,
+        photoshop.kept(info.get("photoshop", {})),
         extras=(
             *inventory.present(things),
             *listing.extras,
         ),
-        dropped=(*_other_pictures(image), *listing.dropped),
+        dropped=listing.dropped,
     )
     picture = from_interleaved(
         pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
     )
+    if listing.gain_map:
+        gain_map = mpf.upright(listing.gain_map, image, orientation_of(picture))
+        picture = replace(picture, native=replace(native, gain_map=gain_map))
     if count > 1 and (milliseconds := float(np.median(native.durations))):
         picture = replace(picture, axes=(Axis("time", milliseconds, "ms"), *picture.axes[1:]))
     return upright(_as_codes(image, picture) if (image.mode, count, picture.colours) == ("P", 1, "rgb") else picture)
@@ -170,34 +168,38 @@ def _frame(pixels: ndarray, picture: Picture, format: str, losses: set[str]) -> 
     return frame.convert("1", dither=Image.Dither.NONE) if format == "bmp" and picture.coding.bits == 1 else frame
 
 
-def _photoshop(iptc: bytes) -> bytes:
-    """The JPEG segment that holds an IPTC record."""
-    body = b"Photoshop 3.0\0" + b"8BIM" + struct.pack(">HHI", IPTC, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
-    return b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
-
-
 def write(path: Path, picture: Picture, how: How) -> None:
     format = how.format
     pixels = picture.interleaved()
     own = picture.own(Options) or Options()
     losses: set[str] = set()
     frames = [_frame(one, picture, format, losses) for one in pixels.reshape(-1, *pixels.shape[-3:])]
+    gain_map = own.gain_map if format == "jpeg" else None
+    if gain_map and not mpf.still_fits(gain_map, frames[0]):
+        losses.add("the HDR gain map is kept as it was, so an HDR display may show traces of what has changed")
     for loss in sorted(losses):
         logging.getLogger("tvrestore").warning(loss)
-    exif, xmp, iptc = (
+    exif, packet, iptc = (
         None if format == "jpeg" and len(getattr(picture, name) or b"") > most else getattr(picture, name)
         for name, most in SEGMENTS.items()
     )
-    given = {"icc_profile": picture.icc, "exif": exif and b"Exif\0\0" + exif, "xmp": xmp, "dpi": picture.dpi}
+    if gain_map and gain_map.is_in_xmp:
+        packet = xmp.with_gain_map(packet, len(gain_map.stream))
+    given = {"icc_profile": picture.icc, "exif": exif and b"Exif\0\0" + exif, "xmp": packet, "dpi": picture.dpi}
     options: dict[str, Any] = {key: value for key, value in {**given, "comment": own.comment}.items() if value}
     if format == "jpeg":
         options |= {"quality": how.quality or QUALITY, "subsampling": 0, "progressive": own.progressive}
-        options["extra"] = (_photoshop(iptc) if iptc else b"") + own.segments
+        options["extra"] = (
+            photoshop.packed({**own.resources, **({photoshop.IPTC: iptc} if iptc else {})}) + own.segments
+        )
     elif format == "webp":
         lossy = how.quality is not None or own.lossy
         options |= {"quality": how.quality or QUALITY} if lossy else {"lossless": True, "exact": True}
     elif format == "gif":
         options |= {"optimize": picture.palette is None} | ({"disposal": 2} if len(frames) > 1 else {})
+    elif format == "png" and packet:
+        options["pnginfo"] = PngImagePlugin.PngInfo()
+        options["pnginfo"].add_itxt("XML:com.adobe.xmp", packet)
     if format == "png" and own.poster is not None:
         frames.insert(0, _frame(own.poster, picture, format, losses))
         options["default_image"] = True
@@ -208,4 +210,4 @@ def write(path: Path, picture: Picture, how: How) -> None:
     # Given a file, Pillow writes to its descriptor and does not notice a short write.
     coded = io.BytesIO()
     frames[0].save(coded, format.upper(), **options)
-    path.write_bytes(coded.getbuffer())
+    path.write_bytes(mpf.joined(coded.getvalue(), gain_map) if gain_map else coded.getbuffer())

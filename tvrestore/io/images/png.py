@@ -19,16 +19,18 @@ from ..limits import DEFLATE, check_claim, check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source
 from .exif import upright
+from .segments import trailer
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
+XMP = b"XML:com.adobe.xmp\0"
+MAX_METADATA = 1 << 26  # bytes that a compressed profile or text may expand to
 KEPT = {b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"pCAL", b"sCAL"}
 MEANINGFUL = {b"cICP": "colour space (cICP)", b"pCAL": "calibration (pCAL)", b"sCAL": "size of the pixels"}
 TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 UNDERSTOOD = {b"IHDR", b"PLTE", b"IEND", b"tRNS", b"iCCP", b"eXIf", b"pHYs", b"acTL", b"fcTL", b"fdAT"}
 # Hints to decoders and viewers, the time of the last change, and the usual colours.
 IMMATERIAL = {b"bKGD", b"sBIT", b"hIST", b"sPLT", b"tIME", b"iDOT", b"sRGB", b"gAMA", b"cHRM"}
-IDLE_TEXTS = {b"Software", b"date:create", b"date:modify", b"date:timestamp", b"XML:com.adobe.xmp"}
+IDLE_TEXTS = {b"Software", b"date:create", b"date:modify", b"date:timestamp"}
 USUAL_GAMMA = range(44_000, 47_000)  # in units of 1e-5; sRGB's is near 1/2.2
 USUAL_RED = range(63_000, 65_000)  # the x of its red, in the same units
 INCH = 0.0254
@@ -37,9 +39,13 @@ Chunk = tuple[bytes, bytes]
 
 @dataclass(frozen=True)
 class Chunks(Native):
-    """Those that pass through, the transparent colour, and the background with the depth and kind that it is for."""
+    """Those that pass through, the transparent colour, and the background with the depth and kind that it is for.
 
-    passed: Sequence[Chunk] = ()
+    Chunks stay on their side of the pixels, as the standard asks of an editor that does not know them.
+    """
+
+    before: Sequence[Chunk] = ()
+    after: Sequence[Chunk] = ()
     key: bytes = b""
     background: tuple[int, int, bytes] = (0, 0, b"")
 
@@ -61,6 +67,25 @@ def _is_passed(name: bytes) -> bool:
     return name in KEPT or (name not in UNDERSTOOD | IMMATERIAL and name[3:].islower())
 
 
+def _xmp(name: bytes, body: bytes) -> bytes | None:
+    """The packet in a chunk, if it is a text that holds one."""
+    if name not in TEXTS or not body.startswith(XMP):
+        return None
+    text = body[len(XMP) :]
+    is_compressed = name == b"zTXt" or (name == b"iTXt" and text[:1] == b"\1")
+    if name == b"iTXt":  # after a flag, a method, a language and a translated keyword
+        text = text[2:].split(b"\0", 2)[-1]
+    elif name == b"zTXt":  # after a method
+        text = text[1:]
+    if not is_compressed:
+        return text
+    with suppress(zlib.error):
+        stream = zlib.decompressobj()
+        text = stream.decompress(text, MAX_METADATA)
+        return text if stream.eof else None
+    return None
+
+
 def _extras(passed: list[Chunk], named: dict[bytes, bytes]) -> tuple[str, ...]:
     """What the chunks that pass through say."""
     gamma = int.from_bytes(named.get(b"gAMA", b"")) or USUAL_GAMMA[0]
@@ -78,12 +103,13 @@ def _extras(passed: list[Chunk], named: dict[bytes, bytes]) -> tuple[str, ...]:
     )
 
 
-def _animation(source: Source, lost: tuple[str, ...]) -> Picture:
+def _animation(source: Source, xmp: bytes | None, lost: tuple[str, ...]) -> Picture:
     from . import pillow
 
     source.file.seek(0)
     picture = pillow.read(source)
-    return replace(picture, native=replace(picture.native, dropped=lost))
+    picture = replace(picture, native=replace(picture.native, dropped=lost))
+    return picture if picture.xmp else replace(picture, xmp=xmp)
 
 
 def _coding(chunks: list[Chunk], bits: int | None) -> Coding:
@@ -110,21 +136,27 @@ def read(source: Source) -> Picture:
     width, height, depth, kind = struct.unpack_from(">IIBB", content, 16)
     check_claim((height, width), depth / 8, len(content), DEFLATE)
     check_size((height, width, {0: 1, 4: 2, 6: 4}.get(kind, 3)), 2 if depth == 16 else 1)
-    chunks = [(name, bytes(body)) for name, body in _chunks(content) if name != b"IDAT"]
+    every = list(_chunks(content))
+    chunks = [(name, bytes(body)) for name, body in every if name != b"IDAT"]
+    leading = next((k for k, (name, _) in enumerate(every) if name == b"IDAT"), 0)
     named = dict(chunks)
     inventory.refuse("critical chunk", [name for name in named if name[:1].isupper()], UNDERSTOOD)
     coding = _coding(chunks, depth if depth < 8 and kind == 0 else None)
     x, y, metres = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
-    passed = [
-        (name, body)
-        for name, body in chunks
-        if (_is_passed(name) or (name == b"pHYs" and not metres))
-        and not body.startswith((XMP, b"scale\0", b"offset\0") if coding.scaled else XMP)
-    ]
-    extras = _extras(passed, named)
+    xmp_chunk, xmp = next(((k, packet) for k, one in enumerate(chunks) if (packet := _xmp(*one))), (None, None))
+    passed = {
+        k: (name, body)
+        for k, (name, body) in enumerate(chunks)
+        if _is_passed(name) or (name == b"pHYs" and not metres)
+        if k != xmp_chunk and not (coding.scaled and body.startswith((b"scale\0", b"offset\0")))
+    }
+    before = [one for k, one in passed.items() if k < leading]
+    after = [one for k, one in passed.items() if k >= leading]
+    extras = _extras(before + after, named)
     dropped = inventory.others("chunk", [name for name in named if not _is_passed(name)], UNDERSTOOD, IMMATERIAL)
+    dropped += trailer(content[len(SIGNATURE) + sum(len(body) + 12 for _, body in every) :])
     if b"acTL" in named:
-        return _animation(source, (*extras, *dropped))
+        return _animation(source, xmp, (*extras, *dropped))
     pixels, palette = _codes(content, named) if kind == 3 else (imagecodecs.png_decode(content), None)
     pixels = pixels.reshape(height, width, -1)
     profile = named.get(b"iCCP")
@@ -135,11 +167,11 @@ def read(source: Source) -> Picture:
         has_alpha=pixels.shape[-1] in (2, 4),
         coding=coding,
         keyed=b"tRNS" in named and kind in (0, 2),
-        icc=profile and zlib.decompressobj().decompress(profile[profile.index(b"\0") + 2 :], 1 << 26),
+        icc=profile and zlib.decompressobj().decompress(profile[profile.index(b"\0") + 2 :], MAX_METADATA),
         exif=named.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None,
-        xmp=next((body[len(XMP) :] for name, body in chunks if name == b"iTXt" and body.startswith(XMP)), None),
+        xmp=xmp,
         dpi=(x * INCH, y * INCH) if metres else None,
-        native=Chunks(passed, named.get(b"tRNS", b""), background, extras=extras, dropped=dropped),
+        native=Chunks(before, after, named.get(b"tRNS", b""), background, extras=extras, dropped=dropped),
     )
     return upright(picture if palette is None else replace(picture, colours="codes", palette=palette))
 
@@ -182,7 +214,7 @@ def write(path: Path, picture: Picture, how: How) -> None:
     coding = picture.coding
     height, width, _ = pixels.shape
     depth = 8 * pixels.itemsize
-    chunks = list(native.passed)
+    chunks = list(native.before)
     keyed = picture.keyed and picture.alpha is not None
     if coding.bits and (keyed or picture.alpha is None):
         depth = coding.bits
@@ -214,8 +246,9 @@ def write(path: Path, picture: Picture, how: How) -> None:
     if picture.exif:
         chunks.append((b"eXIf", picture.exif))
     if picture.xmp:
-        chunks.append((b"iTXt", XMP + picture.xmp))
+        chunks.append((b"iTXt", XMP + bytes(4) + picture.xmp))  # not compressed, and in no language
     chunks += [(b"IDAT", piece) for piece in _compressed(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)]
+    chunks += native.after
     with path.open("wb") as file:
         file.write(SIGNATURE)
         for name, body in [(b"IHDR", struct.pack(">IIBBxxx", width, height, depth, kind)), *chunks, (b"IEND", b"")]:

@@ -2,15 +2,12 @@
 
 import re
 import struct
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import inventory
+from . import markers, mpf, photoshop
+from .markers import APPLICATIONS, COMMENT
 
-_MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
-END = 0xD9
-COMMENT = 0xFE
-APPLICATIONS = range(0xE0, 0xF0)
 # By how they begin: the segments that Pillow reads and writes, and thumbnails.
 UNDERSTOOD: tuple[bytes, ...] = (
     b"JFIF\0",
@@ -19,14 +16,14 @@ UNDERSTOOD: tuple[bytes, ...] = (
     b"http://ns.adobe.com/xap/1.0/\0",
     b"ICC_PROFILE\0",
     b"Adobe",
-    b"MPF\0",
+    mpf.LABEL,
+    photoshop.LABEL,
 )
-UNDERSTOOD += (b"Photoshop 3.0\0",)
 # Those that hold offsets into the old file, or a signature or more layers of the old pixels.
 STALE = (b"JP", b"urn:iso:std:iso:ts:21496", b"FPXR")
-# Photoshop's resources that say more than the state of its windows: paths, a caption, and spot colours.
-PHOTOSHOP_CONTENT = {0x3F0, 0x413, 0xBB7, *range(0x7D0, 0xBB6)}
 PADDING = 1024  # bytes after the picture; cameras leave up to so many
+# What shows that fewer bytes are data all the same: a video, Samsung's records, a picture or an archive.
+SIGNATURES = (b"ftyp", b"SEFT", markers.START, b"PK\3\4")
 WEBP = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
 GIF = {b"NETSCAPE2.0", b"ANIMEXTS1.0", b"ImageMagick"}
 
@@ -37,21 +34,13 @@ class Listing(NamedTuple):
     passed: bytes = b""
     extras: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    gain_map: mpf.GainMap | None = None
 
 
-def _trailer(rest: bytes) -> tuple[str, ...]:
-    return ("data after its picture, such as a video",) * (len(rest.strip(b"\0\xff")) > PADDING)
-
-
-def _segments(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each marker and its body. The last one's body is whatever follows the picture."""
-    place = 2
-    while found := _MARKER.search(content, place):
-        if found[1][0] == END:
-            yield END, content[found.end() :]
-            return
-        place = found.end() + max(int.from_bytes(content[found.end() : found.end() + 2]), 2)
-        yield found[1][0], content[found.end() + 2 : place]
+def trailer(rest: bytes, padding: int = PADDING) -> tuple[str, ...]:
+    """The phrase for what follows a picture, unless that is only padding."""
+    is_data = len(rest.strip(b"\0\xff")) > padding or any(signature in rest for signature in SIGNATURES)
+    return ("data after its picture, such as a video",) * is_data
 
 
 def _name(marker: int, body: bytes) -> str:
@@ -60,22 +49,27 @@ def _name(marker: int, body: bytes) -> str:
 
 
 def _jpeg(content: bytes, info: dict) -> Listing:
-    every = list(_segments(content))
-    unknown = [(marker, body) for marker, body in every if marker in APPLICATIONS and not body.startswith(UNDERSTOOD)]
-    unknown = [(marker, body) for marker, body in unknown if body.strip(b"\0")]
+    every = list(markers.walk(content))
+    attached = mpf.attached(content, every, info.get("xmp") or b"")
+    understood = (*UNDERSTOOD, mpf.ISO_LABEL) if attached.gain_map else UNDERSTOOD
+    unknown = [(marker, body) for marker, body, _ in every if marker in APPLICATIONS and body.strip(b"\0")]
+    unknown = [(marker, body) for marker, body in unknown if not body.startswith(understood)]
     kept = [(marker, body) for marker, body in unknown if not body.startswith(STALE)]
-    comments = [(marker, body) for marker, body in every if marker == COMMENT][:-1]  # Pillow has the last
-    lists_pictures = any(body.startswith(b"MPF\0") for _, body in every)
-    resources = [hex(code) for code in info.get("photoshop", {}) if code in PHOTOSHOP_CONTENT]
-    return Listing(
-        b"".join(struct.pack(">BBH", 255, marker, len(body) + 2) + body for marker, body in kept + comments),
-        inventory.others("segment", [_name(*one) for one in kept]),
-        (
-            *inventory.others("segment", [_name(*one) for one in unknown if one not in kept]),
-            *inventory.others("Photoshop resource", resources),
-            *(() if lists_pictures else _trailer(dict(every).get(END, b""))),
-        ),
+    comments = [(marker, body) for marker, body, _ in every if marker == COMMENT][:-1]  # Pillow has the last
+    lists_pictures = any(one.body.startswith(mpf.LABEL) for one in every)
+    resources = info.get("photoshop", {})
+    extras = (
+        *inventory.present({"HDR gain map": attached.gain_map}),
+        *photoshop.extras(resources),
+        *inventory.others("segment", [_name(*one) for one in kept]),
     )
+    dropped = (
+        *[f"other pictures of this MPO file with {attached.others + 1} pictures"] * bool(attached.others),
+        *inventory.others("segment", [_name(*one) for one in unknown if one[1].startswith(STALE)]),
+        *photoshop.dropped(resources),
+        *trailer(attached.rest, 0 if lists_pictures else PADDING),
+    )
+    return Listing(b"".join(markers.packed(*one) for one in kept + comments), extras, dropped, attached.gain_map)
 
 
 def _webp(content: bytes) -> Listing:
@@ -85,7 +79,7 @@ def _webp(content: bytes) -> Listing:
         name, size = struct.unpack_from("<4sI", content, place)
         names.append(name)
         place += 8 + size + size % 2
-    return Listing(dropped=(*inventory.others("chunk", names, WEBP), *_trailer(content[place:])))
+    return Listing(dropped=(*inventory.others("chunk", names, WEBP), *trailer(content[place:])))
 
 
 def _gif(content: bytes) -> Listing:
@@ -105,7 +99,7 @@ def _gif(content: bytes) -> Listing:
         while place < len(content) and content[place]:
             place += 1 + content[place]
         place += 1
-    return Listing(dropped=(*inventory.others("extension", names, GIF), *_trailer(content[place:])))
+    return Listing(dropped=(*inventory.others("extension", names, GIF), *trailer(content[place:])))
 
 
 def _bmp(content: bytes) -> Listing:

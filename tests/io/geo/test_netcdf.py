@@ -46,7 +46,7 @@ def projected(unit, metres):
 @pytest.mark.parametrize("mapping", [UTM, BY_PARAMETERS], ids=["text", "parameters"])
 @pytest.mark.parametrize(("unit", "metres"), [("m", 1), ("km", 1000), ("US_survey_foot", 1200 / 3937)])
 def test_a_grid_mapping_gives_the_place(run, mapping, unit, metres):
-    save(FIELD, projected(unit, metres), mapping)
+    save(FIELD, projected(unit, metres), mapping | {"false_easting": 5e5 / metres})
     assert "warning" not in run(f"denoise a.nc -o o.tif {SAME}").err
     with rasterio.open("o.tif") as file:
         assert file.crs.to_epsg() == 32633

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,13 @@ from ..limits import check_claim, check_size
 from ..picture import Coding, Native, Picture
 from ..source import How, Source, pick
 from . import cf
+from .netcdf_access import ascii_name, in_memory
 
 RANGES = ("valid_range", "valid_min", "valid_max")
 PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *RANGES)
 SETTLED = {*PACKING, "units", "grid_mapping", "coordinates", "actual_range", "Conventions", "history", "GDAL"}
+# Unwritten chunks take no room, so an HDF5 file has no true bound. This is far beyond Deflate's, for sparse maps.
+MAX_EXPANSION = 20_000
 _library = threading.Lock()  # netCDF and HDF5 are not safe in threads
 
 
@@ -40,16 +43,15 @@ def _variables(group: Any) -> Iterator[tuple[str, Any]]:
         yield from ((f"{name}/{path}", variable) for path, variable in _variables(inner))
 
 
-def _name(path: Path, wanted: str | None) -> tuple[str, list[str]]:
+def _name(file: Any, wanted: str | None) -> tuple[str, list[str]]:
     """The variable to restore, and the others. Coordinates and their bounds are no candidates."""
-    with require("netCDF4", "geo").Dataset(path) as file:
-        variables = dict(_variables(file))
-        keys = ("bounds", "coordinates", "grid_mapping")
-        words = " ".join(str(getattr(one, key, "")) for one in variables.values() for key in keys)
-        helpers = set(words.replace(":", " ").split())
-        data = {name: one for name, one in variables.items() if one.dimensions != (one.name,)}
-        ranks = {name: one.ndim for name, one in data.items() if one.ndim and np.dtype(one.dtype).kind in "iuf"}
-        others = [name for name, one in data.items() if one.name not in helpers]
+    variables = dict(_variables(file))
+    keys = ("bounds", "coordinates", "grid_mapping")
+    words = " ".join(str(getattr(one, key, "")) for one in variables.values() for key in keys)
+    helpers = set(words.replace(":", " ").split())
+    data = {name: one for name, one in variables.items() if one.dimensions != (one.name,)}
+    ranks = {name: one.ndim for name, one in data.items() if one.ndim and np.dtype(one.dtype).kind in "iuf"}
+    others = [name for name, one in data.items() if one.name not in helpers]
     found = [name for name in others if name in ranks]
     found = [pick(wanted.strip("/"), ranks)] if wanted else [name for name in found if ranks[name] > 1] or found
     if not found:
@@ -99,36 +101,39 @@ def _marked(data: ndarray, attributes: Any) -> tuple[ndarray, float | None]:
     return data, float(marker[0]) if marker.size and not np.isnan(marker[0]) else None
 
 
-def _opened(path: Path, group: str = "") -> Any:
+def _check_shapes(variables: Iterable[Any], content: bytes) -> None:
+    """Raise unless the file, and the memory, can hold each of the variables that are about to be loaded."""
+    for variable in variables:
+        itemsize = np.dtype(variable.dtype).itemsize or 1  # a string has none
+        check_claim(variable.shape, itemsize, len(content), 1 if content[:3] == b"CDF" else MAX_EXPANSION)
+        if 0 not in variable.shape:
+            check_size(variable.shape, max(itemsize, 4))
+
+
+def _dataset(group: Any) -> Any:
     """Without any scalar that is named like a dimension, as in MINC, since xarray rejects those."""
-    with require("netCDF4", "geo").Dataset(path) as file:
-        home = file[group] if group else file
-        clashing = [name for name, one in home.variables.items() if name in home.dimensions and not one.ndim]
+    clashing = [name for name, one in group.variables.items() if name in group.dimensions and not one.ndim]
     xarray = require("xarray", "geo")
-    return xarray.open_dataset(path, engine="netcdf4", decode_cf=False, group=group or None, drop_variables=clashing)
+    return xarray.open_dataset(xarray.backends.NetCDF4DataStore(group), decode_cf=False, drop_variables=clashing)
 
 
-def _with_inherited(path: Path, group: str) -> Any:
+def _with_inherited(group: Any) -> Any:
     """A group's dataset, with the coordinates, grid mappings and attributes of the groups around it."""
-    dataset = _opened(path, group)
-    own = dataset
-    while group:
-        group = group.rpartition("/")[0]
-        with _opened(path, group) as outer:
-            fits = {
-                name: one.load()
-                for name, one in outer.variables.items()
-                if name not in dataset.variables and one.ndim < 2
-                if all(dataset.sizes.get(axis) == size for axis, size in one.sizes.items())
-            }
-            dataset = dataset.assign(fits).assign_attrs(outer.attrs | dataset.attrs)
-            dataset.set_close(own.close)
+    dataset = _dataset(group)
+    while (group := group.parent) is not None:
+        outer = _dataset(group)
+        fits = {
+            name: one
+            for name, one in outer.variables.items()
+            if name not in dataset.variables and one.ndim < 2
+            if all(dataset.sizes.get(axis) == size for axis, size in one.sizes.items())
+        }
+        dataset = dataset.assign(fits).assign_attrs(outer.attrs | dataset.attrs)
     return dataset
 
 
 def _picture(dataset: Any, name: str, others: list[str], content: bytes) -> Picture:
     variable = dataset[name.rpartition("/")[2]]
-    check_claim(variable.shape, variable.dtype.itemsize, len(content), 1 if content[:3] == b"CDF" else 1e6)
     check_size(variable.shape, max(variable.dtype.itemsize, 4))
     facts = variable.attrs
     stored = variable.values.astype(variable.dtype.newbyteorder("="), copy=False)
@@ -148,10 +153,12 @@ def _picture(dataset: Any, name: str, others: list[str], content: bytes) -> Pict
 
 
 def read(source: Source) -> Picture:
-    with _library, warnings.catch_warnings(action="ignore"), source.on_disk() as path:
-        name, others = _name(path, source.variable)
-        with _with_inherited(path, name.rpartition("/")[0]) as dataset:
-            return _picture(dataset, name, others, path.read_bytes())
+    content = source.file.read()
+    with _library, warnings.catch_warnings(action="ignore"), in_memory(content) as file:
+        name, others = _name(file, source.variable)
+        coordinates = [one for _, one in _variables(file) if one.dimensions == (one.name,)]
+        _check_shapes([file[name], *coordinates], content)
+        return _picture(_with_inherited(file[name].group()), name, others, content)
 
 
 def _mend_fill(variable: Any, facts: dict[str, Any]) -> None:
@@ -181,13 +188,13 @@ def _update(path: Path, picture: Picture, name: str) -> None:
             variable.actual_range = [np.nanmin(values), np.nanmax(values)]
 
 
-def _retyped(path: Path, picture: Picture, name: str) -> Any:
+def _retyped(content: bytes, picture: Picture, name: str) -> Any:
     """The old dataset with a new variable, since a variable's type cannot change in place."""
-    with require("netCDF4", "geo").Dataset(path) as file:
+    with in_memory(content) as file:
         if file.groups:
             raise InputError("its groups would be lost with another --dtype; keep its own type")
-    with _opened(path) as dataset:
-        dataset.load()
+        _check_shapes(file.variables.values(), content)
+        dataset = _dataset(file).load()
     kept = {key: value for key, value in dataset[name].attrs.items() if key not in PACKING}
     dataset[name] = (dataset[name].dims, picture.data, kept)
     return dataset
@@ -196,15 +203,14 @@ def _retyped(path: Path, picture: Picture, name: str) -> Any:
 def write(path: Path, picture: Picture, how: How) -> None:
     own = picture.own(Original)
     require("netCDF4", "geo")
-    with _library, warnings.catch_warnings(action="ignore"):
-        if own:
-            path.write_bytes(own.content)
+    with _library, warnings.catch_warnings(action="ignore"), ascii_name(path) as output:
         if own and (own.dtype, own.coding) == (picture.data.dtype, picture.coding):
-            _update(path, picture, own.name)
+            output.write_bytes(own.content)
+            _update(output, picture, own.name)
             return
-        dataset, name = (_retyped(path, picture, own.name), own.name) if own else cf.dataset_for(picture)
+        dataset, name = (_retyped(own.content, picture, own.name), own.name) if own else cf.dataset_for(picture)
         unfilled = {
             key: {"_FillValue": None} for key, one in dataset.variables.items() if "_FillValue" not in one.attrs
         }
         fill = picture.nodata if picture.nodata is not None else np.nan if picture.data.dtype.kind == "f" else None
-        dataset.to_netcdf(path, engine="netcdf4", encoding=unfilled | {name: {"_FillValue": fill, "zlib": True}})
+        dataset.to_netcdf(output, engine="netcdf4", encoding=unfilled | {name: {"_FillValue": fill, "zlib": True}})

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy import ndarray
@@ -13,15 +13,18 @@ from numpy import ndarray
 from ...errors import InputError, require
 from .. import opened
 from ..source import decoding
+from . import las_counts
 from .features import Features
 from .grids import DOUBLES, KEYS, TEXT, System
 
 SUFFIXES = (".las", ".laz")
-GROUND = 2
+# The classes of ASPRS. Key points are ground that was picked out for a thinned model.
+GROUND = (2, 8)
 WATER = 9
+ROAD = 11  # since LAS 1.4; before that it was reserved, and surveys used it for bridges or for withheld points
 NOISE = (7, 18)
-UNCHUNKED = b"\1\0"  # the code of LASzip's first compressor
-CHUNK = 1_000_000
+CHUNK = 1_000_000  # points that are read at a time
+MAX_CHUNK_BYTES = 1 << 27  # a point may have 64 KB of extra bytes
 log = logging.getLogger("tvrestore")
 
 
@@ -51,10 +54,19 @@ def _system(header: Any) -> System | None:
     return System.from_tags(geo | {TEXT: found.get(TEXT, b"").rstrip(b"\0").decode("latin-1")})
 
 
-def _check_compressor(header: Any) -> None:
-    for record in header.vlrs:
-        if record.user_id == "laszip encoded" and record.record_data_bytes()[:2] == UNCHUNKED:
-            raise InputError("it was packed by LASzip's old, unchunked compressor; pack it again with laszip")
+def _reader(stream: BinaryIO) -> Any:
+    """laspy's reader, once the file is found to hold what its header counts."""
+    laspy = require("laspy", "geo")
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    las_counts.check_records(stream, size)
+    header = laspy.LasHeader.read_from(stream)
+    chunk_bytes = las_counts.check_points(stream, size, header) * header.point_format.size
+    stream.seek(0)
+    # The parallel decoder sets aside memory for a whole chunk, however few points it has.
+    return laspy.open(
+        stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs if chunk_bytes > MAX_CHUNK_BYTES else None
+    )
 
 
 def _is_wanted(chunk: Any, classes: Sequence[int], returns: str | None) -> ndarray:
@@ -70,33 +82,38 @@ def _is_wanted(chunk: Any, classes: Sequence[int], returns: str | None) -> ndarr
 def read(path: Path, classes: Sequence[int], returns: str | None = None, every_class: bool = False) -> Cloud:
     """The points of some classes and returns.
 
-    By default those are the ground's and the water's. A file with no ground gives all but its noise, and so does one
-    from which `returns` or `every_class` are asked.
+    By default those are the ground's, the roads' and the water's. A file with no ground gives all but its noise,
+    and so does one from which `returns` or `every_class` are asked.
     """
-    laspy = require("laspy", "geo")
     seeks_ground = not classes and not returns and not every_class
     parts = [np.empty((0, 3))]
-    is_water = [np.empty(0, bool)]
+    is_cover = [np.empty(0, bool)]
     counts = np.zeros(256, int)
-    is_numbered = False
-    with opened(path) as stream, decoding("las"), laspy.open(stream, closefd=False) as file:
-        _check_compressor(file.header)
-        for chunk in file.chunk_iterator(CHUNK):
+    has_ground = is_numbered = False
+    with opened(path) as stream, decoding("las"), _reader(stream) as file:
+        cover = (WATER, ROAD) if file.header.version.minor >= 4 else (WATER,)  # what stands in for the ground
+        for chunk in file.chunk_iterator(min(CHUNK, MAX_CHUNK_BYTES // file.header.point_format.size)):
             own = np.asarray(chunk.classification)
-            if seeks_ground and not counts[GROUND] and (own == GROUND).any():
-                parts = [part[wet] for part, wet in zip(parts, is_water)]
+            if seeks_ground and not has_ground and np.isin(own, GROUND).any():
+                has_ground = True
+                parts = [part[covers] for part, covers in zip(parts, is_cover)]
             is_numbered = is_numbered or not returns or bool(np.asarray(chunk.return_number).any())
             counts += np.bincount(own, minlength=256)
-            is_wanted = _is_wanted(chunk, (GROUND, WATER) if seeks_ground and counts[GROUND] else classes, returns)
+            is_wanted = _is_wanted(chunk, (*GROUND, *cover) if has_ground else classes, returns)
             parts.append(np.column_stack([np.asarray(axis)[is_wanted] for axis in (chunk.x, chunk.y, chunk.z)]))
-            is_water.append(own[is_wanted] == WATER)
+            is_cover.append(np.isin(own[is_wanted], cover))
         if counts.sum() != file.header.point_count:
             raise InputError("the LAS file is truncated")
         system = _system(file.header)
     if counts.any() and not is_numbered:
         log.warning(f"its returns are not numbered, so --returns {returns} takes them all")
+    if has_ground and counts[ROAD] and ROAD not in cover:
+        log.warning(
+            f"{counts[ROAD]:,} point(s) of class 11 are left out, since it means a road only from LAS 1.4 on; "
+            "--classes 2,8,9,11 takes them"
+        )
     points = np.concatenate(parts)
-    is_lake = seeks_ground and not counts[GROUND] and counts[WATER] > counts.sum() / 2
-    points = points[np.concatenate(is_water)] if is_lake else points
-    is_ground = is_lake or (seeks_ground and counts[GROUND] > 0) or (bool(classes) and {*classes} <= {GROUND, WATER})
+    is_covered = seeks_ground and not has_ground and counts[list(cover)].sum() > counts.sum() / 2  # as by a lake
+    points = points[np.concatenate(is_cover)] if is_covered else points
+    is_ground = is_covered or has_ground or (bool(classes) and {*classes} <= {*GROUND, WATER, ROAD})
     return Cloud(Features(points, system=system), counts, bool(is_ground))

@@ -1,11 +1,10 @@
-"""Contour lines and spot heights from GeoJSON, GeoPackage, Shapefile and DXF, through pyogrio."""
+"""Contour lines and spot heights from GeoJSON, GeoPackage, Shapefile, DXF, GPX, KML and the like, through pyogrio."""
 
 import json
 import logging
 import re
-import struct
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +14,20 @@ import numpy as np
 from numpy import ndarray
 
 from ... import io
-from ...errors import InputError, brief, listed, require, unknown
-from ..tables.cells import decode_text
+from ...errors import InputError, TvrestoreError, brief, listed, unknown
+from . import drivers, geojson, wkb
 from .features import HEIGHTS, Features
 from .grids import System
 
-SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb", ".dxf")
-FACETED = {15: 6, 16: 6, 17: 3}  # a polyhedral surface and a TIN are laid out as polygons are, and a triangle as one
+SEQUENCES = (".geojsonl", ".geojsons", ".ndjson", ".jsonl")
+# Beside other data in a folder, these are mostly its footprint, its index or a log.
+COMPANIONS = (".kml", ".kmz", ".gml", ".sqlite", ".ndjson", ".jsonl")
+SUFFIXES = {".geojson", ".json", ".topojson", ".gpkg", ".shp", ".shz", ".fgb", ".gdb", *SEQUENCES, *COMPANIONS}
+SUFFIXES |= {".gpx", ".dxf", ".dgn", ".mif", ".gmt", ".e00", ".jml", ".sxf"}
+HEAD = 4096  # bytes that tell a file's kind
+# A GPX file's lines have no heights. Their points come again in layers of their own, which have.
+GPX_LINES = ("routes", "tracks")
+GPX_POINTS = ("waypoints", "route_points", "track_points")
 log = logging.getLogger("tvrestore")
 
 
@@ -32,36 +38,6 @@ class _Layer(NamedTuple):
     crs: str | None
     shapes: Sequence[bytes | None]
     fields: dict[str, ndarray]
-
-
-def _parts(wkb: bytes, at: int = 0) -> Iterator[tuple[ndarray, int]]:
-    """The points, lines and rings in well-known binary, as rows of (x, y, z or NaN), each with where it ends."""
-    order = "<" if wkb[at] else ">"
-    (code,) = struct.unpack_from(order + "I", wkb, at + 1)
-    extra, kind = divmod(code & 0xFFFF, 1000)
-    has_z = bool(code >> 31) or extra in (1, 3)
-    width = 2 + has_z + (bool(code >> 30 & 1) or extra in (2, 3))
-    at = at + 5
-    kind = FACETED.get(kind, kind)
-    if kind > 7:
-        raise InputError("it holds curved geometry; convert that to plain lines first")
-
-    def count() -> int:
-        nonlocal at
-        at += 4
-        return struct.unpack_from(order + "I", wkb, at - 4)[0]
-
-    for _ in range(count() if kind >= 3 else 1):
-        if kind > 3:
-            part_end = at + 9  # an empty part
-            for vertices, part_end in _parts(wkb, at):
-                yield vertices, part_end
-            at = part_end
-        else:
-            size = 1 if kind == 1 else count()
-            rows = np.frombuffer(wkb, order + "f8", size * width, at).reshape(size, width)
-            at = at + 8 * size * width
-            yield np.column_stack([rows[:, :2], rows[:, 2] if has_z else np.full(size, np.nan)]), at
 
 
 def _height(value: Any) -> float:
@@ -76,7 +52,7 @@ def _are_decoration(flat: Sequence[bytes | None], heights: ndarray) -> bool:
     """Whether what lies at height 0 is no shore: it is far below the other `heights`, or it is only boxes and rules."""
     levels = np.unique(heights)
     is_far = levels[0] > 0.25 * levels[-1] or (len(levels) > 2 and levels[0] > 3 * np.diff(levels).max())
-    parts = [rows for shape in filter(None, flat) for rows, _ in _parts(shape)]
+    parts = [rows for shape in filter(None, flat) for rows, _ in wkb.parts(shape)]
     steps = [np.diff(rows[:, :2], axis=0) for rows in parts]
     return bool(is_far or all(0 < len(one) <= 4 and not one.prod(axis=1).any() for one in steps))
 
@@ -89,45 +65,66 @@ def _drawing(meta: Any, shapes: Any, columns: Any, wanted: str | None) -> _Layer
     drawn = [not re.search("Text|Hatch|Dimension|Leader|Attribute", kind or "") for kind in fields["SubClasses"]]
     on_paper = np.nan_to_num(np.array(fields.get("PaperSpace", [0] * len(drawn)), float)) > 0
     kept = np.flatnonzero(np.array(drawn, bool) & ~on_paper & ((fields["Layer"] == wanted) | (wanted is None)))
-    tops = np.array(
-        [
-            max((np.nan_to_num(np.abs(rows[:, 2])).max(initial=0) for rows, _ in _parts(shapes[k])), default=0)
-            if shapes[k]
-            else 0
-            for k in kept
-        ]
-    )
-    if (tops == 0).any() and tops.any() and _are_decoration([shapes[k] for k in kept[tops == 0]], tops[tops > 0]):
-        log.warning(
-            f"{np.count_nonzero(tops == 0)} line(s) at height 0, such as a frame, are left out; --layer chooses"
-        )
-        kept = kept[tops > 0]
+    kept = kept[_raised([shapes[k] for k in kept], "line")]
     return _Layer(wanted, None, [shapes[k] for k in kept], {})
 
 
-def _layers(source: Path | bytes, wanted: str | None) -> list[_Layer]:
-    """A file's layers that have geometry, or the `wanted` one. Bytes are GeoJSON, which has one."""
-    pyogrio = require("pyogrio", "geo")
+def _raised(shapes: Sequence[bytes | None], kind: str) -> ndarray:
+    """Which shapes to keep, in a format that gives a height of 0 to whatever has none."""
+    tops = np.array(
+        [
+            max((np.nan_to_num(np.abs(rows[:, 2])).max(initial=0) for rows, _ in wkb.parts(shape)), default=0)
+            if shape
+            else 0
+            for shape in shapes
+        ]
+    )
+    flat = [shape for shape, top in zip(shapes, tops) if not top]
+    if not (flat and tops.any() and _are_decoration(flat, tops[tops > 0])):
+        return np.ones(len(shapes), bool)
+    log.warning(f"{len(flat)} {kind}(s) at height 0, such as a frame, are left out; --layer chooses")
+    return tops > 0
+
+
+def _placemarks(layer: _Layer) -> _Layer:
+    """A KML layer without what is only draped over the ground, if its heights are in Z."""
+    if any(name.casefold() in HEIGHTS for name in layer.fields):
+        return layer
+    if any(str(mode).startswith("relative") for mode in layer.fields.get("altitudeMode", ())):
+        log.warning(f"the layer '{layer.name}' has heights above the ground, which are taken as elevations")
+    kept = _raised(layer.shapes, "placemark")
+    shapes = [shape for shape, is_kept in zip(layer.shapes, kept) if is_kept]
+    return layer._replace(shapes=shapes, fields={name: values[kept] for name, values in layer.fields.items()})
+
+
+def _layers(source: Path | bytes, wanted: str | None, is_drawing: bool, needs_heights: bool) -> list[_Layer]:
+    """A file's layers that have geometry, or the `wanted` one."""
+    pyogrio = drivers.pyogrio()
     with warnings.catch_warnings(action="ignore"):
-        names: list[Any] = [None]
-        if isinstance(source, Path):
-            names = [name for name, geometry in pyogrio.list_layers(source) if geometry]
-            if source.suffix.lower() == ".dxf":
-                meta, _, shapes, columns = pyogrio.raw.read(source)
-                return [_drawing(meta, shapes, columns, wanted)]
-            if wanted is not None and wanted not in names:
-                raise InputError(str(unknown("layer", wanted, names)))
-            names = [wanted] if wanted else names
-        found = [(name, *pyogrio.raw.read(source, layer=name)) for name in names]
-    return [
+        if is_drawing:
+            meta, _, shapes, columns = pyogrio.raw.read(source)
+            return [_drawing(meta, shapes, columns, wanted)]
+        # To list a document's layers is to parse it all, and GeoJSON has only one.
+        is_single = isinstance(source, bytes) and source.startswith(b"{") and b'"Topology"' not in source
+        listing: Any = [(None, True)] if is_single else pyogrio.list_layers(source)
+        numbers = {k: name for k, (name, geometry) in enumerate(listing) if geometry}  # KML's names may repeat
+        if needs_heights and {*numbers.values()} == {*GPX_LINES, *GPX_POINTS}:
+            numbers = {k: name for k, name in numbers.items() if name in GPX_POINTS}
+        if wanted is not None and not is_single:
+            if wanted not in numbers.values():
+                raise InputError(str(unknown("layer", wanted, numbers.values())))
+            numbers = {k: name for k, name in numbers.items() if name == wanted}
+        found: list[Any] = [(name, *pyogrio.raw.read(source, layer=k)) for k, name in numbers.items()]
+    layers = [
         _Layer(name, meta["crs"], shapes, dict(zip(map(str, meta["fields"]), columns)))
         for name, meta, _, shapes, columns in found
     ]
+    return [one for one in layers if len(one.shapes)] or layers[:1]
 
 
 def _with_heights(layer: _Layer, field: str | None) -> list[ndarray] | None:
     """A layer's points and lines as rows of (x, y, height), or None if it gives no heights."""
-    shapes = [[rows for rows, _ in _parts(shape) if len(rows)] if shape else [] for shape in layer.shapes]
+    shapes = [[rows for rows, _ in wkb.parts(shape) if len(rows)] if shape else [] for shape in layer.shapes]
     usual = [field.casefold()] if field else HEIGHTS
     names = [own for one in usual for own in layer.fields if own.casefold() == one]
     parts = [rows for shape in shapes for rows in shape]
@@ -176,36 +173,55 @@ def _gathered(layers: Sequence[_Layer], field: str | None) -> Features:
 
 def _could_be_degrees(shapes: Sequence[bytes | None]) -> bool:
     return not any(
-        (np.abs(rows[:, :2]) > [361, 90.001]).any() for shape in filter(None, shapes) for rows, _ in _parts(shape)
+        (np.abs(rows[:, :2]) > [361, 90.001]).any() for shape in filter(None, shapes) for rows, _ in wkb.parts(shape)
     )
 
 
-def _unquoted(node: Any, is_place: bool = False) -> Any:
-    """GeoJSON with numbers in place of quoted coordinates, which some exports write and GDAL drops."""
-    if isinstance(node, dict):
-        return {
-            key: value if key == "properties" else _unquoted(value, key == "coordinates") for key, value in node.items()
-        }
-    if isinstance(node, list):
-        return [_unquoted(one, is_place) for one in node]
-    if is_place and isinstance(node, str):
-        try:
-            return float(node)
-        except ValueError as error:
-            raise InputError(f"the quoted coordinate '{brief(node, 40)}' is not a number") from error
-    return node
-
-
-def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
-    """A file's layers, and their coordinate system."""
+def _head(path: Path) -> bytes:
     with io.opened(path) as file:
-        text = decode_text(file.read())[0].strip().encode() if path.suffix.lower().endswith("json") else None
+        return file.read(HEAD).removeprefix(b"\xef\xbb\xbf").lstrip()
+
+
+def _source(path: Path) -> tuple[Path | bytes, dict[str, Any] | None]:
+    """What GDAL is to open, and a JSON document's members.
+
+    JSON and XML go as bytes, so that GDAL neither reads a schema beside them nor writes one there.
+    """
+    if path.is_dir():
+        return path.absolute(), None
+    head = _head(path)
+    drivers.refuse_references(path, head)
+    is_json = path.suffix.lower().endswith(("json", *SEQUENCES)) or head.startswith((b"{", b"\x1e"))
+    if not is_json and not head.startswith(b"<"):
+        return path.absolute(), None
+    return geojson.prepared(path.read_bytes()) if is_json else (path.read_bytes(), None)
+
+
+def is_named(path: Path) -> bool:
+    """Whether a file has the name of a vector format."""
+    if path.suffix.lower() == ".tab" and path.is_file():
+        return drivers.is_mapinfo(_head(path))
+    return path.suffix.lower() in SUFFIXES
+
+
+def is_readable(path: Path) -> bool:
+    """Whether GDAL finds vectors in a file of any other name, such as GML in `.xml` or a Shapefile in `.zip`."""
+    drivers.refuse_references(path, _head(path))
+    if path.suffix.lower() == ".zip" and not drivers.is_closed_archive(path):
+        return False
+    unreadable = (TvrestoreError, RuntimeError, OSError, ValueError, AttributeError, TypeError)
+    with suppress(*unreadable), warnings.catch_warnings(action="ignore"):
+        return bool(len(drivers.pyogrio().list_layers(_source(path)[0])))
+    return False
+
+
+def _read(path: Path, layer: str | None, needs_heights: bool = True) -> tuple[list[_Layer], System | None]:
+    """A file's layers, and their coordinate system."""
     try:
-        members = {} if text is None else json.loads(text)
-        if text is not None and re.search(rb'"coordinates"\s*:[\s\[\]\d.,eE+-]*\[[\s\d.,eE+-]*"', text):
-            text = json.dumps(_unquoted(members)).encode()
+        source, document = _source(path)
+        members = document or {}
         count = len(members.get("features") or ())
-        layers = _layers(path if text is None else text, layer)
+        layers = _layers(source, layer, path.suffix.lower() == ".dxf", needs_heights)
     except (RuntimeError, OSError, json.JSONDecodeError, AttributeError, TypeError) as error:
         cause = brief(getattr(error, "strerror", None) or error)
         raise InputError(f"it is not a readable vector file ({cause})") from error
@@ -221,7 +237,7 @@ def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
     if not crs or "Undefined" in crs.partition(",")[0]:  # as a GeoPackage calls its systems 0 and -1
         return layers, None
     # GeoJSON is in degrees unless it says otherwise, but files in metres often do not say.
-    is_unsaid = text is not None and crs == "EPSG:4326" and not members.get("crs")
+    is_unsaid = document is not None and crs == "EPSG:4326" and not members.get("crs")
     system = System.named(crs)
     if system.geographic and not _could_be_degrees(shapes):
         if not is_unsaid:
@@ -233,14 +249,19 @@ def _read(path: Path, layer: str | None) -> tuple[list[_Layer], System | None]:
 def read(path: Path, field: str | None, layer: str | None) -> Features:
     """A file's features. Heights come from `field`, or else from Z or a field with a usual name."""
     layers, system = _read(path, layer)
+    if path.suffix.lower() in (".kml", ".kmz") and not field:
+        layers = [_placemarks(one) for one in layers]
     return replace(_gathered(layers, field), system=system)
 
 
 def outlines(path: Path) -> tuple[list[list[ndarray]], System | None]:
     """Each feature's lines or rings as rows of (x, y), and their coordinate system. Heights are not needed."""
-    layers, system = _read(path, None)
+    layers, system = _read(path, None, needs_heights=False)
     found = [
-        [rows[:, :2] for rows, _ in _parts(shape) if len(rows) > 1] for one in layers for shape in one.shapes if shape
+        [rows[:, :2] for rows, _ in wkb.parts(shape) if len(rows) > 1]
+        for one in layers
+        for shape in one.shapes
+        if shape
     ]
     if not any(found):
         raise InputError("it holds no lines or polygons")

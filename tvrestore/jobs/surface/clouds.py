@@ -110,7 +110,7 @@ def _sifted(inputs: list[Input], system: System | None, height_metres: float) ->
     log.info(f"found {np.count_nonzero(is_ground):,} ground points among {len(is_ground):,}")
     sifted = list(inputs)
     for k, table, own in zip(clouds, tables, np.split(is_ground, np.cumsum([len(one) for one in tables]))):
-        sifted[k] = replace(inputs[k].with_points(table[own]), where=None, is_ground=True)
+        sifted[k] = replace(inputs[k].with_points(table[own]), is_trusted=True, is_ground=True)
     return sifted
 
 

@@ -14,13 +14,13 @@ from ...errors import InputError, listed
 from ...io import formats, units
 from ...io.geo import features, lidar, surfaces, vectors
 from ...io.geo.features import Features
-from ...tasks.reconstruct import blunders
+from ...io.geo.grids import Grid
+from ...io.picture import Picture
 from .. import batch, holes, paths, signals
 from ..aligning import laid_over
 from ..paths import Job
 from .gridding import Siting
 
-MOST_NAMED = 6  # blunders in a warning
 log = logging.getLogger("tvrestore")
 
 
@@ -40,9 +40,15 @@ def is_cloud(path: Path) -> bool:
     return path.suffix.lower() in lidar.SUFFIXES
 
 
+def _is_table(path: Path) -> bool:
+    """Scanners and survey programs name their lists of points `.asc`, as Esri does its grids."""
+    is_point_list = path.suffix.lower() == ".asc" and path.is_file() and not formats.format_of(path)
+    return is_point_list or signals.is_table(path, signals.Columns())
+
+
 def is_sparse(path: Path) -> bool:
     """Whether a file holds points or lines, and not a raster."""
-    return path.suffix.lower() in vectors.SUFFIXES or is_cloud(path) or signals.is_table(path, signals.Columns())
+    return vectors.is_named(path) or is_cloud(path) or _is_table(path)
 
 
 def _in_folder(folder: Path, skipped: Sequence[Path | None]) -> list[Path]:
@@ -53,69 +59,86 @@ def _in_folder(folder: Path, skipped: Sequence[Path | None]) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot read it: {error.strerror}") from error
     files = [path for path in entries if path.is_file() and path.resolve() not in avoided]
-    kinds = [[path for path in files if fits(path)] for fits in (is_cloud, is_sparse, formats.is_image)]
+    companions = [path for path in files if path.suffix.lower() in vectors.COMPANIONS]
+    files = [path for path in files if path not in companions]
+    kinds = [*([path for path in files if fits(path)] for fits in (is_cloud, is_sparse, formats.is_image)), companions]
     taken = next((kind for kind in kinds if kind), None)
     if not taken:
         raise InputError(f"{folder}: it holds no point clouds, tables, vector files or rasters")
-    if others := [path for path in entries if path not in taken and (path.is_dir() or path in kinds[1] + kinds[2])]:
+    readable = {path for kind in kinds for path in kind}
+    if others := [path for path in entries if path not in taken and (path.is_dir() or path in readable)]:
         log.warning(f"{listed(others)}: passed over, since a folder gives one kind of file; name them to add them")
     return taken
 
 
 def expanded(given: Sequence[Path], skipped: Sequence[Path | None]) -> tuple[Path, ...]:
     """The inputs, with each folder's files in its place. The `skipped` paths are this command's other files."""
-    return tuple(one for path in given for one in (_in_folder(path, skipped) if paths.is_folder(path) else [path]))
+    folders = {path for path in given if paths.is_folder(path) and not vectors.is_named(path)}
+    return tuple(one for path in given for one in (_in_folder(path, skipped) if path in folders else [path]))
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file's features. `where` says where one of its points stands, and is None if they are not to be screened.
+    """A file's features. The heights of a trusted one are not screened. A table gives the `line_of` each row.
 
     A cloud has `counts` by class, and `is_ground` if those chose its points. A raster may give its heights' `metres`.
     """
 
     path: Path
     features: Features
-    where: Callable[[int], str] | None = None
+    is_trusted: bool = False
     counts: ndarray | None = None
     is_ground: bool = False
     metres: float | None = None
+    line_of: Callable[[int], int] | None = None
 
     def with_points(self, points: ndarray) -> "Input":
-        return replace(self, features=replace(self.features, points=points))
+        return replace(self, features=replace(self.features, points=points, origins=None))
+
+    def line(self, point: int) -> str | None:
+        """The line that a point stands on, if it is from a table."""
+        origins = self.features.origins
+        if not self.line_of or origins is None or point >= len(origins):
+            return None
+        return f"line {self.line_of(int(origins[point]))}"
+
+    def where(self, point: int) -> str:
+        return self.line(point) or "at {:.10g}, {:.10g}".format(*self.features.points[point, :2])
 
 
-def _place_in(found: Features) -> Callable[[int], str]:
-    return lambda k: "at {:.10g}, {:.10g}".format(*found.points[k, :2])
+def grid_of(picture: Picture) -> Grid:
+    """A raster's grid, with a warning if it has coordinates that no grid can stand for."""
+    if not picture.place and "coordinates" in picture.native.extras:
+        log.warning("its coordinates are no evenly spaced map grid, so its cells are taken as 1 wide")
+    return surfaces.grid_of(picture)
 
 
 def _raster(path: Path, options: Siting) -> Input:
     picture = io.read(path)
-    grid = surfaces.grid_of(picture)
+    grid = grid_of(picture)
     values = surfaces.heights(picture)
     if options.mask:
         mask = laid_over(io.read(options.mask, "mask"), picture, "mask")
         values[holes.mask_cells(mask, values.shape, holes.Masking()) != options.invert_mask] = np.nan
     known = np.argwhere(np.isfinite(values))
     found = Features(np.column_stack([grid.to_map(known), values[*known.T]]), system=grid.system, grid=grid)
-    return Input(path, found, metres=units.of_height(picture.coding.unit))
+    return Input(path, found, is_trusted=True, metres=units.of_height(picture.coding.unit))
 
 
 def _read(path: Path, options: Siting) -> Input:
     if is_cloud(path):
         cloud = lidar.read(path, [int(one) for one in options.classes or ()], options.returns, options.find_ground)
         is_trusted = cloud.is_ground or options.returns == "first"  # a mast belongs to the top surface
-        where = None if is_trusted else _place_in(cloud.features)
-        return Input(path, cloud.features, where, cloud.counts, cloud.is_ground)
-    if path.suffix.lower() in vectors.SUFFIXES:
-        found = vectors.read(path, options.field, options.layer)
-        return Input(path, found, _place_in(found))
-    if path != io.STREAM and not signals.is_table(path, signals.Columns()):
+        return Input(path, cloud.features, is_trusted, cloud.counts, cloud.is_ground)
+    is_table = path == io.STREAM or _is_table(path)
+    is_unknown = not is_table and path.is_file() and not formats.is_image(path)
+    if vectors.is_named(path) or (is_unknown and vectors.is_readable(path)):
+        return Input(path, vectors.read(path, options.field, options.layer))
+    if not is_table:
         return _raster(path, options)
     table = signals.read_table(path, signals.Columns((), options.delimiter, options.decimal))
     found = features.from_table(table, options.columns.split(",") if options.columns else ())
-    origins = found.origins
-    return Input(path, found, _place_in(found) if origins is None else lambda k: f"line {table.line(int(origins[k]))}")
+    return Input(path, found, line_of=table.line)
 
 
 def _refusal(empty: Input, options: Siting) -> InputError:
@@ -143,29 +166,3 @@ def read(given: Sequence[Path], options: Siting) -> list[Input]:
     if empties:
         log.info(f"{listed(one.path for one in empties)}: no points to take")
     return inputs
-
-
-def without_blunders(inputs: list[Input]) -> tuple[list[Features], list[list[float]]]:
-    """Each input's features without their wild heights, and those. All inputs are screened together."""
-    tables = [one.features.points if one.where else np.empty((0, 3)) for one in inputs]
-    points = np.concatenate(tables) if len(tables) > 1 else tables[0]
-    contours = [line for one in inputs for line in one.features.lines]
-    wild = blunders.screen(points[:, [1, 0, 2]] * [-1, 1, 1], contours, (1, 1))
-    if not len(wild):
-        return [one.features for one in inputs], []
-    wild = wild[np.argsort(-np.abs(points[wild, 2] - np.median(points[:, 2])))]
-    kept = []
-    start = 0
-    for one, table in zip(inputs, tables):
-        own = wild[(start <= wild) & (wild < start + len(table))] - start
-        start += len(table)
-        if not len(own) or not one.where:
-            kept.append(one.features)
-            continue
-        named = [f"{table[k, 2]:.12g} ({one.where(k)})" for k in own[:MOST_NAMED]] + [""] * (len(own) - MOST_NAMED)
-        with about(one.path):
-            log.warning(
-                f"{len(own):,} wild height(s) are left out: {listed(named, MOST_NAMED)}; --keep-blunders fits them too"
-            )
-        kept.append(replace(one.features, points=np.delete(table, own, axis=0)))
-    return kept, points[np.sort(wild)].tolist()

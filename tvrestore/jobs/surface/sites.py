@@ -17,7 +17,7 @@ from ...io.geo import surfaces, vectors
 from ...io.geo.features import Features
 from ...io.geo.grids import Grid, System
 from ...operators import plates
-from . import clouds, gridding
+from . import clouds, gridding, screening
 from . import inputs as reading
 from .gridding import Siting
 from .inputs import Input, about, is_cloud, is_sparse
@@ -106,7 +106,7 @@ def _given_grid(inputs: Sequence[Features], options: Siting) -> tuple[Grid | Non
     grid = None
     if options.like:
         with about(options.like):
-            grid = surfaces.grid_of(io.peek(options.like, Path) or io.read(options.like))
+            grid = reading.grid_of(io.peek(options.like, Path) or io.read(options.like))
     elif not options.sets_grid:
         grid = next((one.grid for one in inputs if one.grid and not (system and system.differs(one.system))), None)
     if grid and system and system.differs(grid.system):
@@ -133,8 +133,10 @@ def _on_grid(inputs: list[Features], grid: Grid) -> Features:
     return Features(points, [line for one in placed for line in one.lines], vectors, tangents)
 
 
-def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[Input], Grid | None, System | None, float | None]:
-    """The inputs in one coordinate system, any grid that is given, that system, and on a globe the middle longitude."""
+def _gathered(
+    paths: Sequence[Path], options: Siting
+) -> tuple[list[Input], Grid | None, System | None, float, float | None]:
+    """The inputs in one system; any given grid; the system; the metres in a height; a globe's middle longitude."""
     inputs = reading.read(paths, options)
     grid, system = _given_grid([one.features for one in inputs], options)
     height_metres = clouds.height_unit(inputs, system)
@@ -149,16 +151,21 @@ def _gathered(paths: Sequence[Path], options: Siting) -> tuple[list[Input], Grid
     if is_placed and system and system.geographic:  # longitudes that differ by 360 are one place
         middle = _middle_longitude(found, grid, options)
         found = [_turned(one, middle) for one in found]
-    inputs = [replace(one, features=own) for one, own in zip(inputs, found)]
-    return clouds.ground_of(inputs, system, height_metres, options), grid, system, middle
+    return [replace(one, features=own) for one, own in zip(inputs, found)], grid, system, height_metres, middle
 
 
 def load(paths: Sequence[Path], options: Siting) -> Site:
     """Read the inputs, choose the grid, and bring everything into its coordinates."""
     _warn_of_idle_options(paths, options)
-    inputs, grid, system, middle = _gathered(paths, options)
-    # A blunder may lie far from the rest, so it must go before the grid is chosen.
-    found, wild = ([one.features for one in inputs], []) if options.keep_blunders else reading.without_blunders(inputs)
+    inputs, grid, system, height_metres, middle = _gathered(paths, options)
+    # Blunders must go before the grid is chosen. A grid that is given says by itself which places belong.
+    is_unbounded = not (grid or options.bounds or options.keep_blunders)
+    inputs, wild = screening.without_wild_places(inputs) if is_unbounded else (inputs, [])
+    inputs = clouds.ground_of(inputs, system, height_metres, options)
+    found = [one.features for one in inputs]
+    if not options.keep_blunders:
+        found, wild_heights = screening.without_wild_heights(inputs)
+        wild += wild_heights
     del inputs
     grid = replace(grid, system=system) if grid else gridding.new_grid(found, system, options)
     gridding.check_globe(grid, options.wrap)

@@ -1,4 +1,6 @@
 import json
+import os
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,12 @@ from tvrestore import cli
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_runtest_setup(item):
+    for mark, is_here in (("posix", os.name == "posix"), ("linux", sys.platform == "linux")):
+        if item.get_closest_marker(mark) and not is_here:
+            pytest.skip(f"it is for {mark} systems")
 
 
 def _refuse(constant):

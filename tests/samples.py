@@ -1,16 +1,12 @@
 """Inputs for the tests of files, written with each format's own library, and read back with it."""
 
-import os
-
 import av
 import nibabel
 import numpy as np
 import pydicom
-import pytest
 import rasterio
 
 SAME = "-m rof -p weight=0"
-needs_links = pytest.mark.skipif(os.name == "nt", reason="Windows lets few users make symbolic links")
 WHERE = {"crs": "EPSG:25832", "transform": rasterio.Affine(5, 0, 4e5, 0, -5, 5.5e6)}
 
 

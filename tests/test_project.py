@@ -50,6 +50,7 @@ def inputs(run, monkeypatch):
 EXTRAS = "pyogrio rasterio laspy netCDF4 xarray nibabel pydicom astropy mrcfile pillow_heif av dask distributed zarr"
 
 
+@pytest.mark.posix
 def test_the_readme_runs_as_typed_in_a_fresh_copy(tmp_path):
     """This environment stands in for what pip would install, with the extras hidden."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -94,6 +95,7 @@ def test_the_methods_page_is_current(capsys):
     assert capsys.readouterr().out == (ROOT / "docs/methods.md").read_text("utf-8"), "run 'make docs'"
 
 
+@pytest.mark.posix
 def test_the_pipeline_and_the_batch_script(inputs):
     make = ["make", "-f", ROOT / "examples/Makefile"]
     assert [subprocess.run([*make, *more], capture_output=True).returncode for more in (["-q"], [], ["-q"])] == [

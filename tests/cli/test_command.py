@@ -3,8 +3,6 @@
 import csv
 import io
 import os
-import pty
-import resource
 import shutil
 import signal
 import subprocess
@@ -186,6 +184,7 @@ def test_colliding_outputs_are_refused_before_work(run, folder):
 
 
 @pytest.mark.parametrize("link", [None, os.link, os.symlink])
+@pytest.mark.posix
 def test_inputs_are_not_overwritten(run, photo, link):
     before, name = Path("noisy.png").read_bytes(), "link.png" if link else "./noisy.png"
     if link:
@@ -198,6 +197,7 @@ def test_inputs_are_not_overwritten(run, photo, link):
     assert Path("noisy.png").stat().st_mode & 0o777 == 0o640
 
 
+@pytest.mark.posix
 def test_pipes_and_ordinary_permissions(run, photo):
     done = process("denoise", "-", "-o", "-", "--format", "tif", input=Path("noisy.png").read_bytes())
     assert process("denoise", "noisy.png", "-o", "new/deep/out.png", umask=0o022).returncode == 0
@@ -207,6 +207,7 @@ def test_pipes_and_ordinary_permissions(run, photo):
 
 
 def test_a_full_disk_leaves_nothing(run, photo):
+    resource = pytest.importorskip("resource")
     run("denoise noisy.png -o warm.png")
     done = process(
         "denoise",
@@ -220,8 +221,10 @@ def test_a_full_disk_leaves_nothing(run, photo):
     assert names("out") == []
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_batch_leaves_no_partial_file(run, folder, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.posix
+def test_an_interrupted_batch_leaves_no_partial_file(run, folder, name):
+    number = getattr(signal, name)
     Path("in/0.png").touch()  # its error shows that work has begun
     arguments = [*COMMAND, "denoise", "in", "-o", "out", "-m", "rof", "--tol", "0", "--max-iter", "100000000"]
     with subprocess.Popen(
@@ -238,8 +241,9 @@ def test_an_interrupted_batch_leaves_no_partial_file(run, folder, number):
 
 
 @pytest.mark.parametrize("colour", [True, False])
+@pytest.mark.linux
 def test_a_terminal_gets_progress_and_plain_names(run, photo, colour):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120", "NO_COLOR": "" if colour else "1"}
     with subprocess.Popen(
         [*COMMAND, "denoise", "noisy.png", "-o", "[red]x.png"], stdout=theirs, stderr=theirs, env=environment
@@ -268,6 +272,7 @@ def test_a_warm_run_imports_only_what_it_uses(run, photo):
     assert not imported & {"numba.np.linalg", "scipy.linalg", "asyncio", "matplotlib"}
 
 
+@pytest.mark.linux
 def test_first_run_says_so_and_a_read_only_install_works(run, photo, tmp_path):
     shutil.copytree(Path(tvrestore.__file__).parent, "site/tvrestore", ignore=shutil.ignore_patterns("__pycache__"))
     Path("site/tvrestore/kernels/__pycache__").touch()  # nobody can write there, root included

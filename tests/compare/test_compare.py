@@ -162,7 +162,8 @@ def test_the_report_in_a_browser(run, photo, tmp_path):
         "disable-component-update",
         "disable-sync",
     ]
-    for flag in ["headless", f"user-data-dir={tmp_path / 'profile'}", *quiet, *["no-sandbox"] * (os.geteuid() == 0)]:
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in ["headless", f"user-data-dir={tmp_path / 'profile'}", *quiet, *["no-sandbox"] * is_root]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:

@@ -9,6 +9,8 @@ import zarr
 
 from tvrestore.tiling.drafts import Draft
 
+pytestmark = pytest.mark.posix
+
 
 def snapshot():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}

@@ -15,14 +15,13 @@ import pytest
 import rasterio
 import zarr
 from PIL import Image
-from samples import SAME, needs_links, speckled
+from samples import SAME, speckled
 
 from tvrestore.jobs import guard, restore
 from tvrestore.tiling.drafts import Draft
 
 GREY = speckled(120)
 WORLD = "1\n0\n0\n-1\n100\n200\n"
-posix = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or owners")
 
 
 def png(*names):
@@ -112,7 +111,7 @@ def test_a_read_only_file_stays_and_the_batch_goes_on(run):
     assert [path.name for path, content in snapshot().items() if content != before[path]] == ["b.png"]
 
 
-@posix
+@pytest.mark.posix
 @pytest.mark.parametrize("name", ["a.npy", "a.zarr"])
 def test_owner_and_mode_are_kept(run, name):
     if os.geteuid():
@@ -142,7 +141,7 @@ def test_a_replaced_zarr_keeps_the_other_files_in_it(run, version):
     assert all(Path("a.zarr", name).read_text() == name for name in ("README", "2020", "notes/1.txt"))
 
 
-@needs_links
+@pytest.mark.posix
 def test_a_linked_zarr_stays_a_link(run):
     png("a.png")
     zarr.create_array("store/z.zarr", data=0 * GREY)
@@ -192,7 +191,7 @@ def test_an_interrupted_batch_has_a_summary_of_what_it_finished(run, monkeypatch
     assert [(Path(row.split(",")[0]).name, ",rof," in row) for row in rows] == [("b.png", True), ("c.png", True)]
 
 
-@posix
+@pytest.mark.posix
 def test_a_name_that_is_too_long_fails_alone(run):
     png("f/a.png", f"f/{'x' * 245}.png")
     run(f"denoise f -o o {SAME}")
@@ -207,7 +206,7 @@ def test_raw_files_in_a_folder_are_named(run):
     assert "b.NEF: passed over, since camera raw" in run(f"denoise f -o o {SAME}").err
 
 
-@posix
+@pytest.mark.posix
 def test_a_hang_up_leaves_no_scratch_files(run):
     np.save("a.npy", speckled(100, (400, 400), "f4"))
     script = (
@@ -222,7 +221,7 @@ def test_a_hang_up_leaves_no_scratch_files(run):
     assert os.listdir() == ["a.npy"]
 
 
-@posix
+@pytest.mark.posix
 @pytest.mark.parametrize(("flags", "status"), [("-q >&-", 0), ("-o - >&-", 1), ("--json >&-", 1), ("2>&- <&-", 0)])
 def test_closed_streams(run, flags, status):
     png("a.png")
@@ -231,7 +230,7 @@ def test_closed_streams(run, flags, status):
     assert done.stderr.count(b"\n") == status
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+@pytest.mark.linux
 def test_a_figure_takes_a_name_that_is_not_utf8(run):
     png("a.png", name := os.fsdecode(b"caf\xe9.png"))
     run(f"denoise {name} --noise-plot p.png -o o.png -q")

@@ -68,6 +68,7 @@ def test_an_edit_to_a_shared_module_or_a_damaged_entry_compiles_again(kernels):
     assert not entry.exists()
 
 
+@pytest.mark.linux
 def test_with_nowhere_else_to_write_it_takes_a_private_folder(kernels, tmp_path):
     (kernels / "__pycache__").touch()  # unlike permissions, a file in the way stops root too
     places = {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull, "TMPDIR": str(tmp_path)}
@@ -80,6 +81,7 @@ def test_with_nowhere_else_to_write_it_takes_a_private_folder(kernels, tmp_path)
     assert "NUMBA_CACHE_DIR" in call(kernels, **places)
 
 
+@pytest.mark.posix
 def test_a_link_is_no_private_folder(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     folder = cache.private_folder()

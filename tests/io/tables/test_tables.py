@@ -14,7 +14,7 @@ POINTS = [
 PLANE = 5 + 0.2 * np.arange(1, 40, 2) - 0.1 * np.arange(19, 0, -2)[:, None]
 GRID = "-q -o o.npy --bounds 0 0 40 20 --cell 2"
 READINGS = (50 + 9 * np.sin(np.arange(40) / 5) + np.random.default_rng(2).normal(0, 1, 40)).round(2)
-DAYS = [str(np.datetime64("2021-01-15") + k) for k in range(40)]
+DAYS = [str(np.datetime64("2021-01-15") + np.timedelta64(k, "D")) for k in range(40)]
 
 
 def save(header, rows, delimiter=","):

@@ -14,12 +14,12 @@ from tvrestore.kernels import cache, tracing
 
 PROBE = """
 from .compile import kernel
-from .lanes import most
+from .lanes import maximum
 from .tracing import Span, traced
 
 @traced
 def _raised(row, at):
-    row[Span(at, 4)] = most(row[Span(at, 4)], 2)
+    row[Span(at, 4)] = maximum(row[Span(at, 4)], 2)
 
 @kernel
 def raised(row, at, plain):
@@ -63,7 +63,7 @@ def test_an_edit_to_a_shared_module_or_a_damaged_entry_compiles_again(kernels):
     assert call(kernels) == "8.0\n"
 
     with open(kernels / "lanes.py", "a") as file:
-        file.write("most = least\n")
+        file.write("maximum = minimum\n")
     assert call(kernels).endswith("\n0.0\n")
     assert not entry.exists()
 

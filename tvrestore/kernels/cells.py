@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import most, picked, woven
+from .lanes import interleave, maximum, shuffle
 from .network import LEAD
 from .tracing import WIDE, Memory, Span, Value, counted, traced
 
@@ -16,7 +16,7 @@ ODD = range(1, 2 * WIDE, 2)
 def _pairs(line: Memory, at: Value) -> list[Value]:
     """The left and the right pixels of some cells."""
     both = line[Span(at, 2 * WIDE)]
-    return [picked(both, EVEN), picked(both, ODD)]
+    return [shuffle(both, EVEN), shuffle(both, ODD)]
 
 
 def _cells(plane: Memory, row: Value, column: Value) -> list[Value]:
@@ -30,7 +30,7 @@ def _mean(pixels: Sequence[Value]) -> Value:
 
 def _squashed(x: Value) -> Value:
     """Between −2 and 2."""
-    return x / (most(x, 0 - x) * 0.5 + 1)
+    return x / (maximum(x, 0 - x) * 0.5 + 1)
 
 
 @traced
@@ -80,7 +80,7 @@ def _add_doubled(coarse: Memory, rows: Value, columns: Value, fine: Memory) -> N
         for channel in counted(0, fine.shape[1]):
             for column in counted(0, columns, WIDE):
                 lanes = coarse[row // 2 + 1, channel, Span(LEAD + column, WIDE)]
-                twice = picked(lanes, (lane // 2 for lane in range(2 * WIDE)))
+                twice = shuffle(lanes, (lane // 2 for lane in range(2 * WIDE)))
                 fine[row + 1, channel, Span(LEAD + 2 * column, 2 * WIDE)] += twice
 
 
@@ -102,7 +102,7 @@ def _pixels(
             left, right = (
                 own[first + side + k, at] + own[first + side + k + 4, at] * seen[removed + side + k, at] for k in (0, 1)
             )
-            out[row, Span(2 * column, 2 * WIDE)] = _squashed(woven(left, right) * 0.25) * 4
+            out[row, Span(2 * column, 2 * WIDE)] = _squashed(interleave(left, right) * 0.25) * 4
 
 
 @kernel

@@ -30,7 +30,7 @@ def _down(x: Rows) -> Rows:
     return (e + f) * C4, odd[0], g * C2 + h * C6, odd[1], (e - f) * C4, odd[2], g * C6 - h * C2, odd[3]
 
 
-def _back(x: Rows) -> Rows:
+def _inverse(x: Rows) -> Rows:
     e = (x[0] + x[4]) * C4
     f = (x[0] - x[4]) * C4
     g = x[2] * C2 + x[6] * C6
@@ -48,4 +48,4 @@ def dct(block: Rows) -> Rows:
 
 
 def inverse_dct(spectrum: Rows) -> Rows:
-    return _back(transposed(_back(spectrum)))
+    return _inverse(transposed(_inverse(spectrum)))

@@ -3,7 +3,7 @@
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import least, most, woven
+from .lanes import interleave, maximum, minimum
 from .tracing import WIDE, Memory, Span, Value, along, counted, traced
 
 
@@ -12,7 +12,7 @@ def _double(source: Memory, start: Value, stop: Value, line: Memory, wide: Memor
     rows, entries, columns = source.shape
     for row in counted(start, stop):
         near = row // 2
-        far = least(most(near + (row & 1) * 2 - 1, 0), rows - 1)
+        far = minimum(maximum(near + (row & 1) * 2 - 1, 0), rows - 1)
         for entry in counted(0, entries):
             for at in along(source):
                 line[at + 1] = source[near, entry, at] * 0.75 + source[far, entry, at] * 0.25
@@ -20,7 +20,7 @@ def _double(source: Memory, start: Value, stop: Value, line: Memory, wide: Memor
             line[columns + 1] = line[columns]
             for column in counted(0, columns, WIDE):
                 left, middle, right = (line[Span(column + k, WIDE)] for k in range(3))
-                wide[Span(2 * column, 2 * WIDE)] = woven(middle * 0.75 + left * 0.25, middle * 0.75 + right * 0.25)
+                wide[Span(2 * column, 2 * WIDE)] = interleave(middle * 0.75 + left * 0.25, middle * 0.75 + right * 0.25)
             for at in along(out):
                 out[row, entry, at] = wide[at]
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import eight, least, transposed
+from .lanes import eight, minimum, transposed
 from .tracing import WIDE, Memory, Span, Value, counted, traced
 
 RADICES = (4, 2, 3, 5)
@@ -81,7 +81,7 @@ def _strip(
     stages: Memory,
     roots: Memory,
     work: Memory,
-    turned: Memory,
+    out: Memory,
     target: Memory,
 ) -> None:
     size = source.shape[0]
@@ -91,21 +91,21 @@ def _strip(
         for stage in counted(1, stages[kind, 0] + 1):
             _butterflies(work, radix, stages[kind, stage], roots)
     for start in counted(0, size, 8):
-        top = least(start, size - 8)
+        top = minimum(start, size - 8)
         found = [_blend(work, 0, places[1], factors[1], top + k) for k in range(8)]
         for part in (0, 1):
             for column, lanes in enumerate(transposed([z[part] for z in found])):
                 for run in range(WIDE // 8):
-                    turned[part * WIDE + 8 * run + column, Span(top)] = eight(lanes, run)
+                    out[part * WIDE + 8 * run + column, Span(top)] = eight(lanes, run)
     # Written straight to the target, rows of a power of two would evict each other.
     for row in counted(0, 2 * WIDE):
         for start in counted(0, size, WIDE):
-            at = Span(least(start, size - WIDE), WIDE)
-            target[left + row, at] = turned[row, at]
+            at = Span(minimum(start, size - WIDE), WIDE)
+            target[left + row, at] = out[row, at]
 
 
 @kernel
-def down_and_turned(
+def column_dct_transposed(
     source: ndarray,
     start: int,
     stop: int,
@@ -114,14 +114,14 @@ def down_and_turned(
     stages: ndarray,
     roots: ndarray,
     work: ndarray,
-    turned: ndarray,
+    out: ndarray,
     target: ndarray,
 ) -> None:
     """Transform the columns from `start` to `stop`, at least 2·WIDE of them, into the rows of `target`.
 
     Before the FFT and after it, each entry is a blend of two: `places` is (2, rows, 2), and `factors` (2, rows, 4).
     For each of the RADICES, `stages` holds a count, and then the lengths of the runs. `work` is (rows, 2·WIDE),
-    and `turned` has room for its transpose.
+    and `out` has room for its transpose.
     """
     for left in range(start, stop, 2 * WIDE):
-        _strip(source, min(left, stop - 2 * WIDE), places, factors, stages, roots, work, turned, target)
+        _strip(source, min(left, stop - 2 * WIDE), places, factors, stages, roots, work, out, target)

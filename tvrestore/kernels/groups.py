@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from .compile import kernel
 from .cosines import Rows, dct, inverse_dct
-from .lanes import eight, if_less, joined, least, most, picked_in_eights, total, whole_numbers, zeros
+from .lanes import eight, if_less, joined, maximum, minimum, shuffle_in_eights, total, whole_numbers, zeros
 from .tracing import WIDE, Carried, Memory, Span, Value, along, counted, traced
 
 ABREAST = WIDE // 8
@@ -60,17 +60,17 @@ def _shrink(work: Memory, variance: Memory, level: Value, terms: Memory) -> list
     variances = [joined([variance[band, Span(0)]] * ABREAST) * level for band in range(8)]
     for k in counted(0, 16):
         count = work[COUNTS + k]
-        own, joint, near, offset, share = (terms[least(k, 1), n] for n in range(5))
+        own, joint, near, offset, share = (terms[minimum(k, 1), n] for n in range(5))
         pilot = [work[_row(16 + k, band)] for band in range(8)]
         squares = [p * p for p in pilot]
         inverse = 1 / count
         for band, (p, square) in enumerate(zip(pilot, squares)):
             y = work[_row(k, band)]
             noise = variances[band] * count
-            around = picked_in_eights(square, (1, 0, 1, 2, 3, 4, 5, 6))
-            around += picked_in_eights(square, (1, 2, 3, 4, 5, 6, 7, 6))
+            around = shuffle_in_eights(square, (1, 0, 1, 2, 3, 4, 5, 6))
+            around += shuffle_in_eights(square, (1, 2, 3, 4, 5, 6, 7, 6))
             around += squares[abs(band - 1)] + squares[7 - abs(6 - band)]
-            signal = most(square * own + p * y * joint + around * near + noise * offset, 0)
+            signal = maximum(square * own + p * y * joint + around * near + noise * offset, 0)
             gain = signal / (signal + noise)
             prior = p * share
             work[_row(k, band)] = (prior + gain * (y - prior)) * inverse
@@ -97,7 +97,7 @@ def _filter(
     for k in range(16):
         work[COUNTS + k] = _patches_in(k)
     for first in counted(0, count, ABREAST):
-        abreast = [least(first + run, count - 1) for run in range(ABREAST)]
+        abreast = [minimum(first + run, count - 1) for run in range(ABREAST)]
         for image, start in ((noisy, 0), (pilot, 16)):
             for row in counted(0, 8):
                 line = image + row * stride
@@ -145,7 +145,7 @@ def filter_groups(
 def _cover(weights: Memory, taps: Memory, line: Memory) -> None:
     for done in counted(0, weights.shape[0]):
         row = weights.shape[0] - 1 - done
-        above = [(weights[most(row - k, 0)], if_less(row, k, 0, taps[k])) for k in range(8)]
+        above = [(weights[maximum(row - k, 0)], if_less(row, k, 0, taps[k])) for k in range(8)]
         for at in along(weights):
             line[at + 7] = sum(source[at] * tap for source, tap in above)
         for at in along(weights):

@@ -36,12 +36,12 @@ def if_less(a: Any, b: Any, then: Any, otherwise: Any) -> Value:
     return Value(builder().select(compare("<", a.code, b.code), then.code, otherwise.code))
 
 
-def least(a: Any, b: Any) -> Value:
+def minimum(a: Any, b: Any) -> Value:
     a, b = alike(a, b)
     return if_less(a, b, a, b)
 
 
-def most(a: Any, b: Any) -> Value:
+def maximum(a: Any, b: Any) -> Value:
     a, b = alike(a, b)
     return if_less(b, a, a, b)
 
@@ -53,35 +53,35 @@ def sqrt(a: Value) -> Value:
     return Value(builder().call(root, [a.code]))
 
 
-def picked(a: Value, picks: Iterable[int], b: Value | None = None) -> Value:
+def shuffle(a: Value, picks: Iterable[int], b: Value | None = None) -> Value:
     """Some lanes of `a`, by number. Those of `b` are numbered on from there."""
     return Value(builder().shuffle_vector(a.code, (a if b is None else b).code, whole_numbers(list(picks)).code))
 
 
-def picked_in_eights(a: Value, picks: Sequence[int], b: Value | None = None) -> Value:
+def shuffle_in_eights(a: Value, picks: Sequence[int], b: Value | None = None) -> Value:
     """The same picks from each run of eight lanes. Those of `b` are numbered from 8."""
-    return picked(a, (start + n % 8 + n // 8 * a.width for start in range(0, a.width, 8) for n in picks), b)
+    return shuffle(a, (start + n % 8 + n // 8 * a.width for start in range(0, a.width, 8) for n in picks), b)
 
 
 def joined(eights: Sequence[Value]) -> Value:
     """One or two runs of eight lanes, side by side."""
-    return picked(eights[0], range(16), eights[1]) if len(eights) > 1 else eights[0]
+    return shuffle(eights[0], range(16), eights[1]) if len(eights) > 1 else eights[0]
 
 
-def woven(even: Value, odd: Value) -> Value:
+def interleave(even: Value, odd: Value) -> Value:
     """The lanes of both, in turn."""
-    return picked(even, (lane // 2 + even.width * (lane % 2) for lane in range(2 * even.width)), odd)
+    return shuffle(even, (lane // 2 + even.width * (lane % 2) for lane in range(2 * even.width)), odd)
 
 
 def eight(a: Value, run: int) -> Value:
     """One run of eight lanes."""
-    return picked(a, range(8 * run, 8 * run + 8))
+    return shuffle(a, range(8 * run, 8 * run + 8))
 
 
 def total(a: Value) -> Value:
     """The sum of the lanes."""
     for bit in reversed(range(a.width.bit_length() - 1)):
-        a = a + picked(a, (lane ^ 1 << bit for lane in range(a.width)))
+        a = a + shuffle(a, (lane ^ 1 << bit for lane in range(a.width)))
     return a[0]
 
 
@@ -94,7 +94,7 @@ def add(into: Carried, a: Value) -> None:
     """Add lanes, or a single number, to lanes whose `total` is wanted."""
     width = into.value.width
     if a.width < width:
-        a = picked(a.spread(width), [0] + [width] * (width - 1), alike(into.value, 0)[1])
+        a = shuffle(a.spread(width), [0] + [width] * (width - 1), alike(into.value, 0)[1])
     into.value += a
 
 
@@ -103,7 +103,7 @@ def delayed(earlier: Carried, a: Value) -> Value:
     before = earlier.value
     width = earlier.value.width
     earlier.value = a.spread(width)
-    return picked(before, range(width - 1, 2 * width - 1), a) if a.width > 1 else before[width - 1]
+    return shuffle(before, range(width - 1, 2 * width - 1), a) if a.width > 1 else before[width - 1]
 
 
 def transposed(rows: Sequence[Value]) -> Sequence[Value]:
@@ -113,7 +113,7 @@ def transposed(rows: Sequence[Value]) -> Sequence[Value]:
         (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
         (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
     ):
-        rows = [picked_in_eights(rows[k & ~bit], high if k & bit else low, rows[k | bit]) for k in range(8)]
+        rows = [shuffle_in_eights(rows[k & ~bit], high if k & bit else low, rows[k | bit]) for k in range(8)]
     return rows
 
 
@@ -128,10 +128,10 @@ def merged(rows: Sequence[Value]) -> Sequence[Value]:
         # Each entry meets the one whose place differs in these bits, and the lower place takes the lesser.
         for flip in ((1 << level) - 1, *(1 << bit for bit in reversed(range(level - 1)))):
             across = [n ^ flip // depth for n in lanes]
-            pairs = [(row, picked(rows[k ^ flip % depth], across)) for k, row in enumerate(rows)]
+            pairs = [(row, shuffle(rows[k ^ flip % depth], across)) for k, row in enumerate(rows)]
             places = [[n * depth + k for n in lanes] for k in range(depth)]
             rows = [
-                picked(least(*pair), (n + len(lanes) * (at > at ^ flip) for n, at in enumerate(own)), most(*pair))
+                shuffle(minimum(*pair), (n + len(lanes) * (at > at ^ flip) for n, at in enumerate(own)), maximum(*pair))
                 for pair, own in zip(pairs, places)
             ]
     return rows

@@ -7,7 +7,7 @@ the group. That needs no branch, and seldom differs from the true 16 by more tha
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import bits, least, merged, most, whole_numbers, zeros
+from .lanes import bits, maximum, merged, minimum, whole_numbers, zeros
 from .tracing import WIDE, Carried, Memory, Span, Value, counted, traced
 
 TAG = 4095  # a distance carries its candidate's number in these bits, so a search has at most 4096 candidates
@@ -37,9 +37,9 @@ def _cell(
     width = WIDE if narrow is None else 8
     columns = pitch & -8
     for top in counted(0, rows, TALL):
-        row = least(top, rows - TALL)
+        row = minimum(top, rows - TALL)
         for left in counted(0, columns, width):
-            column = least(left, columns - width)
+            column = minimum(left, columns - width)
             sums = _squares(guide + at, guide + (corner + row * stride + column), stride, width)
             for k in range(TALL):
                 out[Span(to + (row + k) * pitch + column, width)] = sums[k]
@@ -57,7 +57,7 @@ def _nearest(
         key = bits(upper + lower + charges[Span(first)]) & ~TAG | tags.value
         tags.value += 8
         for place in best:
-            place.value, key = least(place.value, key), most(place.value, key)
+            place.value, key = minimum(place.value, key), maximum(place.value, key)
     for k, lanes in enumerate(merged([place.value for place in best])):
         keys[k, Span(0)] = lanes & TAG
     for k in range(16):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import most, zeros
+from .lanes import maximum, zeros
 from .tracing import WIDE, Carried, Memory, Span, Value, counted, traced
 
 LEAD = 16  # a cache line
@@ -77,7 +77,7 @@ def _four_rows(
             for at in counted(0, RUN, WIDE):
                 found = [products[channel, Span(k * RUN + at, WIDE)] for k in range(6)]
                 for k, lanes in enumerate(_unblended(found, biases[channel])):
-                    target[top + k + 1, channel, Span(LEAD + column + at, WIDE)] = most(lanes, floor)
+                    target[top + k + 1, channel, Span(LEAD + column + at, WIDE)] = maximum(lanes, floor)
 
 
 @kernel

@@ -12,15 +12,15 @@ from .compile import helper, kernel
 
 
 @helper
-def _distance(flat: ndarray, a: int, b: int, side: int, run: int, stride: int, most: Any) -> Any:
-    """The squared distance between the patches whose values start at two indices, or at least `most`."""
+def _distance(flat: ndarray, a: int, b: int, side: int, run: int, row_stride: int, max_distance: Any) -> Any:
+    """The squared distance between the patches whose values start at two indices, or at least `max_distance`."""
     total = np.float32(0)
     for y in range(side):
-        one = flat[a + y * stride : a + y * stride + run]
-        other = flat[b + y * stride : b + y * stride + run]
+        one = flat[a + y * row_stride : a + y * row_stride + run]
+        other = flat[b + y * row_stride : b + y * row_stride + run]
         for k in range(run):
             total += (one[k] - other[k]) ** 2
-        if total >= most:
+        if total >= max_distance:
             break
     return total
 
@@ -35,21 +35,21 @@ def search(
     targets: ndarray,
     sources: ndarray,
     costs: ndarray,
-    reach: int,
+    radius: int,
     sweeps: int,
     seed: int,
 ) -> None:
     """Improve `sources` and `costs` at the `targets`. A patch tries its neighbours' sources, then random ones."""
     state = np.uint64(seed)
     run = side * features
-    stride = width * features
+    row_stride = width * features
     for sweep in range(sweeps):
         way = -1 if sweep % 2 else 1
         for k in range(len(targets)):
             at = targets[k if way > 0 else len(targets) - 1 - k]
             best = sources[at]
-            least = _distance(flat, at * features, best * features, side, run, stride, np.float32(np.inf))
-            span = reach
+            minimum = _distance(flat, at * features, best * features, side, run, row_stride, np.float32(np.inf))
+            span = radius
             turn = 0
             while span:
                 if turn < 2:
@@ -65,12 +65,12 @@ def search(
                     span //= 2
                 turn += 1
                 if 0 <= other < len(usable) and other != best and usable[other]:
-                    cost = _distance(flat, at * features, other * features, side, run, stride, least)
-                    if cost < least:
+                    cost = _distance(flat, at * features, other * features, side, run, row_stride, minimum)
+                    if cost < minimum:
                         best = other
-                        least = cost
+                        minimum = cost
             sources[at] = best
-            costs[at] = least
+            costs[at] = minimum
 
 
 @kernel

@@ -56,11 +56,11 @@ def rank(
                             )
                         edge = max(edge, flow)
             priority[y, x] = trust * (0.05 + edge / (channels * max(np.sqrt(ny * ny + nx * nx), 1.0)))
-        most = 0
+        max_count = 0
         for x in range(width):
-            if priority[y, x] > priority[y, most]:
-                most = x
-        best_in_row[y] = most
+            if priority[y, x] > priority[y, max_count]:
+                max_count = x
+        best_in_row[y] = max_count
 
 
 @helper
@@ -74,13 +74,13 @@ def _search(
     x: int,
     around_y: int,
     around_x: int,
-    reach: int,
+    radius: int,
     best: tuple[float, int, int],
 ) -> tuple[float, int, int]:
     """The usable patch near a cell that differs least from what is filled around (y, x), if it beats `best`."""
     height, width, channels = image.shape
-    for sy in range(max(around_y - reach, 0), min(around_y + reach + 1, height)):
-        for sx in range(max(around_x - reach, 0), min(around_x + reach + 1, width)):
+    for sy in range(max(around_y - radius, 0), min(around_y + radius + 1, height)):
+        for sx in range(max(around_x - radius, 0), min(around_x + radius + 1, width)):
             if not usable[sy, sx]:
                 continue
             cost = 1e-9 * ((sy - y) ** 2 + (sx - x) ** 2)  # ties go to the nearest
@@ -104,13 +104,13 @@ def copy_best(
     usable: ndarray,
     shifts: ndarray,
     radius: int,
-    reach: int,
+    radius: int,
     y: int,
     x: int,
 ) -> tuple[int, float]:
     """Fill the empty cells of the patch at (y, x). Returns how many, and the mismatch.
 
-    It looks within `reach`, and where its filled neighbours came from, which `shifts` remembers.
+    It looks within `radius`, and where its filled neighbours came from, which `shifts` remembers.
     """
     height, width, channels = image.shape
     best = (np.inf, 0, 0)
@@ -127,10 +127,10 @@ def copy_best(
                     image, confidence, source, usable, radius, y, x, y + shifts[j, i, 0], x + shifts[j, i, 1], 2, best
                 )
     while True:
-        best = _search(image, confidence, source, usable, radius, y, x, y, x, reach, best)
+        best = _search(image, confidence, source, usable, radius, y, x, y, x, radius, best)
         if best[0] < np.inf:
             break
-        reach *= 2
+        radius *= 2
     for j in range(top, bottom):
         for i in range(left, right):
             trust += confidence[j, i]

@@ -12,7 +12,7 @@ from typing import Any
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import add, delayed, dot, if_less, least, most, sqrt, total, zeros_like
+from .lanes import add, delayed, dot, if_less, maximum, minimum, sqrt, total, zeros_like
 from .tracing import Carried, Memory, Span, Value, along, counted, traced
 
 DATA = 0
@@ -27,8 +27,8 @@ class _Row:
         self.own = state[z]
         self.edges = edges
         self.width = width
-        self.above = state[most(z - 1, 0), DUAL]
-        self.below = state[least(z + 1, state.shape[0] - 1), IMAGE]
+        self.above = state[maximum(z - 1, 0), DUAL]
+        self.below = state[minimum(z + 1, state.shape[0] - 1), IMAGE]
         self.spacings = [numbers[1 + k] for k in range(2 if width is None else 3)]
         self.entering = if_less(0, z, self.spacings[0], 0)
         self.earlier = Carried(zeros_like(edges))
@@ -57,7 +57,7 @@ def _step(state: Memory, edges: Memory, numbers: Memory, width: Any, z: Value, r
     weight = numbers[0]
     for at, here, slopes, duals in row.places():
         climbed = [dual + rate * slope for dual, slope in zip(duals, slopes)]
-        shrink = weight / sqrt(most(weight * weight, dot(climbed, climbed)))
+        shrink = weight / sqrt(maximum(weight * weight, dot(climbed, climbed)))
         duals = [value * shrink for value in climbed]
         for k, value in enumerate(duals):
             row.own[DUAL + k, at] = value

@@ -46,14 +46,14 @@ def nearest(
     trust: ndarray,
     corners: ndarray,
     side: int,
-    reach: int,
+    radius: int,
     order: ndarray,
     keys: ndarray,
     groups: ndarray,
 ) -> None:
     """For the patch at each flat index of `corners`, the nearest others, by squared differences times `trust`.
 
-    Candidates lie up to `reach` rows away, in the `order` given, and in 24 columns. `keys` has room for 56.
+    Candidates lie up to `radius` rows away, in the `order` given, and in 24 columns. `keys` has room for 56.
     """
     for g in range(len(corners)):
         corner = corners[g]
@@ -62,7 +62,7 @@ def nearest(
             keys[k] = np.inf
             found[k] = corner
         for down in order:
-            first = corner + down * guide.shape[1] - reach
+            first = corner + down * guide.shape[1] - radius
             _distances(guide, trust, corner, first, side, keys)
             for k in range(24):
                 if keys[WIDTH + k] < keys[COUNT - 1] and first + k != corner:

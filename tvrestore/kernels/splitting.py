@@ -108,8 +108,8 @@ def sweep(
                         state[i] += relax * (a[i] - share[i] * state[i])
                         lengths[i] += state[i] * state[i]
                 for i in range(size):
-                    reach = max(rho * np.sqrt(lengths[i]), strength[i] + rho * huber)
-                    share[i] = one - strength[i] / reach
+                    denominator = max(rho * np.sqrt(lengths[i]), strength[i] + rho * huber)
+                    share[i] = one - strength[i] / denominator
                 for k in range(count):
                     a = rows[k]
                     state = t[k, z, y]

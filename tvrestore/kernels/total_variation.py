@@ -15,7 +15,7 @@ from typing import Any
 from numpy import ndarray
 
 from .compile import kernel
-from .lanes import add, delayed, dot, if_less, least, most, sqrt, total, zeros_like
+from .lanes import add, delayed, dot, if_less, maximum, minimum, sqrt, total, zeros_like
 from .tracing import Carried, Memory, Span, Value, along, counted, traced
 
 # Where M's entries lie. M is indexed z, y, x, and the components run z, x, y.
@@ -53,8 +53,8 @@ class _Rows:
 
         Row −1 starts the image off. It stands for row 0, but what it gives means nothing.
         """
-        own = most(z, 0)
-        ahead = least(z + 1, self.f.shape[0] - 1)
+        own = maximum(z, 0)
+        ahead = minimum(z + 1, self.f.shape[0] - 1)
         entering = self._passing(z)
         leaving = self._passing(z + 1)
         earlier = Carried(zeros_like(u))
@@ -99,11 +99,11 @@ def _shrinks(lengths: Memory, pressure: Memory, fast: Value, slow: Value, weight
         b = 1 / (1 + slow * old)
         own = first * a * a + 1e-15
         others = rest * b * b
-        stride = (own + others) / (own * a * fast + others * b * slow)
-        pressure[at] = new = most(lowest, old + (sqrt(own + others) - 1) * stride)
+        step_size = (own + others) / (own * a * fast + others * b * slow)
+        pressure[at] = new = maximum(lowest, old + (sqrt(own + others) - 1) * step_size)
         a = 1 / (1 + fast * new)
         b = 1 / (1 + slow * new)
-        inside = 1 / sqrt(most(1, first * a * a + rest * b * b))
+        inside = 1 / sqrt(maximum(1, first * a * a + rest * b * b))
         lengths[0, at] = a * inside
         lengths[1, at] = b * inside
 
@@ -156,17 +156,17 @@ def _ascend(
         for at, _, duals, slopes in _Rows(f, q, m, edges, plane, width, numbers[1], c, gains[c]).steps(z, u[c]):
             new = [dual + rate * slope for dual, slope in zip(duals, slopes)]
             if pressure is None:
-                shrink = weight / sqrt(most(edge * edge, dot(new, new)))
+                shrink = weight / sqrt(maximum(edge * edge, dot(new, new)))
                 _extrapolate(p[z, c], q[z, c], at, [value * shrink for value in new], momentum)
             else:
-                lengths[least(c, 1), at] += dot(new, new)
+                lengths[minimum(c, 1), at] += dot(new, new)
                 for k, value in enumerate(new):
                     q[z, c, k, at] = value
     if pressure is not None:
         _shrinks(lengths, pressure[z], rates[0], rates[channels - 1], weight, huber)
         for c in counted(0, channels):
             for at in along(f):
-                new = [q[z, c, k, at] * lengths[least(c, 1), at] for k in range(2 if plane is None else 3)]
+                new = [q[z, c, k, at] * lengths[minimum(c, 1), at] for k in range(2 if plane is None else 3)]
                 _extrapolate(p[z, c], q[z, c], at, new, momentum)
         for at in along(f):
             lengths[0, at] = lengths[1, at] = 0

@@ -213,12 +213,12 @@ def counted(start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
         yield Value(index)
     # The loop is as its author wants it. LLVM's own unrolling would only lengthen the first run.
     module = builder().module
-    back = index.incomings[-1][1].terminator
+    back_edge = index.incomings[-1][1].terminator
     hints = [module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])]
     hints += [module.add_metadata([ir.MetaDataString(module, "llvm.loop.isvectorized"), ir.IntType(32)(1)])]
     own = ir.MDValue(module, hints, name=str(len(module.metadata)))
     own.operands = (own, *hints)
-    back.set_metadata("llvm.loop", own)
+    back_edge.set_metadata("llvm.loop", own)
 
 
 def full_width(row: Memory) -> int:

@@ -60,7 +60,7 @@ class Costs(NamedTuple):
     density: ndarray
     psi: Any
     bend: Any
-    pull: Any = 0
+    fidelity: Any = 0
     held: Any = 0
 
 
@@ -154,10 +154,20 @@ class Grid:
             curvature.geometry(u[group], width, numbers, inverse[k], kappa[group])
         costs = self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h))
         out = fixed["mass"] * u - fixed["pulled"]
-        psi, bend, pull, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
+        psi, bend, fidelity, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
         for k, group in enumerate(groups):
             curvature.operator(
-                u[group], width, numbers, inverse[k], psi[group], pull, held, bend[k], spare, out[group], conductance[k]
+                u[group],
+                width,
+                numbers,
+                inverse[k],
+                psi[group],
+                fidelity,
+                held,
+                bend[k],
+                spare,
+                out[group],
+                conductance[k],
             )
         conductance *= fixed["open"]
         return out, costs.density, conductance

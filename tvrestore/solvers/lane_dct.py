@@ -67,7 +67,7 @@ def _tables(size: int, inverse: bool) -> tuple[ndarray, ...]:
     return np.swapaxes(places, 1, 2).copy(), _pairs(np.swapaxes(factors, 1, 2)), stages, _pairs(roots)
 
 
-def _down_and_turned(planes: ndarray, inverse: bool, out: ndarray) -> None:
+def _column_dct_transposed(planes: ndarray, inverse: bool, out: ndarray) -> None:
     from ..kernels import fourier
 
     count, rows, columns = planes.shape
@@ -78,7 +78,7 @@ def _down_and_turned(planes: ndarray, inverse: bool, out: ndarray) -> None:
     def work(task: tuple[int, tuple[int, int]]) -> None:
         k, (start, stop) = task
         scratch = aligned_zeros((rows, 2 * fourier.WIDE)), aligned_zeros((2 * fourier.WIDE, staggered(rows)))
-        fourier.down_and_turned(planes[k], start, stop, *tables, *scratch, out[k])
+        fourier.column_dct_transposed(planes[k], start, stop, *tables, *scratch, out[k])
 
     spread(work, itertools.product(range(count), itertools.pairwise(edges)))
 
@@ -88,7 +88,7 @@ def transform(x: ndarray, dims: int, inverse: bool = False, overwrite: bool = Fa
     if not overwrite or not suits(x, dims):
         return dct.transform(x, dims, inverse, overwrite)
     planes = np.ascontiguousarray(x).reshape(-1, *x.shape[-2:])
-    turned = np.empty((len(planes), x.shape[-1], x.shape[-2]), np.float32)
-    _down_and_turned(planes, inverse, turned)
-    _down_and_turned(turned, inverse, planes)
+    transposed = np.empty((len(planes), x.shape[-1], x.shape[-2]), np.float32)
+    _column_dct_transposed(planes, inverse, transposed)
+    _column_dct_transposed(transposed, inverse, planes)
     return planes.reshape(x.shape)

@@ -79,9 +79,9 @@ def spread(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
     return [done[index] for index in range(len(todo))]
 
 
-def slabs(shape: tuple[int, ...], size: int = 1 << 17, least: int = 1) -> list[slice]:
-    """Cut the first axis into pieces of about `size` elements, and of `least` rows or more."""
-    rows = max(1, least, size // max(math.prod(shape[1:]), 1))
+def slabs(shape: tuple[int, ...], size: int = 1 << 17, min_rows: int = 1) -> list[slice]:
+    """Cut the first axis into pieces of about `size` elements, and of `min_rows` rows or more."""
+    rows = max(1, min_rows, size // max(math.prod(shape[1:]), 1))
     return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
 
 
@@ -95,7 +95,7 @@ def with_margins(shape: tuple[int, ...], margin: int, work: Callable[[slice, sli
         start = max(own.start - margin, 0)
         return work(slice(start, own.stop + margin), slice(own.start - start, own.stop - start), own)
 
-    return spread(one, slabs(shape, least=4 * margin))
+    return spread(one, slabs(shape, min_rows=4 * margin))
 
 
 def by_rows(shape: tuple[int, ...], work: Callable[[tuple[slice, slice]], Value]) -> list[Value]:

@@ -33,8 +33,10 @@ def test_adjoints_and_symbols(shape, seed):
     u = rng.normal(size=(2, *shape))
     for stencil in (stencils.gradient(steps), stencils.hessian(steps), *stencils.hessian_by_axis(steps)):
         p = rng.normal(size=stencil(u).shape)
-        assert np.sum(stencil(u) * p) == pytest.approx(np.sum(u * stencil.back(p)), abs=1e-9)
-        np.testing.assert_allclose(stencil.back(stencil(u)), dct.solve(u, stencil.symbol(shape), len(shape)), atol=1e-9)
+        assert np.sum(stencil(u) * p) == pytest.approx(np.sum(u * stencil.adjoint(p)), abs=1e-9)
+        np.testing.assert_allclose(
+            stencil.adjoint(stencil(u)), dct.solve(u, stencil.symbol(shape), len(shape)), atol=1e-9
+        )
         assert stencil.symbol(shape).max() <= stencil.bound()
 
 
@@ -53,7 +55,7 @@ def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
 
     bound = gradient.bound() * max(gains) ** 2
     problem = dual.DualProblem(
-        f, 0.4, Grouped([dims]), lambda u: tilt(gradient(u)), lambda p: gradient.back(tilt(p)), bound
+        f, 0.4, Grouped([dims]), lambda u: tilt(gradient(u)), lambda p: gradient.adjoint(tilt(p)), bound
     )
     plain, fused, stop = Run(), Run(), Stop(0, 13, 5)
     expected = dual.fista(problem, plain, "", stop)
@@ -69,7 +71,7 @@ def test_fused_fista_matches_numpy(shape, channels, oriented, seed):
 def test_fused_primal_dual_matches_numpy(shape, wider, seed):
     f, steps = np.random.default_rng(seed).normal(size=(*shape[:-1], shape[-1] + wider)), STEPS[: len(shape)]
     gradient = stencils.gradient(steps)
-    problem = dual.DualProblem(f[None], 0.4, Grouped([f.ndim]), gradient, gradient.back, gradient.bound())
+    problem = dual.DualProblem(f[None], 0.4, Grouped([f.ndim]), gradient, gradient.adjoint, gradient.bound())
     plain, fused, stop = Run(), Run(), Stop(0, 13, 5)
     expected = dual.primal_dual(problem, plain, "", stop)[0]
     np.testing.assert_allclose(fused_primal_dual.solve(f, 0.4, fused, "", stop, steps), expected, atol=1e-10)
@@ -86,7 +88,7 @@ def test_fused_steps_by_channel_match_numpy(shape, chroma, huber, seed):
     p = q = np.zeros_like(gradient(f))
     pressure = np.zeros(shape)
     for k in range(9):
-        climbed = q + gradient(rates * gains * (f - gains * gradient.back(q)))
+        climbed = q + gradient(rates * gains * (f - gains * gradient.adjoint(q)))
         squares = (climbed**2).sum(axis=1) / weight**2
         parts = squares / (1 + rates * pressure) ** 2
         parts[0] += 1e-15
@@ -96,7 +98,7 @@ def test_fused_steps_by_channel_match_numpy(shape, chroma, huber, seed):
         before, p = p, Grouped([len(shape)]).project(shrunk, weight)
         q = p + min(k / (k + 4), (1 - root) / (1 + root)) * (p - before)
     fused = fused_tv.solve(f, weight, Run(), "", Stop(0, 9, 4), gains=gains.ravel(), steps=steps, huber=huber)
-    np.testing.assert_allclose(fused, f - gains * gradient.back(p), atol=1e-8)
+    np.testing.assert_allclose(fused, f - gains * gradient.adjoint(p), atol=1e-8)
 
 
 @pytest.mark.parametrize("chroma", [1e-3, 0.1, 10])
@@ -129,7 +131,7 @@ def test_fused_admm_matches_numpy(shape, rng):
     solver.step(4)
     z = b = np.zeros_like(target)
     for _ in range(4):
-        u = dct.solve(f + 2 * hessian.back(z - b + target), 1 / (1 + 2 * hessian.symbol(shape)), len(shape))
+        u = dct.solve(f + 2 * hessian.adjoint(z - b + target), 1 / (1 + 2 * hessian.symbol(shape)), len(shape))
         t = 1.8 * (hessian(u) - target) - 0.8 * z + b
         z = t * np.maximum(1 - 0.3 * local / length(t), 0)
         b = t - z

@@ -127,7 +127,7 @@ class Grid:
         whole["open"] = np.ones_like(whole["gates"][:2])
         whole["open"][0, [MARGIN - 1, -MARGIN - 1]] = whole["open"][1, :, [MARGIN - 1, -MARGIN - 1]] = 0
         pieces = []
-        for rows in slabs(self.free.shape, 1 << 16, least=6 * MARGIN):
+        for rows in slabs(self.free.shape, 1 << 16, min_rows=6 * MARGIN):
             near = slice(max(rows.start - 4, 0), rows.stop + 4)
             if self.free[near].any():
                 wide = slice(rows.start, rows.stop + 2 * MARGIN)

@@ -77,23 +77,23 @@ class Stencil:
             out[:, k] = derivative(sum(parts[1:], parts[0]), row.orders) if parts else 0
         return out
 
-    def adjoint(self, y: ndarray) -> ndarray:
+    def apply_adjoint(self, y: ndarray) -> ndarray:
         """Aᵀy."""
         out = np.zeros((len(y), len(self.rows[0].mix), *y.shape[2:]), y.dtype)
         for k, row in enumerate(self.rows):
-            back = derivative(y[:, k], row.orders, adjoint=True)
+            component = derivative(y[:, k], row.orders, adjoint=True)
             for j, m in enumerate(row.mix):
                 if m:
-                    out[:, j] += back if m == 1 else m * back
+                    out[:, j] += component if m == 1 else m * component
         return out
 
     def __call__(self, image: ndarray) -> ndarray:
         """A u, for a stencil of one unknown and an image (channels, *space)."""
         return self.apply(image[:, None])
 
-    def back(self, field: ndarray) -> ndarray:
+    def adjoint(self, field: ndarray) -> ndarray:
         """Aᵀy as an image, for a stencil of one unknown. For the gradient this is −div."""
-        return self.adjoint(field)[:, 0]
+        return self.apply_adjoint(field)[:, 0]
 
     def bound(self) -> float:
         """An upper bound on the largest eigenvalue of AᵀA."""

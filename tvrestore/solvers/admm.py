@@ -129,7 +129,7 @@ class Admm:
         descent = _boxed(self.descent, dims)
         force = None if self.force is None else _boxed(self.force, dims)
         # A slab also writes one plane of each neighbour, so even and odd slabs take turns.
-        pieces = slabs(x.shape[1:], 1 << 16, least=2)
+        pieces = slabs(x.shape[1:], 1 << 16, min_rows=2)
 
         def work(index: int) -> ndarray:
             piece = pieces[index]

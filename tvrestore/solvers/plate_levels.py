@@ -89,7 +89,7 @@ class Level:
         self.stencil = stencil
         self.sweeps = sweeps
         self.shape = (len(stencil), stencil.shape[3])
-        self.pieces = slabs(self.shape, 1 << 16, least=16)
+        self.pieces = slabs(self.shape, 1 << 16, min_rows=16)
         self.direct = _inverse(stencil) if self.shape[0] * self.shape[1] <= DIRECT else None
         if self.direct is None:
             self.up = (*_parents(self.shape[0]), *_parents(self.shape[1]))

@@ -46,7 +46,7 @@ class SparseTerm:
         """a, as (channels, rows, places)."""
         return (times(self.matrix, x) + self.offset).reshape(len(x), self.rows, -1)
 
-    def back(self, field: ndarray) -> ndarray:
+    def adjoint(self, field: ndarray) -> ndarray:
         """The adjoint of the matrix, on a field."""
         return times(self.matrix.T, field.reshape(len(field), -1))
 
@@ -100,7 +100,7 @@ def minimise(
                 state += relaxation * (field - kept * state)
                 kept[...] = 1 - term.reach / np.maximum(length(state), term.reach)
                 pull = term.stiffness * ((2 * kept - 1) * state - field)
-            descent += term.back(pull)
+            descent += term.adjoint(pull)
         return descent, energy, slack
 
     def advance(count: int) -> Measure:

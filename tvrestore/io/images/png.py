@@ -194,7 +194,7 @@ def _compressed(pixels: np.ndarray) -> list[bytes]:
 
     pieces = []
     checksum = 1
-    todo = slabs(pixels.shape, 1 << 19, least=8)
+    todo = slabs(pixels.shape, 1 << 19, min_rows=8)
     for first in range(0, len(todo), 64):  # so many at a time, to bound the memory
         for filtered, piece in spread(code, todo[first : first + 64]):
             pieces.append(piece)

@@ -47,7 +47,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
             factor = np.maximum(1 + blur.adjoint(used * (ratios - 1)) / cover, 0)
             if p.weight:
                 slopes = gradient(scene)
-                factor /= 1 + p.weight * gradient.back(slopes / np.maximum(length(slopes), 1e-6))
+                factor /= 1 + p.weight * gradient.adjoint(slopes / np.maximum(length(slopes), 1e-6))
             scene[...] *= factor
         done += count
         energy = np.sum(used * (seen - data + data * np.log(np.maximum(data, 1e-20) / seen)), dtype=float)

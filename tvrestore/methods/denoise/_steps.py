@@ -40,7 +40,7 @@ def dual_problem(noisy: Noisy, weight: float, stencil: Stencil, norm: Norm) -> d
         weight,
         norm,
         forward=lambda image: stencil(noisy.gained(image)),
-        adjoint=lambda field: noisy.gained(stencil.back(field)),
+        adjoint=lambda field: noisy.gained(stencil.adjoint(field)),
         bound=stencil.bound() * max(noisy.gains) ** 2,
     )
 
@@ -149,7 +149,7 @@ def field_problem(noisy: Noisy, delta: float, norm: str) -> dual.DualProblem:
         plain.forward,
         plain.adjoint,
         bound=gradient.bound() * max(noisy.gains) ** 2,  # HᵀH = Δ², so H Q⁻¹ Hᵀ is bounded as −Δ is
-        metric=lambda image: gradient.back(gradient(image)),
+        metric=lambda image: gradient.adjoint(gradient(image)),
         lift=lambda image: dct.solve(image, inverse, dims),
     )
 
@@ -172,7 +172,7 @@ def normals(noisy: Noisy, guide: ndarray, eps: float) -> ndarray:
 
 def match_normals(noisy: Noisy, directions: ndarray, weight: float, run: Run, solver: str = "fista") -> ndarray:
     """argmin ½‖u − f‖² + weight·Σ(|∇u| − directions·∇u), which is `rof` on shifted data."""
-    shift = weight * noisy.gained(stencils.gradient(noisy.steps).back(directions))
+    shift = weight * noisy.gained(stencils.gradient(noisy.steps).adjoint(directions))
     return total_variation(noisy.of(noisy.data + shift), weight, run, "image", solver)
 
 

@@ -34,10 +34,10 @@ def objective(noisy: Noisy, p: Params) -> Objective:
     def density(image: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
         change = image - noisy.data[:, rows]
         bends = hessian(noisy.gained(image))
-        pull = change + p.alpha * gradient.back(gradient(change))
+        pull = change + p.alpha * gradient.adjoint(gradient(change))
         ratio = np.einsum("ck...,ck...->...", bends, bends) / square
         cost = np.einsum("c...,c...->...", change, pull) / 2 + p.weight * square * np.log1p(ratio)
-        return cost, pull + noisy.gained(hessian.back(2 * p.weight / (1 + ratio) * bends))
+        return cost, pull + noisy.gained(hessian.adjoint(2 * p.weight / (1 + ratio) * bends))
 
     return local_objective(density, 2)
 

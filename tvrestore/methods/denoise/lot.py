@@ -42,7 +42,7 @@ def objective(given: ndarray, steps: tuple[float, ...], p: Params) -> Objective:
         turns = gradient(unit)
         change = unit - given[:, rows]
         rounded = np.sqrt(np.einsum("ck...,ck...->...", turns, turns) + p.rounding**2)
-        slope = change + gradient.back(p.delta / rounded * turns)
+        slope = change + gradient.adjoint(p.delta / rounded * turns)
         slope -= unit * np.einsum("c...,c...->...", unit, slope)
         cost = p.delta * rounded + np.einsum("c...,c...->...", change, change) / 2
         return cost, slope / np.maximum(size, 1e-3)

@@ -50,14 +50,14 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
     def bend(g: ndarray) -> ndarray:
         """What g adds to the cartoon's gradient. It is its own adjoint."""
-        return gradient(noisy.gained(gradient.back(g)))
+        return gradient(noisy.gained(gradient.adjoint(g)))
 
     def advance(count: int) -> Measure:
         for _ in range(count):
             pull = norm.project(slopes, reach)
             bounded = norm.project(field, p.weight)
             right = bend(slopes - 2 * pull - given) + ratio * (2 * bounded - field)
-            g = (right - gradient(dct.solve(gradient.back(right), inverse, dims))) / ratio
+            g = (right - gradient(dct.solve(gradient.adjoint(right), inverse, dims))) / ratio
             slopes[...] += RELAXATION * (given + bend(g) - slopes + pull)
             field[...] += RELAXATION * (g - bounded)
         g = norm.project(field, p.weight)
@@ -68,7 +68,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         return Measure(energy, gap / max(norm.value(given), 1e-30), gap)
 
     run.iterate("image", advance, Stop(5e-3, 5_000, 10))
-    return noisy.data + gradient.back(norm.project(field, p.weight))
+    return noisy.data + gradient.adjoint(norm.project(field, p.weight))
 
 
 METHOD = Method(

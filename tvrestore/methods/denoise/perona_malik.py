@@ -40,7 +40,7 @@ def objective(noisy: Noisy, p: Params) -> Objective:
         rational = p.conductance == "rational"
         conductance = 1 / (1 + ratio) if rational else np.exp(-ratio)
         cost = np.log1p(ratio) if rational else 1 - conductance
-        return square / 2 * cost, noisy.gained(gradient.back(conductance * slopes))
+        return square / 2 * cost, noisy.gained(gradient.adjoint(conductance * slopes))
 
     return local_objective(density, 1)
 

@@ -104,7 +104,7 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
         return rounded.measure(potential(), folded(flux()))
 
     def potential() -> ndarray:
-        return noisy.data + problem.lift(gradient.back(field - given))
+        return noisy.data + problem.lift(gradient.adjoint(field - given))
 
     def folded(full: ndarray) -> ndarray:
         """The flux as a dual point of the Hessian, whose two mixed derivatives are one."""

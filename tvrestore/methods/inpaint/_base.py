@@ -104,7 +104,7 @@ def minimise(
     constant = 0.0
     for term in sparse:
         fixed = term.offset.reshape(len(x), term.rows, -1)
-        pull = pull - term.back(term.weight * fixed)
+        pull = pull - term.adjoint(term.weight * fixed)
         constant = constant + dot(term.weight * fixed, fixed) / 2
     del sparse
     return unknowns.put(start, system.solve(pull, x, constant, run, step, LINEAR))

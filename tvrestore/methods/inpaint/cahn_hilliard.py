@@ -51,10 +51,10 @@ def _evolve(phase: ndarray, given: ndarray, hold: ndarray, width: float, holed: 
             # Stepping from an extrapolated point reaches the same steady state several times sooner.
             ahead = 1.9 * phase - 0.9 * before
             held = np.clip(ahead, -1.1, 1.1)
-            potential = held**3 - held + 2.63 * (ahead - held) + width**2 * gradient.back(gradient(ahead))
+            potential = held**3 - held + 2.63 * (ahead - held) + width**2 * gradient.adjoint(gradient(ahead))
             before[...] = phase
             phase[...] = ahead + 0.6 * dct.solve(
-                hold * (given - ahead) - gradient.back(gradient(potential)), inverse, 2
+                hold * (given - ahead) - gradient.adjoint(gradient(potential)), inverse, 2
             )
         slopes = gradient(phase)
         wells = phase**2 - 1

@@ -43,8 +43,10 @@ def objective(hole: ndarray, steps: tuple[float, ...], p: Params) -> Callable[[n
         slopes = gradient(u)
         soft = gradient(gaussian(u, [1, 1]))
         steep, edge = (np.sqrt(np.sum(one**2, axis=1) + p.beta**2) for one in (slopes, soft))
-        bend = -gradient.back(field)
-        by_u = gradient.back(slopes / steep - field) + gaussian(gradient.back(p.edges * bend**2 / edge * soft), [1, 1])
+        bend = -gradient.adjoint(field)
+        by_u = gradient.adjoint(slopes / steep - field) + gaussian(
+            gradient.adjoint(p.edges * bend**2 / edge * soft), [1, 1]
+        )
         by_field = (-gradient(2 * (p.bending + p.edges * edge) * bend) - slopes)[0]
         by_turn = size * (by_field[1] * way[0] - by_field[0] * way[1])
         energy = np.sum((p.bending + p.edges * edge) * bend**2 + steep) - np.sum(field * slopes)

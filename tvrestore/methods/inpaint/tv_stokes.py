@@ -29,7 +29,7 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     gradient = stencils.gradient(holed.steps)
     start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run))
-    force = gradient.back(slopes / np.sqrt(length(slopes) ** 2 + p.eps**2))
+    force = gradient.adjoint(slopes / np.sqrt(length(slopes) ** 2 + p.eps**2))
     return minimise(holed, [Term(gradient, 1.0, reach=2 * holed.slope(start))], p.weight, start, run, "image", force)
 
 

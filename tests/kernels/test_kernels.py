@@ -126,7 +126,7 @@ def test_fused_admm_matches_numpy(shape, rng):
     hessian, identity = stencils.hessian(steps), stencils.identity(steps)
     target = rng.normal(size=hessian(f).shape)
     solver = Admm(
-        [Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, reach=0.3)], f[:, None]
+        [Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, threshold=0.3)], f[:, None]
     )
     solver.step(4)
     z = b = np.zeros_like(target)

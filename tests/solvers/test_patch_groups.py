@@ -19,12 +19,12 @@ from tvrestore.solvers.patch_groups import Frame
 
 def plain_distances(frame, guide, overlap, k, i, j):
     """From the patch (i, j) of slice k to each candidate: its flat index in the frame, its lane and its distance."""
-    framed, reach = frame.embed(guide, patch_groups.FAR).astype(float), frame.reach
-    patches, (y, x) = sliding_window_view(framed, (8, 8), (1, 2)), reach + 4 * frame.every * np.array([i, j])
+    framed, radius = frame.embed(guide, patch_groups.FAR).astype(float), frame.radius
+    patches, (y, x) = sliding_window_view(framed, (8, 8), (1, 2)), radius + 4 * frame.every * np.array([i, j])
     slices = range(max(k - frame.depth, 0), min(k + frame.depth + 1, len(guide)))
-    box = itertools.product(slices, range(-reach, reach + 1), range(-reach, -reach + 8 * -(-reach // 4) + 3))
+    box = itertools.product(slices, range(-radius, radius + 1), range(-radius, -radius + 8 * -(-radius // 4) + 3))
     for number, (z, down, across) in enumerate(box):
-        if across < reach + (reach % 4 > 0):
+        if across < radius + (radius % 4 > 0):
             shared = max(8 - abs(down), 0) * max(8 - abs(across), 0) if z == k and (down or across) else 0
             distance = np.sum((patches[z, y + down, x + across] - patches[k, y, x]) ** 2) + overlap * shared
             yield np.ravel_multi_index((z, y + down, x + across), framed.shape), number % 8, distance
@@ -40,8 +40,8 @@ def plain_distances(frame, guide, overlap, k, i, j):
         ((5, 17, 22), 4, (0, 0), 2, 1),
     ],
 )
-def test_matching_finds_the_nearest_patches_of_each_lane(shape, reach, phase, depth, every, rng):
-    guide, frame = rng.random(shape, np.float32), Frame(shape[1:], reach, phase, depth, every)
+def test_matching_finds_the_nearest_patches_of_each_lane(shape, radius, phase, depth, every, rng):
+    guide, frame = rng.random(shape, np.float32), Frame(shape[1:], radius, phase, depth, every)
     found, truly_nearest = patch_groups.match(frame, guide, 0.01), []
     for place in np.ndindex(found.shape[:3]):
         indices, lanes, distances = map(np.array, zip(*plain_distances(frame, guide, 0.01, *place)))

@@ -104,7 +104,7 @@ class Admm:
             rows = list[Row]()
             bound = 0.0
             for term in terms:
-                factor = term.stiffness * term.factors(channels)[channel] ** 2
+                factor = term.rho * term.factors(channels)[channel] ** 2
                 if self.linearised and not term.square:
                     bound += factor * term.stencil.bound() * (i == j)
                 else:
@@ -142,7 +142,7 @@ class Admm:
             for one in self.passes:
                 term = one.term
                 mode = SQUARE if term.square else MEASURE if measuring else SPLIT
-                numbers = np.array([term.weight, term.weight / term.reach, self.relaxation, term.huber], real)
+                numbers = np.array([term.weight, term.weight / term.threshold, self.relaxation, term.huber], real)
                 total += sweep(
                     mode,
                     x,

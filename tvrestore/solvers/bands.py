@@ -32,9 +32,9 @@ def split(rows: int, values: int, margin: int) -> list[slice]:
     return [slice(*cut) for cut in itertools.pairwise(np.linspace(0, rows, count + 1).astype(int).tolist())]
 
 
-def in_flight(stride: int, row_bytes: int) -> int:
+def in_flight(check_every: int, row_bytes: int) -> int:
     """How many iterations should share one pass over the rows."""
-    return max(1, min(stride, CACHE_BYTES // row_bytes))
+    return max(1, min(check_every, CACHE_BYTES // row_bytes))
 
 
 def trade(bands: Sequence[Band]) -> None:

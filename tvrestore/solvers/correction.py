@@ -129,7 +129,7 @@ def _layer(source: Maps, layer: tuple[ndarray, ndarray], spare: Maps | None = No
     return target.trimmed()
 
 
-def _through(maps: Maps, layers: Layers, floor: float) -> Maps:
+def _forward_pass(maps: Maps, layers: Layers, floor: float) -> Maps:
     """Some layers in turn, the last with a `floor`. Two sets of maps take turns, and `maps` may be one."""
     spare = None
     for depth, layer in enumerate(layers, 1):
@@ -142,12 +142,12 @@ def _of_block(layers: Layers, planes: Sequence[ndarray], levels: ndarray) -> nda
     from ..kernels import cells, network
 
     inputs = inputs_of(planes, levels)
-    fine = _through(_layer(inputs, layers[0]), layers[1:DOWN], 0.0)
+    fine = _forward_pass(_layer(inputs, layers[0]), layers[1:DOWN], 0.0)
     coarse = Maps.zeros(fine.rows // 2, fine.values.shape[1], fine.columns // 2)
     cells.pool(fine.values, coarse.rows, coarse.columns, coarse.values)
-    coarse = _through(coarse.trimmed(), layers[DOWN : DOWN + COARSE], -np.inf)
+    coarse = _forward_pass(coarse.trimmed(), layers[DOWN : DOWN + COARSE], -np.inf)
     cells.add_doubled(coarse.values, coarse.rows, coarse.columns, fine.values)
-    outputs = _through(fine.trimmed(), layers[DOWN + COARSE :], -np.inf)
+    outputs = _forward_pass(fine.trimmed(), layers[DOWN + COARSE :], -np.inf)
     out = np.empty((len(levels), 2 * fine.rows, 2 * (fine.columns + network.RUN)), np.float32)
     for c, plane in enumerate(out):
         cells.pixels(outputs.values, OUTPUTS * c, inputs.values, first_input(c), fine.rows, fine.columns, plane)

@@ -8,9 +8,9 @@ from numpy import ndarray
 
 from ..operators import plates, shapes
 from ..operators.regions import dilate
-from .plate_levels import Level
+from .plate_levels import PlateLevel
 
-LEAST_BAND = 8  # cells on either side of a cut
+MIN_BAND = 8  # cells on either side of a cut
 HOLDING = 4  # data in a square of the band's width
 
 
@@ -48,11 +48,11 @@ def on_own_side(places: ndarray, indices: ndarray, weights: ndarray, cuts: ndarr
 def band(cuts: ndarray, places: ndarray, shape: Sequence[int]) -> ndarray:
     """The cells near enough to a cut for a jump to matter there. Further off, the data holds the plate."""
     is_beside = np.logical_or(*shapes.cut_faces(cuts, shape))
-    is_near = dilate(is_beside, LEAST_BAND)
+    is_near = dilate(is_beside, MIN_BAND)
     has_datum = np.zeros(shape, bool)
     has_datum[*np.clip(np.rint(places).astype(int), 0, np.subtract(shape, 1)).T] = True
     # It widens until it holds a few data for each stretch of cut as long as it is wide.
-    width = LEAST_BAND
+    width = MIN_BAND
     while not is_near.all() and np.count_nonzero(has_datum & is_near) * width**2 < HOLDING * np.count_nonzero(is_near):
         is_near = dilate(is_near, width // 2)
         width += width // 2
@@ -74,7 +74,7 @@ def factored(stencil: ndarray, cells: ndarray) -> Any:
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
-def mended(level: Level, cells: ndarray, factors: Any) -> Callable[[ndarray], ndarray]:
+def mended(level: PlateLevel, cells: ndarray, factors: Any) -> Callable[[ndarray], ndarray]:
     """A level's cycle, between two exact solves on some cells. That keeps it symmetric."""
     inside = np.pad(cells, 2)
 

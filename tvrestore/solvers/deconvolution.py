@@ -72,12 +72,12 @@ class Fit:
 class Penalty:
     """weight·Σ(local·|a| − pull·a), or with `square` ½·weight·Σ|a|², where a = gains·(differences of `order` 1 or 2).
 
-    `basis` takes the channels to those that the gains are for. `reach` is a typical size of |a|.
+    `basis` takes the channels to those that the gains are for. `threshold` is a typical size of |a|.
     """
 
     order: int
     weight: float
-    reach: float
+    threshold: float
     steps: Sequence[float]
     basis: ndarray
     gains: Sequence[float]
@@ -148,7 +148,7 @@ class _Admm:
         self.penalty = penalty
         self.scene = mix(penalty.basis, start)
         self.pieces = slabs((start.shape[1], start.size // start.shape[1]), 1 << 15)
-        self.rho = penalty.weight if penalty.square else penalty.weight / penalty.reach
+        self.rho = penalty.weight if penalty.square else penalty.weight / penalty.threshold
         self.stiffness = stiffness = min(12 * self.rho, 1.0)  # of the split of the blurred scene
         self.floor = 2 * self.rho + 1e-3 * stiffness if fit.photons else 0.0  # of the split that keeps it above zero
         gains = np.reshape(penalty.gains, (-1, *(1,) * len(blur.shape))).astype(start.dtype)
@@ -206,11 +206,13 @@ class _Admm:
             )
         point = self._moved(self.points[:, :, rows], self.reflected[:, :, rows], field)
         gap = dot(field, field) if measuring else 0.0
-        pushed = point.copy() if pull is None else point + penalty.reach * pull
+        pushed = point.copy() if pull is None else point + penalty.threshold * pull
         lengths = length(pushed)
-        pushed *= 1 if penalty.square else 2 * penalty.reach * local / np.maximum(lengths, penalty.reach * local)
+        pushed *= (
+            1 if penalty.square else 2 * penalty.threshold * local / np.maximum(lengths, penalty.threshold * local)
+        )
         if pull is not None:
-            pushed -= 2 * penalty.reach * pull
+            pushed -= 2 * penalty.threshold * pull
             for cells in idle:
                 pushed[cells] = 0
         np.subtract(point, pushed, out=self.reflected[:, :, rows])

@@ -34,12 +34,12 @@ def solve(image: ndarray, weight: float, run: Run, step: str, stop: Stop, steps:
         image = image.astype(float, copy=False)
     rows, *plane = image.shape
     real = image.dtype
-    margin = stop.stride + 2
+    margin = stop.check_every + 2
     numbers = np.array([weight, *(1 / h for h in (steps[0], *steps[:0:-1]))], real)
     model = (bands.edges(plane, steps[1:], real), numbers, plane[-1] if len(plane) > 1 else None)
     schedule = step_sizes(4 * sum(h**-2 for h in steps))
     sums = np.empty((rows, 2))
-    depth = bands.in_flight(stop.stride, image[0].nbytes * (2 + image.ndim))
+    depth = bands.in_flight(stop.check_every, image[0].nbytes * (2 + image.ndim))
     parts = spread(lambda own: _Band(own, margin, image), bands.split(rows, image.size, margin))
 
     def advance(iterations: int) -> Measure:

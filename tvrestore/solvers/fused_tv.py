@@ -83,8 +83,8 @@ def solve(
     root = math.sqrt(huber / (huber + weight / float(rates.min())))
     schedule = momenta((1 - root) / (1 + root))
 
-    margin = stop.stride + 2
-    depth = bands.in_flight(stop.stride, data.nbytes // rows * (3 * data.ndim + 1))
+    margin = stop.check_every + 2
+    depth = bands.in_flight(stop.check_every, data.nbytes // rows * (3 * data.ndim + 1))
     parts = spread(lambda own: _Band(own, margin, depth, data, metric), bands.split(rows, data.size, margin))
     image = np.empty((rows, channels, math.prod(plane)), real)
     sums = np.empty((rows, 2))

@@ -12,7 +12,7 @@ from ..threads import spread
 
 SIDES = (32, 3072)  # the columns of two registers, and the rows that stay in cache
 PIECE = 1 << 17  # values that a core takes at a time
-MOST_STAGES = 8
+MAX_STAGES = 8
 
 
 @lru_cache(64)
@@ -41,7 +41,7 @@ def _tables(size: int, inverse: bool) -> tuple[ndarray, ...]:
     from ..kernels.fourier import RADICES
 
     k = np.arange(size)
-    stages = np.zeros((len(RADICES), 1 + MOST_STAGES), np.int64)
+    stages = np.zeros((len(RADICES), 1 + MAX_STAGES), np.int64)
     landing = np.zeros(size, np.int64)  # where the FFT leaves each frequency
     length = size
     for radix in _radices(size) or ():

@@ -1,6 +1,6 @@
 """Solve N(u) = 0 by the full approximation scheme, or by its smoother alone.
 
-A model supplies the operator and a smoother, as a `Level`. Nothing here knows which model it is.
+A model supplies the operator and a smoother, as a `MultigridLevel`. Nothing here knows which model it is.
 Every step is checked: one that makes things worse is undone and tried again, damped.
 """
 
@@ -28,7 +28,7 @@ class State(NamedTuple):
     energy: float
 
 
-class Level(Protocol):
+class MultigridLevel(Protocol):
     """A model on one grid. Images are (channels, rows, columns)."""
 
     @property
@@ -54,7 +54,7 @@ def coarse_mask(free: ndarray) -> ndarray:
     return halve(free.astype(np.float32), 2) == 1
 
 
-def _merit(level: Level, state: State, right: ndarray | None = None) -> float:
+def _merit(level: MultigridLevel, state: State, right: ndarray | None = None) -> float:
     """What a step should lower: the energy if there is one, and else the residual."""
     if level.variational:
         return state.energy - (0.0 if right is None else dot(right, state.image))
@@ -65,7 +65,7 @@ def _merit(level: Level, state: State, right: ndarray | None = None) -> float:
 class Cycles:
     """V-cycles over a model's hierarchy of grids."""
 
-    def __init__(self, finest: Level) -> None:
+    def __init__(self, finest: MultigridLevel) -> None:
         self.levels = [finest]
         while (coarse := self.levels[-1].coarser()) is not None:
             self.levels.append(coarse)
@@ -105,7 +105,7 @@ class Cycles:
 
 
 def iterate(
-    level: Level,
+    level: MultigridLevel,
     move: Callable[[ndarray, float], ndarray],
     start: ndarray,
     origin: ndarray,
@@ -146,16 +146,16 @@ def iterate(
                             break
                         past.clear()
                 if acceptable(trial := level.evaluate(image)):
-                    stride = image - state.image
+                    move = image - state.image
                     state = trial
                     damping = min(1.0, 1.05 * damping)
                     # Mixing fails where the iterate is creeping off a saddle. Longer strides get it clear.
                     while (
                         mixing
                         and level.variational
-                        and (further := level.evaluate(state.image + stride)).energy < state.energy
+                        and (further := level.evaluate(state.image + move)).energy < state.energy
                     ):
-                        stride = 2 * stride
+                        move = 2 * move
                         state = further
                     break
                 damping /= 2

@@ -30,14 +30,14 @@ TERMS = np.array([[1.42, 0.37, 1.4, -1.2, 0.89], [0.24, 0.38, 0.2, -1.14, 0.03]]
 
 @dataclass(frozen=True)
 class Frame:
-    """An image of `shape`, mirrored out to whole patches, inside a margin for a search of `reach` pixels.
+    """An image of `shape`, mirrored out to whole patches, inside a margin for a search of `radius` pixels.
 
     The grid has a patch `every` so many cells of 4×4, and starts `phase` pixels before the image. The slices of a stack
     are framed one below another, and a search also reaches `depth` slices each way.
     """
 
     shape: tuple[int, ...]
-    reach: int
+    radius: int
     phase: tuple[int, int] = (0, 0)
     depth: int = 0
     every: int = 1
@@ -53,15 +53,15 @@ class Frame:
         sizes = [CELL * self.every * (count - 1) + PATCH for count in self.grid]
         # The last lanes of a search overshoot, and rows of a power of two would evict each other from the cache.
         out = np.full(
-            (*image.shape[:-2], sizes[0] + 2 * self.reach, (sizes[1] + 2 * self.reach + 8) | 16), margin, np.float32
+            (*image.shape[:-2], sizes[0] + 2 * self.radius, (sizes[1] + 2 * self.radius + 8) | 16), margin, np.float32
         )
-        inside: Any = (..., *(slice(self.reach, self.reach + size) for size in sizes))
+        inside: Any = (..., *(slice(self.radius, self.radius + size) for size in sizes))
         mirror_into(out[inside], image, *self.phase)
         return out
 
     def crop(self, framed: ndarray) -> ndarray:
         """The image, out of its frame."""
-        rows, columns = (slice(self.reach + lead, self.reach + lead + n) for lead, n in zip(self.phase, self.shape))
+        rows, columns = (slice(self.radius + lead, self.radius + lead + n) for lead, n in zip(self.phase, self.shape))
         return framed[..., rows, columns]
 
     def at_patches(self, cells: ndarray) -> ndarray:
@@ -72,23 +72,23 @@ class Frame:
 
     def strips(self) -> list[slice]:
         """Rows of the grid, in pieces so tall that only neighbours write to the same pixels."""
-        rows = max((8 if self.depth else 16) // self.every, (2 * self.reach + PATCH) // (CELL * self.every) + 1)
+        rows = max((8 if self.depth else 16) // self.every, (2 * self.radius + PATCH) // (CELL * self.every) + 1)
         return [slice(start, min(start + rows, self.grid[0])) for start in range(0, self.grid[0], rows)]
 
 
-def charges(reach: int, per_pixel: float) -> ndarray:
+def charges(radius: int, per_pixel: float) -> ndarray:
     """What is added to each candidate's distance: `per_pixel` for each pixel that it shares with the patch.
 
     A search reaches one pixel less to the right than to the left, so that its rows fill whole lanes. Three barred
     columns follow. They shift each row against the last, so that the patches along an edge fall in different lanes.
     """
-    down = np.arange(-reach, reach + 1)
-    across = np.arange(-reach, -reach + 8 * -(-reach // 4) + 3)
+    down = np.arange(-radius, radius + 1)
+    across = np.arange(-radius, -radius + 8 * -(-radius // 4) + 3)
     shared = np.outer(*(np.maximum(PATCH - np.abs(shifts), 0) for shifts in (down, across)))
     # Among equals the closest wins, and the patch itself comes first.
     out = per_pixel * shared + 1e-20 * (1 + np.add.outer(down**2, across**2))
-    out[reach, reach] = 1e-30
-    out[:, across > min(reach, across[-4])] = BARRED
+    out[radius, radius] = 1e-30
+    out[:, across > min(radius, across[-4])] = BARRED
     return out.astype(np.float32)
 
 
@@ -102,14 +102,14 @@ def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
     from ..kernels import matching
 
     framed = frame.embed(guide, FAR)
-    reach = frame.reach
+    radius = frame.radius
     depth = frame.depth
-    own = charges(reach, charge)
+    own = charges(radius, charge)
     stride = framed.shape[-1]
     area = framed.shape[-2] * framed.shape[-1]
     # Other slices share no noise with this one, so only their distance is charged.
-    costs = np.stack([charges(reach, 0) + np.float32(abs(k) * 1e-18) if k else own for k in range(-depth, depth + 1)])
-    offsets = np.ix_(*(np.arange(size) - middle for size, middle in zip(costs.shape, (depth, reach, reach))))
+    costs = np.stack([charges(radius, 0) + np.float32(abs(k) * 1e-18) if k else own for k in range(-depth, depth + 1)])
+    offsets = np.ix_(*(np.arange(size) - middle for size, middle in zip(costs.shape, (depth, radius, radius))))
     shifts = offsets[0] * area + offsets[1] * stride + offsets[2]
     groups = np.empty((framed.size // area, *frame.grid, GROUP), np.int64)
 
@@ -119,7 +119,7 @@ def match(frame: Frame, guide: ndarray, charge: float) -> ndarray:
         found = groups[k, rows]
         flat = np.concatenate([costs[near].ravel(), np.full(-costs[near].size % 8, BARRED, np.float32)])
         cells = aligned_zeros((2, frame.every * (len(found) - 1) + 2, len(flat)))
-        corner = k * area + (reach + CELL * frame.every * rows.start) * stride + reach
+        corner = k * area + (radius + CELL * frame.every * rows.start) * stride + radius
         search = costs[near].shape, 1 if costs.shape[2] < matching.WIDE else None, flat, shifts[near].ravel()
         keys = np.empty((matching.KEPT, 8), np.int32)
         matching.match(_tall(framed), corner, frame.every, *search, cells, keys, found)
@@ -183,7 +183,7 @@ def filtered(
     pilot: ndarray,
     variances: ndarray,
     shares: ndarray | None,
-    reach: int,
+    radius: int,
     grids: int,
     overlap: int = 2,
     depth: int = 0,
@@ -199,7 +199,9 @@ def filtered(
     guide *= TRUST
     guide += pilot[0]
     charge = SHARED * float(variances[0].mean())
-    frames = [Frame(guide.shape[-2:], reach, phase, depth * (guide.ndim > 2), 2 // overlap) for phase in PHASES[:grids]]
+    frames = [
+        Frame(guide.shape[-2:], radius, phase, depth * (guide.ndim > 2), 2 // overlap) for phase in PHASES[:grids]
+    ]
     groups = [match(frame, guide, charge) for frame in frames]
     out = np.empty(noisy.shape, np.float32)
     for c, variance in enumerate(variances):

@@ -7,7 +7,7 @@ from ..threads import spread
 
 SIDE = 13
 STEP = 3
-REACH = 12
+SEARCH_RADIUS = 12
 FAR = 1e6  # no patch that holds this value is near to any other
 TRUST = 0.1  # how much a filled pixel counts in matching
 RIDGE = 0.03  # on the patches' own mean square; `ridge` is on a typical step's
@@ -21,7 +21,7 @@ def _corners(hole: ndarray, phase: int, stride: int) -> list[ndarray]:
     y, x = np.ix_(*(np.unique([*range(phase, size - SIDE, STEP), 0, size - SIDE]) for size in hole.shape))
     lost = counts[y + SIDE, x + SIDE] - counts[y + SIDE, x] - counts[y, x + SIDE] + counts[y, x]
     wanted = (lost > 0) & (lost <= 0.9 * SIDE**2)
-    flat = (y + REACH) * stride + x + REACH
+    flat = (y + SEARCH_RADIUS) * stride + x + SEARCH_RADIUS
     return [flat[k : k + BAND][wanted[k : k + BAND]] for k in range(0, len(flat), BAND)]
 
 
@@ -32,14 +32,14 @@ def refined(start: ndarray, hole: ndarray, scale: float, rounds: int, ridge: flo
 
     if min(hole.shape) < SIDE + 6:
         return start
-    rim = [(REACH, REACH)] * 2
-    inside = (..., slice(REACH, -REACH), slice(REACH, -REACH))
+    rim = [(SEARCH_RADIUS, SEARCH_RADIUS)] * 2
+    inside = (..., slice(SEARCH_RADIUS, -SEARCH_RADIUS), slice(SEARCH_RADIUS, -SEARCH_RADIUS))
     image = np.pad(start.astype(np.float32), [(0, 0), *rim])
     known = np.pad(~hole, rim, constant_values=True)
     flat = image.reshape(len(image), -1)
     trust = np.where(known, 1, TRUST).astype(np.float32)
     numbers = np.array([known.shape[1], RIDGE, FLOOR * scale**2, ridge * scale**2])
-    order = np.array(sorted(range(-REACH, REACH + 1), key=abs))
+    order = np.array(sorted(range(-SEARCH_RADIUS, SEARCH_RADIUS + 1), key=abs))
     area = len(image) * SIDE**2
     for turn in range(rounds):
         guide = np.pad(image[inside].mean(axis=0), rim, constant_values=FAR)
@@ -48,7 +48,9 @@ def refined(start: ndarray, hole: ndarray, scale: float, rounds: int, ridge: flo
 
         def work(corners: ndarray, guide: ndarray = guide, sums: ndarray = sums, weights: ndarray = weights) -> None:
             groups = np.empty((len(corners), WIDTH), np.int64)
-            regression.nearest(guide, trust, corners, SIDE, REACH, order, np.empty(WIDTH + 24, np.float32), groups)
+            regression.nearest(
+                guide, trust, corners, SIDE, SEARCH_RADIUS, order, np.empty(WIDTH + 24, np.float32), groups
+            )
             rows = np.empty((area + len(image), WIDTH), np.float32)
             gram = np.empty((WIDTH, WIDTH), np.float32)
             scratch = (rows, gram, np.empty(COUNT + 1, np.float32))

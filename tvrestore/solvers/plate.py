@@ -12,7 +12,7 @@ from numpy import ndarray
 from ..operators import plates
 from . import cut_plate
 from .linear_multigrid import conjugate_gradients
-from .plate_levels import INSIDE, Bending, Level, hierarchy, whole_stencil
+from .plate_levels import INSIDE, Bending, PlateLevel, hierarchy, whole_stencil
 from .run import Measure, Run, Stop
 
 WIDE_BAND = 0.5  # when so large a share of the cells lies near a cut, all are solved at once
@@ -26,7 +26,7 @@ def solve(
     trust: ndarray,
     bending: float,
     tension: float,
-    pull: ndarray | float,
+    anchoring: ndarray | float,
     goal: ndarray | float,
     run: Run,
     step: str,
@@ -38,14 +38,14 @@ def solve(
 
     own = Bending.of(start.shape, steps, bending, tension)
     data = np.zeros((start.shape[0], 3, 3, start.shape[1]))
-    data[:, 1, 1] += pull + 1e-30
+    data[:, 1, 1] += anchoring + 1e-30
     indices, weights = plates.corners(places, start.shape)
     if len(cuts):
         weights = cut_plate.on_own_side(places, indices, weights, cuts, start.shape)
     right = np.zeros((start.shape[0] + 4, start.shape[1] + 4))
-    right[INSIDE] = pull * goal
+    right[INSIDE] = anchoring * goal
     add_points(indices, weights, trust, np.ascontiguousarray(heights), data, right)
-    constant = float(trust @ heights**2 + np.sum(pull * goal * goal)) / 2
+    constant = float(trust @ heights**2 + np.sum(anchoring * goal * goal)) / 2
     del indices, weights
     if len(cuts):
         stencil = whole_stencil(own, data)
@@ -56,7 +56,7 @@ def solve(
             surface = cut_plate.factored(stencil, np.ones_like(band)).solve(right[INSIDE].ravel())
             run.direct(step, Measure(constant - float(surface @ right[INSIDE].ravel()) / 2, 0.0))
             return surface.reshape(start.shape)
-        level = Level(stencil, 1)
+        level = PlateLevel(stencil, 1)
         precondition = cut_plate.mended(level, band, cut_plate.factored(stencil, band)) if band.any() else level.cycle
     else:
         level = hierarchy(own, data)

@@ -82,7 +82,7 @@ class Bending:
         return Bending(*sides)
 
 
-class Level:
+class PlateLevel:
     """One grid of the hierarchy, with its stencil stored whole."""
 
     def __init__(self, stencil: ndarray, sweeps: int) -> None:
@@ -108,7 +108,7 @@ class Level:
             coarsen(self.stencil, *self.up, rows.start, rows.stop, spare, below)
 
         spread(work, slabs(below.shape, 1 << 19))
-        coarse = Level(below, min(self.sweeps + 1, 3))
+        coarse = PlateLevel(below, min(self.sweeps + 1, 3))
         if coarse.shape[0] * coarse.shape[1] > SINGLE:
             coarse.stencil = below.astype(np.float32)
         return coarse
@@ -152,7 +152,7 @@ class Level:
         return x
 
 
-class Finest(Level):
+class Finest(PlateLevel):
     """Its `stencil` is the data's, of 3×3. The plate's own differs only in the two rows at either end."""
 
     def __init__(self, bending: Bending, data: ndarray) -> None:
@@ -180,9 +180,9 @@ def whole_stencil(bending: Bending, data: ndarray) -> ndarray:
     return stencil
 
 
-def hierarchy(bending: Bending, data: ndarray) -> Level:
+def hierarchy(bending: Bending, data: ndarray) -> PlateLevel:
     """The finest grid, which holds the others. `data` is the stencil of the fit, as (rows, 3, 3, columns)."""
     rows, _, _, columns = data.shape
     if min(rows, columns) < 5 or rows * columns <= DIRECT:
-        return Level(whole_stencil(bending, data), 1)
+        return PlateLevel(whole_stencil(bending, data), 1)
     return Finest(bending, data)

@@ -28,7 +28,7 @@ class Stop(NamedTuple):
 
     tol: float
     max_iter: int
-    stride: int = 1
+    check_every: int = 1
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Run:
         """Call `advance(count)`, which runs `count` iterations, until the tolerance or the limit is met."""
         tol = stop.tol if self.tol is None else self.tol
         limit = stop.max_iter if self.max_iter is None else self.max_iter
-        self.search(step, advance, Stop(tol, limit, stop.stride))
+        self.search(step, advance, Stop(tol, limit, stop.check_every))
 
     def search(self, step: str, advance: Callable[[int], Measure], stop: Stop) -> None:
         """Like `iterate`, for a loop whose end is part of the model, so the user's rule does not apply."""
@@ -64,7 +64,7 @@ class Run:
         done = 0
         met = False
         while done < limit and not met:
-            count = min(stop.stride, limit - done)
+            count = min(stop.check_every, limit - done)
             measure = advance(count)
             done += count
             self.record(step, done, measure)

@@ -18,7 +18,7 @@ from .terms import Term
 class SparseTerm:
     """Σ weight·|a| or, with `square`, ½Σ weight·|a|², for the field a = matrix·x + offset.
 
-    The field has `rows` rows. `weight` is a number or one per place, and `reach` is as in `Term`.
+    The field has `rows` rows. `weight` is a number or one per place, and `threshold` is as in `Term`.
     """
 
     matrix: Any
@@ -26,7 +26,7 @@ class SparseTerm:
     rows: int
     weight: Any
     square: bool = False
-    reach: float = 1.0
+    threshold: float = 1.0
 
     @classmethod
     def of(cls, term: Term, unknowns: Unknowns, image: ndarray) -> "SparseTerm":
@@ -35,12 +35,12 @@ class SparseTerm:
         if term.target is not None:
             offset -= unknowns.at_places(term.target).reshape(offset.shape)
         weight = term.weight if term.local is None else term.weight * unknowns.at_places(term.local).astype(float)
-        return cls(matrix, offset, len(term.stencil.rows), weight, term.square, term.reach)
+        return cls(matrix, offset, len(term.stencil.rows), weight, term.square, term.threshold)
 
     @property
-    def stiffness(self) -> Any:
+    def rho(self) -> Any:
         """The factor on AᵀA in the linear system, by place."""
-        return self.weight if self.square else self.weight / self.reach
+        return self.weight if self.square else self.weight / self.threshold
 
     def field(self, x: ndarray) -> ndarray:
         """a, as (channels, rows, places)."""
@@ -55,7 +55,7 @@ def normal_matrix(terms: Sequence[SparseTerm]) -> Any:
     """Σ Aᵀ·stiffness·A."""
     total = None
     for term in terms:
-        factors = np.tile(np.broadcast_to(term.stiffness, term.matrix.shape[0] // term.rows), term.rows)
+        factors = np.tile(np.broadcast_to(term.rho, term.matrix.shape[0] // term.rows), term.rows)
         weighted = term.matrix.T.tocsr()
         weighted.data *= factors[weighted.indices]
         total = weighted @ term.matrix if total is None else total + weighted @ term.matrix
@@ -79,7 +79,7 @@ def minimise(
     relaxation = 1.0
     states = [(np.zeros_like(field), np.zeros_like(field[0, 0])) for field in (term.field(x) for term in terms)]
     floor = sum(
-        1e-5 * np.sum(term.weight * term.reach + kept) for term, (_, kept) in zip(terms, states) if not term.square
+        1e-5 * np.sum(term.weight * term.threshold + kept) for term, (_, kept) in zip(terms, states) if not term.square
     )
 
     def sweep(measuring: bool) -> tuple[ndarray, float, float]:
@@ -92,14 +92,14 @@ def minimise(
                 pull = -term.weight * field
                 energy -= dot(pull, field) / 2
             elif measuring:
-                pull = term.stiffness * (kept - 1) * state
+                pull = term.rho * (kept - 1) * state
                 cost = float(np.sum(term.weight * length(field)))
                 energy = energy + cost
                 slack = slack + cost + dot(pull, field)
             else:
                 state += relaxation * (field - kept * state)
-                kept[...] = 1 - term.reach / np.maximum(length(state), term.reach)
-                pull = term.stiffness * ((2 * kept - 1) * state - field)
+                kept[...] = 1 - term.threshold / np.maximum(length(state), term.threshold)
+                pull = term.rho * ((2 * kept - 1) * state - field)
             descent += term.adjoint(pull)
         return descent, energy, slack
 

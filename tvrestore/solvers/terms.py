@@ -14,7 +14,7 @@ class Term:
     """weight·Σ local·|a|, or with `square` ½·weight·Σ local·|a|², where a = gains·(Ax − target).
 
     One length spans all channels and rows at a place. Below `huber` the length is rounded to a
-    parabola. `reach` is a typical size of |a|: ADMM shrinks by that much each iteration, which sets
+    parabola. `threshold` is a typical size of |a|: ADMM shrinks by that much each iteration, which sets
     how fast it converges but not where.
     """
 
@@ -25,15 +25,15 @@ class Term:
     local: ndarray | None = None
     gains: Sequence[float] | None = None
     huber: float = 0.0
-    reach: float = 1.0
+    threshold: float = 1.0
 
     def factors(self, channels: int) -> ndarray:
         """The gain of each channel."""
         return np.ones(channels) if self.gains is None else np.asarray(self.gains, float)
 
     @property
-    def stiffness(self) -> float:
+    def rho(self) -> float:
         """What multiplies AᵀA in ADMM's linear system: the penalty ρ, or a square's largest weight."""
         if self.square:
             return self.weight * (1.0 if self.local is None else float(self.local.max()))
-        return self.weight / self.reach
+        return self.weight / self.threshold

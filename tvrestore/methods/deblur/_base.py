@@ -58,8 +58,8 @@ class Blurred:
 
     def minimise(self, order: int, weight: float, run: Run, step: str, stop: Stop = STOP, **more: Any) -> ndarray:
         """The scene that minimises the fit plus a penalty on its differences."""
-        reach = 1.5 / order * self.slope() * len(self.start) ** 0.5
-        penalty = Penalty(order, max(weight, 1e-9), reach, self.steps, self.basis, self.gains, **more)
+        threshold = 1.5 / order * self.slope() * len(self.start) ** 0.5
+        penalty = Penalty(order, max(weight, 1e-9), threshold, self.steps, self.basis, self.gains, **more)
         return deconvolution.minimise(self.blur, self.fit, penalty, self.start, run, step, stop)
 
 

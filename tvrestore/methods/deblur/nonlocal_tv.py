@@ -22,7 +22,7 @@ from . import richardson_lucy
 from ._base import FIT, STOP, Blurred, Colour, usual
 
 LOOSE = 0.05  # a pilot that stops above this change is looked at more often
-PHOTONS = STOP._replace(tol=2e-3, stride=20)
+PHOTONS = STOP._replace(tol=2e-3, check_every=20)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     blur = blurred.blur
     fit = blurred.fit
-    stop = STOP._replace(tol=p.pilot_tol, stride=2 if p.pilot_tol > LOOSE else STOP.stride)
+    stop = STOP._replace(tol=p.pilot_tol, check_every=2 if p.pilot_tol > LOOSE else STOP.check_every)
     scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", stop)
     if p.level < 1e-7:
         return scene
@@ -79,8 +79,8 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
         shares = np.maximum(halve(halve((seen + fit.background).mean(axis=0), 2), 2) / fit.photons, 0.05)
     variances = np.broadcast_to(p.level**2 * _band_variances(blur.psf, p.ridge), (len(scene), 8, 8))
     noisy, pilot = (mix(blurred.basis, image.astype(np.float32)) for image in (sharp, scene[blur.seen]))
-    depth, reach = (2, 4) if pilot.ndim > 3 else (0, 12)
-    image = patch_groups.filtered(noisy, pilot, variances, shares, reach, 1, depth=depth)
+    depth, radius = (2, 4) if pilot.ndim > 3 else (0, 12)
+    image = patch_groups.filtered(noisy, pilot, variances, shares, radius, 1, depth=depth)
     run.direct("patches", Measure(0.0, 0.0))
     scene[blur.seen] = mix(blurred.basis.T, image)
     return np.maximum(scene, 0) if fit.photons else scene

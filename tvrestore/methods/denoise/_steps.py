@@ -78,20 +78,20 @@ def fit_first(noisy: Noisy, unknowns: int) -> Term:
     return Term(first, 1.0, square=True, target=noisy.data[:, None])
 
 
-def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, stiffness: float) -> list[Term]:
-    """weight·Σ|gains·part u| for each part. ADMM's penalty ρ is `stiffness` at a weight near the noise."""
+def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, rho: float) -> list[Term]:
+    """weight·Σ|gains·part u| for each part. ADMM's penalty ρ is `rho` at a weight near the noise."""
     gains = noisy.gains if max(noisy.gains) != 1 or min(noisy.gains) != 1 else None
     patch = noisy.data[(slice(None), *(slice(None, None, 1 + n // 16) for n in noisy.data.shape[1:-1]))]
     jitter = float(np.abs(np.diff(patch)).mean()) if patch.shape[-1] > 1 else 0.0
-    stiffness *= min(max(weight / (jitter or 1.0), 0.1), 1e3)
-    return [Term(part, weight, gains=gains, reach=weight / stiffness) for part in parts]
+    rho *= min(max(weight / (jitter or 1.0), 0.1), 1e3)
+    return [Term(part, weight, gains=gains, threshold=weight / rho) for part in parts]
 
 
-def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, reach: float) -> list[Term]:
+def absolute_fit(noisy: Noisy, stencil: Stencil, weight: float, threshold: float) -> list[Term]:
     """weight·Σ|stencil (u − f)|, channel by channel."""
     target = stencil(noisy.data)
     alone = np.eye(len(noisy.data))
-    return [Term(stencil, weight, target=target, gains=gains.tolist(), reach=reach) for gains in alone]
+    return [Term(stencil, weight, target=target, gains=gains.tolist(), threshold=threshold) for gains in alone]
 
 
 def minimise(

@@ -40,8 +40,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     dims = len(noisy.steps)
     norm = Grouped([dims])
     given = gradient(noisy.gained(noisy.data))
-    reach = 0.25 * typical_slope(noisy)
-    ratio = 0.3 * min(reach / p.weight, 1) ** 2  # of the second split's penalty to the first's
+    threshold = 0.25 * typical_slope(noisy)
+    ratio = 0.3 * min(threshold / p.weight, 1) ** 2  # of the second split's penalty to the first's
     symbol = gradient.symbol(noisy.data.shape[1:])
     squares = noisy.gained(noisy.gained(np.ones_like(noisy.data))) * symbol
     inverse = squares / (ratio + squares * symbol)
@@ -54,14 +54,14 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
 
     def advance(count: int) -> Measure:
         for _ in range(count):
-            pull = norm.project(slopes, reach)
+            pull = norm.project(slopes, threshold)
             bounded = norm.project(field, p.weight)
             right = bend(slopes - 2 * pull - given) + ratio * (2 * bounded - field)
             g = (right - gradient(dct.solve(gradient.adjoint(right), inverse, dims))) / ratio
             slopes[...] += RELAXATION * (given + bend(g) - slopes + pull)
             field[...] += RELAXATION * (g - bounded)
         g = norm.project(field, p.weight)
-        dual = norm.project(slopes, reach) / reach
+        dual = norm.project(slopes, threshold) / threshold
         energy = norm.value(given + bend(g))
         pushed = bend(dual)
         gap = max(energy - dot(dual, given) + p.weight * norm.value(pushed), 0)

@@ -120,11 +120,11 @@ def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
     done = itertools.count(1)
     variances = p.level**2 * spectrum
 
-    def one_pass(guide: ndarray, share: float, axis: int, reach: int, depth: int) -> ndarray:
+    def one_pass(guide: ndarray, share: float, axis: int, radius: int, depth: int) -> ndarray:
         image, guide = (np.moveaxis(one, axis, 1) for one in (data, guide))
-        depth = min(depth, (patch_groups.CANDIDATES // patch_groups.charges(reach, 0).size - 1) // 2)
+        depth = min(depth, (patch_groups.CANDIDATES // patch_groups.charges(radius, 0).size - 1) // 2)
         noise = share * variances, noisy.shares if axis == 1 else None
-        out = patch_groups.filtered(image, guide, *noise, reach, p.grids, p.overlap, depth, thinning=_thinning(p))
+        out = patch_groups.filtered(image, guide, *noise, radius, p.grids, p.overlap, depth, thinning=_thinning(p))
         run.record("patches", next(done), Measure(0.0, 0.0))
         return np.moveaxis(out, 1, axis)
 

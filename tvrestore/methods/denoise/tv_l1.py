@@ -28,7 +28,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     slope = typical_slope(noisy)
     terms = [
         *absolute_fit(noisy, stencils.identity(noisy.steps), 1.0, slope),
-        Term(stencils.gradient(noisy.steps), p.weight, gains=noisy.gains, reach=0.7 * slope),
+        Term(stencils.gradient(noisy.steps), p.weight, gains=noisy.gains, threshold=0.7 * slope),
     ]
     return minimise(noisy, terms, run, definite=False)
 

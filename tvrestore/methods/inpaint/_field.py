@@ -24,10 +24,10 @@ class Field:
     weight: float = fidelity(lambda cues: 0.9 * cues.sigma * cues.channels**0.5, 1)
 
 
-def charge(stencil: stencils.Stencil, kind: str, scale: float, reach: float, **options: ndarray) -> Term:
+def charge(stencil: stencils.Stencil, kind: str, scale: float, threshold: float, **options: ndarray) -> Term:
     """Σ|·| for the kinds tv and l1, and ‖·‖² / (2·scale) for h1 and l2."""
     square = kind in ("h1", "l2")
-    return Term(stencil, 1 / scale if square else 1.0, square, reach=reach, **options)  # type: ignore[arg-type]
+    return Term(stencil, 1 / scale if square else 1.0, square, threshold=threshold, **options)  # type: ignore[arg-type]
 
 
 def fill_field(

@@ -33,13 +33,13 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     gradient = stencils.gradient(holed.steps)
     start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run, p.field_penalty, p.field_fit, p.scale))
-    reach = 0.1 * holed.slope(start) + 0.1 * p.weight
-    terms = [charge(gradient, p.image_penalty, p.scale, reach, target=slopes)]
+    threshold = 0.1 * holed.slope(start) + 0.1 * p.weight
+    terms = [charge(gradient, p.image_penalty, p.scale, threshold, target=slopes)]
     if not p.weight or p.image_fit == "l2":
         return minimise(holed, terms, p.weight, start, run, "image")
     local = ~holed.hole * np.float32(p.scale / p.weight)
     terms.append(
-        charge(stencils.identity(holed.steps), "l1", p.scale, 5 * reach, target=holed.data[:, None], local=local)
+        charge(stencils.identity(holed.steps), "l1", p.scale, 5 * threshold, target=holed.data[:, None], local=local)
     )
     return minimise(holed, terms, 0.0, start, run, "image", unknowns=Unknowns(np.ones_like(holed.hole)))
 

@@ -19,7 +19,7 @@ class Params:
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     start = first_fill(holed, run)
-    bending = Term(stencils.hessian(holed.steps), 1.0, reach=0.6 * holed.slope(start))
+    bending = Term(stencils.hessian(holed.steps), 1.0, threshold=0.6 * holed.slope(start))
     return minimise(holed, [bending], p.weight, start, run, "image")
 
 

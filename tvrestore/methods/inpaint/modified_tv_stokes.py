@@ -17,7 +17,7 @@ def solve(holed: Holed, p: Field, run: Run) -> ndarray:
     gradient = stencils.gradient(holed.steps)
     start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run))
-    matching = Term(gradient, 1.0, target=slopes, reach=0.1 * holed.slope(start) + 0.1 * p.weight)
+    matching = Term(gradient, 1.0, target=slopes, threshold=0.1 * holed.slope(start) + 0.1 * p.weight)
     return minimise(holed, [matching], p.weight, start, run, "image")
 
 

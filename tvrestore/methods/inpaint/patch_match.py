@@ -64,11 +64,11 @@ class _Level:
         down, across = np.subtract(np.divmod(coarse.sources[above], coarse.width), np.divmod(above, coarse.width))
         return self.targets + 2 * (down * self.width + across)
 
-    def search(self, reach: int, sweeps: int, seed: int) -> None:
+    def search(self, radius: int, sweeps: int, seed: int) -> None:
         from ...kernels.patch_match import search
 
         layout = (self.width, self.pixels.shape[-1], self.side, self.usable.ravel())
-        search(self.pixels.ravel(), *layout, self.targets, self.sources, self.costs, reach, sweeps, seed)
+        search(self.pixels.ravel(), *layout, self.targets, self.sources, self.costs, radius, sweeps, seed)
 
     def voted(self, pixels: ndarray, cells: ndarray, shares: ndarray) -> ndarray:
         """The mean at some cells of what the sources hold there."""

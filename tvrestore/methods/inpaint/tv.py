@@ -19,7 +19,7 @@ class Params:
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     start = first_fill(holed, run, order=1)
-    variation = Term(stencils.gradient(holed.steps), 1.0, reach=0.5 * holed.slope(start))
+    variation = Term(stencils.gradient(holed.steps), 1.0, threshold=0.5 * holed.slope(start))
     return minimise(holed, [variation], p.weight, start, run, "image")
 
 

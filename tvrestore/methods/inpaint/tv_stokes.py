@@ -30,7 +30,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run))
     force = gradient.adjoint(slopes / np.sqrt(length(slopes) ** 2 + p.eps**2))
-    return minimise(holed, [Term(gradient, 1.0, reach=2 * holed.slope(start))], p.weight, start, run, "image", force)
+    return minimise(
+        holed, [Term(gradient, 1.0, threshold=2 * holed.slope(start))], p.weight, start, run, "image", force
+    )
 
 
 METHOD = Method(

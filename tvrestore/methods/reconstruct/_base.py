@@ -140,26 +140,26 @@ def weights_of(survey: Survey, name: str, value: Any) -> Any:
     return value.ravel() if np.ndim(value) else value
 
 
-def derivative_term(survey: Survey, order: int, weight: Any, reach: float, square: bool = False) -> SparseTerm:
+def derivative_term(survey: Survey, order: int, weight: Any, threshold: float, square: bool = False) -> SparseTerm:
     """Σ weight·|∇u| or Σ weight·|Hu|, or half their squares."""
     matrix = plates.derivatives(survey.shape, survey.steps, order)
-    return SparseTerm(matrix, np.zeros((1, matrix.shape[0])), order + 1, weight, square, reach)
+    return SparseTerm(matrix, np.zeros((1, matrix.shape[0])), order + 1, weight, square, threshold)
 
 
-def height_term(survey: Survey, weight: float, reach: float = 1.0, square: bool = False) -> SparseTerm:
+def height_term(survey: Survey, weight: float, threshold: float = 1.0, square: bool = False) -> SparseTerm:
     """Σ weight·|u − height| at the data, or half its square."""
     data = survey.heights
     return SparseTerm(
-        plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, reach
+        plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, threshold
     )
 
 
-def gradient_term(survey: Survey, weight: float, reach: float) -> SparseTerm:
+def gradient_term(survey: Survey, weight: float, threshold: float) -> SparseTerm:
     """Σ weight·|∇u − vector| at the given vectors."""
     from scipy import sparse
 
     matrix = sparse.vstack(plates.slopes_at(survey.vectors[:, :2], survey.shape, survey.steps), format="csr")
-    return SparseTerm(matrix, -survey.vectors[:, 2:].T.reshape(1, -1), 2, weight, reach=reach)
+    return SparseTerm(matrix, -survey.vectors[:, 2:].T.reshape(1, -1), 2, weight, threshold=threshold)
 
 
 def minimise(

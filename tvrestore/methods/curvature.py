@@ -175,7 +175,7 @@ class Grid:
     def _inner(self, flat: ndarray) -> ndarray:
         return flat.reshape(len(flat), -1, self.free.shape[1] + 2 * MARGIN)[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
 
-    def survey(self, image: ndarray) -> tuple[ndarray, ndarray, ndarray]:
+    def measure_state(self, image: ndarray) -> tuple[ndarray, ndarray, ndarray]:
         """N, the law's total for each row of its density, and the smoother's diagonal."""
         padded = _padded(image)
         out = np.zeros_like(image)
@@ -200,7 +200,7 @@ class Grid:
         return self.fidelity * float(np.einsum("cij,cij,ij->ci", change, change, self.known).sum(dtype=float)) / 2
 
     def evaluate(self, image: ndarray) -> State:
-        slope, totals, _ = self.survey(image)
+        slope, totals, _ = self.measure_state(image)
         return State(image, slope, float(totals.sum()) + self.misfit(image))
 
     def smooth(self, image: ndarray, right: ndarray | None, damping: float) -> ndarray:
@@ -250,7 +250,7 @@ def solve(grid: Grid, start: ndarray, origin: ndarray, solver: str, run: Run, to
         )
 
     def march(image: ndarray, damping: float) -> ndarray:
-        slope, _, diagonal = grid.survey(image)
+        slope, _, diagonal = grid.measure_state(image)
         return image - damping / float(diagonal[:, grid.free].max()) * slope
 
     return multigrid.iterate(grid, march, start, origin, run, Stop(tol, 500_000, 20))

@@ -82,12 +82,12 @@ class Method:
             raise unknown(f"{self.name} solver", name, self.solvers)
         return name or self.solvers[0]
 
-    def complete(self, given: Mapping[str, Any], cues: Any) -> dict[str, Any]:
+    def complete(self, given: Mapping[str, Any], stats: Any) -> dict[str, Any]:
         """`given`, with a default for every other parameter."""
         values = {}
         for name, field in self.fields.items():
             value = given.get(name, field.default)
-            value = value(cues) if callable(value) else value
+            value = value(stats) if callable(value) else value
             values[name] = float(value) if field.kind is float and value is not None else value
         return values
 

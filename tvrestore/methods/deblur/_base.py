@@ -21,8 +21,8 @@ STOP = Stop(1e-2, 2_000, 5)
 FIT = "F(u) = ½‖M(k∗u) − f‖², or the Poisson likelihood; M leaves out the unknown border and any missing cells."
 
 
-class Cues(Protocol):
-    """What a rule for a parameter may ask. `tasks/deblur/blur_cues.py` measures it."""
+class DeblurStatistics(Protocol):
+    """What a rule for a parameter may ask. `tasks/deblur/blur_statistics.py` measures it."""
 
     dims: int
     channels: int
@@ -63,15 +63,15 @@ class Blurred:
         return deconvolution.minimise(self.blur, self.fit, penalty, self.start, run, step, stop)
 
 
-def usual(factor: float) -> Callable[[Cues], float]:
+def usual(factor: float) -> Callable[[DeblurStatistics], float]:
     """A Laplace prior on slopes would give σ² over the typical slope. A wide blur hides slopes, and so asks for less.
 
     The powers are fitted to photographs under four blurs and three levels of noise.
     """
 
-    def rule(cues: Cues) -> float:
-        together = 1 if cues.coupling != "vectorial" else cues.channels**0.5
-        return factor * together * cues.sigma * (cues.sigma / cues.slope) ** 0.75 * cues.passing**0.62
+    def rule(stats: DeblurStatistics) -> float:
+        together = 1 if stats.coupling != "vectorial" else stats.channels**0.5
+        return factor * together * stats.sigma * (stats.sigma / stats.slope) ** 0.75 * stats.passing**0.62
 
     return rule
 
@@ -90,6 +90,8 @@ class Colour:
         "channel",
         "vectorial",
         "opponent",
-        default=lambda cues: cues.coupling,
+        default=lambda stats: stats.coupling,
     )
-    chroma: float = param("opponent coupling: the factor on chroma in the penalty", lambda c: c.chroma, positive=True)
+    chroma: float = param(
+        "opponent coupling: the factor on chroma in the penalty", lambda stats: stats.chroma, positive=True
+    )

@@ -27,11 +27,13 @@ PHOTONS = STOP._replace(tol=2e-3, check_every=20)
 
 @dataclass(frozen=True)
 class Params(Colour):
-    weight: float = param("how much the pilot smooths", lambda c: usual(0.55)(c) / c.passing**0.2, unit=1, tuned=True)
-    level: float = param("the noise that the patch groups remove", lambda c: 1.1 * c.sigma, unit=1, tuned=True)
+    weight: float = param(
+        "how much the pilot smooths", lambda stats: usual(0.55)(stats) / stats.passing**0.2, unit=1, tuned=True
+    )
+    level: float = param("the noise that the patch groups remove", lambda stats: 1.1 * stats.sigma, unit=1, tuned=True)
     ridge: float = param(
         "holds back the frequencies that the blur has all but removed",
-        lambda c: 0.027 * (c.sigma / c.slope) ** 1.2 * c.passing**0.33 + 1e-5,
+        lambda stats: 0.027 * (stats.sigma / stats.slope) ** 1.2 * stats.passing**0.33 + 1e-5,
         positive=True,
     )
     pilot_tol: float = param("the change at which the pilot stops, unless --tol is given", 2e-2, positive=True)

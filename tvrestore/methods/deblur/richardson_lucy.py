@@ -20,7 +20,7 @@ from ._base import FIT, Blurred, Colour
 class Params(Colour):
     iterations: int = param(
         "more are sharper, and noisier",
-        lambda c: int(np.clip(10 * (c.slope / (c.sigma or 1e-30)) ** 0.9, 5, 200)),
+        lambda stats: int(np.clip(10 * (stats.slope / (stats.sigma or 1e-30)) ** 0.9, 5, 200)),
         kind=int,
         low=1,
     )

@@ -22,7 +22,7 @@ from ._base import FIT, Blurred, Colour, smoothing
 class Params(Colour):
     weight: float = smoothing(2.0)
     delta: float = smoothing(1.0, "how much to smooth the direction field")
-    eps: float = param("slopes below this have no clear direction", lambda c: 1.5 * c.slope, unit=1)
+    eps: float = param("slopes below this have no clear direction", lambda stats: 1.5 * stats.slope, unit=1)
     alpha: float = param("how strongly the scene follows the normals", 1.0, high=1)
 
 

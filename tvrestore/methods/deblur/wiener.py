@@ -16,7 +16,7 @@ from ._base import FIT, Blurred, Colour
 class Params(Colour):
     weight: float = param(
         "the noise's power over that of the scene's slopes",
-        lambda c: 0.47 * (c.sigma / c.slope) ** 2 * c.passing**0.5,
+        lambda stats: 0.47 * (stats.sigma / stats.slope) ** 2 * stats.passing**0.5,
         tuned=True,
     )
 

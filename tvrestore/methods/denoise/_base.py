@@ -10,8 +10,8 @@ from numpy import ndarray
 from ...parameters import choice, param
 
 
-class Cues(Protocol):
-    """What a rule for a parameter may ask about the image. `tasks/cues.py` measures it."""
+class DenoiseStatistics(Protocol):
+    """What a rule for a parameter may ask about the image. `tasks/statistics.py` measures it."""
 
     dims: int
     is_grainy: bool
@@ -72,13 +72,13 @@ class Noisy:
         return array * np.array(self.gains, array.dtype).reshape(-1, *(1,) * (array.ndim - 1))
 
 
-def sigmas(grey: float) -> Callable[[Cues], float]:
+def sigmas(grey: float) -> Callable[[DenoiseStatistics], float]:
     """A weight that starts at `grey`·σ on a grey image, and follows the number of channels and axes."""
 
-    def rule(cues: Cues) -> float:
-        coupled = 1 if cues.coupling in ("channel", "opponent") else cues.channels**0.5
-        spread = cues.channels ** (0.5 * (4 - cues.chroma) / 3) if cues.coupling == "opponent" else coupled
-        return grey * cues.sigma * spread * (2.5, 1, 0.6)[cues.dims - 1]
+    def rule(stats: DenoiseStatistics) -> float:
+        coupled = 1 if stats.coupling in ("channel", "opponent") else stats.channels**0.5
+        spread = stats.channels ** (0.5 * (4 - stats.chroma) / 3) if stats.coupling == "opponent" else coupled
+        return grey * stats.sigma * spread * (2.5, 1, 0.6)[stats.dims - 1]
 
     return rule
 
@@ -88,15 +88,15 @@ def smoothing(grey: float, help: str = "how much to smooth", **options: Any) -> 
     return param(help, sigmas(grey), **{"unit": 1, "tuned": True, **options})
 
 
-def couplings(*more: str, default: Callable[[Cues], str] = lambda cues: cues.coupling) -> Any:
+def couplings(*more: str, default: Callable[[DenoiseStatistics], str] = lambda stats: stats.coupling) -> Any:
     """How channels share their edges."""
     help = "how channels share edges; opponent works in luma and chroma"
     return choice(help, "channel", "vectorial", "opponent", *more, default=default)
 
 
-def plain_weight(grey: float) -> Callable[[Cues], float]:
+def plain_weight(grey: float) -> Callable[[DenoiseStatistics], float]:
     """A weight that has no unit: `grey` on a photograph at σ = 25, and 0 where there is no noise."""
-    return lambda cues: grey * cues.noisiness / 0.5 * (4, 1, 0.6)[cues.dims - 1] * (cues.sigma > 0)
+    return lambda stats: grey * stats.noisiness / 0.5 * (4, 1, 0.6)[stats.dims - 1] * (stats.sigma > 0)
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,12 @@ class Colour:
     """The parameters that say how channels are treated."""
 
     coupling: str = couplings()
-    chroma: float = param("opponent coupling: the factor on chroma in the penalty", lambda c: c.chroma, positive=True)
+    chroma: float = param(
+        "opponent coupling: the factor on chroma in the penalty", lambda stats: stats.chroma, positive=True
+    )
     balance: tuple = param(
         "each channel's relative noise; channels are divided by it while solving. Ones if a weight is given",
-        lambda cues: cues.balance,
+        lambda stats: stats.balance,
         kind=tuple,
         positive=True,
     )

@@ -24,7 +24,7 @@ from ._steps import absolute_fit, fit, minimise, penalties, total_variation, unc
 class Params(Colour):
     weight: float = smoothing(0.9)
     delta: float = smoothing(1.9, "how much to smooth the field", tuned=False)
-    scale: float = param("the size at which squares and lengths cost alike", lambda cues: cues.sigma, unit=1)
+    scale: float = param("the size at which squares and lengths cost alike", lambda stats: stats.sigma, unit=1)
     field_penalty: str = choice("the first step's penalty", "h1", "tv")
     field_fit: str = choice("the first step's fidelity", "l2", "l1")
     image_penalty: str = choice("the second step's penalty", "tv", "h1")

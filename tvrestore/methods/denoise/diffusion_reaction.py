@@ -20,7 +20,7 @@ from ._steps import unchanged
 
 @dataclass(frozen=True)
 class Params(Colour):
-    weight: float = param("how much to smooth; it has no unit", lambda cues: 3.0 * (cues.sigma > 0), tuned=True)
+    weight: float = param("how much to smooth; it has no unit", lambda stats: 3.0 * (stats.sigma > 0), tuned=True)
     alpha: float = param("how closely the slopes are fitted", 1.0)
     contrast: float = param("bends above this count as edges", sigmas(0.6), unit=1)
 
@@ -34,10 +34,10 @@ def objective(noisy: Noisy, p: Params) -> Objective:
     def density(image: ndarray, rows: slice) -> tuple[ndarray, ndarray]:
         change = image - noisy.data[:, rows]
         bends = hessian(noisy.gained(image))
-        pull = change + p.alpha * gradient.adjoint(gradient(change))
+        residual = change + p.alpha * gradient.adjoint(gradient(change))
         ratio = np.einsum("ck...,ck...->...", bends, bends) / square
-        cost = np.einsum("c...,c...->...", change, pull) / 2 + p.weight * square * np.log1p(ratio)
-        return cost, pull + noisy.gained(hessian.adjoint(2 * p.weight / (1 + ratio) * bends))
+        cost = np.einsum("c...,c...->...", change, residual) / 2 + p.weight * square * np.log1p(ratio)
+        return cost, residual + noisy.gained(hessian.adjoint(2 * p.weight / (1 + ratio) * bends))
 
     return local_objective(density, 2)
 
@@ -48,11 +48,11 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     laplacian = stencils.gradient(noisy.steps).symbol(noisy.data.shape[1:])
     dims = len(noisy.steps)
     fidelity = 1 + p.alpha * laplacian
-    stiffness = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
-    inverse = (1 / (fidelity + stiffness)).astype(noisy.data.dtype)
+    penalty_symbol = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
+    inverse = (1 / (fidelity + penalty_symbol)).astype(noisy.data.dtype)
     # Starting at f itself would freeze the largest noise as edges.
     start = dct.solve(
-        noisy.data, (fidelity / (fidelity + min(0.2, 0.8 / p.weight) * stiffness)).astype(inverse.dtype), dims
+        noisy.data, (fidelity / (fidelity + min(0.2, 0.8 / p.weight) * penalty_symbol)).astype(inverse.dtype), dims
     )
     return lbfgs(objective(noisy, p), start, run, "image", Stop(1e-5, 2_000), lambda g: dct.solve(g, inverse, dims))
 

@@ -27,7 +27,7 @@ class Params(Colour):
     order: int = param("the order of the differences", 2, kind=int, low=1, high=12)
     mixed: bool = param("whether order 2 includes the mixed derivatives", True, kind=bool)
     norm: str = choice("the length of the differences, or the sum of their sizes", "isotropic", "anisotropic")
-    coupling: str = couplings(default=lambda cues: "channel" if cues.dims == 1 else cues.coupling)
+    coupling: str = couplings(default=lambda stats: "channel" if stats.dims == 1 else stats.coupling)
 
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:

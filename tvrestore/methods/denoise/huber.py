@@ -16,7 +16,7 @@ from ._steps import FISTA, unchanged
 @dataclass(frozen=True)
 class Params(Colour):
     weight: float = smoothing(0.82)
-    huber: float = param("slopes below this are charged quadratically", lambda cues: 0.1 * cues.sigma, unit=1)
+    huber: float = param("slopes below this are charged quadratically", lambda stats: 0.1 * stats.sigma, unit=1)
 
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:

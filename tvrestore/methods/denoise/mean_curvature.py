@@ -20,7 +20,7 @@ from .. import curvature
 from ..curvature import Costs, Grid, Law, Shape
 from ..sources import BRITO
 from ..spec import Method
-from ._base import Colour, Cues, Noisy
+from ._base import Colour, DenoiseStatistics, Noisy
 from ._steps import unchanged
 
 TOLERANCE = 1e-3
@@ -28,22 +28,22 @@ ROUNDING = 0.5
 EDGE_SHARE = 0.2
 
 
-def _weight(cues: Cues) -> float:
-    return 0.7 * cues.sigma**2 * (1 if cues.channels == 1 or cues.coupling in ("channel", "opponent") else 1.5)
+def _weight(stats: DenoiseStatistics) -> float:
+    return 0.7 * stats.sigma**2 * (1 if stats.channels == 1 or stats.coupling in ("channel", "opponent") else 1.5)
 
 
-def _coupling(cues: Cues) -> str:
-    return "global" if cues.channels == 3 else "channel"
+def _coupling(stats: DenoiseStatistics) -> str:
+    return "global" if stats.channels == 3 else "channel"
 
 
-def _basis(cues: Cues) -> str:
-    return "opponent" if cues.channels == 3 and cues.given["coupling"] != "channel" else "own"
+def _basis(stats: DenoiseStatistics) -> str:
+    return "opponent" if stats.channels == 3 and stats.given["coupling"] != "channel" else "own"
 
 
 @dataclass(frozen=True)
 class Params(Colour):
     weight: float = param("how much to smooth, in the square of the file's units", _weight, unit=2, tuned=True)
-    beta: float = param("slopes above this count as edges", lambda cues: 0.5 * cues.sigma, unit=1)
+    beta: float = param("slopes above this count as edges", lambda stats: 0.5 * stats.sigma, unit=1)
     coupling: str = choice("how the channels' curvatures are combined", "channel", "local", "global", default=_coupling)
     basis: str = choice(
         "whether coupled channels are the file's own, or luma and chroma", "own", "opponent", default=_basis
@@ -97,7 +97,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         nonlocal image, shares
         lagged = replace(grid, law=law((weights * shares).astype(data.dtype), False))
         image = curvature.solve(lagged, image, data, noisy.solver, run, TOLERANCE)
-        totals = grid.survey(image)[1] + 1e-30
+        totals = grid.measure_state(image)[1] + 1e-30
         wanted = totals / np.linalg.norm(totals)
         change = float(np.abs(wanted - shares).max())
         shares = np.sqrt(shares * wanted)

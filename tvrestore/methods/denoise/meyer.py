@@ -25,7 +25,7 @@ RELAXATION = 1.8
 class Params(Colour):
     weight: float = param(
         "the largest G-norm of the texture",
-        lambda c: max(0.6 * c.sigma, 0.5 * c.contrast * (c.sigma > 0)),
+        lambda stats: max(0.6 * stats.sigma, 0.5 * stats.contrast * (stats.sigma > 0)),
         unit=1,
         tuned=True,
     )

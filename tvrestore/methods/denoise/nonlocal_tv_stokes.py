@@ -27,7 +27,7 @@ from ...solvers.smoothing import doubled, gaussian
 from ..spec import Method
 from . import _pilot
 from . import oriented_tv_stokes as oriented
-from ._base import Cues, Noisy
+from ._base import DenoiseStatistics, Noisy
 
 SCALED = ("weight", "delta", "eps", "huber", "level")
 FIRST = 1.2  # the factor on the variance in a stack's first pass, whose result only guides the second
@@ -44,34 +44,38 @@ ACROSS_DEPTH = 2  # in the planes across the slices, the search goes no deeper
 ACROSS_SHARE = 0.25  # and each counts so much. What moves from slice to slice is no patch there.
 
 
-def _usual_search(cues: Cues) -> int:
+def _usual_search(stats: DenoiseStatistics) -> int:
     """A stack has its other slices to look in. Near patches share grain, which matters less in colour."""
-    return 8 if cues.dims == 3 else 20 if cues.is_grainy and cues.channels == 1 else 16
+    return 8 if stats.dims == 3 else 20 if stats.is_grainy and stats.channels == 1 else 16
 
 
-def _usual_weight(cues: Cues) -> float:
+def _usual_weight(stats: DenoiseStatistics) -> float:
     """The correction smooths what a light pilot leaves. Grain gets less of it, and a stack none."""
-    return (0.9 if cues.is_grainy or cues.dims == 3 else 0.8) * oriented.usual_weight(cues)
+    return (0.9 if stats.is_grainy or stats.dims == 3 else 0.8) * oriented.usual_weight(stats)
 
 
-def _is_left_to_us(cues: Cues) -> bool:
+def _is_left_to_us(stats: DenoiseStatistics) -> bool:
     """Whoever sets the pilot's parameters means the pilot, and chroma, at full size."""
-    return not {"steering", "delta", "eps", "window", "weight", "chroma"} & set(cues.given)
+    return not {"steering", "delta", "eps", "window", "weight", "chroma"} & set(stats.given)
 
 
-def _usual_coarse(cues: Cues) -> float:
-    is_corrected = cues.given.get("views", 1) and (cues.channels == 1 or cues.coupling == "opponent")
-    return COARSE if cues.is_grainy or cues.noisiness > BLOTCHY or not is_corrected else 0.0
+def _usual_coarse(stats: DenoiseStatistics) -> float:
+    is_corrected = stats.given.get("views", 1) and (stats.channels == 1 or stats.coupling == "opponent")
+    return COARSE if stats.is_grainy or stats.noisiness > BLOTCHY or not is_corrected else 0.0
 
 
 @dataclass(frozen=True)
 class Params(oriented.Params):
     weight: float = param("how much the pilot smooths", _usual_weight, unit=1, tuned=True)
-    level: float = param("the noise that the patch groups remove", lambda c: c.sigma, unit=1, tuned=True)
+    level: float = param("the noise that the patch groups remove", lambda stats: stats.sigma, unit=1, tuned=True)
     coarse: float = param("the share of `level` that is removed again from the means of 4×4", _usual_coarse, high=1)
     search: int = param("how far similar patches are sought, in pixels", _usual_search, kind=int, low=4, high=28)
     first_search: int = param(
-        "in a stack: the same for the first pass", lambda c: c.given.get("search", NEAR), kind=int, low=4, high=28
+        "in a stack: the same for the first pass",
+        lambda stats: stats.given.get("search", NEAR),
+        kind=int,
+        low=4,
+        high=28,
     )
     depth: int = param(
         "in a stack: how many slices each way they are sought in; a search above 8 leaves room for fewer",
@@ -84,14 +88,17 @@ class Params(oriented.Params):
         "in an image or at half size: the iterations of the pilot's first step; 0 blurs instead", 3, kind=int, high=100
     )
     halving: int = param(
-        "1 finds the pilot's directions and chroma at half size", lambda c: int(_is_left_to_us(c)), kind=int, high=1
+        "1 finds the pilot's directions and chroma at half size",
+        lambda stats: int(_is_left_to_us(stats)),
+        kind=int,
+        high=1,
     )
     grids: int = param("how many shifted grids of patches are averaged", 1, kind=int, low=1, high=4)
     overlap: int = param(
         "how many of a grid's patches cover a pixel along each axis; 1 is faster", 2, kind=int, low=1, high=2
     )
     chroma_overlap: int = param(
-        "the same for chroma, if it is less", lambda c: 1 if _is_left_to_us(c) else 2, kind=int, low=1, high=2
+        "the same for chroma, if it is less", lambda stats: 1 if _is_left_to_us(stats) else 2, kind=int, low=1, high=2
     )
     views: int = param("how many mirrored views the correction averages; 0 leaves it out", 1, kind=int, high=8)
     network: str = choice("the correction's size; the large one takes over three times as long", "small", "large")

@@ -20,7 +20,7 @@ from ...solvers.run import Run, Stop
 from ...solvers.smoothing import structure_tensor
 from ...threads import with_margins
 from ..spec import Method
-from ._base import Colour, Cues, Noisy, sigmas, smoothing
+from ._base import Colour, DenoiseStatistics, Noisy, sigmas, smoothing
 from ._steps import smooth_field, unchanged
 
 # The field only steers the second step, and is blurred first, so it needs less accuracy.
@@ -29,20 +29,22 @@ FIELD = {1: Stop(4e-2, 1_000, 8), 2: Stop(4e-2, 1_000, 8), 3: Stop(5e-2, 1_000, 
 IMAGE = Stop(5e-4, 5_000, 10)
 
 
-def usual_weight(cues: Cues) -> float:
+def usual_weight(stats: DenoiseStatistics) -> float:
     """The weight that the search starts from."""
-    return sigmas(min(1.27, 0.8 + 1.5 * cues.noisiness))(cues)
+    return sigmas(min(1.27, 0.8 + 1.5 * stats.noisiness))(stats)
 
 
 @dataclass(frozen=True)
 class Params(Colour):
     weight: float = param("how much to smooth", usual_weight, unit=1, tuned=True)
     delta: float = smoothing(1.2, "how much to smooth the direction field", tuned=False)
-    eps: float = param("slopes below this have no clear direction", lambda c: 0.11 * c.sigma / c.noisiness**0.6, unit=1)
+    eps: float = param(
+        "slopes below this have no clear direction", lambda stats: 0.11 * stats.sigma / stats.noisiness**0.6, unit=1
+    )
     k: float = param("how much less is smoothed across level lines than along them", 0.93, high=1)
-    window: float = param("the blur of the directions, in pixels", lambda c: 1 + 1.5 * c.noisiness, high=100)
+    window: float = param("the blur of the directions, in pixels", lambda stats: 1 + 1.5 * stats.noisiness, high=100)
     huber: float = param(
-        "slopes below this are charged quadratically", lambda c: 0.07 * c.sigma / c.noisiness**0.5, unit=1
+        "slopes below this are charged quadratically", lambda stats: 0.07 * stats.sigma / stats.noisiness**0.5, unit=1
     )
 
 

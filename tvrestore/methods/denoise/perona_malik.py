@@ -22,9 +22,11 @@ from ._steps import unchanged
 
 @dataclass(frozen=True)
 class Params(Colour):
-    time: float = param("how long to diffuse", lambda c: (6, 2, 1.2)[c.dims - 1] * (c.sigma > 0), tuned=True, high=1e5)
+    time: float = param(
+        "how long to diffuse", lambda stats: (6, 2, 1.2)[stats.dims - 1] * (stats.sigma > 0), tuned=True, high=1e5
+    )
     contrast: float = param(
-        "slopes above this count as edges", lambda c: sigmas(1)(c) / (2.5, 1, 0.5)[c.dims - 1], unit=1
+        "slopes above this count as edges", lambda stats: sigmas(1)(stats) / (2.5, 1, 0.5)[stats.dims - 1], unit=1
     )
     conductance: str = choice("how diffusion falls with the slope", "rational", "exponential")
 

@@ -21,8 +21,8 @@ class Params(Colour):
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     gradient = stencils.gradient(noisy.steps)
-    stiffness = p.weight * np.multiply.outer(np.square(noisy.gains), gradient.symbol(noisy.data.shape[1:]))
-    removed = dct.solve(noisy.data, (stiffness / (1 + stiffness)).astype(noisy.data.dtype), len(noisy.steps))
+    penalty_symbol = p.weight * np.multiply.outer(np.square(noisy.gains), gradient.symbol(noisy.data.shape[1:]))
+    removed = dct.solve(noisy.data, (penalty_symbol / (1 + penalty_symbol)).astype(noisy.data.dtype), len(noisy.steps))
     slopes = gradient(noisy.gained(noisy.data - removed))
     run.direct("image", Measure((dot(removed, removed) + p.weight * dot(slopes, slopes)) / 2, 0.0, 0.0))
     return noisy.data - removed

@@ -10,12 +10,12 @@ from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import ELO
 from ..spec import Method
-from ._base import Colour, Cues, Noisy, couplings
+from ._base import Colour, DenoiseStatistics, Noisy, couplings
 from ._steps import absolute_fit, minimise, typical_slope
 
 
-def _weight(cues: Cues) -> float:
-    return (1.5, 0.7, 0.45)[cues.dims - 1] * (1 if cues.coupling == "channel" else cues.channels**0.5)
+def _weight(stats: DenoiseStatistics) -> float:
+    return (1.5, 0.7, 0.45)[stats.dims - 1] * (1 if stats.coupling == "channel" else stats.channels**0.5)
 
 
 @dataclass(frozen=True)

@@ -21,15 +21,15 @@ from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
 from ..sources import ELO, RTO, WU
 from ..spec import Method
-from ._base import Colour, Cues, Noisy, sigmas, smoothing
+from ._base import Colour, DenoiseStatistics, Noisy, sigmas, smoothing
 from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
 
 SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}
 
 
-def _delta(cues: Cues) -> float:
+def _delta(stats: DenoiseStatistics) -> float:
     """Normals of unit length turn the field's leftover noise into pattern, so they need a smoother field."""
-    return sigmas(3.7 if cues.given.get("eps", math.inf) < 0.3 * cues.sigma else 1.7)(cues)
+    return sigmas(3.7 if stats.given.get("eps", math.inf) < 0.3 * stats.sigma else 1.7)(stats)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Field(Colour):
 
     weight: float = smoothing(0.94)
     delta: float = param("how much to smooth the tangent field", _delta, unit=1)
-    eps: float = param("slopes below this have no clear direction", lambda cues: 1.2 * cues.sigma, unit=1)
+    eps: float = param("slopes below this have no clear direction", lambda stats: 1.2 * stats.sigma, unit=1)
     alpha: float = param("how strongly the image follows the normals", 1.0, high=1)
     norm: str = choice("one norm of the field's derivatives (RTO), or one per component (Elo)", "joint", "separate")
 
@@ -92,9 +92,9 @@ def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
         dt = 1.8 / (1 + problem.bound * (penalty + delta / rounded.epsilon))
         for _ in range(count):
             descent = given - field
-            pull = noisy.gained(flux())
+            dual_field = noisy.gained(flux())
             for a, b in np.ndindex(dims, dims):
-                descent[:, a] -= across(pull[:, a * dims + b], a, b, adjoint=True)
+                descent[:, a] -= across(dual_field[:, a * dims + b], a, b, adjoint=True)
             for multiplier, (a, b) in zip(multipliers, pairs):
                 curl = penalty * (across(field[:, a], a, b) - across(field[:, b], b, a))
                 multiplier += dt * curl

@@ -28,8 +28,8 @@ CONVEX = Stop(5e-4, 5_000, 5)
 ROUGH = 3e-4  # the tolerance of a fill that is only a start
 
 
-class HoleCues(Protocol):
-    """What a rule for a parameter may ask about the known cells. `tasks/inpaint/hole_cues.py` measures it."""
+class InpaintStatistics(Protocol):
+    """What a rule for a parameter may ask about the known cells. `tasks/inpaint/hole_statistics.py` measures it."""
 
     channels: int
     sigma: float
@@ -40,10 +40,10 @@ class HoleCues(Protocol):
     gap: float
 
 
-def fidelity(rule: Callable[[HoleCues], float], unit: float) -> Any:
+def fidelity(rule: Callable[[InpaintStatistics], float], unit: float) -> Any:
     """The weight of a model that also denoises."""
     help = "how much the known cells are smoothed too; 0, the default without --sigma, keeps them"
-    return param(help, lambda cues: rule(cues) if cues.sigma else 0.0, unit=unit)
+    return param(help, lambda stats: rule(stats) if stats.sigma else 0.0, unit=unit)
 
 
 @dataclass(frozen=True)
@@ -98,16 +98,16 @@ def minimise(
     sparse = [SparseTerm.of(term, unknowns, start) for term in terms if term.weight > 0]
     system = Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape)
     x = unknowns.take(start)
-    pull = np.zeros_like(x) if force is None else unknowns.take(force)
+    right_side = np.zeros_like(x) if force is None else unknowns.take(force)
     if not quadratic:
-        return unknowns.put(start, sparse_admm.minimise(sparse, x, system.cycle, run, step, CONVEX, pull))
+        return unknowns.put(start, sparse_admm.minimise(sparse, x, system.cycle, run, step, CONVEX, right_side))
     constant = 0.0
     for term in sparse:
         fixed = term.offset.reshape(len(x), term.rows, -1)
-        pull = pull - term.adjoint(term.weight * fixed)
+        right_side = right_side - term.adjoint(term.weight * fixed)
         constant = constant + dot(term.weight * fixed, fixed) / 2
     del sparse
-    return unknowns.put(start, system.solve(pull, x, constant, run, step, LINEAR))
+    return unknowns.put(start, system.solve(right_side, x, constant, run, step, LINEAR))
 
 
 def first_fill(holed: Holed, run: Run, order: int = 2) -> ndarray:

@@ -10,19 +10,19 @@ from ...solvers.run import Run
 from .. import curvature
 from ..curvature import Grid, Law
 from . import oriented_biharmonic
-from ._base import ROUGH, HoleCues, Holed, first_fill
+from ._base import ROUGH, Holed, InpaintStatistics, first_fill
 
 
-def bending(cues: HoleCues) -> float:
+def bending(stats: InpaintStatistics) -> float:
     """b over a is the square of a length: that over which a level line prefers bending to shortening."""
-    return min(max((0.4 if cues.drawn else 0.2) * cues.gap**2, 2), 200) if not cues.sigma else 2.0
+    return min(max((0.4 if stats.drawn else 0.2) * stats.gap**2, 2), 200) if not stats.sigma else 2.0
 
 
 def flatness(drawn: float) -> Any:
     """beta: the share `drawn` of the contrast on drawings, whose edges must stay sharp, and more on photographs."""
 
-    def rule(cues: HoleCues) -> float:
-        return cues.contrast * (drawn if cues.drawn else 0.55)
+    def rule(stats: InpaintStatistics) -> float:
+        return stats.contrast * (drawn if stats.drawn else 0.55)
 
     return param("slopes below this count as flat", rule, unit=1, positive=True)
 

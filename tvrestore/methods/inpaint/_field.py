@@ -19,9 +19,12 @@ BAND = 2
 @dataclass(frozen=True)
 class Field:
     delta: float = param(
-        "how much the known field is smoothed", lambda c: 0.2 * c.slope + 1.5 * c.sigma, unit=1, positive=True
+        "how much the known field is smoothed",
+        lambda stats: 0.2 * stats.slope + 1.5 * stats.sigma,
+        unit=1,
+        positive=True,
     )
-    weight: float = fidelity(lambda cues: 0.9 * cues.sigma * cues.channels**0.5, 1)
+    weight: float = fidelity(lambda stats: 0.9 * stats.sigma * stats.channels**0.5, 1)
 
 
 def charge(stencil: stencils.Stencil, kind: str, scale: float, threshold: float, **options: ndarray) -> Term:

@@ -13,7 +13,7 @@ from ._base import Holed, fidelity, minimise
 
 @dataclass(frozen=True)
 class Params:
-    weight: float = fidelity(lambda cues: 0.8 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+    weight: float = fidelity(lambda stats: 0.8 * stats.sigma / stats.contrast * stats.channels**0.5, 0)
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:

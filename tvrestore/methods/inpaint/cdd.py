@@ -24,8 +24,8 @@ class Params:
     b: float = param("the diffusion that curvature adds", _curvature.bending)
     p: float = param("the power of the curvature", 1.0, low=1)
     beta: float = _curvature.flatness(0.015)
-    rounding: float = param("rounds the corner of |κ|", lambda cues: 0.055 if cues.drawn else 0.15)
-    weight: float = fidelity(lambda cues: 0.8 * cues.sigma * cues.channels**0.5, 1)
+    rounding: float = param("rounds the corner of |κ|", lambda stats: 0.055 if stats.drawn else 0.15)
+    weight: float = fidelity(lambda stats: 0.8 * stats.sigma * stats.channels**0.5, 1)
 
 
 def _face_curvature(shape: Shape, beta: float) -> ndarray:

@@ -22,7 +22,9 @@ from ._field import Field, charge, fill_field
 
 @dataclass(frozen=True)
 class Params(Field):
-    scale: float = param("the size at which squares and lengths cost alike", lambda c: c.slope, unit=1, positive=True)
+    scale: float = param(
+        "the size at which squares and lengths cost alike", lambda stats: stats.slope, unit=1, positive=True
+    )
     field_penalty: str = choice("the first step's penalty", "tv", "h1")
     field_fit: str = choice("the first step's fidelity", "l2", "l1")
     image_penalty: str = choice("the second step's penalty", "h1", "tv")

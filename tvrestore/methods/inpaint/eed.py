@@ -18,9 +18,9 @@ from ._steered import XX, YY, Steered, Weights, X, Y, diffusion_tensor
 
 @dataclass(frozen=True)
 class Params:
-    contrast: float = param("slopes above this count as edges", lambda c: 0.1 * c.slope, unit=1, positive=True)
+    contrast: float = param("slopes above this count as edges", lambda stats: 0.1 * stats.slope, unit=1, positive=True)
     blur: float = param("the blur before edges are found, in pixels", 1.0, high=50)
-    weight: float = fidelity(lambda cues: 8 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+    weight: float = fidelity(lambda stats: 8 * stats.sigma / stats.contrast * stats.channels**0.5, 0)
 
 
 def _weights(a: ndarray | float, c: ndarray | float, b: ndarray | float) -> Weights:

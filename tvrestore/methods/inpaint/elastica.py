@@ -28,7 +28,7 @@ class Params:
     a: float = param("the price of length", 1.0)
     b: float = param("the price of squared curvature", _curvature.bending)
     beta: float = _curvature.flatness(0.035)
-    weight: float = fidelity(lambda cues: 0.8 * cues.sigma * cues.channels**0.5, 1)
+    weight: float = fidelity(lambda stats: 0.8 * stats.sigma * stats.channels**0.5, 1)
     dt: float = param("the time step of ustm1 and ustm2, in units of beta", 1.0, positive=True)
 
 

@@ -26,9 +26,9 @@ UNIT = 0.1  # of u among the unknowns, which makes it about as stiff as the angl
 
 @dataclass(frozen=True)
 class Params:
-    bending: float = param("the price of curvature everywhere", lambda cues: 0.1 * cues.contrast, unit=1)
+    bending: float = param("the price of curvature everywhere", lambda stats: 0.1 * stats.contrast, unit=1)
     edges: float = param("the price of curvature on edges", 5.0)
-    beta: float = param("slopes below this are rounded", lambda cues: 0.03 * cues.contrast, unit=1, positive=True)
+    beta: float = param("slopes below this are rounded", lambda stats: 0.03 * stats.contrast, unit=1, positive=True)
 
 
 def objective(hole: ndarray, steps: tuple[float, ...], p: Params) -> Callable[[ndarray], tuple[float, ndarray]]:

@@ -28,10 +28,12 @@ FLOOR = 1e-3
 
 @dataclass(frozen=True)
 class Params:
-    contrast: float = param("about the slope that is worth an edge", lambda c: 4 * c.slope, unit=1, positive=True)
+    contrast: float = param(
+        "about the slope that is worth an edge", lambda stats: 4 * stats.slope, unit=1, positive=True
+    )
     width: float = param("the width of edges, in pixels", 1.0, positive=True)
     curvature: float = param("the price of an edge's curvature, against that of its length", 0.0)
-    weight: float = fidelity(lambda cues: 2.5 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+    weight: float = fidelity(lambda stats: 2.5 * stats.sigma / stats.contrast * stats.channels**0.5, 0)
 
 
 def objective(steepness: ndarray, laplacian: Any, p: Params) -> Objective:
@@ -61,14 +63,14 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     slopes = SparseTerm.of(Term(gradient, 1.0), band, image)
     in_band = band.at_places(band.mask)
     dip = np.zeros(len(band.cells))
-    stiffness = 8 * p.width + 1 / p.width + p.curvature / p.width * (170 * p.width**2 + 64 + 8 / p.width**2)
+    curvature_bound = 8 * p.width + 1 / p.width + p.curvature / p.width * (170 * p.width**2 + 64 + 8 / p.width**2)
 
     def advance(_: int) -> Measure:
         nonlocal dip
         before = band.take(image)
         steepness = np.square(slopes.field(before)).sum(axis=(0, 1))[in_band] / p.contrast**2
         evaluate = objective(steepness, laplacian, p)
-        dip = lbfgs(evaluate, dip, run.inner(), "edges", Stop(1e-6, 30), lambda g: g / (steepness + stiffness))
+        dip = lbfgs(evaluate, dip, run.inner(), "edges", Stop(1e-6, 30), lambda g: g / (steepness + curvature_bound))
         local = (1 - band.put(edges, dip[None])[0]) ** 2 + FLOOR
         minimise(holed, [Term(gradient, 1.0, square=True, local=local)], p.weight, image, run.inner(5e-5), "image")
         return Measure(p.contrast**2 * evaluate(dip)[0], float(np.sqrt(np.mean((band.take(image) - before) ** 2))))

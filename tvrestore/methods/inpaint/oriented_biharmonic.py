@@ -22,16 +22,18 @@ PASSING = Stop(1.5e-3, 300)  # a solve that only steers the next one
 @dataclass(frozen=True)
 class Shape:
     tension: float = param(
-        "the first-order term, which suits rough data", lambda cues: 0.35 * min(cues.roughness / 1.1, 1) ** 6
+        "the first-order term, which suits rough data", lambda stats: 0.35 * min(stats.roughness / 1.1, 1) ** 6
     )
-    eps: float = param("slopes below this have no clear direction", lambda c: 0.4 * c.slope, unit=1, positive=True)
+    eps: float = param(
+        "slopes below this have no clear direction", lambda stats: 0.4 * stats.slope, unit=1, positive=True
+    )
     window: float = param("the blur of the directions, in pixels", 2.8, high=50)
     rounds: int = param("how often K is renewed", 3, kind=int)
 
 
 @dataclass(frozen=True)
 class Params(Shape):
-    weight: float = fidelity(lambda cues: 6 * cues.sigma / cues.contrast * cues.channels**0.5, 0)
+    weight: float = fidelity(lambda stats: 6 * stats.sigma / stats.contrast * stats.channels**0.5, 0)
 
 
 def weights(a: ndarray | float, c: ndarray | float, b: ndarray | float, tension: float) -> Weights:

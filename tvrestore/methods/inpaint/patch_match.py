@@ -32,7 +32,7 @@ class Params:
     seed: int = param("the same seed gives the same fill", 0, kind=int, high=2**31)
 
 
-class _Level:
+class _PyramidLevel:
     """One scale: its features as (rows, columns, features), its hole, and each target patch's source."""
 
     def __init__(self, features: ndarray, hole: ndarray, side: int) -> None:
@@ -86,7 +86,7 @@ class _Level:
         return (1 + costs / (np.median(costs) + 1e-12)) ** -power
 
 
-def _by_whole_shifts(luma: ndarray, level: _Level) -> ndarray | None:
+def _by_whole_shifts(luma: ndarray, level: _PyramidLevel) -> ndarray | None:
     """Sources from the shifts of the whole image that match the hole's rim closely, if those can fill it."""
     from scipy.ndimage import minimum_filter
     from scipy.signal import fftconvolve
@@ -114,14 +114,14 @@ def _by_whole_shifts(luma: ndarray, level: _Level) -> ndarray | None:
     return sources if (sources >= 0).mean() > 0.95 else None
 
 
-def _pyramid(image: ndarray, hole: ndarray, p: Params) -> list[_Level]:
+def _pyramid(image: ndarray, hole: ndarray, p: Params) -> list[_PyramidLevel]:
     """The levels from fine to coarse, until the hole is about as deep as a patch is wide."""
     side = 2 * p.radius + 1
     slopes = np.abs(stencils.gradient((1, 1))(image.mean(axis=0, keepdims=True))[0])
     busy = gaussian(push_pull(slopes, ~dilate(hole, 1)[None]), [2, 2]) * p.texture * len(image) ** 0.5
     features = np.concatenate([image, busy])
-    levels = list[_Level]()
-    while min(hole.shape) > side and np.count_nonzero((level := _Level(features, hole, side)).usable) >= 16:
+    levels = list[_PyramidLevel]()
+    while min(hole.shape) > side and np.count_nonzero((level := _PyramidLevel(features, hole, side)).usable) >= 16:
         levels.append(level)
         if dilate(~hole, side).all():
             break

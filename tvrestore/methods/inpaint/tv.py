@@ -14,7 +14,7 @@ from ._base import Holed, fidelity, first_fill, minimise
 
 @dataclass(frozen=True)
 class Params:
-    weight: float = fidelity(lambda cues: 0.75 * cues.sigma * cues.channels**0.5, 1)
+    weight: float = fidelity(lambda stats: 0.75 * stats.sigma * stats.channels**0.5, 1)
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:

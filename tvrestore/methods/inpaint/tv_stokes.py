@@ -21,7 +21,10 @@ from ._field import Field, fill_field
 @dataclass(frozen=True)
 class Params(Field):
     eps: float = param(
-        "slopes below this have no clear direction", lambda c: 0.5 * c.slope + c.sigma, unit=1, positive=True
+        "slopes below this have no clear direction",
+        lambda stats: 0.5 * stats.slope + stats.sigma,
+        unit=1,
+        positive=True,
     )
 
 

@@ -41,7 +41,7 @@ class Heights:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Observations:
     """The data on a grid. `steps` are the cell's sides over the shorter one, which is the unit of length.
 
     `vectors` and `tangents` are rows of (row, column, down, across). Vectors point uphill, and their
@@ -100,30 +100,36 @@ class Survey:
 
 
 def thin_plate(
-    survey: Survey,
+    observations: Observations,
     run: Run,
     stop: Stop,
     step: str = "start",
     fit: float = 10.0,
     tension: float = 0.0,
     bending: float = 1.0,
-    pull: Any = 0.0,
+    anchoring: Any = 0.0,
     goal: Any = 0.0,
     start: ndarray | None = None,
 ) -> ndarray:
     """A thin plate through the heights. Tension acts on the departure from their best plane."""
-    data = survey.heights
-    low, high = survey.limits
+    data = observations.heights
+    low, high = observations.limits
     # Under a held rim, the plane would make no difference.
-    plane, at_data = survey.trend() if survey.guide is None else (np.zeros(survey.shape), np.zeros(len(data.values)))
-    surface = next(one for one in (start, survey.guide, plane) if one is not None)
-    force = pull * goal + (0.0 if survey.guide is None else survey.hold * survey.guide)
+    plane, at_data = (
+        observations.trend()
+        if observations.guide is None
+        else (np.zeros(observations.shape), np.zeros(len(data.values)))
+    )
+    surface = next(one for one in (start, observations.guide, plane) if one is not None)
+    force = anchoring * goal + (0.0 if observations.guide is None else observations.hold * observations.guide)
 
     def solve(more: Any, towards: Any, run: Run, stop: Stop) -> ndarray:
-        total = pull + survey.hold + more
+        total = anchoring + observations.hold + more
         arguments = (data.places, data.values - at_data, fit * data.weights, bending, tension, total)
         target = (force + more * towards) / np.maximum(total, 1e-300) - plane if np.any(total) else 0.0
-        return plane + plate.solve(surface - plane, survey.steps, *arguments, target, run, step, stop, survey.cuts)
+        return plane + plate.solve(
+            surface - plane, observations.steps, *arguments, target, run, step, stop, observations.cuts
+        )
 
     surface = solve(0.0, 0.0, run, stop)
     # Cells beyond a bound are drawn to it, ever more firmly. Those that come back inside are let go.
@@ -133,37 +139,51 @@ def thin_plate(
     return np.clip(surface, low, high)
 
 
-def weights_of(survey: Survey, name: str, value: Any) -> Any:
+def weights_of(observations: Observations, name: str, value: Any) -> Any:
     """A weight that is a number, or a map on the grid, flattened."""
-    if np.ndim(value) and value.shape != survey.shape:
-        raise InputError(f"the map for {name} has shape {value.shape}, but the grid has {survey.shape}")
+    if np.ndim(value) and value.shape != observations.shape:
+        raise InputError(f"the map for {name} has shape {value.shape}, but the grid has {observations.shape}")
     return value.ravel() if np.ndim(value) else value
 
 
-def derivative_term(survey: Survey, order: int, weight: Any, threshold: float, square: bool = False) -> SparseTerm:
+def derivative_term(
+    observations: Observations, order: int, weight: Any, threshold: float, square: bool = False
+) -> SparseTerm:
     """Σ weight·|∇u| or Σ weight·|Hu|, or half their squares."""
-    matrix = plates.derivatives(survey.shape, survey.steps, order)
+    matrix = plates.derivatives(observations.shape, observations.steps, order)
     return SparseTerm(matrix, np.zeros((1, matrix.shape[0])), order + 1, weight, square, threshold)
 
 
-def height_term(survey: Survey, weight: float, threshold: float = 1.0, square: bool = False) -> SparseTerm:
+def height_term(observations: Observations, weight: float, threshold: float = 1.0, square: bool = False) -> SparseTerm:
     """Σ weight·|u − height| at the data, or half its square."""
-    data = survey.heights
+    data = observations.heights
     return SparseTerm(
-        plates.interpolation(data.places, survey.shape), -data.values[None], 1, weight * data.weights, square, threshold
+        plates.interpolation(data.places, observations.shape),
+        -data.values[None],
+        1,
+        weight * data.weights,
+        square,
+        threshold,
     )
 
 
-def gradient_term(survey: Survey, weight: float, threshold: float) -> SparseTerm:
+def gradient_term(observations: Observations, weight: float, threshold: float) -> SparseTerm:
     """Σ weight·|∇u − vector| at the given vectors."""
     from scipy import sparse
 
-    matrix = sparse.vstack(plates.slopes_at(survey.vectors[:, :2], survey.shape, survey.steps), format="csr")
-    return SparseTerm(matrix, -survey.vectors[:, 2:].T.reshape(1, -1), 2, weight, threshold=threshold)
+    matrix = sparse.vstack(
+        plates.slopes_at(observations.vectors[:, :2], observations.shape, observations.steps), format="csr"
+    )
+    return SparseTerm(matrix, -observations.vectors[:, 2:].T.reshape(1, -1), 2, weight, threshold=threshold)
 
 
 def minimise(
-    survey: Survey, terms: Sequence[SparseTerm], start: ndarray, run: Run, step: str, force: ndarray | None = None
+    observations: Observations,
+    terms: Sequence[SparseTerm],
+    start: ndarray,
+    run: Run,
+    step: str,
+    force: ndarray | None = None,
 ) -> ndarray:
     """The minimiser of Σ terms − ⟨force, u⟩."""
     from scipy import sparse
@@ -180,6 +200,8 @@ def minimise(
         def invert(right: ndarray) -> ndarray:
             return factors.solve(right[0])[None]
     else:
-        invert = Multigrid(system.tocsr(), np.arange(start.size), survey.shape, sweeps=2).cycle
+        invert = Multigrid(system.tocsr(), np.arange(start.size), observations.shape, sweeps=2).cycle
     pushed = None if force is None else force[None]
-    return sparse_admm.minimise(terms, start.reshape(1, -1), invert, run, step, CONVEX, pushed).reshape(survey.shape)
+    return sparse_admm.minimise(terms, start.reshape(1, -1), invert, run, step, CONVEX, pushed).reshape(
+        observations.shape
+    )

@@ -14,7 +14,7 @@ from numpy import ndarray
 
 from ...operators import plates, shapes
 from ...threads import spread
-from ._base import Survey
+from ._base import Observations
 
 TRIAL_SIDE = 160
 FIRMEST = 300.0  # a firmer fit changes nothing that shows, and slows the solver
@@ -34,10 +34,10 @@ FOR_POINTS = {
 }
 
 
-def _trial_ground(survey: Survey) -> tuple[Survey, float]:
+def _trial_ground(observations: Observations) -> tuple[Observations, float]:
     """The data near its own middle on a small grid, and how many real cells a cell of that grid is wide."""
-    data = survey.heights
-    cell = max(1.0, survey.spacing / 4)
+    data = observations.heights
+    cell = max(1.0, observations.spacing / 4)
     some = data.places[:: len(data.places) // 50_000 + 1]
     centre = some[np.abs(some - np.median(some, axis=0)).sum(axis=1).argmin()]
     low = data.places.min(axis=0)
@@ -53,10 +53,12 @@ def _trial_ground(survey: Survey) -> tuple[Survey, float]:
     weights = np.where(data.lines >= 0, data.weights / cell, 1)
     data = replace(data, places=(data.places - np.floor(corner)) / cell, weights=weights)
     rows, columns = np.maximum(np.ceil(data.places.max(axis=0)).astype(int) + 1, 2).tolist()
-    return Survey((rows, columns), survey.steps, data, cuts=(survey.cuts - np.floor(corner)) / cell), cell
+    return Observations(
+        (rows, columns), observations.steps, data, cuts=(observations.cuts - np.floor(corner)) / cell
+    ), cell
 
 
-def _left_out(trial: Survey) -> Iterator[ndarray]:
+def _left_out(trial: Observations) -> Iterator[ndarray]:
     """Masks of the data to leave out: alternate contour levels, or fifths of the points."""
     data = trial.heights
     if len(trial.levels) >= 6:
@@ -70,17 +72,19 @@ def _left_out(trial: Survey) -> Iterator[ndarray]:
         yield from (out for out in folds if 0 < out.mean() < 0.5)
 
 
-def _inland(trial: Survey) -> ndarray:
+def _inland(trial: Observations) -> ndarray:
     """The points away from the rim, if most are. A trial has no margin, so its rim would ask for too much tension."""
     places = trial.heights.places
     inland = (np.minimum(places, np.subtract(trial.shape, 1) - places) > trial.spacing).all(axis=1)
     return inland if inland.mean() > 0.7 else np.ones_like(inland)
 
 
-def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict], ndarray]) -> dict[str, Any]:
+def choose(
+    observations: Observations, given: Mapping[str, Any], fit: Callable[[Observations, dict], ndarray]
+) -> dict[str, Any]:
     """The tension, fit, pull and stretch. `fit(survey, weights)` gives a surface; `given` weights are kept."""
-    trial, cell = _trial_ground(survey)
-    contoured = len(survey.levels) > 1
+    trial, cell = _trial_ground(observations)
+    contoured = len(observations.levels) > 1
     ladders = FOR_CONTOURS if contoured else FOR_POINTS
     powers = {"tension": 2, "fit": 2 + contoured, "pull": 4, "stretch": 0}
     setting = {name: first for name, (_, first) in ladders.items()}
@@ -92,7 +96,7 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
         scored = scored & (clear | (clear.mean() < 0.2))
         trial = replace(trial, cuts=trial.cuts[:0])
     folds = [(replace(trial, heights=trial.heights[~out]), trial.heights[out & scored]) for out in _left_out(trial)]
-    if np.abs(survey.trend()[1] - survey.heights.values).max() < 1e-6:  # a plane needs no help
+    if np.abs(observations.trend()[1] - observations.heights.values).max() < 1e-6:  # a plane needs no help
         folds = []
         setting["pull"] = 0
     errors: dict[tuple, float] = {}
@@ -145,4 +149,4 @@ def choose(survey: Survey, given: Mapping[str, Any], fit: Callable[[Survey, dict
         setting[name] = ladders[name][0][best_rung(name)]
     if not contoured:
         setting |= {name: between_rungs(name) for name in ("stretch", "tension") if name in free}
-    return weights(setting, survey.spacing, 1.0)
+    return weights(setting, observations.spacing, 1.0)

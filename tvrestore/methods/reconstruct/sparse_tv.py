@@ -12,7 +12,7 @@ from ...parameters import param
 from ...solvers.run import Run, Stop
 from ..sources import WU
 from ..spec import Method
-from ._base import Survey, derivative_term, gradient_term, height_term, minimise, thin_plate, weights_of
+from ._base import Observations, derivative_term, gradient_term, height_term, minimise, thin_plate, weights_of
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Params:
     theta: float = param("how closely heights are followed", 20.0, positive=True)
 
 
-def solve(survey: Survey, p: Params, run: Run) -> ndarray:
+def solve(observations: Observations, p: Params, run: Run) -> ndarray:
     terms = [
-        derivative_term(survey, 2, weights_of(survey, "g", p.g), 0.1 * survey.slope),
-        derivative_term(survey, 1, weights_of(survey, "h", p.h), survey.slope),
-        gradient_term(survey, p.slopes, survey.slope),
-        height_term(survey, p.theta, 2 * survey.slope),
+        derivative_term(observations, 2, weights_of(observations, "g", p.g), 0.1 * observations.slope),
+        derivative_term(observations, 1, weights_of(observations, "h", p.h), observations.slope),
+        gradient_term(observations, p.slopes, observations.slope),
+        height_term(observations, p.theta, 2 * observations.slope),
     ]
-    return minimise(survey, terms, thin_plate(survey, run.inner(), Stop(1e-4, 200)), run, "surface")
+    return minimise(observations, terms, thin_plate(observations, run.inner(), Stop(1e-4, 200)), run, "surface")
 
 
 METHOD = Method(

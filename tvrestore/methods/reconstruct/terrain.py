@@ -17,15 +17,15 @@ from ...parameters import param
 from ...solvers.run import Run, Stop
 from ..spec import Method
 from . import _validation
-from ._base import Survey, thin_plate
+from ._base import Observations, thin_plate
 
 EXACT = Stop(1e-5, 500)
 TRIAL = Stop(1e-4, 60)
 ROUGH = Stop(3e-4, 100)
 
 
-def _margin(survey: Survey) -> int:
-    return 0 if len(survey.levels) > 1 or len(survey.cuts) else min(round(4 * survey.spacing), 48)
+def _margin(observations: Observations) -> int:
+    return 0 if len(observations.levels) > 1 or len(observations.cuts) else min(round(4 * observations.spacing), 48)
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Params:
     )
 
 
-def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
+def band_middles(observations: Observations, first: ndarray) -> tuple[ndarray, ndarray]:
     """Which cells lie between contours, and their bands' middles. `first` tells which side is up."""
     from scipy import ndimage
 
-    levels = survey.levels
-    drawn = np.zeros(survey.shape, bool)
-    vertices = np.rint(survey.heights.places[survey.heights.lines >= 0]).astype(int)
-    drawn[*np.clip(vertices, 0, np.array(survey.shape) - 1).T] = True
+    levels = observations.levels
+    drawn = np.zeros(observations.shape, bool)
+    vertices = np.rint(observations.heights.places[observations.heights.lines >= 0]).astype(int)
+    drawn[*np.clip(vertices, 0, np.array(observations.shape) - 1).T] = True
     regions, count = ndimage.label(~drawn)
     sizes = np.bincount(regions.ravel(), minlength=count + 1)
     bands = np.searchsorted(levels, first)
@@ -62,30 +62,30 @@ def band_middles(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
     return ~drawn, ((edges[1:] + edges[:-1]) / 2)[bands]
 
 
-def solve(survey: Survey, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
+def solve(observations: Observations, p: Params, run: Run, stop: Stop = EXACT) -> ndarray:
     first = None
-    rows, columns = survey.shape
-    down, across = survey.steps
-    survey = replace(
-        survey,
+    rows, columns = observations.shape
+    down, across = observations.steps
+    observations = replace(
+        observations,
         shape=(rows + 2 * p.margin, columns + 2 * p.margin),
         steps=(down * p.stretch**0.5, across / p.stretch**0.5),
-        heights=replace(survey.heights, places=survey.heights.places + p.margin),
-        cuts=survey.cuts + p.margin,
+        heights=replace(observations.heights, places=observations.heights.places + p.margin),
+        cuts=observations.cuts + p.margin,
     )
     weights: dict[str, Any] = {"fit": p.fit, "tension": p.tension, "bending": p.bending}
-    if p.pull and len(survey.levels) > 1:
-        first = thin_plate(survey, run.inner(), ROUGH, **weights)
-        between, middles = band_middles(survey, first)
+    if p.pull and len(observations.levels) > 1:
+        first = thin_plate(observations, run.inner(), ROUGH, **weights)
+        between, middles = band_middles(observations, first)
         weights |= {"pull": p.pull * between, "goal": middles}
-    surface = thin_plate(survey, run, stop, "surface", start=first, **weights)
+    surface = thin_plate(observations, run, stop, "surface", start=first, **weights)
     return surface[p.margin : p.margin + rows, p.margin : p.margin + columns]
 
 
-def _tune(survey: Survey, given: Mapping[str, Any]) -> dict[str, Any]:
+def _tune(observations: Observations, given: Mapping[str, Any]) -> dict[str, Any]:
     bending = given.get("bending", 1.0)
     return _validation.choose(
-        survey, given, lambda kept, weights: solve(kept, Params(bending, **weights, margin=0), Run(), TRIAL)
+        observations, given, lambda kept, weights: solve(kept, Params(bending, **weights, margin=0), Run(), TRIAL)
     )
 
 

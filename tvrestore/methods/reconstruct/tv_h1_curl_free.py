@@ -16,7 +16,7 @@ from ...solvers.run import Run
 from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
 from ..spec import Method
-from ._base import Survey, derivative_term, gradient_term, height_term, minimise
+from ._base import Observations, derivative_term, gradient_term, height_term, minimise
 
 
 @dataclass(frozen=True)
@@ -28,23 +28,26 @@ class Params:
     theta: float = param("how closely heights are followed", 20.0, positive=True)
 
 
-def solve(survey: Survey, p: Params, run: Run) -> ndarray:
-    if not len(survey.vectors):
+def solve(observations: Observations, p: Params, run: Run) -> ndarray:
+    if not len(observations.vectors):
         raise InputError("tv-h1-curl-free needs gradients, and none are given; add dx and dy columns, or use terrain")
 
     def blend(order: int, share: float, size: float) -> list[SparseTerm]:
-        lengths = derivative_term(survey, order, 1 - share, 0.1 * size)
+        lengths = derivative_term(observations, order, 1 - share, 0.1 * size)
         return [lengths, replace(lengths, weight=2 * share / p.scale, square=True)]
 
-    terms = [*blend(2, p.smooth_field, survey.slope), gradient_term(survey, p.slopes, survey.slope)]
-    guide = minimise(survey, terms, np.zeros(survey.shape), run, "field")
-    heights = height_term(survey, p.theta, 2 * survey.slope)
+    terms = [*blend(2, p.smooth_field, observations.slope), gradient_term(observations, p.slopes, observations.slope)]
+    guide = minimise(observations, terms, np.zeros(observations.shape), run, "field")
+    heights = height_term(observations, p.theta, 2 * observations.slope)
     left = heights.field(guide.reshape(1, -1))[0]  # in u − v, the second step is a plain fit
-    start = np.full(survey.shape, -np.median(left))
+    start = np.full(observations.shape, -np.median(left))
     # Where the field all but meets the heights, what is left to solve has far gentler slopes than the survey.
-    mismatch = float(np.clip(4 * np.ptp(left) / max(survey.shape), 1e-3 * survey.slope, survey.slope))
-    terms = [*blend(1, p.smooth_surface, mismatch), replace(height_term(survey, p.theta, 2 * mismatch), offset=left)]
-    return guide + minimise(survey, terms, start, run, "surface")
+    mismatch = float(np.clip(4 * np.ptp(left) / max(observations.shape), 1e-3 * observations.slope, observations.slope))
+    terms = [
+        *blend(1, p.smooth_surface, mismatch),
+        replace(height_term(observations, p.theta, 2 * mismatch), offset=left),
+    ]
+    return guide + minimise(observations, terms, start, run, "surface")
 
 
 METHOD = Method(

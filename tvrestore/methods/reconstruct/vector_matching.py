@@ -18,7 +18,7 @@ from ...solvers.run import Run, Stop
 from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
 from ..spec import Method
-from ._base import Survey, derivative_term, height_term, minimise, thin_plate, weights_of
+from ._base import Observations, derivative_term, height_term, minimise, thin_plate, weights_of
 
 FLAT = 1.0  # in typical slopes
 
@@ -28,58 +28,66 @@ class Params:
     g: Any = param("the price of bending: raise it for smoother slopes", 1.0, kind=ndarray)
     h: Any = param("the price of slope: raise it for flat areas", 0.0, kind=ndarray)
     alpha: Any = param("the reward for slope along the normals: raise it to steepen", 0.5, kind=ndarray, low=-np.inf)
-    tangent: float = param("the price of slope along the tangents", lambda survey: 1 / survey.slope, unit=-1)
-    theta: float = param("how closely heights are followed", lambda survey: 5 / survey.slope, unit=-1, positive=True)
+    tangent: float = param(
+        "the price of slope along the tangents", lambda observations: 1 / observations.slope, unit=-1
+    )
+    theta: float = param(
+        "how closely heights are followed", lambda observations: 5 / observations.slope, unit=-1, positive=True
+    )
 
 
 def _unit(vectors: ndarray) -> ndarray:
     return vectors / np.maximum(np.hypot(*vectors.T), 1e-300)[:, None]
 
 
-def directions(survey: Survey, first: ndarray) -> tuple[ndarray, ndarray]:
+def directions(observations: Observations, first: ndarray) -> tuple[ndarray, ndarray]:
     """Normals and tangents, as rows of (row, column, down, across, weight).
 
     A level line's uphill side is the one where the first solve mostly rises. Bare points have no
     direction of their own, so they take the first solve's, unless some directions are given. On flat ground
     that direction is only noise, so there it fades to nothing.
     """
-    data = survey.heights
-    rise = np.column_stack([m @ first.ravel() for m in plates.slopes_at(data.places, survey.shape, survey.steps)])
+    data = observations.heights
+    rise = np.column_stack(
+        [m @ first.ravel() for m in plates.slopes_at(data.places, observations.shape, observations.steps)]
+    )
     sideways = data.tangents[:, ::-1] * [1, -1]
     on_line = data.lines >= 0
     votes = np.bincount(data.lines + 1, data.weights * (rise * sideways).sum(axis=1), 1)
     found = np.where(
         on_line[:, None],
         sideways * np.sign(votes)[data.lines + 1, None],
-        rise / np.hypot(np.hypot(*rise.T), FLAT * survey.slope)[:, None],
+        rise / np.hypot(np.hypot(*rise.T), FLAT * observations.slope)[:, None],
     )
-    used = on_line if on_line.any() or len(survey.vectors) or len(survey.tangents) else ~on_line
+    used = on_line if on_line.any() or len(observations.vectors) or len(observations.tangents) else ~on_line
     normals, tangents = (np.column_stack([data.places, way, data.weights]) for way in (found, data.tangents))
 
     def given(rows: ndarray) -> ndarray:
         return np.column_stack([rows[:, :2], _unit(rows[:, 2:]), np.ones(len(rows))])
 
-    return np.vstack([normals[used], given(survey.vectors)]), np.vstack([tangents[on_line], given(survey.tangents)])
+    return np.vstack([normals[used], given(observations.vectors)]), np.vstack(
+        [tangents[on_line], given(observations.tangents)]
+    )
 
 
-def solve(survey: Survey, p: Params, run: Run) -> ndarray:
-    first = thin_plate(survey, run.inner(), Stop(1e-4, 200))
-    normals, tangents = directions(survey, first)
+def solve(observations: Observations, p: Params, run: Run) -> ndarray:
+    first = thin_plate(observations, run.inner(), Stop(1e-4, 200))
+    normals, tangents = directions(observations, first)
 
     def along(rows: ndarray) -> Any:
-        down, across = plates.slopes_at(rows[:, :2], survey.shape, survey.steps)
+        down, across = plates.slopes_at(rows[:, :2], observations.shape, observations.steps)
         return (down * rows[:, 2:3] + across * rows[:, 3:4]).tocsr()
 
-    alpha = weights_of(survey, "alpha", p.alpha)
+    alpha = weights_of(observations, "alpha", p.alpha)
     alpha = plates.sample(p.alpha, normals[:, :2]) if np.ndim(alpha) else alpha
     terms = [
-        derivative_term(survey, 2, weights_of(survey, "g", p.g), 0.1 * survey.slope),
-        derivative_term(survey, 1, weights_of(survey, "h", p.h), survey.slope),
+        derivative_term(observations, 2, weights_of(observations, "g", p.g), 0.1 * observations.slope),
+        derivative_term(observations, 1, weights_of(observations, "h", p.h), observations.slope),
         SparseTerm(along(tangents), np.zeros((1, len(tangents))), 1, 2 * p.tangent * tangents[:, 4], square=True),
-        height_term(survey, 2 * p.theta, square=True),
+        height_term(observations, 2 * p.theta, square=True),
     ]
-    surface = minimise(survey, terms, first, run, "surface", along(normals).T @ (alpha * normals[:, 4]))
-    if not run.converged and np.ptp(surface) > 20 * (np.ptp(first) + survey.slope):
+    surface = minimise(observations, terms, first, run, "surface", along(normals).T @ (alpha * normals[:, 4]))
+    if not run.converged and np.ptp(surface) > 20 * (np.ptp(first) + observations.slope):
         raise InputError("the surface steepens without end; lower alpha, or raise g or h")
     return surface
 

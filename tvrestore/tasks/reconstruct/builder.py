@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from ... import registry
 from ...errors import InputError, ParameterError
-from ...methods.reconstruct._base import Survey
+from ...methods.reconstruct._base import Observations
 from ...operators import plates, shapes
 from ...operators.sampling import checked_span
 from ...result import Result
@@ -70,22 +70,22 @@ class Builder:
         )
         is_many = entry.name == "terrain" and len(ground.points) > SAMPLED
         side = math.sqrt(math.prod(ground.shape) * SAMPLED / len(ground.points)) if is_many else 0
-        survey = (middle_of(ground, max(side, 200)) if is_many else ground).survey()
-        if entry.name == "terrain" or not len(survey.vectors):
-            surveying.check_span(survey)
-        scale = checked_span(float(np.ptp(values)) if len(values) and np.ptp(values) else survey.slope)
+        observations = (middle_of(ground, max(side, 200)) if is_many else ground).observations()
+        if entry.name == "terrain" or not len(observations.vectors):
+            surveying.check_span(observations)
+        scale = checked_span(float(np.ptp(values)) if len(values) and np.ptp(values) else observations.slope)
         offset = float(values.mean()) if len(values) else 0.0
         if entry.tune and set(entry.fields) - set(given):
-            given |= entry.tune(survey.scaled(offset, scale), given)
-        return cls(entry.name, solver, entry.complete(given, survey), offset, scale)
+            given |= entry.tune(observations.scaled(offset, scale), given)
+        return cls(entry.name, solver, entry.complete(given, observations), offset, scale)
 
-    def solve(self, survey: Survey, run: Run, **changes: Any) -> ndarray:
+    def solve(self, observations: Observations, run: Run, **changes: Any) -> ndarray:
         """The surface of a survey, with some parameters changed."""
         entry = registry.get("reconstruct", self.method)
         run.scale = self.scale
         run.degree = entry.degree
         params = entry.params(**entry.scaled(self.params | changes, 1 / self.scale))
-        surface = entry.solve(survey.scaled(self.offset, self.scale), params, run) * self.scale + self.offset
+        surface = entry.solve(observations.scaled(self.offset, self.scale), params, run) * self.scale + self.offset
         if not np.isfinite(surface).all():
             raise runs.diverged(self.method)
         return surface
@@ -93,10 +93,10 @@ class Builder:
     def whole(self, ground: Ground, run: Run) -> ndarray:
         """The surface of a ground that fits in memory. A wrapped one is solved with its ends repeated."""
         if not ground.wrap:
-            return self.solve(ground.survey(), run)
+            return self.solve(ground.observations(), run)
         rows, width = ground.shape
         lead = max(width // 2, 1)
-        wide = self.solve(ground.within([slice(0, rows), slice(-lead, width + lead)]).survey(), run)
+        wide = self.solve(ground.within([slice(0, rows), slice(-lead, width + lead)]).observations(), run)
         # Each end fades into its twin at the other, so that the seam is as smooth as the rest.
         surface = wide[:, lead : lead + width].copy()
         fade = max(lead // 2, 1)
@@ -124,14 +124,14 @@ class Builder:
             if len(part.points) + len(part.lines.values) < 10:
                 part = ground
                 low = np.zeros(2, int)
-            data = part.survey().heights
+            data = part.observations().heights
             on_shore = KDTree(shore - low).query(data.places, distance_upper_bound=0.3)[0] < np.inf
             if np.count_nonzero(on_shore) >= max(len(shore) / 4, 3):  # a contour or a survey follows it
                 found = data.values[on_shore]
             else:
                 coarse = max(math.sqrt(math.prod(part.shape) / 300_000), 1)
-                survey, changes = coarsened(part, self, coarse)
-                found = plates.sample(self.solve(survey, Run(), **changes), (shore - low) / coarse)
+                observations, changes = coarsened(part, self, coarse)
+                found = plates.sample(self.solve(observations, Run(), **changes), (shore - low) / coarse)
             levels.append(float(np.clip(np.median(found), *ground.limits)))
             cells = np.rint(points[:, :2]).astype(int) - low
             near = np.flatnonzero(((cells >= 0) & (cells < part.shape)).all(axis=1))
@@ -178,20 +178,22 @@ class Builder:
         return runs.finish(surface, registry.get("reconstruct", self.method), self.solver, self.params, None, run)
 
 
-def coarsened(ground: Ground, builder: Builder, factor: float) -> tuple[Survey, dict[str, Any]]:
+def coarsened(ground: Ground, builder: Builder, factor: float) -> tuple[Observations, dict[str, Any]]:
     """A survey on cells `factor` times as wide, its points merged, and the parameters that keep terrain's energy."""
     if factor == 1:
-        return ground.survey(), {}
+        return ground.observations(), {}
     rows, columns = (math.ceil((size - 1) / factor) + 1 for size in ground.shape)
     cell = (np.rint(ground.points[:, 0] / factor) * columns + np.rint(ground.points[:, 1] / factor)).astype(np.intp)
     counts = np.bincount(cell)
     used = np.flatnonzero(counts)
     means = np.column_stack([np.bincount(cell, column)[used] / counts[used] for column in ground.points.T])
-    survey = replace(ground, points=means).survey()
+    observations = replace(ground, points=means).observations()
     weights = np.concatenate([ground.lines.weights, counts[used]]) * factor**2 * builder.params.get("fit", 1)
-    heights = replace(survey.heights, places=survey.heights.places / factor, weights=np.minimum(weights, 300))
+    heights = replace(
+        observations.heights, places=observations.heights.places / factor, weights=np.minimum(weights, 300)
+    )
     changes = {"fit": 1.0, "margin": 0} | {
         name: builder.params.get(name, 0) * factor**power for name, power in (("tension", 2), ("pull", 4))
     }
-    coarse = Survey((rows, columns), ground.steps, heights, cuts=ground.cuts / factor, limits=ground.limits)
+    coarse = Observations((rows, columns), ground.steps, heights, cuts=ground.cuts / factor, limits=ground.limits)
     return coarse, changes if builder.method == "terrain" else {}

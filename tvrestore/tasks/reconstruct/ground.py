@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError, ParameterError
-from ...methods.reconstruct._base import Heights, Survey
+from ...methods.reconstruct._base import Heights, Observations
 from ...operators import shapes
 from ...parameters import check_number
 from ...tiling.fill_values import FillValues
@@ -107,7 +107,7 @@ class Ground:
         """Whether the model has break lines or bounds."""
         return bool(len(self.cuts) or np.isfinite(self.limits).any())
 
-    def survey(self) -> Survey:
+    def observations(self) -> Observations:
         """What a method is given."""
         points = self.points
         if not len(points) + len(self.lines.values) and len(self.vectors):
@@ -115,7 +115,7 @@ class Ground:
         count = len(points)
         spots = Heights(points[:, :2], points[:, 2], np.ones(count), np.full(count, -1), np.zeros((count, 2)))
         heights = self.lines.joined(spots) if len(self.lines.values) else spots
-        return Survey(self.shape, self.steps, heights, self.vectors, self.tangents, self.cuts, self.limits)
+        return Observations(self.shape, self.steps, heights, self.vectors, self.tangents, self.cuts, self.limits)
 
     def within(self, box: Sequence[slice]) -> "Ground":
         """The part in a box, which may reach past the grid, as a ground of its own. A wrapped grid repeats."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...errors import InputError
-from ...methods.reconstruct._base import Heights, Survey
+from ...methods.reconstruct._base import Heights, Observations
 
 LONGEST = 0.9  # segments are cut to this many cells, so that a contour's cells touch
 log = logging.getLogger("tvrestore")
@@ -120,7 +120,7 @@ def warn_of_bounds(heights: ndarray, low: float | None, high: float | None) -> N
             log.warning(f"{share:.0%} of the heights lie {side} --{name} {bound:g}, so the surface cannot follow them")
 
 
-def check_span(data: Survey) -> None:
+def check_span(data: Observations) -> None:
     """Refuse heights that cannot define a surface by themselves."""
     places = data.heights.places
     if len(data.levels) == 1 and not np.ptp(data.heights.values):

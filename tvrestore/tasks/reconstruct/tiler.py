@@ -15,7 +15,7 @@ from numpy import ndarray
 from ... import threads
 from ...errors import InputError
 from ...lazy import Box
-from ...methods.reconstruct._base import Survey
+from ...methods.reconstruct._base import Observations
 from ...operators import plates
 from ...result import Result
 from ...solvers.run import Measure, Run
@@ -51,7 +51,7 @@ class _Task:
     """One tile's data, and the part of the coarse surface under it. It may be sent to a worker."""
 
     builder: Builder
-    survey: Survey
+    observations: Observations
     coarse: ndarray
     places: tuple[ndarray, ...]
     held: tuple[bool, ...]
@@ -59,7 +59,7 @@ class _Task:
 
     def __call__(self) -> tuple[ndarray, Run]:
         guide = _spline_coefficients(_spline_coefficients(self.coarse).T).T
-        rim = np.zeros(self.survey.shape)
+        rim = np.zeros(self.observations.shape)
         for axis, at in enumerate(self.places):  # cubic B-splines, one axis at a time
             first = np.floor(at).astype(int) - 1
             t = at % 1
@@ -70,9 +70,9 @@ class _Task:
             guide = sum(terms, next(terms))
         for is_held, edge in zip(self.held, (rim[:2], rim[-2:], rim[:, :2], rim[:, -2:])):
             edge += HOLD * is_held
-        if not len(self.survey.heights.values):
+        if not len(self.observations.heights.values):
             return guide, self.rule
-        return self.builder.solve(replace(self.survey, guide=guide, hold=rim), self.rule, margin=0), self.rule
+        return self.builder.solve(replace(self.observations, guide=guide, hold=rim), self.rule, margin=0), self.rule
 
 
 def _fading(own: slice, size: int) -> tuple[slice, ndarray]:
@@ -93,9 +93,9 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
     cells = math.prod(part.stop - part.start for part in extent)
     most = min(COARSEST // (3 if len(ground.cuts) else 1), budget // BYTES_PER_CELL)
     factor = max(math.ceil(math.sqrt(cells / most)), 2)
-    survey, changes = coarsened(ground.within(extent), builder, factor)
-    coarse = builder.solve(survey, run, **changes)
-    levels = survey.levels
+    observations, changes = coarsened(ground.within(extent), builder, factor)
+    coarse = builder.solve(observations, run, **changes)
+    levels = observations.levels
     density = (len(ground.points) + len(ground.lines.values)) / (rows * columns)
     margin = FADE + int(np.clip(max(4 / math.sqrt(density), 2 * factor), 16, 96))
     lanes = 1 if remote else threads.cores()
@@ -119,7 +119,7 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
         )
         places = tuple(one - part.start for one, part in zip(at, under))
         rule = Run(TILE_TOL if run.tol is None else run.tol, run.max_iter)
-        return _Task(builder, replace(part.survey(), every_level=levels), coarse[under], places, held, rule)
+        return _Task(builder, replace(part.observations(), every_level=levels), coarse[under], places, held, rule)
 
     def solved() -> Iterator[tuple[Box, tuple[ndarray, Run]]]:
         # A few rows of tiles at a time, so that each tile looks at few points, and the cores have as many each.
@@ -154,7 +154,7 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
     for top in range(0, ground.shape[0], band):
         box = (slice(top, min(top + band, ground.shape[0])), slice(0, ground.shape[1]))
         surface = out[slice(top, box[0].stop + 1), box[1]]
-        data = ground.within(box).survey().heights
+        data = ground.within(box).observations().heights
         errors = plates.sample(surface, data.places) - data.values
         squares = squares + float(data.weights @ errors**2)
         total = total + float(data.weights.sum())
@@ -164,7 +164,7 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
                 slice(top - rim, box[0].stop + rim),
                 slice(-min(rim, box[1].stop), box[1].stop + min(rim, box[1].stop)),
             ]
-            near = ground.within(around).survey() if ground.reach else None
+            near = ground.within(around).observations() if ground.reach else None
             places = (
                 np.concatenate([near.heights.places, near.vectors[:, :2]]) + [part.start for part in around]
                 if near

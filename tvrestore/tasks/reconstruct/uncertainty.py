@@ -43,7 +43,7 @@ def far_distance(ground: Ground) -> float:
     spots = np.concatenate([ground.points[:, :2], ground.vectors[:, :2]]) * ground.steps
     spacings = [spacing_of(spots)] if len(spots) > LEAST_POINTS else []
     if len(ground.lines.values):
-        spacings = [2 * replace(ground, points=ground.points[:0]).survey().spacing, *spacings]
+        spacings = [2 * replace(ground, points=ground.points[:0]).observations().spacing, *spacings]
     return FAR * max([*spacings, 1.0] if spacings else [math.inf])
 
 

@@ -17,7 +17,7 @@ EXACT = {"tol": 0, "max_iter": 2500}
 
 
 def shot(clean, psf, sigma, rng):
-    psf = psfs.settled(psf, clean.shape, (1,) * clean.ndim)
+    psf = psfs.resolved(psf, clean.shape, (1,) * clean.ndim)
     image = signal.fftconvolve(clean, psf, "valid")
     return rng.normal(image, sigma), clean[
         tuple(slice((w - 1) // 2, (w - 1) // 2 + n) for w, n in zip(psf.shape, image.shape))

@@ -115,7 +115,7 @@ def test_linear_light(rng):
 
 
 def test_the_focal_plane_is_airys_pattern():
-    psf = psfs.settled("widefield:0.3,500", (201, 201), (1, 1), (0.05, 0.05))
+    psf = psfs.resolved("widefield:0.3,500", (201, 201), (1, 1), (0.05, 0.05))
     profile = psf[len(psf) // 2, len(psf) // 2 :]
     phase = 2 * np.pi * 0.3 / 0.5 * 0.05 * np.arange(1, len(profile))
     np.testing.assert_allclose(profile[1:] / profile[0], (2 * special.j1(phase) / phase) ** 2, atol=2e-3)
@@ -132,7 +132,7 @@ def test_the_psf_conserves_the_light_of_each_ring_of_the_pupil():
 def test_a_widefield_psf_is_that_of_psfmodels():
     """Its scalar model lights the pupil evenly, which is the sine condition only at a moderate aperture."""
     psfmodels = pytest.importorskip("psfmodels")
-    ours = psfs.settled("widefield:0.8,520,1.333", (15, 31, 31), (1, 1, 1), (0.6, 0.12, 0.12))
+    ours = psfs.resolved("widefield:0.8,520,1.333", (15, 31, 31), (1, 1, 1), (0.6, 0.12, 0.12))
     setup = {"NA": 0.8, "wvl": 0.52, "ns": 1.333, "ni": 1.333, "ni0": 1.333, "model": "scalar"}
     theirs = psfmodels.make_psf(15, 31, dxy=0.12, dz=0.6, **setup)
     assert np.abs(ours - theirs / theirs.sum()).sum() < 0.05
@@ -140,7 +140,7 @@ def test_a_widefield_psf_is_that_of_psfmodels():
 
 def test_a_confocal_psf_cuts_off_what_is_out_of_focus():
     wide, confocal = (
-        psfs.settled(f"{kind}:1.4,520", (13, 61, 61), (1,) * 3, (0.15, 0.06, 0.06)) for kind in psfs.OPTICS
+        psfs.resolved(f"{kind}:1.4,520", (13, 61, 61), (1,) * 3, (0.15, 0.06, 0.06)) for kind in psfs.OPTICS
     )
     shares = [planes[0] / planes.max() for planes in (wide.sum(axis=(1, 2)), confocal.sum(axis=(1, 2)))]
     assert shares[0] > 0.7
@@ -152,7 +152,7 @@ def test_optics_need_a_voxel_size(run, rng):
     assert "--spacing" in run("deblur a.tif --psf confocal:1.4,520", status=1).err
     imagej("a.tif", rng.poisson(spots(rng, (8, 32, 32))), "ZYX", unit="um", spacing=0.3)
     run("deblur a.tif --psf confocal:1.4,520 -m wiener --psf-out used.tif")
-    expected = psfs.settled("confocal:1.4,520", (8, 32, 32), (3, 1, 1), (0.3, 0.1, 0.1))
+    expected = psfs.resolved("confocal:1.4,520", (8, 32, 32), (3, 1, 1), (0.3, 0.1, 0.1))
     np.testing.assert_allclose(tifffile.imread("used.tif"), expected, atol=1e-7)
 
 
@@ -174,7 +174,7 @@ def test_a_spot_is_centred_and_a_path_is_not(spot, rng):
 
 
 def test_a_widefields_cones_are_no_background():
-    psf = psfs.settled("widefield:1.2,520", (13, 25, 25), (1,) * 3, (0.25, 0.1, 0.1))
+    psf = psfs.resolved("widefield:1.2,520", (13, 25, 25), (1,) * 3, (0.25, 0.1, 0.1))
     assert np.abs(psfs.measured(psf, (99,) * 3) - psf).sum() < 0.05
 
 

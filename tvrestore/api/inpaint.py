@@ -14,7 +14,7 @@ from ..lazy import Box, LazyArray, loaded
 from ..operators.colour import channels_first
 from ..result import Result
 from ..tasks import arrays, runs
-from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
+from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
 from ..tiling.fill_values import FillValues
 from ..tiling.tiles import whole
@@ -117,7 +117,7 @@ def inpaint(
     if budget is None:
         hole = loaded(hole)
     with runs.on_cores(jobs):
-        task = Inpaint(request, hole, Shares.of(hole, survey_tiles(planes, budget)))
+        task = Inpaint(request, hole, Shares.of(hole, scan_tiles(planes, budget)))
         result = _arrays.restore(task, planes, budget, out, run)
     for message in result.details.get("warnings", ()):
         warnings.warn(message, stacklevel=2)

@@ -11,7 +11,7 @@ from ..errors import listed
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import grid_steps
-from ..tasks.reconstruct import bare_earth, blunders, surveying, tiler
+from ..tasks.reconstruct import bare_earth, blunders, input_checks, tiler
 from ..tasks.reconstruct.ground import Ground
 from ..tasks.request import Request
 from ..tiling import memory as memories
@@ -95,8 +95,8 @@ def reconstruct(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     run = runs.start_run(tol, max_iter, callback)
-    contours = None if contours is None else surveying.checked_contours(contours)
-    points = surveying.table(points, 3, "points")
+    contours = None if contours is None else input_checks.checked_contours(contours)
+    points = input_checks.table(points, 3, "points")
     if find_ground and len(points):
         with runs.on_cores(jobs):
             points = points[bare_earth.find(points * [*np.broadcast_to(1 if spacing is None else spacing, 2), 1])]

@@ -11,7 +11,7 @@ from .. import io, registry
 from ..errors import InputError, ParameterError, TvrestoreError
 from ..io import formats
 from ..methods.spec import Method
-from ..tasks.denoise.terms import implied_method
+from ..tasks.denoise.validated import implied_method
 from ..tasks.request import Request
 
 GDAL = {

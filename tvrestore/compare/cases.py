@@ -27,14 +27,14 @@ from ..noise.recognition import recognise
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import float_type, grid_steps, solved_dims
-from ..tasks.cues import Cues
 from ..tasks.deblur import psf
 from ..tasks.deblur.task import Deblur
 from ..tasks.denoise.packing import Packing
 from ..tasks.denoise.sure import Probe, live_cells
 from ..tasks.denoise.task import Denoise
-from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
+from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
+from ..tasks.statistics import ImageStatistics
 from ..tiling.execute import in_memory
 from ..tiling.memory import free_memory
 from ..tiling.protocols import Task
@@ -94,7 +94,7 @@ class Denoising:
         """The noise level, for baselines and for the risk estimate."""
         given = self.terms.request.sigma or self.terms.add_noise
         packed = Packing.of(self.given, self.terms.request).view(self.given)
-        return given or Cues(packed, self.dims, None, {"coupling": "channel"}).sigma
+        return given or ImageStatistics(packed, self.dims, None, {"coupling": "channel"}).sigma
 
     def has_white_noise(self) -> bool:
         if self.dims == 1:
@@ -177,7 +177,7 @@ class Deblurring(Denoising):
             raise InputError("deblurring can only be ranked against --reference, or on a sharp image with --add-noise")
         given = terms.request.psf
         steps = grid_steps(terms.request.spacing or self.picture.spacing, self.dims)
-        self.psf = psf.settled(
+        self.psf = psf.fixed_denoiser(
             read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
         )
 
@@ -211,7 +211,7 @@ class Inpainting(Denoising):
 
     def _task(self, image: ndarray, request: Request) -> Task:
         hole = (self.hole if image is self.given else np.indices(image.shape[1:]).sum(axis=0) % 5 == 0)[None]
-        return Inpaint(request, hole, Shares.of(hole, survey_tiles(image, None)))
+        return Inpaint(request, hole, Shares.of(hole, scan_tiles(image, None)))
 
     def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
         return BASELINES[self.task][name][0](self.given.astype(float), self.hole)

@@ -11,7 +11,7 @@ from ..lazy import LazyArray
 from ..noise import bayer, stripes
 from ..operators import regions
 from ..operators.sampling import crops, mosaic
-from ..tasks.inpaint.hole_cues import HoleCues
+from ..tasks.inpaint.hole_statistics import HoleStatistics
 from ..tasks.request import Request
 from .settings import Settings
 from .signals import Columns
@@ -99,7 +99,7 @@ def name_patch_match(picture: Picture, hole: LazyArray) -> None:
     if not core.any():
         return
     box = tuple(slice(STEP * part.start, STEP * part.stop) for part in regions.windows(core, RIM_STEPS, small=0)[0])
-    around = HoleCues(np.where(hole[:, *box], np.nan, Planes(picture)[(slice(None), *box)]), 2, None)
+    around = HoleStatistics(np.where(hole[:, *box], np.nan, Planes(picture)[(slice(None), *box)]), 2, None)
     is_textured = around.roughness > 0.8 and around.slope > 0.03 * around.contrast
     if is_textured and not around.drawn:
         log.info("a wide hole in texture gets a smooth fill; -m patch-match rebuilds texture")

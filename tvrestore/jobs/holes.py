@@ -134,7 +134,7 @@ def shaped(
 ) -> LazyArray:
     """The hole under --inner-only, --max-hole and --grow. `blank` makes an array of False.
 
-    If one of the `survey_tiles` is its whole `cover`, it is worked out now, and otherwise as it is read.
+    If one of the `scan_tiles` is its whole `cover`, it is worked out now, and otherwise as it is read.
     """
     picture = marked.picture
     own = marked.own
@@ -157,7 +157,7 @@ def shaped(
 
 def find_hole(marked: Marked, request: Request) -> ndarray:
     """The shaped hole of a picture in memory, as (1 or channels, *space)."""
-    cover = inpaint_task.survey_tiles(Planes(marked.picture), None)
+    cover = inpaint_task.scan_tiles(Planes(marked.picture), None)
     return loaded(shaped(marked, request, cover, lambda shape: np.zeros(shape, bool)))
 
 

@@ -42,7 +42,7 @@ def _is_stored_alike(settings: Settings[Filling], job: Job) -> bool:
 
 def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.Scratch) -> Outcome:
     def is_small(picture: Picture) -> bool:
-        return len(inpaint_task.survey_tiles(Planes(picture), settings.budget())) == 1
+        return len(inpaint_task.scan_tiles(Planes(picture), settings.budget())) == 1
 
     def blank(shape: tuple[int, ...]) -> Mapped:
         return Mapped.create(scratch(), shape, np.dtype(bool))
@@ -58,7 +58,7 @@ def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.S
     holes.warn_of_greys(turn.once(partial(holes.count_greys, marked)))
     advice.warn_of_columns(settings.own)
 
-    cover = inpaint_task.survey_tiles(Planes(picture), settings.budget())
+    cover = inpaint_task.scan_tiles(Planes(picture), settings.budget())
     hole = holes.shaped(marked, request, cover, blank)
     shares = turn.once(partial(Shares.of, hole, cover))
     holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)

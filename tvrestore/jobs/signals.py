@@ -17,7 +17,7 @@ from ..io.tables import table as tables
 from ..metrics import peak_of
 from ..result import Result
 from ..tasks.denoise.task import Denoise
-from ..tasks.inpaint.task import Inpaint, Shares, survey_tiles
+from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tiling.execute import in_memory
 from ..tiling.fill_values import FillValues
 from ..tiling.protocols import Task
@@ -210,6 +210,6 @@ def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
         hole = holes.find_hole(holes.Marked.of(Picture(values, "npy"), None, own), request)
         if not hole.any():
             log.info(f"column {name} has no gaps to fill")
-        return Inpaint(request, hole, Shares.of(hole, survey_tiles(hole, None)))
+        return Inpaint(request, hole, Shares.of(hole, scan_tiles(hole, None)))
 
     return _process(settings, job, turn, _with_gaps, task_for)

@@ -13,10 +13,10 @@ from numpy import ndarray
 from ..lazy import Box, LazyArray
 from .tiles import slabs
 
-MOST_DISTINCT = 4  # a mosaic of sources may have several
-LEAST_RATIO = 1e4  # over all other values; beside such a cell, single precision leaves them about three digits
-LEAST_MAGNITUDE = 999  # the smallest in use; a 1 among values near 0 is a kernel's or a mask's own
-LEAST_CELLS = 16  # among fewer, every value is a rare one
+MAX_DISTINCT = 4  # a mosaic of sources may have several
+MIN_RATIO = 1e4  # over all other values; beside such a cell, single precision leaves them about three digits
+MIN_MAGNITUDE = 999  # the smallest in use; a 1 among values near 0 is a kernel's or a mask's own
+MIN_CELLS = 16  # among fewer, every value is a rare one
 SLAB_CELLS = 1 << 18
 
 
@@ -43,10 +43,10 @@ class FillValues:
     @classmethod
     def of(cls, image: LazyArray) -> Self | None:
         """Those of (channels, *space), or None. Short types have no room for any."""
-        if image.dtype.itemsize <= 2 or math.prod(image.shape) < LEAST_CELLS:
+        if image.dtype.itemsize <= 2 or math.prod(image.shape) < MIN_CELLS:
             return None
-        largest = _largest_magnitudes(image, MOST_DISTINCT + 1)
-        is_apart = (largest[1:] / LEAST_RATIO >= largest[:-1]) & (largest[1:] >= LEAST_MAGNITUDE)
+        largest = _largest_magnitudes(image, MAX_DISTINCT + 1)
+        is_apart = (largest[1:] / MIN_RATIO >= largest[:-1]) & (largest[1:] >= MIN_MAGNITUDE)
         return cls(tuple(largest[1 + int(is_apart.argmax()) :].tolist())) if is_apart.any() else None
 
     @property

@@ -84,7 +84,7 @@ def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = No
     """(channels, *space), blurred. Missing cells stay missing."""
     dims = solved_dims(clean.shape[1:], slicewise)
     known = np.isfinite(clean)
-    kernel = psf.settled(
+    kernel = psf.resolved(
         read_psf(given) if isinstance(given, Path) else given, clean.shape[-dims:], grid_steps(spacing, dims)
     )
     sharp = push_pull(clean.astype(float), known)

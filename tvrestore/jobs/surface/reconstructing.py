@@ -87,7 +87,7 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
     truth = site.raster(own.reference, "reference") if own.reference else None
     request = settings.request.updated({name: site.raster(path, f"map for {name}") for name, path in own.maps.items()})
     ground = Ground.checked(site.grid.shape, **site.keywords())
-    if job.format == "png" and (ground.boundary or ground.reach):
+    if job.format == "png" and (ground.boundary or ground.max_distance):
         raise InputError("PNG cannot mark the cells that have no height; write .tif instead")
     placed = Picture(np.zeros((1, 1)), "tiff", place=site.grid if site.grid.placed else None)
     outputs.check_side_files(job.output, placed, job.format or "tiff")

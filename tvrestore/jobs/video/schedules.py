@@ -23,7 +23,7 @@ from ...tasks.deblur.task import Deblur
 from ...tasks.denoise import task as denoise_task
 from ...tasks.denoise.denoiser import Denoiser
 from ...tasks.denoise.task import Denoise
-from ...tasks.inpaint.task import Inpaint, Shares, survey_tiles
+from ...tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ...tasks.request import Request
 from ...tiling import tiles
 from ...tiling.protocols import Plan, Restorer
@@ -92,7 +92,7 @@ def _shot_requests(path: Path, request: Request, groups: int) -> dict[int, list[
 
 def _denoiser(request: Request, sample: ndarray) -> Denoiser:
     """With what suits a video, where the user did not say otherwise."""
-    denoiser = Denoise(request).settled(sample)
+    denoiser = Denoise(request).fixed_denoiser(sample)
     params = denoiser.smoother.params
     if "planes" not in params:
         return denoiser
@@ -168,7 +168,7 @@ def inpainting(settings: Settings, job: Job, first: Frame) -> Schedule:
     records = []
     for sample in _groups_of(_telling_frame(job.input)):
         own = _coarser(hole, sample.shape[1:])
-        shares = Shares.of(own, survey_tiles(sample, None))
+        shares = Shares.of(own, scan_tiles(sample, None))
         chosen = Inpaint(settings.request, own, shares).whole(sample).result
         settled = chosen(np.empty(0), Run())
         request = settings.request.updated({"method": settled.method, **settled.params})

@@ -9,7 +9,7 @@ from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...noise import compression, white_level
 from ...operators.sampling import halve
-from . import blur_cues, psf, shake, windows
+from . import blur_statistics, psf, shake, windows
 from .likelihood import Spectrum
 
 SIDE = 256  # of a window, or eight widths of the kernel if that is more
@@ -26,9 +26,9 @@ SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
 FREEDOM = 0.06  # what a free kernel must gain over the others, as it can follow the scene's own spectrum too
 RINGS = 0.015  # and a disc over a Gaussian
 TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
-LEAST_SIDE = 90  # a smaller picture has too few edges for a free kernel to be trusted unasked
+MIN_SIDE = 90  # a smaller picture has too few edges for a free kernel to be trusted unasked
 RIM = 3  # the outermost rings of a search
-MOST_ON_RIM = 0.035  # the share of a kernel there; Levin's widest have 0.014
+MAX_ON_RIM = 0.035  # the share of a kernel there; Levin's widest have 0.014
 CUTS = (0.02, 0.08, 0.15, 0.25)  # shares of a kernel's peak, below which its cells may be dropped
 PLAINER = 0.005  # what each further cut may cost
 SMALL_SHARES = ((64, 128), (0.62, 1.0))  # of a Gaussian's width that is used, by the picture's side
@@ -83,7 +83,7 @@ def _fills_its_search(free: Found) -> bool:
     """Such a kernel has followed the scene's own lines, or else the shake is longer than was sought."""
     searched_radius = psf.parse(free.text)[1][0] // 2
     radii = np.abs(np.indices(free.kernel.shape) - len(free.kernel) // 2).max(axis=0)
-    return bool(free.kernel[radii > searched_radius - RIM].sum() > MOST_ON_RIM)
+    return bool(free.kernel[radii > searched_radius - RIM].sum() > MAX_ON_RIM)
 
 
 def _best(spectrum: Spectrum, kind: str, sizes: ndarray, shape: tuple[int, ...]) -> tuple[float, Found]:
@@ -100,7 +100,7 @@ def _disc(spectrum: Spectrum, shape: tuple[int, ...]) -> Found:
 
 def _gaussian(image: LazyArray, spectrum: Spectrum, shape: tuple[int, ...]) -> Found:
     """The edges give its shape. Too wide a blur does far more harm than too narrow a one, so the spectrum caps that."""
-    text = blur_cues.estimate(image)
+    text = blur_statistics.estimate(image)
     _, sizes, _ = psf.parse(text)
     if not max(sizes):
         return NONE
@@ -125,7 +125,10 @@ def _by_evidence(image: LazyArray) -> Found:
     shape = sample.shape[1:]
     if min(shape) < 32 or not sample.any():
         return NONE
-    if blur_cues.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED and blur_cues.crispness(sample) > blur_cues.CRISP:
+    if (
+        blur_statistics.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED
+        and blur_statistics.crispness(sample) > blur_statistics.CRISP
+    ):
         return NONE
     spectrum = Spectrum.of(sample)
     unblurred = spectrum.misfit(NONE.kernel)
@@ -136,15 +139,15 @@ def _by_evidence(image: LazyArray) -> Found:
     gaussian = _gaussian(image, spectrum, shape)
     disc = _disc(spectrum, shape)
     round_gain = max(gain(gaussian), gain(_best(spectrum, "gaussian", WIDTHS[::2], shape)[1]), 0)
-    free = _free(image, None) if min(shape) >= LEAST_SIDE else NONE
+    free = _free(image, None) if min(shape) >= MIN_SIDE else NONE
     if gain(free) > max(round_gain, gain(disc)) + FREEDOM:
         best = free
     else:
         best = disc if gain(disc) > round_gain + RINGS else gaussian
     # Where another shape of blur fits much better, a Gaussian would do harm.
     is_rivalled = best is gaussian and gain(free) > max(gain(gaussian) + FREEDOM, round_gain)
-    is_doubtful = is_rivalled or (best is free and _fills_its_search(free))
-    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_doubtful:
+    is_uncertain = is_rivalled or (best is free and _fills_its_search(free))
+    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain:
         return _narrowed(best, shape) if best is gaussian else best
     return Found(NONE.text, NONE.kernel, looks_blurred=max(gain(free), gain(disc), round_gain) > SUGGESTIVE)
 

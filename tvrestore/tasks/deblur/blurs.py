@@ -76,23 +76,23 @@ def _own_dims(given: Any) -> int | None:
     return None if kind in psf.OPTICS else 2
 
 
-def _solved_dims(each: Sequence[Any], most: int, request: Request) -> int:
+def _solved_dims(each: Sequence[Any], max_dims: int, request: Request) -> int:
     """A flat PSF serves each slice of a stack, and each frame of a series."""
     own = {_own_dims(one) for one in each}
-    if most < 3:
-        return most
+    if max_dims < 3:
+        return max_dims
     if 3 in own and request.is_series:
         log.warning("its file says that its first axis is time, but the PSF is 3-D, so that axis is taken as depth")
     return 3 if 3 in own or (own == {None} and not request.is_series) else 2
 
 
-def _estimated(image: LazyArray, text: str | None, most: int) -> Blurs:
-    if most < 2:
+def _estimated(image: LazyArray, text: str | None, max_dims: int) -> Blurs:
+    if max_dims < 2:
         raise ParameterError("a signal's blur is not estimated; give it with --psf")
     found = blind.find(image, text)
     kind, sizes, _ = psf.parse(found.text)
     # In a stack, one width would mean a blur along all three axes.
-    own = f"gaussian:{sizes[0]:g},{sizes[0]:g}" if (kind, len(sizes), most) == ("gaussian", 1, 3) else found.text
+    own = f"gaussian:{sizes[0]:g},{sizes[0]:g}" if (kind, len(sizes), max_dims) == ("gaussian", 1, 3) else found.text
     if found.looks_blurred:
         return Blurs([found.kernel], own, warnings=(LOOKS_BLURRED,))
     if found.kernel.size == 1:
@@ -107,14 +107,14 @@ def _estimated(image: LazyArray, text: str | None, most: int) -> Blurs:
 def chosen(image: LazyArray, request: Request) -> Blurs:
     """The blurs of (channels, *space)."""
     channels, *space = image.shape
-    most = arrays.solved_dims(space, request.slicewise)
+    max_dims = arrays.solved_dims(space, request.slicewise)
     given = request.psf
     if given is None or (isinstance(given, str) and ";" not in given and psf.parse(given)[0] == "shake"):
-        return _estimated(image, given, most)
-    each = _by_channel(given, channels, most)
-    dims = _solved_dims(each, most, request)
+        return _estimated(image, given, max_dims)
+    each = _by_channel(given, channels, max_dims)
+    dims = _solved_dims(each, max_dims, request)
     steps = arrays.grid_steps(request.spacing, dims)
-    psfs = [psf.settled(one, space[-dims:], steps, request.micrometres) for one in each]
+    psfs = [psf.resolved(one, space[-dims:], steps, request.micrometres) for one in each]
     if any(isinstance(one, str) and psf.parse(one)[0] in psf.OPTICS for one in each) and psfs[0].max() > UNDERSAMPLED:
         log.warning("at this voxel size the PSF lies within one cell, so little changes; --spacing is in micrometres")
     return Blurs(psfs, ";".join(each) if all(isinstance(one, str) for one in each) else None)

@@ -19,11 +19,11 @@ from ...noise.survey import Survey, Through
 from ...operators.sampling import crops
 from ...parameters import check_number
 from .. import arrays
-from ..cues import Cues, usual_coupling
-from ..denoise.terms import SMALLEST
+from ..denoise.validated import SMALLEST
 from ..request import Request
+from ..statistics import ImageStatistics, usual_coupling
 from . import blurs, faults, levels, trial
-from .blur_cues import BlurCues
+from .blur_statistics import BlurStatistics
 from .blurs import Blurs
 from .deblurrer import Deblurrer
 from .light import Light
@@ -85,11 +85,11 @@ class _Rules:
     strength: float | None
     coupling: str
 
-    def cues(self, dims: int, sigma: float | None) -> Cues:
-        return Cues(self.image, dims, sigma, self.given, usual=self.coupling)
+    def stats(self, dims: int, sigma: float | None) -> ImageStatistics:
+        return ImageStatistics(self.image, dims, sigma, self.given, usual=self.coupling)
 
-    def params(self, cues: Cues, found: Blurs) -> dict[str, Any]:
-        params = self.method.complete(self.given, BlurCues(cues, found.psfs))
+    def params(self, stats: ImageStatistics, found: Blurs) -> dict[str, Any]:
+        params = self.method.complete(self.given, BlurStatistics(stats, found.psfs))
         for name, field in self.method.fields.items():
             if field.tuned and name not in self.given and self.strength is not None:
                 params[name] *= self.strength
@@ -97,7 +97,7 @@ class _Rules:
 
     def applied(self, deblurrer: Deblurrer, sigma: float, found: Blurs) -> Deblurrer:
         """The deblurrer for another level of noise, or another blur."""
-        params = self.params(self.cues(found.dims, sigma), found)
+        params = self.params(self.stats(found.dims, sigma), found)
         return replace(deblurrer, params=params, sigma=sigma, blurs=found)
 
 
@@ -153,17 +153,17 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     method = _method(request, image.shape[-found.dims :])
     coupling = "channel" if len(found.psfs) > 1 else usual_coupling(stored, request.colour)
     rules = _Rules(scene, method, method.check(given), check_number("strength", request.strength), coupling)
-    cues = rules.cues(found.dims, sigma)
-    balance = cues.balance if cues.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
+    stats = rules.stats(found.dims, sigma)
+    balance = stats.balance if stats.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
     photons = None
     sensor = level = sigma or 0.0
     if request.noise == "poisson":
         photons, level = _photons(scene, sample, values)
         balance = np.divide(photons.gain, np.mean(photons.gain)).tolist()
     elif sigma is None or light:
-        as_stored = replace(rules, image=stored).cues(found.dims, None)
-        sensor = levels.sensor(stored, found.dims, cues.coupling == "opponent", as_stored.sigma, found.is_blurred)
-        slope = BlurCues(rules.cues(found.dims, sensor), found.psfs).slope
+        as_stored = replace(rules, image=stored).stats(found.dims, None)
+        sensor = levels.sensor(stored, found.dims, stats.coupling == "opponent", as_stored.sigma, found.is_blurred)
+        slope = BlurStatistics(rules.stats(found.dims, sensor), found.psfs).slope
         storage = levels.storage(stored) if found.is_blurred else 0.0
         model = max(levels.of_psf(psf, slope) for psf in found.psfs)
         level = max(sensor, math.hypot(storage, model))
@@ -183,7 +183,7 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     deblurrer = Deblurrer(
         method=method,
         solver=method.solver(request.solver),
-        params=rules.params(rules.cues(found.dims, level), found),
+        params=rules.params(rules.stats(found.dims, level), found),
         sigma=level,
         steps=arrays.grid_steps(request.spacing, found.dims),
         blurs=found,

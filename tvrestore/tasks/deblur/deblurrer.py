@@ -24,7 +24,9 @@ from .blurs import Blurs
 from .light import Light
 from .sky import Sky, without_pits
 
-BLAZING = 0.75  # of the data's range; a light that comes out so far above white has lost most of itself to clipping
+MIN_OVEREXPOSURE = (
+    0.75  # of the data's range; a light that comes out so far above white has lost most of itself to clipping
+)
 
 
 def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple[int, ...], sigma: float) -> ndarray:
@@ -34,12 +36,12 @@ def _without_rings(solved: ndarray, data: ndarray, clipped: ndarray, size: tuple
     """
     from scipy.ndimage import maximum_filter, minimum_filter
 
-    blazing = clipped & (solved > data + BLAZING * float(np.ptp(data)))
-    if not blazing.any():
+    overexposed = clipped & (solved > data + MIN_OVEREXPOSURE * float(np.ptp(data)))
+    if not overexposed.any():
         return solved
     wide = (1, *size)
     held = np.clip(solved, minimum_filter(data, wide) - sigma, np.where(clipped, np.inf, data + sigma))
-    return np.where(maximum_filter(blazing, wide), held, solved)
+    return np.where(maximum_filter(overexposed, wide), held, solved)
 
 
 def _part(array: ndarray | None, part: tuple) -> ndarray | None:
@@ -133,9 +135,9 @@ class Deblurrer:
         if not arrays.all_finite(data):
             raise runs.diverged(self.method.name)
         if floor is not None and self.method.name == registry.DEFAULTS["deblur"]:
-            reach = tuple(width + width // 2 | 1 for width in self.blurs.psfs[0].shape)
+            window = tuple(width + width // 2 | 1 for width in self.blurs.psfs[0].shape)
             is_held = self.photons and floor.size == len(floor)
-            data = np.maximum(data, floor) if is_held else without_pits(data, floor, reach)
+            data = np.maximum(data, floor) if is_held else without_pits(data, floor, window)
         if self.photons:
             np.maximum(data, 0, out=data)
         wide = arrays.float_type(image.dtype)

@@ -8,7 +8,7 @@ from numpy import ndarray
 from ...lazy import LazyArray
 from ...operators.regions import dilate
 
-LEAST_PADDING = 0.005  # the share of the cells
+MIN_PADDING = 0.005  # the share of the cells
 CLEAR = 6  # deviations of the noise, by which padding and hot pixels stand apart
 SHARPEST = 2.0  # see `hot_ratio`; under a sharper PSF, a point of light looks like a hot pixel
 BAND = 8  # the rows and columns through the middle in which a frame is sought
@@ -51,7 +51,7 @@ def padding(image: ndarray, value: float) -> ndarray:
 
 def _is_padded(sample: ndarray, value: float) -> bool:
     """A blurred scene would fade into a plain part of itself, but it meets padding with a step."""
-    if not LEAST_PADDING < padding(sample, value).mean() < 1 - LEAST_PADDING or sample.shape[-1] < 3:
+    if not MIN_PADDING < padding(sample, value).mean() < 1 - MIN_PADDING or sample.shape[-1] < 3:
         return False
     grey = np.abs(sample.astype(float) - value).mean(axis=0)
     for axis in range(max(grey.ndim - 2, 0), grey.ndim):

@@ -91,7 +91,7 @@ def measured(values: ArrayLike | beads.Sampled, space: Sequence[int]) -> ndarray
     return psf
 
 
-def settled(
+def resolved(
     given: str | ArrayLike | beads.Sampled,
     space: Sequence[int],
     steps: Sequence[float],

@@ -18,7 +18,7 @@ SCALE_STEP = math.sqrt(2)
 COARSEST = 5  # the kernel's width at the first scale
 EASING = 1.1  # by which the charge on edges falls each round, so that ever fainter ones join in
 KERNEL_STEPS = 40
-LEAST_ISLAND = 0.04  # of the kernel's sum; a lighter part that stands apart is noise
+MIN_ISLAND = 0.04  # of the kernel's sum; a lighter part that stands apart is noise
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def tidied(kernel: ndarray, cut: float) -> ndarray:
     labels, _ = ndimage.label(kernel >= cut * kernel.max(), np.ones((3, 3)))
     masses = np.bincount(labels.ravel(), kernel.ravel())
     masses[0] = 0
-    kernel = np.where(masses[labels] >= min(LEAST_ISLAND * masses.sum(), masses.max()), kernel, 0)
+    kernel = np.where(masses[labels] >= min(MIN_ISLAND * masses.sum(), masses.max()), kernel, 0)
     if not kernel.any():
         return point(len(kernel))
     shift = np.rint(len(kernel) // 2 - np.array(ndimage.center_of_mass(kernel)))

@@ -12,7 +12,7 @@ from numpy import ndarray
 
 from ...operators.blur import Blur
 
-STIFFEST = 10.0  # of the split; beyond it the sketch hardly changes
+MAX_RHO = 10.0  # of the split; beyond it the sketch hardly changes
 STIFFENING = 2.5  # from each step to the next; 2 is usual, and finds no better kernels
 
 
@@ -66,15 +66,15 @@ class Sketcher:
         passed = np.abs(blur.response) ** 2
         data = blur.transform(self.padded) * blur.response.conj()
         scene = self.padded
-        stiffness = 2 * charge
-        while stiffness < STIFFEST:
+        rho = 2 * charge
+        while rho < MAX_RHO:
             down, across = slopes(scene)
-            kept = (down * down + across * across >= charge / stiffness) * np.float32(stiffness)
+            kept = (down * down + across * across >= charge / rho) * np.float32(rho)
             spectrum = blur.transform(_gathered(down * kept, across * kept))
             spectrum += data
-            spectrum *= 1 / (passed + np.float32(stiffness) * self._laplacian)
-            stiffness *= STIFFENING
-            blurred = spectrum * blur.response if stiffness >= STIFFEST else None
+            spectrum *= 1 / (passed + np.float32(rho) * self._laplacian)
+            rho *= STIFFENING
+            blurred = spectrum * blur.response if rho >= MAX_RHO else None
             scene = blur.inverse(spectrum)
         image = blur.inverse(blurred) if blurred is not None else scene
         seen = self.windows.copy()

@@ -92,11 +92,11 @@ def _sloping(channel: ndarray, noise: float) -> ndarray | float:
     return _surface(blocks, noise, channel.shape) + min(deepest + DARKEST * noise, 0)
 
 
-def without_pits(scene: ndarray, floor: ndarray, reach: tuple[int, ...]) -> ndarray:
-    """Raised to the floor. The light that fills a pit is taken from what stands out within `reach` of it."""
+def without_pits(scene: ndarray, floor: ndarray, window: tuple[int, ...]) -> ndarray:
+    """Raised to the floor. The light that fills a pit is taken from what stands out within `window` of it."""
     from scipy.ndimage import uniform_filter
 
-    size = (*(1,) * (scene.ndim - len(reach)), *reach)
+    size = (*(1,) * (scene.ndim - len(window)), *window)
     height = np.maximum(scene - floor, 0)
     sky = np.median(height, axis=tuple(range(1, scene.ndim)), keepdims=True)
     lights = np.maximum(height - sky, 0)

@@ -18,7 +18,7 @@ CALM = 0.2  # the share of the window that counts as its calmest
 AMPLIFIED = 3.0  # by so much the calm parts' detail may grow,
 VISIBLE = 0.06  # or else to this share of the window's contrast
 BEYOND = 0.15  # of the window's range; values so far outside it are overshoots
-MOST_OVERSHOOTS = 0.01  # the share of the cells, on the side that has fewer
+MAX_OVERSHOOTS = 0.01  # the share of the cells, on the side that has fewer
 
 
 def _calm_detail(grey: ndarray) -> float:
@@ -63,4 +63,4 @@ def harm(deblurrer: Deblurrer, window: ndarray) -> float:
     allowed = max(AMPLIFIED * _calm_detail(before), VISIBLE * float(before.std()))
     margin = BEYOND * np.ptp(before)
     overshoots = min(np.mean(after < before.min() - margin), np.mean(after > before.max() + margin))
-    return max(_calm_detail(after) / allowed if allowed else 0.0, float(overshoots) / MOST_OVERSHOOTS)
+    return max(_calm_detail(after) / allowed if allowed else 0.0, float(overshoots) / MAX_OVERSHOOTS)

@@ -20,9 +20,9 @@ from ...operators.sampling import crops, push_pull
 from ...solvers.run import Run
 from ...threads import by_rows, spread
 from ..arrays import all_finite, float_type
-from ..cues import Cues
 from ..runs import diverged
 from ..scaling import Scaling, precision
+from ..statistics import ImageStatistics
 from .sure import Probe, best_factor, live_cells
 
 SAMPLE = 1 << 16  # the fewest cells that a weight is searched on
@@ -119,24 +119,24 @@ def choose(
     values = dict(given)
     for key in ("coupling", "basis"):  # these decide how the other cues are measured
         if key in method.fields and key not in values:
-            values[key] = method.fields[key].default(Cues(image, len(steps), sigma, values, usual=coupling))
-    cues = Cues(image, len(steps), sigma, values, correlated, coupling)
+            values[key] = method.fields[key].default(ImageStatistics(image, len(steps), sigma, values, usual=coupling))
+    stats = ImageStatistics(image, len(steps), sigma, values, correlated, coupling)
     tuned = [key for key, field in method.fields.items() if field.tuned]
     free = [key for key in tuned if key not in values]
-    if "balance" not in values and (free != tuned or cues.channels == 1):
-        values["balance"] = [1.0] * cues.channels
-    if len(values.get("balance", range(cues.channels))) != cues.channels:
-        raise ParameterError(f"balance needs {cues.channels} numbers for this data, one per channel")
-    params = method.complete(values, cues)
+    if "balance" not in values and (free != tuned or stats.channels == 1):
+        values["balance"] = [1.0] * stats.channels
+    if len(values.get("balance", range(stats.channels))) != stats.channels:
+        raise ParameterError(f"balance needs {stats.channels} numbers for this data, one per channel")
+    params = method.complete(values, stats)
     searching = bool(free) and params.get("rule") != "discrepancy"
-    sigma = cues.sigma if free or cues.measured or method.needs_sigma else None
-    alone = cues.channels == 1 or params["coupling"] == "channel"
+    sigma = stats.sigma if free or stats.measured or method.needs_sigma else None
+    alone = stats.channels == 1 or params["coupling"] == "channel"
     usual = method.solver((method.signal_solver if len(steps) == 1 else method.grey_solver) if alone else None)
     smoother = Smoother(method.name, method.solver(solver or usual), params, sigma, steps)
     if free and not searching:  # the method finds the weight at which the residual is σ
-        return replace(smoother, params={**params, "weight": None}, sigma=cues.sigma * strength)
+        return replace(smoother, params={**params, "weight": None}, sigma=stats.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
-    if searching and method.searched and cues.sigma > 0 and not cues.correlated:
+    if searching and method.searched and stats.sigma > 0 and not stats.correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
         best = _search(replace(smoother, solver=usual), free, other, _search_sample(image, method, len(steps)))
         smoother = replace(best, solver=smoother.solver)
@@ -174,11 +174,11 @@ def _search(smoother: Smoother, names: list[str], alternative: Mapping[str, floa
     def risk(trial: Smoother) -> float:
         return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(tol), twin[1])), twins))
 
-    def tuned(start: Smoother, step: float, reach: int) -> tuple[Smoother, float]:
-        factor, least = best_factor(lambda by: risk(start.scaled(dict.fromkeys(names, by))), step, reach)
-        return start.scaled(dict.fromkeys(names, factor)), least
+    def tuned(start: Smoother, step: float, max_steps: int) -> tuple[Smoother, float]:
+        factor, min_risk = best_factor(lambda by: risk(start.scaled(dict.fromkeys(names, by))), step, max_steps)
+        return start.scaled(dict.fromkeys(names, factor)), min_risk
 
-    best, least = tuned(smoother, *((1.6, 8) if len(smoother.steps) == 1 else (1.25, 5)))
-    if alternative and risk(other := smoother.scaled(alternative)) < least:
+    best, min_risk = tuned(smoother, *((1.6, 8) if len(smoother.steps) == 1 else (1.25, 5)))
+    if alternative and risk(other := smoother.scaled(alternative)) < min_risk:
         return tuned(other, 2, 3)[0]
     return best

@@ -34,12 +34,12 @@ class Probe:
     def risk(self, restored: ndarray, restored_twin: ndarray) -> float:
         """The estimated mean squared error over the live cells, from the denoiser's two results."""
         response = (restored_twin.astype(float) - restored) * self.signs * self.sigma / self.size
-        terms = (restored.astype(float) - self.noisy) ** 2 - np.square(self.sigma) + 2 * response
-        return float(terms.sum(where=self.live) / max(np.count_nonzero(self.live), 1))
+        validated = (restored.astype(float) - self.noisy) ** 2 - np.square(self.sigma) + 2 * response
+        return float(validated.sum(where=self.live) / max(np.count_nonzero(self.live), 1))
 
 
-def best_factor(risk: Callable[[float], float], step: float, reach: int) -> tuple[float, float]:
-    """The best factor within `reach` multiplications or divisions by `step` from 1, and the least risk seen."""
+def best_factor(risk: Callable[[float], float], step: float, max_steps: int) -> tuple[float, float]:
+    """The best factor within `max_steps` multiplications or divisions by `step` from 1, and the least risk seen."""
     seen: dict[int, float] = {}
 
     def at(power: int) -> float:
@@ -51,7 +51,7 @@ def best_factor(risk: Callable[[float], float], step: float, reach: int) -> tupl
     way = 1 if at(1) < at(0) else -1
     while at(best + way) < at(best):
         best += way
-        if abs(best) == reach:
+        if abs(best) == max_steps:
             return step**best, at(best)
     below = at(best - 1)
     middle = at(best)

@@ -13,18 +13,18 @@ from ...solvers.run import Run
 from ...tiling.protocols import Plan
 from ...tiling.tiles import GRID, WHOLE_AXIS
 from ..arrays import solved_dims
-from ..cues import Cues
 from ..request import Request
+from ..statistics import ImageStatistics
 from .denoiser import Denoiser
-from .terms import method_for
+from .validated import method_for
 
 VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
 # A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
-CUT_REACH = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
-PILOT_REACH = 60  # a pilot is solved too loosely to carry a cut further
-LEAST_HALO = 4
+CUT_HALO = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
+PILOT_HALO = 60  # a pilot is solved too loosely to carry a cut further
+MIN_HALO = 4
 STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect each other
 
 
@@ -33,7 +33,7 @@ def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
     settings = denoiser.smoother
     sigma = settings.sigma
     if not sigma:
-        sigma = Cues(denoiser.packing.view(image), len(settings.steps), None, {"coupling": "channel"}).sigma
+        sigma = ImageStatistics(denoiser.packing.view(image), len(settings.steps), None, {"coupling": "channel"}).sigma
     ratios = []
     for name, field in registry.get("denoise", settings.method).fields.items():
         if (field.tuned and name != "level") or name == "delta":
@@ -46,11 +46,11 @@ def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
     """How far a cut is felt along each axis: the further, the more the weights exceed the noise."""
     params = denoiser.smoother.params
     dims = len(denoiser.smoother.steps)
-    least, per_sigma, most = CUT_REACH[dims]
-    distance = min(least + per_sigma * _weight_over_noise(denoiser, image), most)
-    halo = [max(math.ceil(distance / step), LEAST_HALO) for step in denoiser.smoother.steps]
+    min_distance, per_sigma, max_distance = CUT_HALO[dims]
+    distance = min(min_distance + per_sigma * _weight_over_noise(denoiser, image), max_distance)
+    halo = [max(math.ceil(distance / step), MIN_HALO) for step in denoiser.smoother.steps]
     if "search" in params:
-        halo[-2:] = [min(side, PILOT_REACH) + params["search"] for side in halo[-2:]]
+        halo[-2:] = [min(side, PILOT_HALO) + params["search"] for side in halo[-2:]]
         halo[:-2] = [params["depth"] + 1 for _ in halo[:-2]]
     halo[-2:] = [max(side, denoiser.noise.halo) for side in halo[-2:]]
     if denoiser.packing.bayer:  # such halos also start every tile on an even cell
@@ -81,7 +81,7 @@ class Denoise:
         denoiser = Denoiser.chosen(image, self.request)
         return Plan.whole(partial(denoiser.apply, image), denoiser.result, image.shape[1:])
 
-    def settled(self, image: LazyArray) -> Denoiser:
+    def fixed_denoiser(self, image: LazyArray) -> Denoiser:
         """A denoiser with nothing left for a tile to find by itself."""
         denoiser = Denoiser.chosen(image, self.request)
         if None not in denoiser.smoother.params.values():
@@ -91,5 +91,5 @@ class Denoise:
         return replace(denoiser, smoother=denoiser.smoother.with_found(run))
 
     def tiled(self, image: LazyArray, budget: int) -> Plan:
-        denoiser = self.settled(image)
+        denoiser = self.fixed_denoiser(image)
         return Plan.local(denoiser, image, halo_of(denoiser, image), budget // self.bytes_per_cell(image))

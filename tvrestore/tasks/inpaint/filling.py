@@ -21,7 +21,7 @@ from ...solvers.run import Run
 from .. import arrays, runs
 from ..request import Request
 from ..scaling import Scaling, precision
-from .hole_cues import HoleCues
+from .hole_statistics import HoleStatistics
 
 SAMPLE_CELLS = 1 << 17
 TRIAL_CELLS = 1 << 14
@@ -85,7 +85,7 @@ class Filler:
         given = entry.check(request.params)
         scale = scaling.scale
         steps = arrays.grid_steps(request.spacing, dims)
-        values = entry.complete(given, HoleCues(sample, dims, sigma))
+        values = entry.complete(given, HoleStatistics(sample, dims, sigma))
         solver = entry.solver(request.solver)
         if entry.tune and not given.keys() >= entry.fields.keys():
             data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)

@@ -11,7 +11,7 @@ from ...solvers.run import Run
 from .. import arrays
 from .filling import Filler
 
-MOST = 48  # around a hole with more classes than this, each cell takes the nearest known one
+MAX_CLASSES = 48  # around a hole with more classes than this, each cell takes the nearest known one
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class LabelFiller:
         lost = hole | ~np.isfinite(part).all(axis=0)
         nearest = part[:, *distance_transform_edt(lost, self.steps, return_distances=False, return_indices=True)]
         classes = np.unique(nearest[:, regions.dilate(hole, 1)], axis=1).T
-        if not 1 < len(classes) <= MOST:
+        if not 1 < len(classes) <= MAX_CLASSES:
             return nearest[:, hole]
         indicators = np.stack([(one == nearest.T).all(axis=-1).T for one in classes]).astype(np.float32)
         filled = self.inner.apply(indicators, hole[None], run)

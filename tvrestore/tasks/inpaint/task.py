@@ -29,7 +29,7 @@ CELL_COST = 30
 CHANNEL_COST = 20
 UNKNOWN_COST = 1500
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
-SURVEY_CELLS = 1 << 22  # the most in a box in which the hole is looked over
+SCAN_CELLS = 1 << 22  # the most in a box in which the hole is looked over
 OVERDRAFT = 8  # how many times its budget a tile may grow to, rather than cut through a wide hole
 
 
@@ -40,10 +40,10 @@ def bytes_per_cell(image: LazyArray, share: float, method: str | None = None) ->
     return int(CELL_COST + window_cost + image.shape[0] * per_channel + UNKNOWN_COST * share)
 
 
-def survey_tiles(image: LazyArray, budget: int | None) -> list[tiles.Tile]:
+def scan_tiles(image: LazyArray, budget: int | None) -> list[tiles.Tile]:
     """Tiles in which to look a hole over. Each overlaps its neighbours by one cell."""
     space = image.shape[1:]
-    cells = math.prod(space) if budget is None else min(budget // bytes_per_cell(image, 0), SURVEY_CELLS)
+    cells = math.prod(space) if budget is None else min(budget // bytes_per_cell(image, 0), SCAN_CELLS)
     return tiles.cover(space, tiles.shape_for(space, [tiles.GRID] * len(space), cells), [1] * len(space))
 
 

@@ -100,9 +100,9 @@ def solve(filler: Any, image: LazyArray, hole: LazyArray, unknowns: int, is_smoo
             count = np.count_nonzero(labels[tight] == number) * block**dims
             area = math.prod((part.stop - part.start) * block for part in tight)
             step = math.ceil(max(count / unknowns, area / (10 * unknowns), 1) ** (1 / dims))
-            reach = filler.margin * step + block
+            halo = filler.margin * step + block
             steps = (*(1,) * len(index), *(step,) * dims)
-            around = (slice(max(part.start * block - reach, 0), part.stop * block + reach) for part in tight)
+            around = (slice(max(part.start * block - halo, 0), part.stop * block + halo) for part in tight)
             box = whole(space, (*(slice(k, k + 1) for k in index), *around))
             marks = _thinned(hole, box, steps, 1 << 22)
             if marks.all():

@@ -12,7 +12,7 @@ from numpy import ndarray
 NEIGHBOURS = 10
 SCREENED = 20_000  # of more points than this, only those that stand out in their block are looked at closely
 LATTICE = 9_999_991  # steps across a survey; a prime, so that no regular grid falls half way between two
-LEAST_SHARE = 0.25  # of the survey's relief, that a wild height misses by
+MIN_SHARE = 0.25  # of the survey's relief, that a wild height misses by
 FACTOR = 6  # times the miss that nine points in ten stay under
 
 
@@ -35,17 +35,17 @@ def _suspects(points: ndarray) -> ndarray:
 def _is_plainly_clean(points: ndarray) -> bool:
     """Whether no point stands out by even half of the least that would make it wild."""
     low, high = np.quantile(points[:: len(points) // 4000, 2], [0.05, 0.95])
-    return bool(_departures(points).max() < LEAST_SHARE / 2 * (high - low))
+    return bool(_departures(points).max() < MIN_SHARE / 2 * (high - low))
 
 
 def _misses(points: ndarray, chosen: ndarray, near: ndarray) -> tuple[ndarray, ndarray]:
     """How far each chosen point, and each of its neighbours, lies from a robust plane through those neighbours."""
     offsets = points[near, :2] - points[chosen, None, :2]
     heights = points[near, 2]
-    reach = np.hypot(offsets[..., 0], offsets[..., 1])
-    scale = reach.mean(axis=1, keepdims=True) + 1e-300
+    distances = np.hypot(offsets[..., 0], offsets[..., 1])
+    scale = distances.mean(axis=1, keepdims=True) + 1e-300
     design = np.dstack([np.ones(near.shape), offsets / scale[..., None]])
-    closeness = 1 / (0.2 + (reach / scale) ** 2)
+    closeness = 1 / (0.2 + (distances / scale) ** 2)
     level = np.median(heights, axis=1, keepdims=True)
     left = heights - level
     plane = np.zeros((len(near), 3, 1))
@@ -99,7 +99,7 @@ def _find(points: ndarray, levels: ndarray) -> ndarray:
     telling = np.isin(chosen, usual)
     if np.count_nonzero(rough := telling & (np.sum(heights[near] == heights[chosen, None], axis=1) < 2)) >= 20:
         telling = rough
-    limit = max(FACTOR * np.quantile(np.abs(miss[telling]), 0.9), LEAST_SHARE * (high - low))
+    limit = max(FACTOR * np.quantile(np.abs(miss[telling]), 0.9), MIN_SHARE * (high - low))
     limit = np.maximum(limit, FACTOR * np.quantile(np.abs(left), 0.7, axis=1))
     rises = np.sort(left * np.sign(miss)[:, None], axis=1)[:, ::-1] / np.maximum(np.abs(miss), 1e-300)[:, None]
     apart = np.abs(heights[chosen] - np.median(heights[near], axis=1))

@@ -17,7 +17,7 @@ from ...result import Result
 from ...solvers.run import Run
 from .. import runs
 from ..request import Request
-from . import surveying
+from . import input_checks
 from .ground import Ground
 
 SAMPLED = 300_000  # of more points than this, those around the middle choose the parameters
@@ -72,7 +72,7 @@ class Builder:
         side = math.sqrt(math.prod(ground.shape) * SAMPLED / len(ground.points)) if is_many else 0
         observations = (middle_of(ground, max(side, 200)) if is_many else ground).observations()
         if entry.name == "terrain" or not len(observations.vectors):
-            surveying.check_span(observations)
+            input_checks.check_span(observations)
         scale = checked_span(float(np.ptp(values)) if len(values) and np.ptp(values) else observations.slope)
         offset = float(values.mean()) if len(values) else 0.0
         if entry.tune and set(entry.fields) - set(given):
@@ -115,7 +115,7 @@ class Builder:
         points = ground.points
         for polygon in ground.flats:
             shore = shapes.along(shapes.segments(polygon, closed=True))
-            shore = shore[surveying.inside(shore, ground.shape)]
+            shore = shore[input_checks.inside(shore, ground.shape)]
             if not len(shore):
                 raise InputError("a flat's shore lies wholly outside the grid; check its coordinates")
             low = np.maximum(shore.min(axis=0) - 40, 0).astype(int)

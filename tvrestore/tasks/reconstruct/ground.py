@@ -14,7 +14,7 @@ from ...operators import shapes
 from ...parameters import check_number
 from ...tiling.fill_values import FillValues
 from .. import arrays
-from . import surveying
+from . import input_checks
 
 Polygon = Sequence[ndarray]
 log = logging.getLogger("tvrestore")
@@ -31,7 +31,7 @@ def _polygons(given: Any, name: str) -> list[Polygon]:
         raise InputError(
             f"{name} must be polygons: arrays of (row, column) vertices, or lists of such rings"
         ) from error
-    return [[surveying.table(ring, 2, f"a ring of {name}") for ring in rings] for rings in listed]
+    return [[input_checks.table(ring, 2, f"a ring of {name}") for ring in rings] for rings in listed]
 
 
 def _without_fill_values(points: ndarray) -> ndarray:
@@ -45,7 +45,7 @@ def _without_fill_values(points: ndarray) -> ndarray:
 class Ground:
     """`points` are rows of (row, column, height), and `lines` the contours' vertices. `cuts` are break lines' segments.
 
-    `flats` are level polygons, with their `shores`' heights once those are found. `reach` is in the unit of `steps`.
+    `flats` are level polygons, with their `shores`' heights once those are found. `max_distance` is in the unit of `steps`.
     """
 
     shape: tuple[int, int]
@@ -58,7 +58,7 @@ class Ground:
     limits: tuple[float, float]
     flats: Sequence[Polygon]
     boundary: Sequence[Polygon]
-    reach: float | None
+    max_distance: float | None
     wrap: bool
     shores: Sequence[float] = ()
 
@@ -90,16 +90,21 @@ class Ground:
         if low is not None and high is not None and low >= high:
             raise ParameterError(f"min must be below max, and {low:g} is not below {high:g}")
         limits = (-np.inf if low is None else low, np.inf if high is None else high)
-        data = surveying.on_grid(size, steps, points, contours, vectors, tangents, wrap)
+        data = input_checks.on_grid(size, steps, points, contours, vectors, tangents, wrap)
         data = (_without_fill_values(data[0]), *data[1:])
-        surveying.warn_of_bounds(np.concatenate([data[0][:, 2], data[1].values]), low, high)
+        input_checks.warn_of_bounds(np.concatenate([data[0][:, 2], data[1].values]), low, high)
         if not len(data[0]) + len(data[1].values):
             log.info("no height is given, so the surface is put at 0 at the first vector")
         cuts = shapes.segments(
-            surveying.table(line, 2, "a break line") for line in (() if breaklines is None else breaklines)
+            input_checks.table(line, 2, "a break line") for line in (() if breaklines is None else breaklines)
         )
-        reach = check_number("max_distance", max_distance, positive=True)
-        shaped = (_polygons(flat, "flat"), _polygons(boundary, "boundary"), reach and reach / cell, bool(wrap))
+        max_distance = check_number("max_distance", max_distance, positive=True)
+        shaped = (
+            _polygons(flat, "flat"),
+            _polygons(boundary, "boundary"),
+            max_distance and max_distance / cell,
+            bool(wrap),
+        )
         return cls(size, steps, data[0], data[1], data[2] * [1, 1, cell, cell], data[3], cuts, limits, *shaped)
 
     @property
@@ -128,7 +133,7 @@ class Ground:
         def rows(table: ndarray) -> ndarray:
             found = []
             for shift in shifts:
-                part = table.compress(surveying.inside(table, shape, shift), axis=0)
+                part = table.compress(input_checks.inside(table, shape, shift), axis=0)
                 part[:, 0] += shift[0]
                 part[:, 1] += shift[1]
                 found.append(part)
@@ -136,7 +141,7 @@ class Ground:
 
         lines = self.lines[:0]
         for shift in shifts:
-            part = self.lines[surveying.inside(self.lines.places, shape, shift)]
+            part = self.lines[input_checks.inside(self.lines.places, shape, shift)]
             lines = lines.joined(replace(part, places=part.places + shift))
         cuts = np.concatenate([self.cuts + shift for shift in shifts])
         near = (cuts.max(axis=1, initial=-np.inf) >= -1).all(axis=1) & (cuts.min(axis=1, initial=np.inf) <= shape).all(
@@ -164,9 +169,9 @@ class Ground:
 
 def far_from(places: ndarray, ground: Ground, box: Sequence[slice]) -> ndarray | None:
     """The cells of a box that are beyond the ground's reach from every one of some places."""
-    if ground.reach is None:
+    if ground.max_distance is None:
         return None
     from scipy.spatial import KDTree
 
     cells = np.moveaxis(np.mgrid[box[0], box[1]], 0, -1) * ground.steps
-    return np.isinf(KDTree(places * ground.steps).query(cells, distance_upper_bound=ground.reach * 1.000001)[0])
+    return np.isinf(KDTree(places * ground.steps).query(cells, distance_upper_bound=ground.max_distance * 1.000001)[0])

@@ -13,8 +13,8 @@ WALL = 1.0  # metres; a lower step is no wall
 STEEPEST = 0.6  # and each metre between two points allows so much more
 GAP_SLOPE = 0.5  # across a gap in the data, a gentler step is no wall
 ROUGHNESS = 0.1  # metres, by which smooth ground may step besides that slope
-LEAST_LAND = 400  # square metres of smooth ground, from which it is followed to its edge
-LEAST_BRINK = 60  # and of the strip along that edge
+MIN_LAND = 400  # square metres of smooth ground, from which it is followed to its edge
+MIN_BRINK = 60  # and of the strip along that edge
 WIDEST_BRIDGE = 45  # metres, measured askew
 ROUNDS = 4  # a storey or a tree that is taken away lays bare the next walls
 LARGEST = 200_000  # square metres; a larger segment is a plateau
@@ -131,9 +131,9 @@ def brinks(lowest: Lowest, is_ground: ndarray, is_cut: ndarray) -> tuple[ndarray
     is_smooth = (np.abs(step) < ROUGHNESS + GAP_SLOPE * apart) & (apart < 3 * lowest.cell)
     segments = _segments(first[is_smooth], second[is_smooth], len(is_ground))
     sizes = np.bincount(segments)
-    is_land = (np.bincount(segments, is_ground) > 0.5 * sizes) & (sizes * lowest.cell**2 > LEAST_LAND)
+    is_land = (np.bincount(segments, is_ground) > 0.5 * sizes) & (sizes * lowest.cell**2 > MIN_LAND)
     is_brink = is_cut & is_land[segments] & ~_spans(lowest, WIDEST_BRIDGE)
     # A shrub may join the ground smoothly too, but it is small.
     is_within = is_smooth & is_brink[first] & is_brink[second]
     strips = _segments(first[is_within], second[is_within], len(is_ground))
-    return is_land[segments], is_brink & (np.bincount(strips) * lowest.cell**2 > LEAST_BRINK)[strips]
+    return is_land[segments], is_brink & (np.bincount(strips) * lowest.cell**2 > MIN_BRINK)[strips]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 MIN_DISTANCE = 10  # from the survey's centre, in its radii; the survey would fill a fifth of the grid's side at most
-MIN_SURVEY = 5  # places; fewer have no radius to speak of
+MIN_POINTS = 5  # places; fewer have no radius to speak of
 # More strays than both of these are a sparse survey around a dense one.
 MAX_COUNT = 5
 MAX_SHARE = 0.01
@@ -24,16 +24,16 @@ def _beyond_gaps(places: ndarray) -> tuple[ndarray, list[tuple[float, ndarray]]]
     outer = outer[np.argsort(distances[outer])]
     radii = np.append(distances.max(where=~is_outer, initial=0), distances[outer])
     gaps = np.flatnonzero((radii[1:] > MIN_DISTANCE * radii[:-1]) & (radii[:-1] > 0))
-    return centre, [(float(radii[k]), outer[k:]) for k in gaps if len(places) - len(outer) + k >= MIN_SURVEY]
+    return centre, [(float(radii[k]), outer[k:]) for k in gaps if len(places) - len(outer) + k >= MIN_POINTS]
 
 
-def _are_strays(far: ndarray, centre: ndarray, radius: float, survey_count: int) -> bool:
+def _are_strays(far: ndarray, centre: ndarray, radius: float, point_count: int) -> bool:
     """Repeats of one place count once, and places that lie in the survey once swapped do not count at all."""
     from scipy.spatial import KDTree
 
     is_swapped = np.abs(far[:, ::-1] - centre).max(axis=1) <= 2 * radius
     unexplained = np.unique(far[~is_swapped], axis=0)
-    if len(unexplained) > min(max(MAX_COUNT, MAX_SHARE * survey_count), survey_count / 3):
+    if len(unexplained) > min(max(MAX_COUNT, MAX_SHARE * point_count), point_count / 3):
         return False
     company = KDTree(unexplained).query_ball_point(unexplained, MIN_DISTANCE * radius, return_length=True)
     return not (company >= MIN_CLUSTER).any()
@@ -42,7 +42,7 @@ def _are_strays(far: ndarray, centre: ndarray, radius: float, survey_count: int)
 def screen(places: ndarray) -> tuple[ndarray, ndarray]:
     """Among rows of (x, y), the indices of the wild ones, and of those that are as far but too many to be mistakes."""
     wild = np.empty(0, int)
-    if len(places) <= MIN_SURVEY:
+    if len(places) <= MIN_POINTS:
         return wild, wild
     centre, gaps = _beyond_gaps(places)
     for radius, far in gaps:

@@ -91,8 +91,8 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
     leads = [builder.params["margin"], columns // 2 if ground.wrap else builder.params["margin"]]
     extent = [slice(-lead, size + lead) for lead, size in zip(leads, ground.shape)]
     cells = math.prod(part.stop - part.start for part in extent)
-    most = min(COARSEST // (3 if len(ground.cuts) else 1), budget // BYTES_PER_CELL)
-    factor = max(math.ceil(math.sqrt(cells / most)), 2)
+    max_cells = min(COARSEST // (3 if len(ground.cuts) else 1), budget // BYTES_PER_CELL)
+    factor = max(math.ceil(math.sqrt(cells / max_cells)), 2)
     observations, changes = coarsened(ground.within(extent), builder, factor)
     coarse = builder.solve(observations, run, **changes)
     levels = observations.levels
@@ -149,7 +149,7 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
 def _finish(ground: Ground, out: Any, run: Run) -> None:
     """Measure the misfit, and then level the flats and blank what is outside, a band of rows at a time."""
     squares = total = 0.0
-    is_shaped = ground.flats or ground.boundary or ground.reach or np.isfinite(ground.limits).any()
+    is_shaped = ground.flats or ground.boundary or ground.max_distance or np.isfinite(ground.limits).any()
     band = max((1 << 21) // ground.shape[1], 2)
     for top in range(0, ground.shape[0], band):
         box = (slice(top, min(top + band, ground.shape[0])), slice(0, ground.shape[1]))
@@ -159,12 +159,12 @@ def _finish(ground: Ground, out: Any, run: Run) -> None:
         squares = squares + float(data.weights @ errors**2)
         total = total + float(data.weights.sum())
         if is_shaped:
-            rim = math.ceil(ground.reach or 0)
+            rim = math.ceil(ground.max_distance or 0)
             around = [
                 slice(top - rim, box[0].stop + rim),
                 slice(-min(rim, box[1].stop), box[1].stop + min(rim, box[1].stop)),
             ]
-            near = ground.within(around).observations() if ground.reach else None
+            near = ground.within(around).observations() if ground.max_distance else None
             places = (
                 np.concatenate([near.heights.places, near.vectors[:, :2]]) + [part.start for part in around]
                 if near
@@ -211,7 +211,7 @@ def build(
     else:
         out = builder.whole(ground, run)
     _finish(ground, out, run)
-    if not ground.reach and len(ground.points) + len(ground.lines.values):
+    if not ground.max_distance and len(ground.points) + len(ground.lines.values):
         _warn_of_far_cells(ground)
     if is_uncertain:
         run.details["uncertainty"] = uncertainty.Uncertainty.of(builder, ground, out, run.details["misfit"])

@@ -19,14 +19,14 @@ from .lowest import spacing_of
 
 FAR = 3  # times the data's spacing; no point that `validated` leaves out lies so far from the rest
 BLOCKS = 3  # in which that distance is measured
-MOST_BLOCKS = 1000  # a side
+MAX_BLOCKS = 1000  # a side
 COVERED = 0.95  # the share of the errors that lie within twice the uncertainty
-LEAST_ERRORS = 150  # in a range of distances, so that such a quantile can be told
+MIN_ERRORS = 150  # in a range of distances, so that such a quantile can be told
 ENOUGH_ERRORS = 4000
 THINNINGS = (4, 16, 64, 256)  # by which the points are thinned, to see errors at greater distances
 CLUSTERED = 5  # times the least distances between points, from which the cells lie in gaps between clusters
 GAP_SIDE = 4  # times the usual distance from a cell to the data
-LEAST_POINTS = 12
+MIN_POINTS = 12
 AT_DATA = 0.25  # the least share of the nearest errors that is expected at a datum itself
 GROWTH = 0.7  # the power of the distance by which errors grow, beyond those that were seen
 # A cell between two contours is wrong by at most their interval. These two were measured on Jacksboro.
@@ -41,7 +41,7 @@ def _places(ground: Ground) -> ndarray:
 def far_distance(ground: Ground) -> float:
     """From which distance a cell is far from the data, in units of the shorter side of a cell."""
     spots = np.concatenate([ground.points[:, :2], ground.vectors[:, :2]]) * ground.steps
-    spacings = [spacing_of(spots)] if len(spots) > LEAST_POINTS else []
+    spacings = [spacing_of(spots)] if len(spots) > MIN_POINTS else []
     if len(ground.lines.values):
         spacings = [2 * replace(ground, points=ground.points[:0]).observations().spacing, *spacings]
     return FAR * max([*spacings, 1.0] if spacings else [math.inf])
@@ -52,7 +52,7 @@ def far_share(ground: Ground, distance: float) -> float:
     sides = np.multiply(ground.shape, ground.steps)
     if distance > sides.max():
         return 0.0
-    block = max(distance / BLOCKS, sides.max() / MOST_BLOCKS)
+    block = max(distance / BLOCKS, sides.max() / MAX_BLOCKS)
     per_cell = np.divide(ground.steps, block)
     rows, columns = np.ceil(sides / block).astype(int)
     places = ((_places(ground) + 0.5) * per_cell).astype(np.int32)
@@ -77,7 +77,7 @@ def _distances(ground: Ground, places: ndarray) -> ndarray:
 def _profile(distances: ndarray, errors: ndarray) -> Iterator[tuple[float, float]]:
     """For each range of distances that has enough errors: its middle, and half the size that covers most of them."""
     order = np.argsort(distances)
-    count = int(np.clip(len(order) // LEAST_ERRORS, 1, 10))
+    count = int(np.clip(len(order) // MIN_ERRORS, 1, 10))
     for part in np.array_split(order, count):
         yield float(np.median(distances[part])), float(np.quantile(np.abs(errors[part]), COVERED)) / 2
 
@@ -104,7 +104,7 @@ def _of_points(builder: Builder, ground: Ground) -> list[tuple[float, float]]:
     count = min(math.ceil(10 * ENOUGH_ERRORS / len(ranks)), 10, place.max() + 1)
     profile = list(_profile(*_left_out(builder, ground, [ranks % 10 == fold for fold in range(count)])))
     for factor in THINNINGS:
-        if place.max() < LEAST_POINTS * factor or len(ground.lines.values):
+        if place.max() < MIN_POINTS * factor or len(ground.lines.values):
             break
         further = _profile(*_left_out(builder, ground, [ranks % factor != fold for fold in range(2)]))
         profile += [row for row in further if row[0] > 1.2 * profile[-1][0]]
@@ -121,7 +121,7 @@ def _with_gaps(builder: Builder, ground: Ground, profile: list[tuple[float, floa
     if usual < CLUSTERED * profile[0][0] or len(ground.lines.values):
         return profile
     squares = (ground.points[:, :2] * ground.steps // (GAP_SIDE * usual)).astype(int).sum(axis=1) % 2
-    if min(np.bincount(squares, minlength=2)) < LEAST_POINTS:
+    if min(np.bincount(squares, minlength=2)) < MIN_POINTS:
         return profile
     rows = [
         np.transpose(one) for one in (profile, [*_profile(*_left_out(builder, ground, [squares == 0, squares == 1]))])
@@ -147,9 +147,11 @@ def _of_contours(builder: Builder, ground: Ground) -> list[tuple[float, float]]:
         errors.append((builder.whole(kept, Run(1e-4)) - surface)[*own.T])
     if not sum(map(len, errors)):
         raise InputError("--uncertainty needs at least 3 contour levels, or 8 points")
-    most = BAND_ERROR * float(np.median(np.diff(levels)))
-    profile = [(far, min(DOUBLED * error, most)) for far, error in _profile(*map(np.concatenate, (distances, errors)))]
-    return [*profile, (max(far_distance(ground), 2 * profile[-1][0]), most)]
+    max_count = BAND_ERROR * float(np.median(np.diff(levels)))
+    profile = [
+        (far, min(DOUBLED * error, max_count)) for far, error in _profile(*map(np.concatenate, (distances, errors)))
+    ]
+    return [*profile, (max(far_distance(ground), 2 * profile[-1][0]), max_count)]
 
 
 @dataclass(frozen=True)

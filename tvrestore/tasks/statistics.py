@@ -27,7 +27,7 @@ RELATED = 0.4  # the correlation that the median channel must reach with its bes
 LOOSELY_RELATED = 0.25  # and that each of a few channels must reach
 RELATED_AT_LARGE = 0.35  # and that each of three must reach in its broad shapes, where grain hides the rest
 ALIKE = 1.6  # the ratio of noise levels within which three channels may be colours
-DROWNED = 0.6  # the prominence of noise from which it hides fine detail
+MIN_NOISE_TO_DETAIL = 0.6  # the prominence of noise from which it hides fine detail
 
 
 def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None:
@@ -48,13 +48,13 @@ def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None
     return (np.abs(products / np.outer(detail, detail)) * (1 - np.eye(len(sample)))).max(axis=1)
 
 
-def _is_drowned_photograph(image: LazyArray, sample: ndarray, noise: ndarray) -> bool:
+def _is_grainy_photograph(image: LazyArray, sample: ndarray, noise: ndarray) -> bool:
     """Whether three channels agree in their broad shapes, under grainy noise that hides their finer detail."""
     agreement = _agreement(sample, 4, noise)
     if agreement is None or agreement.min() < RELATED_AT_LARGE:
         return False
     luma = Survey(image, opponent=True, cells=GLANCE).leading
-    return bool(colouring(luma.bands) > GRAINY and luma.prominence > DROWNED)
+    return bool(colouring(luma.bands) > GRAINY and luma.prominence > MIN_NOISE_TO_DETAIL)
 
 
 def usual_coupling(image: LazyArray, colour: bool | None) -> str:
@@ -77,14 +77,14 @@ def usual_coupling(image: LazyArray, colour: bool | None) -> str:
     if agreement is None:
         return "opponent" if may_be_colours else "vectorial"
     if np.median(agreement) < RELATED or (channels <= 4 and agreement.min() < LOOSELY_RELATED):
-        return "opponent" if may_be_colours and _is_drowned_photograph(image, sample, noise) else "channel"
+        return "opponent" if may_be_colours and _is_grainy_photograph(image, sample, noise) else "channel"
     if not may_be_colours:
         return "vectorial"
     is_photograph = noise.max() <= ALIKE * noise.min() + 1e-12 or Survey(image, True, cells=GLANCE).plainness < 0
     return "opponent" if is_photograph else "vectorial"
 
 
-class Cues:
+class ImageStatistics:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
     `sigma` and `correlated` replace the noise estimate. `given` holds the

@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from ...lazy import LazyArray
 from ...operators.sampling import crops, halve, mosaic, push_pull
-from ..cues import Cues
+from ..statistics import ImageStatistics
 from . import faults
 
 SCALES = (1.0, 2.0)  # at which an edge's slope is measured
@@ -15,20 +15,20 @@ SIDE = 128
 CRISP = 0.0055  # photographs in focus have 4 to 50 times this, and a blur of 0.8 pixels leaves about this much
 
 
-class BlurCues:
+class BlurStatistics:
     """`slope` is a typical difference between neighbours in the scene. `passing` is the PSF's sum of squares."""
 
-    def __init__(self, cues: Cues, psfs: Sequence[ndarray]) -> None:
-        self.dims = cues.dims
-        self.channels = cues.channels
-        self.coupling = cues.coupling
-        self.sigma = cues.sigma
-        self.chroma = cues.chroma
+    def __init__(self, stats: ImageStatistics, psfs: Sequence[ndarray]) -> None:
+        self.dims = stats.dims
+        self.channels = stats.channels
+        self.coupling = stats.coupling
+        self.sigma = stats.sigma
+        self.chroma = stats.chroma
         self.passing = float(np.mean([np.sum(psf**2) for psf in psfs]))
-        sample = crops(cues.image, 1 << 17).astype(float)
+        sample = crops(stats.image, 1 << 17).astype(float)
         sample = push_pull(sample, np.isfinite(sample))
-        dims = min(cues.dims, 2)
-        means = halve(halve(sample.mean(axis=0) if cues.coupling == "opponent" else sample, dims), dims)
+        dims = min(stats.dims, 2)
+        means = halve(halve(sample.mean(axis=0) if stats.coupling == "opponent" else sample, dims), dims)
         # Without the steps across the seams between crops.
         steps = np.diff(means)[..., np.arange(means.shape[-1] - 1) % 16 != 15]
         noise = 2 * self.sigma**2 / 4**dims
@@ -106,8 +106,8 @@ def estimate(image: LazyArray) -> str:
     fit = np.array([np.median(widths), 0, 0])
     for _ in range(30):  # least absolute deviations, with a pull towards a round blur
         weights = 1 / np.maximum(np.abs(widths - terms @ fit), 0.1)
-        pull = np.diag([0, 1, 1]) * 0.05 * weights.sum()
-        fit = np.linalg.solve(terms.T * weights @ terms + pull, terms.T * weights @ widths)
+        ridge = np.diag([0, 1, 1]) * 0.05 * weights.sum()
+        fit = np.linalg.solve(terms.T * weights @ terms + ridge, terms.T * weights @ widths)
     mean = fit[0]
     uneven = float(np.hypot(*fit[1:]))
     uneven = uneven if uneven > 0.3 * max(mean, 1) else 0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 
-class HoleCues:
+class HoleStatistics:
     """Measurements of a sample (channels, *space), with NaN in its holes, in the data's own units."""
 
     def __init__(self, sample: ndarray, dims: int, sigma: float | None) -> None:

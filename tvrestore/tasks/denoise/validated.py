@@ -11,8 +11,8 @@ from ...methods.spec import Method
 from ...operators.colour import is_opponent
 from ...parameters import check_number
 from .. import arrays
-from ..cues import usual_coupling
 from ..request import Request
+from ..statistics import usual_coupling
 from .packing import Packing
 
 SMALLEST = 24  # the side below which an image has too few patches to group
@@ -44,7 +44,7 @@ def _is_automatic(method: Method, given: Mapping[str, Any]) -> bool:
 
 
 @dataclass(frozen=True)
-class Terms:
+class ValidatedRequest:
     """A request, checked against an image. `given` holds the method's parameters, and `values` those of the noise.
 
     `is_free` says that the noise is ours to find. What a user fixed is not second-guessed: the noise is then white and

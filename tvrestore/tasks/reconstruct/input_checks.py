@@ -62,11 +62,11 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
     owners = owners[:-1][real]
     cuts = np.maximum(np.ceil(np.abs(moves).max(axis=1, initial=0) / LONGEST).astype(int), 1)
     piece = np.repeat(np.arange(len(cuts)), cuts)
-    strides = (moves / cuts[:, None])[piece]
-    places = starts[piece] + (np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece])[:, None] * strides
+    steps_along = (moves / cuts[:, None])[piece]
+    places = starts[piece] + (np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece])[:, None] * steps_along
     # Each piece gives half of itself to either end. Where pieces join, the two halves are one vertex.
-    ends = np.stack([places, places + strides], axis=1).reshape(-1, 2)
-    halves = np.repeat(strides * steps / 2, 2, axis=0)
+    ends = np.stack([places, places + steps_along], axis=1).reshape(-1, 2)
+    halves = np.repeat(steps_along * steps / 2, 2, axis=0)
     numbers = np.repeat(owners[piece], 2)
     fresh = np.ones(len(ends), bool)
     fresh[1:] = (np.abs(np.diff(ends, axis=0)).max(axis=1, initial=0) > 1e-9) | (np.diff(numbers) != 0)

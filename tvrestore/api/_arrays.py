@@ -21,7 +21,7 @@ from ..tiling.tiles import Tile
 
 
 @dataclass(frozen=True)
-class Sliced:
+class ChannelsFirst:
     """A user's array, of any kind that slices, as (channels, *space). `axis` is the one that holds its channels."""
 
     array: Any
@@ -65,7 +65,7 @@ def _is_same(a: object, b: object) -> bool:
     return a is b or (homes[0] is not None and str(homes[0]) == str(homes[1]))
 
 
-def _checked(out: WritableArray | None, image: Sliced) -> WritableArray:
+def _checked(out: WritableArray | None, image: ChannelsFirst) -> WritableArray:
     """The user's `out`, or a new array."""
     shape = tuple(image.array.shape)
     if out is None:
@@ -77,7 +77,7 @@ def _checked(out: WritableArray | None, image: Sliced) -> WritableArray:
     return out
 
 
-def restore(task: Task, image: Sliced, budget: int | None, out: WritableArray | None, run: Run) -> Result:
+def restore(task: Task, image: ChannelsFirst, budget: int | None, out: WritableArray | None, run: Run) -> Result:
     """With a budget, the result's image is `out`, or a new array that the tiles fill."""
     if budget is None:
         result = execute.in_memory(task, image, run)

@@ -67,7 +67,7 @@ def deblur(
         method, solver, params, sigma, strength, noise, spacing, slicewise, psf=psf, linear=linear, micrometres=spacing
     )
     budget = _arrays.budget_for(memory, out)
-    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
+    planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
     with runs.on_cores(jobs):
         result = _arrays.restore(Deblur(request), planes, budget, out, run)
     for message in result.details.get("warnings", ()):

@@ -93,7 +93,7 @@ def denoise(
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
     budget = _arrays.budget_for(memory, out)
-    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
+    planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
     with runs.on_cores(jobs):
         result = _arrays.restore(Denoise(request), planes, budget, out, run)
     for message in result.details.get("warnings", ()):

@@ -25,7 +25,7 @@ from . import _arrays
 class _Hole:
     """A user's mask as (1 or channels, *space). Without one, the hole is the image's gaps."""
 
-    image: _arrays.Sliced
+    image: _arrays.ChannelsFirst
     mask: LazyArray | None
     fills: FillValues | None
     dtype = np.dtype(bool)
@@ -110,7 +110,7 @@ def inpaint(
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
         channel_axis = 2  # the mask shows that the last axis holds channels
     budget = _arrays.budget_for(memory, out)
-    planes = _arrays.Sliced.of(image, channel_axis, in_pieces=budget is not None)
+    planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
     stays_lazy = mask is None or (budget is not None and hasattr(mask, "shape"))
     marks: Any = mask if stays_lazy else arrays.as_array(mask, "the mask")
     hole: LazyArray = _Hole(planes, marks, FillValues.of(planes) if mask is None else None)

@@ -13,7 +13,7 @@ from ..atomic import write_text
 from ..compare import cases, contest, entries
 from ..compare.baselines import BASELINES
 from ..compare.entries import Entry
-from ..compare.standings import SCORES, Standing, Terms, means
+from ..compare.standings import SCORES, Conditions, Standing, means
 from ..errors import ParameterError
 from ..io import formats
 from ..io.tables import records
@@ -106,8 +106,10 @@ def command(**options: Any) -> int:
             raise ParameterError(f"--{name} is for comparing {' or '.join(tasks)}, and these inputs compare {task}")
     swept, chosen = _entries(task, options)
     parts = {"request": Request, "masking": Masking, "siting": sites.Siting}
-    terms = shared.gathered(Terms, options, **{name: shared.gathered(kind, options) for name, kind in parts.items()})
-    sources = _sources(task, terms, options)
+    conditions = shared.gathered(
+        Conditions, options, **{name: shared.gathered(kind, options) for name, kind in parts.items()}
+    )
+    sources = _sources(task, conditions, options)
     with threads.limit(options["jobs"]):
         tables, shown = _hold(sources, chosen, options)
     rows = [row for _, table in tables for row in table]
@@ -119,7 +121,7 @@ def command(**options: Any) -> int:
         if shown:
             _draw(tables, shown, swept, chosen, options)
         if shown and options["save_config"]:
-            write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, terms.request, task))
+            write_text(options["save_config"], contest.config_text(tables[-1][1], chosen, conditions.request, task))
     finally:
         _print(tables, options)
     return FAILED if any(row.error for row in rows) else 0
@@ -148,7 +150,7 @@ def _entries(task: str, options: dict[str, Any]) -> tuple[str | None, list[Entry
     return swept, chosen + [Entry(label, "result", path=path) for path, label in labels.items()]
 
 
-def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
+def _sources(task: str, conditions: Conditions, options: dict[str, Any]) -> list[Source]:
     """Each input with its name and a way to load it, once no output is found to overwrite one."""
     beside = {role: options[role] for role in ("reference", "mask") if options[role]}
     inputs = options["inputs"]
@@ -156,7 +158,7 @@ def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
     read = [*inputs, *others, options["like"], options["psf"] if isinstance(options["psf"], Path) else None]
     found: list[Source] = []
     if task == "reconstruct":
-        found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, terms)))
+        found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, conditions)))
     else:
         kind = {"inpaint": cases.Inpainting, "deblur": cases.Deblurring}.get(task, cases.Denoising)
         companions = {other: paths.Companions(other) for other in others}
@@ -164,7 +166,7 @@ def _sources(task: str, terms: Terms, options: dict[str, Any]) -> list[Source]:
             matched = {other: given.match(name) for other, given in companions.items()}
             job = paths.Job(path, path, companions={role: matched[other] for role, other in beside.items()})
             read += [path, *matched.values()]
-            found.append((str(path), name, partial(kind, job, terms)))
+            found.append((str(path), name, partial(kind, job, conditions)))
     guard(read, [(options[name], None) for name in OUTPUTS])
     check_writable(*(options[name] for name in OUTPUTS))
     return found

@@ -16,8 +16,8 @@ from ..io.limits import check_count
 from ..io.tables.cells import decode_text
 
 PRESETS = Path(__file__).parent.parent / "configs"
-MOST_BYTES = 1 << 20
-MOST_KEY_PARTS = 100  # ours have two at most, and tomllib's time and memory grow with the square of their number
+MAX_BYTES = 1 << 20
+MAX_KEY_PARTS = 100  # ours have two at most, and tomllib's time and memory grow with the square of their number
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 DOTTED = re.compile(rf"{_PART}(?:[ \t]*+\.[ \t]*+{_PART})*+")
 KINDS = {
@@ -52,11 +52,11 @@ def read(path: Path) -> dict[str, Any]:
     """A TOML file's contents, with underscores in its top-level keys."""
     try:
         with path.open("rb") as file:
-            stored = file.read(MOST_BYTES + 1)
-        check_count(len(stored), "bytes", most=MOST_BYTES)
+            stored = file.read(MAX_BYTES + 1)
+        check_count(len(stored), "bytes", most=MAX_BYTES)
         text = decode_text(stored)[0]
         depths = (len(re.findall(_PART, key)) for key in DOTTED.findall(text))
-        check_count(max(depths, default=0), "parts to a key", most=MOST_KEY_PARTS)
+        check_count(max(depths, default=0), "parts to a key", most=MAX_KEY_PARTS)
         content = tomllib.loads(text)
     except (OSError, ValueError, RecursionError) as error:
         raise ParameterError(f"{path}: not a readable TOML file: {brief(error)}") from error

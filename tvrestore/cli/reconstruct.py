@@ -15,7 +15,7 @@ from ..io.geo import meshes, surfaces
 from ..jobs import paths
 from ..jobs.guard import check_writable, guard
 from ..jobs.settings import Settings
-from ..jobs.surface import inputs as reading
+from ..jobs.surface import inputs as surface_inputs
 from ..jobs.surface import reconstructing, sites
 from ..tasks.request import Request
 from . import config, display
@@ -107,7 +107,7 @@ def command(**options: Any) -> int:
     siting = shared.gathered(sites.Siting, options)
     maps = _checked_maps(params, options)
     format = paths.output_format(output, options["format"]) or "tiff"
-    if format not in surfaces.RASTERS or reading.is_sparse(Path(f"none{output.suffix}")):
+    if format not in surfaces.RASTERS or surface_inputs.is_sparse(Path(f"none{output.suffix}")):
         raise ParameterError(f"{output}: a surface is written as .tif, .asc, .nc, .zarr, .npy or .png")
     if options["mesh"] and options["mesh"].suffix.lower() not in meshes.SUFFIXES:
         raise ParameterError(f"{options['mesh']}: a mesh is written as .ply or .obj")
@@ -118,7 +118,7 @@ def command(**options: Any) -> int:
         *(options[name] for name in ("like", "mask", "reference", "config", "breaklines", "flat", "boundary")),
     ]
     written = [options[name] for name in ("output", "mesh", "preview", "uncertainty", "log", "plot")]
-    inputs = options["inputs"] = reading.expanded(options["inputs"], [*read, *written])
+    inputs = options["inputs"] = surface_inputs.expanded(options["inputs"], [*read, *written])
     guard([*inputs, *read], [(path, None) for path in written])
     check_writable(options["mesh"], options["preview"], options["uncertainty"])
 

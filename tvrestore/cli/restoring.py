@@ -95,9 +95,9 @@ def _write_summary(path: Path, todo: list[paths.Job], outcomes: dict[int, Outcom
     records.write_csv(path, rows, SUMMARY_COLUMNS)
 
 
-def _checked(process: batch.Process, job: paths.Job, turn: batch.Turn) -> Outcome:
+def _checked(process: batch.Process, job: paths.Job, slot: batch.WorkerSlot) -> Outcome:
     check_writable(*job.written)
-    return process(job, turn)
+    return process(job, slot)
 
 
 def _outcomes(process: batch.Process, todo: list[paths.Job], options: dict[str, Any]) -> list[Outcome]:
@@ -143,7 +143,7 @@ def execute(process: batch.Process, todo: list[paths.Job], options: dict[str, An
 
 def restore(
     task: str,
-    process: Callable[[Settings[Own], paths.Job, batch.Turn], Outcome],
+    process: Callable[[Settings[Own], paths.Job, batch.WorkerSlot], Outcome],
     options: dict[str, Any],
     own: type[Own],
 ) -> int:

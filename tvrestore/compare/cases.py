@@ -39,7 +39,7 @@ from ..tiling.execute import in_memory
 from ..tiling.memory import free_memory
 from ..tiling.protocols import Task
 from .baselines import BASELINES
-from .standings import Terms
+from .standings import Conditions
 
 SURFACE_BYTES = 200  # for each cell: the truth, a surface, and the arrays of SSIM
 
@@ -65,21 +65,21 @@ class Denoising:
     task = "denoise"
     ranked_by = "psnr"
 
-    def __init__(self, job: Job, terms: Terms) -> None:
+    def __init__(self, job: Job, conditions: Conditions) -> None:
         self.job = job
-        self.terms = terms
-        self.picture = picture = files.load(job.input, terms.channel_axis, codes=terms.request.labels)
-        clean = picture if terms.add_noise else files.companion(job, "reference")
-        self.reference = clean and files.Reference.of(clean, picture, terms.peak)
+        self.conditions = conditions
+        self.picture = picture = files.load(job.input, conditions.channel_axis, codes=conditions.request.labels)
+        clean = picture if conditions.add_noise else files.companion(job, "reference")
+        self.reference = clean and files.Reference.of(clean, picture, conditions.peak)
         values = picture.values()
         if picture.dtype.kind == "c":
             raise InputError("its values are complex, and only real ones can be compared")
-        slicewise = informed(terms.request, picture).slicewise
-        if terms.add_noise:
-            if terms.request.psf is not None:
-                soft = degrading.blur(picture.planes(values), terms.request.psf, picture.spacing, slicewise)
+        slicewise = informed(conditions.request, picture).slicewise
+        if conditions.add_noise:
+            if conditions.request.psf is not None:
+                soft = degrading.blur(picture.planes(values), conditions.request.psf, picture.spacing, slicewise)
                 values = picture.unplanes(soft)
-            noisy = damage.add_noise(values, np.random.default_rng(terms.seed), terms.add_noise)
+            noisy = damage.add_noise(values, np.random.default_rng(conditions.seed), conditions.add_noise)
             values = noisy.astype(np.promote_types(picture.dtype, np.float32))
         self.given = picture.planes(values)
         self.dims = solved_dims(picture.space, slicewise)
@@ -92,18 +92,18 @@ class Denoising:
     @cached_property
     def sigma(self) -> float:
         """The noise level, for baselines and for the risk estimate."""
-        given = self.terms.request.sigma or self.terms.add_noise
-        packed = Packing.of(self.given, self.terms.request).view(self.given)
+        given = self.conditions.request.sigma or self.conditions.add_noise
+        packed = Packing.of(self.given, self.conditions.request).view(self.given)
         return given or ImageStatistics(packed, self.dims, None, {"coupling": "channel"}).sigma
 
     def has_white_noise(self) -> bool:
         if self.dims == 1:
             return True
-        packed = Packing.of(self.given, self.terms.request).view(self.given)
+        packed = Packing.of(self.given, self.conditions.request).view(self.given)
         return isinstance(recognise(packed, self.picture.colours == "rgb")[1], Gaussian)
 
     def _request(self, method: str, settings: Mapping[str, Any]) -> Request:
-        return informed(self.terms.request, self.picture).updated({"method": method, **settings})
+        return informed(self.conditions.request, self.picture).updated({"method": method, **settings})
 
     def _task(self, image: ndarray, request: Request) -> Task:
         """The task for the input, or for a stand-in that only warms the kernels up."""
@@ -152,18 +152,18 @@ class Denoising:
         risk = probe.risk(image, twin)
         error = (risk + math.hypot(risk, 0.06 * self.sigma**2)) / 2
         whole = self.picture.dtype.kind in "iu"
-        peak = self.terms.peak or metrics.peak_of(self.picture.data if whole else self.given)
+        peak = self.conditions.peak or metrics.peak_of(self.picture.data if whole else self.given)
         return metrics.decibels(peak**2, error)
 
     def commands(self) -> list[list[str]]:
         """The commands that lead to a result. The last lacks only its method."""
-        axis = "none" if self.terms.channel_axis is None else self.terms.channel_axis
+        axis = "none" if self.conditions.channel_axis is None else self.conditions.channel_axis
         source = str(self.job.input)
         layout = flags({"channel_axis": axis}, "channel_axis")
-        layout += flags(vars(self.terms.request), "spacing", "slicewise")
-        if not self.terms.add_noise:
+        layout += flags(vars(self.conditions.request), "spacing", "slicewise")
+        if not self.conditions.add_noise:
             return [["tvrestore", self.task, source, *layout]]
-        noise = ["--sigma", str(self.terms.add_noise), "--seed", str(self.terms.seed)]
+        noise = ["--sigma", str(self.conditions.add_noise), "--seed", str(self.conditions.seed)]
         degrade = ["tvrestore", "degrade", source, "-o", "noisy.tif", "--dtype", self.given.dtype.name, *noise]
         return [degrade, ["tvrestore", self.task, "noisy.tif", *layout]]
 
@@ -171,12 +171,12 @@ class Denoising:
 class Deblurring(Denoising):
     task = "deblur"
 
-    def __init__(self, job: Job, terms: Terms) -> None:
-        super().__init__(job, terms)
+    def __init__(self, job: Job, conditions: Conditions) -> None:
+        super().__init__(job, conditions)
         if not self.reference:
             raise InputError("deblurring can only be ranked against --reference, or on a sharp image with --add-noise")
-        given = terms.request.psf
-        steps = grid_steps(terms.request.spacing or self.picture.spacing, self.dims)
+        given = conditions.request.psf
+        steps = grid_steps(conditions.request.spacing or self.picture.spacing, self.dims)
         self.psf = psf.fixed_denoiser(
             read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
         )
@@ -186,26 +186,26 @@ class Deblurring(Denoising):
 
     def solve(self, method: str, settings: Mapping[str, Any]) -> Result:
         result = super().solve(method, settings)
-        return replace(result, params=result.params | {"psf": str(self.terms.request.psf)}, details={})
+        return replace(result, params=result.params | {"psf": str(self.conditions.request.psf)}, details={})
 
     def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
         return BASELINES[self.task][name][0](self.given.astype(float), self.psf, **settings)
 
     def commands(self) -> list[list[str]]:
         *before, last = super().commands()
-        return [*([*degrade, "--blur", str(self.terms.request.psf)] for degrade in before), last]
+        return [*([*degrade, "--blur", str(self.conditions.request.psf)] for degrade in before), last]
 
 
 class Inpainting(Denoising):
     task = "inpaint"
 
-    def __init__(self, job: Job, terms: Terms) -> None:
-        super().__init__(job, terms)
+    def __init__(self, job: Job, conditions: Conditions) -> None:
+        super().__init__(job, conditions)
         if not self.reference:
             raise InputError("fills can only be ranked against --reference; an undamaged input may be its own")
         mask = files.companion(job, "mask")
-        marked = holes.Marked.of(self.picture, mask, terms.masking)
-        self.hole = holes.find_hole(marked, informed(terms.request, self.picture)).max(axis=0)
+        marked = holes.Marked.of(self.picture, mask, conditions.masking)
+        self.hole = holes.find_hole(marked, informed(conditions.request, self.picture)).max(axis=0)
         holes.check_share(float(self.hole.mean()), lambda: float(marked[()].mean()), marked)
         self.given = np.where(self.hole, 0, self.given)
 
@@ -223,8 +223,8 @@ class Inpainting(Denoising):
 
     def commands(self) -> list[list[str]]:
         *before, last = super().commands()
-        masking = {**vars(self.terms.masking), "mask": self.job.companions.get("mask")}
-        colour = ("mask_color", "mask_tolerance") if self.terms.masking.mask_color else ()
+        masking = {**vars(self.conditions.masking), "mask": self.job.companions.get("mask")}
+        colour = ("mask_color", "mask_tolerance") if self.conditions.masking.mask_color else ()
         return [*before, last + flags(masking, "mask", "invert_mask", "grow", *colour)]
 
 
@@ -234,20 +234,22 @@ class Reconstruction:
     dims = 2
     given = None
 
-    def __init__(self, inputs: Sequence[Path], terms: Terms) -> None:
-        if not terms.reference:
+    def __init__(self, inputs: Sequence[Path], conditions: Conditions) -> None:
+        if not conditions.reference:
             raise InputError(
                 "it is taken as points or contours, whose surfaces can only be ranked against a true --reference"
             )
         self.inputs = inputs
-        self.terms = terms
-        self.siting = terms.siting if terms.siting.sets_grid else replace(terms.siting, like=terms.reference)
+        self.conditions = conditions
+        self.siting = (
+            conditions.siting if conditions.siting.sets_grid else replace(conditions.siting, like=conditions.reference)
+        )
         self.site = sites.load(inputs, self.siting)
         if (needed := math.prod(self.site.grid.shape) * SURFACE_BYTES) > free_memory():
             rows, columns = self.site.grid.shape
             grid = f"comparing on a grid of {columns:,}×{rows:,} cells needs {limits.size_text(needed)} of memory"
             raise InputError(f"{grid}; give a larger --cell, or a smaller --size or --bounds")
-        self.truth = self.site.raster(terms.reference, "reference")[None]
+        self.truth = self.site.raster(conditions.reference, "reference")[None]
 
     def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
         reconstruct((16, 16), [(0, 0, 0), (0, 9, 1), (9, 0, 2)])
@@ -266,7 +268,7 @@ class Reconstruction:
 
     def score(self, image: ndarray) -> Scores:
         rmse = math.sqrt(metrics.mean_square_error(image, self.truth))
-        return replace(metrics.score(image, self.truth, self.terms.peak or metrics.peak_of(self.truth)), rmse=rmse)
+        return replace(metrics.score(image, self.truth, self.conditions.peak or metrics.peak_of(self.truth)), rmse=rmse)
 
     def commands(self) -> list[list[str]]:
         names = ("like", "cell", "bounds", "size", "crs", "field", "layer", "columns", "delimiter", "decimal", "wrap")

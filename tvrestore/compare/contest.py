@@ -51,7 +51,7 @@ def _play(case: Case, entry: Entry, name: Path, standing: Standing) -> tuple[Sta
         image = case.baseline(method, settings)
         standing = replace(standing, params=settings, seconds=time.perf_counter() - started)
     else:
-        settings = _shared(case.terms.request, case.task) | settings
+        settings = _shared(case.conditions.request, case.task) | settings
         case.warm_up(method, settings)
         result = case.solve(method, settings)
         image = result.image
@@ -74,7 +74,7 @@ def warn_of_estimates(case: Case, entries: Sequence[Entry]) -> None:
     """Without a reference, entries are ranked by SURE, which holds only for white noise."""
     if not isinstance(case, Denoising) or case.reference:
         return
-    kinds = {case.terms.request.noise, *(entry.settings.get("noise") for entry in entries)}
+    kinds = {case.conditions.request.noise, *(entry.settings.get("noise") for entry in entries)}
     if kinds - {None, "auto", "gaussian"} or not case.has_white_noise():
         message = "the estimate of the error assumes white noise, so this ranking may be wrong; give --reference"
         logging.getLogger("tvrestore").warning(message)

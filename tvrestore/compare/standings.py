@@ -20,7 +20,7 @@ SCORES = ("rmse", "psnr", "hole_psnr", "estimated_psnr", "residual", "snr", "ssi
 
 
 @dataclass(frozen=True)
-class Terms:
+class Conditions:
     """What holds for every entry."""
 
     request: Request

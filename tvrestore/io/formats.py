@@ -223,7 +223,7 @@ def _has_room_for_other_axes(picture: Picture, space: tuple[int, ...], format: s
 def _axis_meanings(picture: Picture) -> list[str]:
     """What varies along each axis that is neither space nor time. The gradients speak for an axis of diffusion."""
     named = [axis for axis in picture.other_axes if axis.name and not (axis.name == "diffusion" and picture.gradients)]
-    entries = [f" ({listed(axis.labels, inventory.MOST_NAMED)})" if axis.labels else "" for axis in named]
+    entries = [f" ({listed(axis.labels, inventory.MAX_NAMED)})" if axis.labels else "" for axis in named]
     return [f"meaning of the {axis.name} axis{text}" for axis, text in zip(named, entries)]
 
 

@@ -14,7 +14,7 @@ from collections.abc import Container, Iterable, Mapping
 
 from ..errors import InputError, listed
 
-MOST_NAMED = 6
+MAX_NAMED = 6
 
 
 def _text(name: object) -> str:
@@ -26,7 +26,7 @@ def others(kind: str, names: Iterable[object], *settled: Container) -> tuple[str
     """One phrase for the items that none of the `settled` lists holds, or no phrase if there are none."""
     left = dict.fromkeys(_text(name) for name in names if not any(name in known for known in settled))
     plural = f"{kind}es" if kind.endswith("x") else f"{kind}s"
-    return (f"{plural if len(left) > 1 else kind} ({listed(left, MOST_NAMED)})",) if left else ()
+    return (f"{plural if len(left) > 1 else kind} ({listed(left, MAX_NAMED)})",) if left else ()
 
 
 def present(things: Mapping[str, object]) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ current: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @dataclass(frozen=True)
-class Turn:
+class WorkerSlot:
     """What a job is lent: a `solving` slot to hold while it computes, and a `report` for its progress.
 
     On a cluster, `remote` maps a function over items on the workers.
@@ -35,7 +35,7 @@ class Turn:
         return function() if self.remote is None else next(self.remote(lambda _: function(), [None]))
 
 
-Process = Callable[[Job, Turn], Outcome]
+Process = Callable[[Job, WorkerSlot], Outcome]
 # Is told of a job as soon as it ends. An interrupt may come before its turn to be reported.
 Keep = Callable[[Job, Outcome], None]
 
@@ -51,11 +51,11 @@ def explain(error: Exception) -> str:
     return f"unexpected {type(error).__name__}: {brief(error, 300)}. Please report this"
 
 
-def attempt(process: Process, job: Job, turn: Turn) -> Outcome:
+def attempt(process: Process, job: Job, slot: WorkerSlot) -> Outcome:
     """A job's outcome, whether it succeeds or fails."""
     token = current.set(job)
     try:
-        return process(job, turn)
+        return process(job, slot)
     except BrokenPipeError:
         raise
     except Exception as error:
@@ -72,7 +72,7 @@ def run(
     """The jobs' outcomes, in order. One more job is in hand than is solving, to read and write meanwhile."""
     if len(jobs) <= 1:
         with threads.limit(cores):
-            yield from (attempt(process, job, Turn(report=report)) for job in jobs)
+            yield from (attempt(process, job, WorkerSlot(report=report)) for job in jobs)
         return
     lanes = min(cores, len(jobs))
     stopping = threading.Event()
@@ -81,11 +81,11 @@ def run(
         if stopping.is_set():
             raise KeyboardInterrupt
 
-    turn = Turn(threading.Semaphore(lanes), check)
+    slot = WorkerSlot(threading.Semaphore(lanes), check)
 
     def work(job: Job) -> Outcome:
         with threads.limit(cores // lanes):
-            outcome = attempt(process, job, turn)
+            outcome = attempt(process, job, slot)
         keep(job, outcome)
         return outcome
 

@@ -13,7 +13,7 @@ from ..io.volumes import folders
 from ..result import Record
 from ..tiling.cluster import connect, mapped, on_one_core
 from . import batch, files
-from .batch import Keep, Process, Turn
+from .batch import Keep, Process, WorkerSlot
 from .outcome import Outcome
 from .paths import Job
 
@@ -37,7 +37,7 @@ def _whole_job(process: Process, job: Job) -> tuple[Outcome, list[tuple[int, str
     log.addHandler(handler := _Notes(job))
     log.setLevel(logging.INFO)
     try:
-        return batch.attempt(process, job, Turn()), handler.notes
+        return batch.attempt(process, job, WorkerSlot()), handler.notes
     finally:
         log.removeHandler(handler)
 
@@ -63,7 +63,7 @@ def run(
 ) -> Generator[Outcome, None, None]:
     """The jobs' outcomes, in order. Only names, parameters and totals pass through this process."""
     with connect(address, cores) as client:
-        turn = Turn(report=report, remote=partial(mapped, client))
+        slot = WorkerSlot(report=report, remote=partial(mapped, client))
         tiled = [folders.is_store(job.input) and files.is_zarr(job.format or "zarr") for job in jobs]
         whole = {
             k: client.submit(on_one_core, partial(_whole_job, process), _absolute(job), pure=False)
@@ -72,8 +72,8 @@ def run(
         }
         try:
             for k, job in enumerate(jobs):
-                work = (lambda job, turn: process(_absolute(job), turn)) if tiled[k] else partial(_collect, whole[k])
-                outcome = batch.attempt(work, job, turn)
+                work = (lambda job, slot: process(_absolute(job), slot)) if tiled[k] else partial(_collect, whole[k])
+                outcome = batch.attempt(work, job, slot)
                 whole.pop(k, None)
                 yield _as_typed(job, outcome)
         finally:
@@ -86,7 +86,7 @@ def _as_typed(job: Job, outcome: Outcome) -> Outcome:
     return replace(outcome, input=str(job.input), output=outcome.output and str(job.output))
 
 
-def _collect(future: Any, job: Job, _: Turn) -> Outcome:
+def _collect(future: Any, job: Job, _: WorkerSlot) -> Outcome:
     """A worker's outcome, with its messages said here."""
     outcome, notes = future.result()
     for level, message in notes:

@@ -16,7 +16,7 @@ from ..tasks.deblur.beads import Sampled
 from ..tasks.deblur.task import Deblur
 from ..tasks.request import Request
 from . import advice, files, restore, resuming
-from .batch import Turn
+from .batch import WorkerSlot
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings, micrometres
@@ -76,19 +76,19 @@ def _write_psf(path: Path, psf: ndarray) -> None:
     io.write(path, target.encode(picture), format)
 
 
-def process(settings: Settings[Plain], job: Job, turn: Turn) -> Outcome:
+def process(settings: Settings[Plain], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, deblur and write a job's input."""
     overflow = advice.Overflow()
     if videos.is_video(job.input):
         known = replace(settings, request=_with_psfs(settings.request, job, None))
-        outcome = videos.process(known, job, turn, video_tasks.deblurring)
+        outcome = videos.process(known, job, slot, video_tasks.deblurring)
     else:
         if settings.memory is None:
             settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
         with files.Scratch(job.output) as scratch:
             picture = files.open_input(settings, job, scratch, files.fitting(Deblur, settings))
             request = _with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
-            outcome = restore.restore(job, settings, turn, picture, scratch, Deblur(request), watch=overflow)
+            outcome = restore.restore(job, settings, slot, picture, scratch, Deblur(request), watch=overflow)
     assert outcome.result
     psf = outcome.result.details.pop("psf")
     if outcome.output and "psf_out" in job.extras:

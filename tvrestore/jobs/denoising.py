@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..io.picture import Planes
 from ..tasks.denoise.task import Denoise
 from . import advice, files, noise_plots, restore, resuming, signals
-from .batch import Turn
+from .batch import WorkerSlot
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings
@@ -16,7 +16,7 @@ from .video import windows as videos
 ENOUGH = 1_500_000_000  # bytes; the default method gains little speed from more
 
 
-def _picture(settings: Settings[Columns], job: Job, turn: Turn, scratch: files.Scratch) -> Outcome:
+def _picture(settings: Settings[Columns], job: Job, slot: WorkerSlot, scratch: files.Scratch) -> Outcome:
     is_default = not (settings.request.method or settings.request.params or settings.request.solver)
     if settings.memory is None and is_default:
         settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
@@ -28,16 +28,16 @@ def _picture(settings: Settings[Columns], job: Job, turn: Turn, scratch: files.S
     if path := job.extras.get("noise_plot"):
         noise_plots.write(path, Planes(picture), request, job.input.name)
 
-    outcome = restore.restore(job, settings, turn, picture, scratch, Denoise(request))
+    outcome = restore.restore(job, settings, slot, picture, scratch, Denoise(request))
     advice.warn_of_rounding(settings, picture, outcome.result.sigma if outcome.result else None)
     return outcome
 
 
-def process(settings: Settings[Columns], job: Job, turn: Turn) -> Outcome:
+def process(settings: Settings[Columns], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, denoise and write a job's input."""
     if signals.is_table(job.input, settings.own):
-        return signals.denoise(settings, job, turn)
+        return signals.denoise(settings, job, slot)
     if videos.is_video(job.input):
-        return videos.process(settings, job, turn, video_tasks.denoising)
+        return videos.process(settings, job, slot, video_tasks.denoising)
     with files.Scratch(job.output) as scratch:
-        return _picture(settings, job, turn, scratch)
+        return _picture(settings, job, slot, scratch)

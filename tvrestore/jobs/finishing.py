@@ -7,7 +7,7 @@ from ..io.tables import records
 from ..result import Result
 from ..solvers.run import Run
 from ..tasks import runs
-from .batch import Turn
+from .batch import WorkerSlot
 from .outcome import Outcome, brief_result
 from .paths import Job
 from .settings import Settings
@@ -15,9 +15,9 @@ from .settings import Settings
 log = logging.getLogger("tvrestore")
 
 
-def start(settings: Settings, turn: Turn) -> Run:
+def start(settings: Settings, slot: WorkerSlot) -> Run:
     """A run under the user's stopping rule."""
-    return runs.start_run(settings.request.tol, settings.request.max_iter, turn.report)
+    return runs.start_run(settings.request.tol, settings.request.max_iter, slot.report)
 
 
 def _pass_on_findings(result: Result) -> None:

@@ -12,7 +12,7 @@ from ..io.picture import Picture, Planes
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.inpaint.task import Inpaint, Shares
 from . import advice, files, holes, restore, resuming, signals
-from .batch import Turn
+from .batch import WorkerSlot
 from .holes import Masking
 from .outcome import Outcome
 from .paths import Job
@@ -40,7 +40,7 @@ def _is_stored_alike(settings: Settings[Filling], job: Job) -> bool:
     return job.input.is_file() and is_named_alike and not is_converted
 
 
-def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.Scratch) -> Outcome:
+def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: files.Scratch) -> Outcome:
     def is_small(picture: Picture) -> bool:
         return len(inpaint_task.scan_tiles(Planes(picture), settings.budget())) == 1
 
@@ -54,28 +54,28 @@ def _picture(settings: Settings[Filling], job: Job, turn: Turn, scratch: files.S
         mask: Picture | None = Picture(np.broadcast_to(np.uint8(0), picture.space), "npy")
     else:
         mask = files.companion(job, "mask", None if picture.in_memory else scratch)
-    marked = turn.once(partial(holes.Marked.of, picture, mask, settings.own))
-    holes.warn_of_greys(turn.once(partial(holes.count_greys, marked)))
+    marked = slot.once(partial(holes.Marked.of, picture, mask, settings.own))
+    holes.warn_of_greys(slot.once(partial(holes.count_greys, marked)))
     advice.warn_of_columns(settings.own)
 
     cover = inpaint_task.scan_tiles(Planes(picture), settings.budget())
     hole = holes.shaped(marked, request, cover, blank)
-    shares = turn.once(partial(Shares.of, hole, cover))
+    shares = slot.once(partial(Shares.of, hole, cover))
     holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)
     if not request.method and not request.labels:
         advice.name_patch_match(picture, hole)
     task = Inpaint(request, hole, shares)
-    return restore.restore(job, settings, turn, picture, scratch, task, partial(holes.closed, marked, hole))
+    return restore.restore(job, settings, slot, picture, scratch, task, partial(holes.closed, marked, hole))
 
 
-def process(settings: Settings[Filling], job: Job, turn: Turn) -> Outcome:
+def process(settings: Settings[Filling], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, fill and write a job's input."""
     if _is_passed_through(settings, job) and _is_stored_alike(settings, job):
         io.copy(job.input, job.output)
         return Outcome(str(job.input), str(job.output), copied=True)
     if signals.is_table(job.input, settings.own):
-        return signals.inpaint(settings, job, turn)
+        return signals.inpaint(settings, job, slot)
     if videos.is_video(job.input):
-        return videos.process(settings, job, turn, video_tasks.inpainting)
+        return videos.process(settings, job, slot, video_tasks.inpainting)
     with files.Scratch(job.output) as scratch:
-        return _picture(settings, job, turn, scratch)
+        return _picture(settings, job, slot, scratch)

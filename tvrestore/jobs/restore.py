@@ -9,7 +9,7 @@ from ..io.picture import Picture, Planes
 from ..tiling import execute
 from ..tiling.protocols import Task
 from . import files, finishing, outputs, residuals, resuming, scoring
-from .batch import Turn
+from .batch import WorkerSlot
 from .outcome import Outcome
 from .outputs import Amend, Watch
 from .paths import Job
@@ -19,7 +19,7 @@ from .settings import Settings, informed
 def restore(
     job: Job,
     settings: Settings,
-    turn: Turn,
+    slot: WorkerSlot,
     picture: Picture,
     scratch: files.Scratch,
     task: Task,
@@ -30,17 +30,17 @@ def restore(
     target = outputs.target_for(job, settings, amend(picture, ()) if amend and picture.in_memory else picture)
     picture = outputs.in_order_for(target, picture)
     write_residual = residuals.writer(job.extras.get("residual"), picture)
-    scorer = scoring.Scorer.of(job, settings, picture, scratch, turn)
+    scorer = scoring.Scorer.of(job, settings, picture, scratch, slot)
 
     with resuming.claimed(job, target.format):
         in_pieces = not picture.in_memory or files.is_zarr(target.format)
-        with turn.solving:
-            run = finishing.start(settings, turn)
-            plan = turn.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
+        with slot.solving:
+            run = finishing.start(settings, slot)
+            plan = slot.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
             output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
             output.store.watch = watch
             execute.announce(plan)
-            execute.execute(plan, output.store, run, output.draft, turn.remote)
+            execute.execute(plan, output.store, run, output.draft, slot.remote)
             result = plan.result(np.empty(0), run)
         if spacing := informed(settings.request, picture).spacing:
             result.details["spacing"] = spacing

@@ -14,7 +14,7 @@ from ..io.picture import Picture, Planes
 from ..lazy import Box, LazyArray
 from ..tiling import tiles
 from . import files
-from .batch import Turn
+from .batch import WorkerSlot
 from .paths import Job
 from .settings import Settings
 
@@ -54,10 +54,12 @@ class Scorer:
     clean: LazyArray
     peak: float
     cover: list[tiles.Tile]
-    turn: Turn
+    slot: WorkerSlot
 
     @classmethod
-    def of(cls, job: Job, settings: Settings, picture: Picture, scratch: files.Scratch, turn: Turn) -> "Scorer | None":
+    def of(
+        cls, job: Job, settings: Settings, picture: Picture, scratch: files.Scratch, slot: WorkerSlot
+    ) -> "Scorer | None":
         """None if the job has no reference."""
         reference = files.companion(job, "reference", None if picture.in_memory else scratch, settings.variable)
         if reference is None:
@@ -67,12 +69,12 @@ class Scorer:
         halo = [side // 2 for side in metrics.ssim_window(picture.space)]
         shape = tiles.shape_for(picture.space, halo, settings.budget() // BYTES_PER_CELL)
         cover = tiles.cover(picture.space, shape, halo)
-        peak = settings.peak or files.peak_of(reference, picture) or turn.once(partial(_range_of, clean, cover))
-        return cls(picture, clean, peak, cover, turn)
+        peak = settings.peak or files.peak_of(reference, picture) or slot.once(partial(_range_of, clean, cover))
+        return cls(picture, clean, peak, cover, slot)
 
     def _score(self, image: LazyArray) -> metrics.Scores:
         boxes = [(tile.wide, tile.inner) for tile in self.cover]
-        return self.turn.once(partial(metrics.score, image, self.clean, self.peak, boxes))
+        return self.slot.once(partial(metrics.score, image, self.clean, self.peak, boxes))
 
     def scores(self, restored: Picture, factor: float) -> metrics.Scores:
         """Of the input, and of an output whose values are `factor` times as large."""

@@ -22,7 +22,7 @@ from ..tiling.execute import in_memory
 from ..tiling.fill_values import FillValues
 from ..tiling.protocols import Task
 from . import files, finishing, holes
-from .batch import Turn
+from .batch import WorkerSlot
 from .outcome import Outcome
 from .paths import Job
 from .settings import Settings
@@ -75,17 +75,17 @@ def chosen_columns(table: tables.Table, names: Sequence[str]) -> list[int]:
     numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
     if not numeric:
         raise InputError("it has no column of numbers")
-    readings = [k for k in numeric if not TIMES.fullmatch(table.names[k])]
-    if not readings:
+    measured = [k for k in numeric if not TIMES.fullmatch(table.names[k])]
+    if not measured:
         raise InputError("its only numbers are dates or times; --column names one all the same")
-    while len(readings) > 1 and _is_clock(table.numbers(readings[0])):
-        readings.pop(0)
+    while len(measured) > 1 and _is_clock(table.numbers(measured[0])):
+        measured.pop(0)
     if len(numeric) > 1:
-        log.info(f"taking column {listed(table.names[k] for k in readings)}; --column chooses others")
-    return readings
+        log.info(f"taking column {listed(table.names[k] for k in measured)}; --column chooses others")
+    return measured
 
 
-def _readings(table: tables.Table, columns: Sequence[int]) -> dict[int, ndarray]:
+def _signals(table: tables.Table, columns: Sequence[int]) -> dict[int, ndarray]:
     """Each column's values. A first row that may be a header, and a last row of sums, become gaps."""
     signals = {k: table.numbers(k).copy() for k in columns}
 
@@ -155,7 +155,7 @@ def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
 def _process(
     settings: Settings,
     job: Job,
-    turn: Turn,
+    slot: WorkerSlot,
     choose: Callable[[tables.Table, Sequence[str]], list[int]],
     task_for: Callable[[str, ndarray], Task],
 ) -> Outcome:
@@ -168,13 +168,13 @@ def _process(
     if job.output.suffix.lower() in tables.PACKED:
         raise InputError("a compressed table is read but not written; name the output .csv")
     table = read_table(job.input, settings.own)
-    signals = _readings(table, choose(table, settings.own.column))
+    signals = _signals(table, choose(table, settings.own.column))
     reference = _reference(settings, job, table, list(signals))
     results = {}
-    with turn.solving:
+    with slot.solving:
         for column, signal in signals.items():
             task = task_for(table.names[column], table.numbers(column))
-            results[column] = in_memory(task, signal[None], finishing.start(settings, turn), settings.budget())
+            results[column] = in_memory(task, signal[None], finishing.start(settings, slot), settings.budget())
     restored = {column: result.image[0] for column, result in results.items()}
     content = table.replaced(restored)
 
@@ -190,14 +190,14 @@ def _process(
     return replace(outcome, scores=reference.scores(np.stack([*restored.values()]), np.stack([*signals.values()])))
 
 
-def denoise(settings: Settings, job: Job, turn: Turn) -> Outcome:
+def denoise(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
     """Smooth a table's columns."""
     if "noise_plot" in job.extras:
         raise InputError("--noise-plot is for images and video; for a table, look at --residual")
-    return _process(settings, job, turn, chosen_columns, lambda name, values: Denoise(settings.request))
+    return _process(settings, job, slot, chosen_columns, lambda name, values: Denoise(settings.request))
 
 
-def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
+def inpaint(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
     """Fill the empty cells of a table's columns."""
     own = settings.own
     request = settings.request
@@ -212,4 +212,4 @@ def inpaint(settings: Settings, job: Job, turn: Turn) -> Outcome:
             log.info(f"column {name} has no gaps to fill")
         return Inpaint(request, hole, Shares.of(hole, scan_tiles(hole, None)))
 
-    return _process(settings, job, turn, _with_gaps, task_for)
+    return _process(settings, job, slot, _with_gaps, task_for)

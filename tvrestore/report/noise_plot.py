@@ -10,7 +10,7 @@ from ..noise.reader import Reading
 from ..noise.shaped import Shaped
 from ..noise.survey import Survey
 
-MOST_CHANNELS = 4
+MAX_CHANNELS = 4
 FREQUENCIES = spectrum.CENTRES / 16  # in cycles a pixel: an 8-point DCT steps by a sixteenth
 
 
@@ -42,7 +42,7 @@ def _spectrum(axes: Axes, bands: np.ndarray) -> None:
 def figure(model: Noise, sigma: float | None, survey: Survey, title: str) -> Figure:
     """A row for each channel: the level against brightness, and the spectrum. Colours are shown by their luma."""
     channels = survey.image.shape[0]
-    readings = survey.planes[:1] if survey.is_colour else survey.channels[:MOST_CHANNELS]
+    readings = survey.planes[:1] if survey.is_colour else survey.channels[:MAX_CHANNELS]
     page = Figure(figsize=(10, 1 + 3.2 * len(readings)), dpi=110, layout="constrained")
     page.suptitle(title, parse_math=False, wrap=True)
     for channel, (left, right) in enumerate(page.subplots(len(readings), 2, squeeze=False)):

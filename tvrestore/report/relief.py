@@ -27,8 +27,8 @@ def hillshade(surface: ndarray, spacing: Sequence[float], like: ndarray | None =
 def preview(surface: Any, grid: Grid, data: Features) -> Figure:
     """The figure, in map coordinates. The surface need only slice, and the data is in its rows and columns."""
     rows, columns = grid.shape
-    stride = min(max(grid.shape) // SIDE + 1, rows - 1, columns - 1)
-    shown = np.concatenate([surface[row : row + 1, 0:columns][:, ::stride] for row in range(0, rows, stride)])
+    every = min(max(grid.shape) // SIDE + 1, rows - 1, columns - 1)
+    shown = np.concatenate([surface[row : row + 1, 0:columns][:, ::every] for row in range(0, rows, every)])
     corners = grid.to_map(np.array([[0, 0], [0, columns], [rows, 0], [rows, columns]]) - 0.5)
     low = corners.min(axis=0)
     high = corners.max(axis=0)

@@ -28,8 +28,8 @@ from .rows import Rows
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
 PACKED = (".gz", ".xz", ".bz2")
-MOST_TOTALS = 8  # rows at a table's end
-MOST_EXPANSION = 500  # tables of measurements pack to a tenth or a hundredth
+MAX_TOTALS = 8  # rows at a table's end
+MAX_EXPANSION = 500  # tables of measurements pack to a tenth or a hundredth
 Edit = tuple[int, int, str]  # a start and an end in the text, and what is put between them
 SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg|median|std|stdev|sd|count|min|max)\W*", re.I
@@ -110,7 +110,7 @@ class Table:
             rows.append(row)
         top = [rows[k] for k in range(min(len(rows), 3))]
         totals = list[Row]()
-        while len(rows) > 2 and len(totals) < MOST_TOTALS and _is_summary(rows[-1], top[: len(rows) - 1]):
+        while len(rows) > 2 and len(totals) < MAX_TOTALS and _is_summary(rows[-1], top[: len(rows) - 1]):
             totals.append(rows.pop())
         if totals:
             log.warning(f"line {totals[-1].line} and any below it look like totals, and are not taken as data")
@@ -279,7 +279,7 @@ def _unpacked(content: bytes) -> bytes:
     if name is None:
         return content
     with decoding(name), importlib.import_module(name).open(io.BytesIO(content)) as file:
-        return limits.unpacked(file, len(content) * MOST_EXPANSION).getvalue()
+        return limits.unpacked(file, len(content) * MAX_EXPANSION).getvalue()
 
 
 def parse(

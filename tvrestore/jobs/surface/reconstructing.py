@@ -22,7 +22,7 @@ from ...tasks.reconstruct import tiler
 from ...tasks.reconstruct.ground import Ground
 from ...tiling import tiles
 from .. import batch, files, finishing, outputs, resuming
-from ..batch import Turn
+from ..batch import WorkerSlot
 from ..outcome import Outcome
 from ..paths import Job
 from ..settings import Settings
@@ -79,7 +79,7 @@ def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Res
         io.write(job.output, picture, format)
 
 
-def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
+def process(settings: Settings[Building], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, solve and write."""
     batch.current.set(None)  # the notes are about the whole, not the first input
     own = settings.own
@@ -104,7 +104,7 @@ def process(settings: Settings[Building], job: Job, turn: Turn) -> Outcome:
         def zeros() -> Any:
             return Mapped.create(scratch(), site.grid.shape, np.dtype(float))
 
-        run = finishing.start(settings, turn)
+        run = finishing.start(settings, slot)
         result = tiler.build(
             ground, request, own.validate, settings.budget(), zeros, run, remote, bool(own.uncertainty)
         )

@@ -11,7 +11,7 @@ from ...io.geo.features import Features
 from ...tasks.reconstruct import blunders, strays
 from .inputs import Input, about
 
-MOST_NAMED = 6  # blunders in a warning
+MAX_NAMED = 6  # blunders in a warning
 log = logging.getLogger("tvrestore")
 
 
@@ -44,12 +44,12 @@ def without_wild_places(inputs: list[Input]) -> tuple[list[Input], list[list[flo
         if not len(own):
             kept.append(one)
             continue
-        named = ["{:.10g}, {:.10g}".format(*table[k]) for k in own[:MOST_NAMED]]
+        named = ["{:.10g}, {:.10g}".format(*table[k]) for k in own[:MAX_NAMED]]
         named = [f"{place} ({line})" if (line := one.line(k)) else f"({place})" for place, k in zip(named, own)]
         with about(one.path):
             log.warning(
                 f"{len(own):,} wild place(s), far from the rest, are left out: "
-                f"{listed(named + [''] * (len(own) - MOST_NAMED), MOST_NAMED)}; --keep-blunders fits them too"
+                f"{listed(named + [''] * (len(own) - MAX_NAMED), MAX_NAMED)}; --keep-blunders fits them too"
             )
         is_kept = np.ones(len(table), bool)
         is_kept[own] = False
@@ -75,10 +75,10 @@ def without_wild_heights(inputs: list[Input]) -> tuple[list[Features], list[list
         if not len(own):
             kept.append(one.features)
             continue
-        named = [f"{table[k, 2]:.12g} ({one.where(k)})" for k in own[:MOST_NAMED]] + [""] * (len(own) - MOST_NAMED)
+        named = [f"{table[k, 2]:.12g} ({one.where(k)})" for k in own[:MAX_NAMED]] + [""] * (len(own) - MAX_NAMED)
         with about(one.path):
             log.warning(
-                f"{len(own):,} wild height(s) are left out: {listed(named, MOST_NAMED)}; --keep-blunders fits them too"
+                f"{len(own):,} wild height(s) are left out: {listed(named, MAX_NAMED)}; --keep-blunders fits them too"
             )
         kept.append(replace(one.features, points=np.delete(table, own, axis=0)))
     return kept, points[np.sort(wild)].tolist()

@@ -18,7 +18,7 @@ from ...io.geo.features import Features
 from ...io.geo.grids import Grid, System
 from ...operators import plates
 from . import clouds, gridding, screening
-from . import inputs as reading
+from . import inputs as surface_inputs
 from .gridding import Siting
 from .inputs import Input, about, is_cloud, is_sparse
 
@@ -106,7 +106,7 @@ def _given_grid(inputs: Sequence[Features], options: Siting) -> tuple[Grid | Non
     grid = None
     if options.like:
         with about(options.like):
-            grid = reading.grid_of(io.peek(options.like, Path) or io.read(options.like))
+            grid = surface_inputs.grid_of(io.peek(options.like, Path) or io.read(options.like))
     elif not options.sets_grid:
         grid = next((one.grid for one in inputs if one.grid and not (system and system.differs(one.system))), None)
     if grid and system and system.differs(grid.system):
@@ -137,7 +137,7 @@ def _gathered(
     paths: Sequence[Path], options: Siting
 ) -> tuple[list[Input], Grid | None, System | None, float, float | None]:
     """The inputs in one system; any given grid; the system; the metres in a height; a globe's middle longitude."""
-    inputs = reading.read(paths, options)
+    inputs = surface_inputs.read(paths, options)
     grid, system = _given_grid([one.features for one in inputs], options)
     height_metres = clouds.height_unit(inputs, system)
     inputs = clouds.in_one_unit(inputs, system, height_metres)

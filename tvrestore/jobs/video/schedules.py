@@ -43,20 +43,20 @@ LONGEST = 40
 MEMORY = 1_000_000_000  # more makes a video no better, and hardly quicker
 # a shot's sample is a few runs of so many frames
 RUN = 10
-MOST_RUNS = 6
+MAX_RUNS = 6
 
 
 def _samples(frames: Iterator[Frame], rows: slice) -> list[ndarray]:
     """For each group of planes, a few runs of cropped frames from across a shot. Nothing, if it has no frames."""
     runs: list[list[list[ndarray]]] = []
-    stride = 1
+    every = 1
     for number, frame in enumerate(frames):
-        if number // RUN % stride:
+        if number // RUN % every:
             continue
         if number % RUN == 0:
-            if len(runs) == MOST_RUNS:
+            if len(runs) == MAX_RUNS:
                 runs = runs[::2]
-                stride *= 2
+                every *= 2
             runs.append([])
         runs[-1].append([mosaic(group[:, rows], (64, 64), (3, 3)) for group in _groups_of(frame)])
     return [np.stack(group, axis=1) for group in zip(*itertools.chain(*runs))]
@@ -170,8 +170,8 @@ def inpainting(settings: Settings, job: Job, first: Frame) -> Schedule:
         own = _coarser(hole, sample.shape[1:])
         shares = Shares.of(own, scan_tiles(sample, None))
         chosen = Inpaint(settings.request, own, shares).whole(sample).result
-        settled = chosen(np.empty(0), Run())
-        request = settings.request.updated({"method": settled.method, **settled.params})
+        record = chosen(np.empty(0), Run())
+        request = settings.request.updated({"method": record.method, **record.params})
         planners.append(Inpaint(request, own[:, None], shares).whole)
         records.append(chosen)
 

@@ -22,7 +22,7 @@ from ...tiling.execute import execute
 from ...tiling.protocols import Plan
 from ...tiling.tiles import Tile
 from .. import files, finishing
-from ..batch import Turn
+from ..batch import WorkerSlot
 from ..outcome import Outcome
 from ..paths import Job
 from ..settings import Settings
@@ -115,21 +115,23 @@ def _check_continuity(job: Job) -> None:
     logging.getLogger("tvrestore").warning(f"it seems cut or damaged, since {loss}")
 
 
-def process(settings: Settings, job: Job, turn: Turn, arrange: Callable[[Settings, Job, Frame], Schedule]) -> Outcome:
+def process(
+    settings: Settings, job: Job, slot: WorkerSlot, arrange: Callable[[Settings, Job, Frame], Schedule]
+) -> Outcome:
     """`arrange` makes a task's choices, given the first frame. No window crosses from one shot to the next."""
     _check(job, settings)
     how = encoding.Encoding.like(job.input, video.CONTAINERS[job.output.suffix.lower()])
     first = _first_frame(job.input)
     _check_continuity(job)
     settings = replace(settings, request=replace(settings.request, colour=first.format.is_rgb))
-    run = finishing.start(settings, turn)
-    with turn.solving:
+    run = finishing.start(settings, slot)
+    with slot.solving:
         schedule = arrange(settings, job, first)
 
     with files.Scratch(job.output) as scratch:
         draft = scratch()
         written = 0
-        with turn.solving, video.opened(job.input) as source, encoding.rewriting(source, draft, how) as (frames, write):
+        with slot.solving, video.opened(job.input) as source, encoding.rewriting(source, draft, how) as (frames, write):
             for planners, count in zip(schedule.shots.values(), shots.lengths([*schedule.shots])):
                 for window, own in _windows(itertools.islice(frames, count), schedule.length, schedule.context):
                     for frame, planes in zip(window[own], _restored(window, planners, schedule.fields, run)[own]):

@@ -44,11 +44,11 @@ def brief(text: object, length: int = 160) -> str:
     return line if len(line) <= length else line[: length - 1] + "…"
 
 
-def listed(names: Iterable[object], most: int = 8) -> str:
+def listed(names: Iterable[object], limit: int = 8) -> str:
     """A few names, and the count of the rest."""
     every = list(names)
-    shown = ", ".join(brief(name, 60) for name in every[:most])
-    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+    shown = ", ".join(brief(name, 60) for name in every[:limit])
+    return shown if len(every) <= limit else f"{shown} and {len(every) - limit:,} more"
 
 
 def require(module: str, extra: str) -> ModuleType:

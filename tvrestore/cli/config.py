@@ -53,10 +53,10 @@ def read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             stored = file.read(MAX_BYTES + 1)
-        check_count(len(stored), "bytes", most=MAX_BYTES)
+        check_count(len(stored), "bytes", limit=MAX_BYTES)
         text = decode_text(stored)[0]
         depths = (len(re.findall(_PART, key)) for key in DOTTED.findall(text))
-        check_count(max(depths, default=0), "parts to a key", most=MAX_KEY_PARTS)
+        check_count(max(depths, default=0), "parts to a key", limit=MAX_KEY_PARTS)
         content = tomllib.loads(text)
     except (OSError, ValueError, RecursionError) as error:
         raise ParameterError(f"{path}: not a readable TOML file: {brief(error)}") from error

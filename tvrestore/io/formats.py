@@ -286,7 +286,7 @@ def check(picture: Picture, space: tuple[int, ...], format: str) -> None:
     if "world" in keeps and "place" in keeps:  # in side files
         keeps |= {"nodata", "unit"}
     if format == "jpeg":
-        keeps -= {word for word, most in SEGMENTS.items() if len(getattr(picture, word) or b"") > most}
+        keeps -= {word for word, limit in SEGMENTS.items() if len(getattr(picture, word) or b"") > limit}
     keeps |= {"time"} if format in MOVING else {"cmyk"} if format in ("tiff", "jpeg") else set()
     source = FORMATS[picture.format]
     is_at_home = able.family == source.family or (source.written_as and format == "tiff")

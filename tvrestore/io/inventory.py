@@ -22,9 +22,9 @@ def _text(name: object) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text).strip() or "unnamed"
 
 
-def others(kind: str, names: Iterable[object], *settled: Container) -> tuple[str, ...]:
-    """One phrase for the items that none of the `settled` lists holds, or no phrase if there are none."""
-    left = dict.fromkeys(_text(name) for name in names if not any(name in known for known in settled))
+def others(kind: str, names: Iterable[object], *handled: Container) -> tuple[str, ...]:
+    """One phrase for the items that none of the `handled` lists holds, or no phrase if there are none."""
+    left = dict.fromkeys(_text(name) for name in names if not any(name in known for known in handled))
     plural = f"{kind}es" if kind.endswith("x") else f"{kind}s"
     return (f"{plural if len(left) > 1 else kind} ({listed(left, MAX_NAMED)})",) if left else ()
 

@@ -31,8 +31,8 @@ def check_claim(shape: Sequence[int], itemsize: float, stored: int, ratio: float
         raise InputError(f"the file is damaged or truncated: its header says {claim}, which it is too short to hold")
 
 
-def check_count(count: int, things: str, *, each: float = 1, stored: float = math.inf, most: float = math.inf) -> None:
-    """Raise if a header announces more `things` than `most`, or than `stored` bytes can hold at `each` bytes apiece.
+def check_count(count: int, things: str, *, each: float = 1, stored: float = math.inf, limit: float = math.inf) -> None:
+    """Raise if a header announces more `things` than `limit`, or than `stored` bytes can hold at `each` bytes apiece.
 
     Call it before anything loops over the count, or allocates by it.
     """
@@ -40,8 +40,8 @@ def check_count(count: int, things: str, *, each: float = 1, stored: float = mat
         raise InputError(
             f"the file is damaged or truncated: its header says {count:,} {things}, which it is too short to hold"
         )
-    if count > most:
-        raise InputError(f"it has {count:,} {things}, over the limit of {most:,}")
+    if count > limit:
+        raise InputError(f"it has {count:,} {things}, over the limit of {limit:,}")
 
 
 def check_size(shape: Sequence[int], itemsize: int) -> None:
@@ -58,15 +58,15 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
         )
 
 
-def unpacked(packed: Any, most: float = math.inf) -> io.BytesIO:
-    """All that a decompressing file gives, unless that would not fit in memory, or is over `most` bytes and a piece."""
+def unpacked(packed: Any, limit: float = math.inf) -> io.BytesIO:
+    """All that a decompressing file gives, unless that would not fit in memory, or is over `limit` bytes and a piece."""
     room = free_memory() // COPIES
     plain = io.BytesIO()
     while piece := packed.read(PIECE):
         plain.write(piece)
         if plain.tell() > room + PIECE:
             raise InputError("once unpacked, it would not fit in memory")
-        if plain.tell() > max(most, PIECE):
+        if plain.tell() > max(limit, PIECE):
             raise InputError(f"it unpacks to over {size_text(plain.tell())}, far more than data does; unpack it first")
     plain.seek(0)
     return plain

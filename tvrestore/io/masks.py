@@ -94,11 +94,11 @@ class Whiteness:
     def undecided(self, mask: Picture, inverted: bool) -> int:
         """How many pixels are a little painted, and yet count as known."""
         tones = self.layers[0]
-        least = (0.2 if mask.format == "jpeg" else 0.02) * (tones.high - tones.low)
+        margin = (0.2 if mask.format == "jpeg" else 0.02) * (tones.high - tones.low)
         count = 0
         for part in pieces(mask):
             values = tones.layer(part)
-            is_faint = (values > tones.low + least) & (values < tones.high - least)
+            is_faint = (values > tones.low + margin) & (values < tones.high - margin)
             count += int(np.count_nonzero(is_faint & (self(part) == inverted)))
         return count
 

@@ -35,7 +35,7 @@ def _is_link(crs: Any) -> bool:
     return any(str(kind).lower().startswith(("link", "url")) for kind in kinds)
 
 
-def prepared(content: bytes) -> tuple[bytes, dict[str, Any]]:
+def for_gdal(content: bytes) -> tuple[bytes, dict[str, Any]]:
     """The document for GDAL, and its members."""
     text = decode_text(content)[0].strip()
     links = []

@@ -20,7 +20,7 @@ from .netcdf_access import ascii_name, in_memory
 
 RANGES = ("valid_range", "valid_min", "valid_max")
 PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *RANGES)
-SETTLED = {*PACKING, "units", "grid_mapping", "coordinates", "actual_range", "Conventions", "history", "GDAL"}
+HANDLED = {*PACKING, "units", "grid_mapping", "coordinates", "actual_range", "Conventions", "history", "GDAL"}
 # Unwritten chunks take no room, so an HDF5 file has no true bound. This is far beyond Deflate's, for sparse maps.
 MAX_EXPANSION = 20_000
 _library = threading.Lock()  # netCDF and HDF5 are not safe in threads
@@ -145,7 +145,7 @@ def _picture(dataset: Any, name: str, others: list[str], content: bytes) -> Pict
     flags = np.unique(stored[_missing(stored, facts)[0]])
     extras = (
         *inventory.present(cf.unread(dataset, variable, axes, place) | {"flags of the missing cells": len(flags) > 1}),
-        *inventory.others("attribute", [*facts, *dataset.attrs], SETTLED),
+        *inventory.others("attribute", [*facts, *dataset.attrs], HANDLED),
         *inventory.others("other variable", others),
     )
     native = Original(content, name, data.dtype, coding, extras=extras)

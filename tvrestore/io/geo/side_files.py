@@ -20,7 +20,7 @@ from .grids import Grid, System
 # Side files of other programs: photographers' edits, tables of classes, a satellite's geometry, diffusion gradients.
 UNREAD = (".xmp", ".clr", ".vat.dbf", ".rpb", ".imd", ".json", ".bval", ".bvec", ".mdoc", ".tab", ".prj")
 # In `.aux.xml`: what is read, and what describes only the old values or how they were stored.
-SETTLED = {"SRS", "GeoTransform", "PAMRasterBand", "NoDataValue", "Offset", "Scale", "UnitType", "Histograms"}
+HANDLED = {"SRS", "GeoTransform", "PAMRasterBand", "NoDataValue", "Offset", "Scale", "UnitType", "Histograms"}
 IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "INTERLEAVE", "COMPRESSION", "PyramidResamplingType", "DataType")
 BY_STEM = {".shp": (".dbf", ".shx", ".prj", ".cpg"), ".asc": (".prj",)}  # the other parts of these formats
 
@@ -66,7 +66,7 @@ def _with_auxiliary(picture: Picture, path: Path, shape: Any) -> Picture:
         place = Grid(shape, np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]])
     names = [one.tag for parent in (root, *bands.values()) for one in parent if one.tag != "Metadata"]
     names += [key for one in root.iter("MDI") if not (key := one.get("key", "")).startswith(IDLE_ITEMS)]
-    dropped = (*picture.native.dropped, *inventory.others(".aux.xml item", names, SETTLED))
+    dropped = (*picture.native.dropped, *inventory.others(".aux.xml item", names, HANDLED))
     picture = replace(picture, native=replace(picture.native, dropped=dropped))
     return replace(with_band_facts(picture, facts), place=place and replace(place, system=system))
 

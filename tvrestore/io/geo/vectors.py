@@ -194,7 +194,7 @@ def _source(path: Path) -> tuple[Path | bytes, dict[str, Any] | None]:
     is_json = path.suffix.lower().endswith(("json", *SEQUENCES)) or head.startswith((b"{", b"\x1e"))
     if not is_json and not head.startswith(b"<"):
         return path.absolute(), None
-    return geojson.prepared(path.read_bytes()) if is_json else (path.read_bytes(), None)
+    return geojson.for_gdal(path.read_bytes()) if is_json else (path.read_bytes(), None)
 
 
 def is_named(path: Path) -> bool:

@@ -20,7 +20,7 @@ from .pillow import metadata
 
 MODES = {"1": "L", "P": "RGB", "PA": "RGBA"} | {mode: mode for mode in ("L", "LA", "RGB", "RGBA", "CMYK", "F", "I;16")}
 # Of Pillow's `info`: what is read, and how the file was coded.
-SETTLED = {"icc_profile", "exif", "xmp", "dpi", "transparency", "compression", "orientation", "gamma"}
+HANDLED = {"icc_profile", "exif", "xmp", "dpi", "transparency", "compression", "orientation", "gamma"}
 PIXELS_PER_BYTE = 2000  # more than run-length coding reaches
 
 
@@ -49,7 +49,7 @@ def read(source: Source) -> Picture:
     pixels, mode = decoded(content, image)
     fields = metadata(image.info) | {"coding": Coding(bits=1 if image.mode == "1" else None)}
     has_layers = format == "psd" and getattr(image, "n_frames", 1) > 1
-    dropped = (*inventory.present({"layers": has_layers}), *inventory.others("header field", image.info, SETTLED))
+    dropped = (*inventory.present({"layers": has_layers}), *inventory.others("header field", image.info, HANDLED))
     return from_interleaved(pixels, format, mode.endswith("A"), native=Native(dropped=dropped), **fields)
 
 

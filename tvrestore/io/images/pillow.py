@@ -180,8 +180,8 @@ def write(path: Path, picture: Picture, how: How) -> None:
     for loss in sorted(losses):
         logging.getLogger("tvrestore").warning(loss)
     exif, packet, iptc = (
-        None if format == "jpeg" and len(getattr(picture, name) or b"") > most else getattr(picture, name)
-        for name, most in SEGMENTS.items()
+        None if format == "jpeg" and len(getattr(picture, name) or b"") > limit else getattr(picture, name)
+        for name, limit in SEGMENTS.items()
     )
     if gain_map and gain_map.is_in_xmp:
         packet = xmp.with_gain_map(packet, len(gain_map.stream))

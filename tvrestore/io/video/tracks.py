@@ -13,7 +13,7 @@ FIELD_CODERS = ("libx264", "libx264rgb", "mpeg4", "prores_ks")
 STALE = ("encoder", "duration", "bps", "number_of_", "_statistics_", "alpha_mode", "vendor_id")
 IDLE_TAGS = (*STALE, "major_brand", "minor_version", "compatible_brands", "handler_name", "software", "service_")
 # A frame's side data that is read, or that only describes its old coding.
-SETTLED = {"DISPLAYMATRIX", "VIDEO_ENC_PARAMS", "SEI_UNREGISTERED", "PANSCAN", "GOP_TIMECODE", "FILM_GRAIN_PARAMS"}
+HANDLED = {"DISPLAYMATRIX", "VIDEO_ENC_PARAMS", "SEI_UNREGISTERED", "PANSCAN", "GOP_TIMECODE", "FILM_GRAIN_PARAMS"}
 TRANSPORTED = {"aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "opus", "dts", "truehd", "pcm_bluray", "dvbsub"}
 QUICKTIME = ("mp4", "mov")
 MATROSKA = ("matroska", "webm")
@@ -122,5 +122,5 @@ def lost(source: Any, first: Any, copied: Sequence[int], container: str, encoder
         *inventory.present(things),
         *inventory.others("other stream", [one.type for one in left]),
         *inventory.others("tag", _lost_tags(source, container)),
-        *inventory.others("side record", [name.lower().replace("_", " ") for name in side_data if name not in SETTLED]),
+        *inventory.others("side record", [name.lower().replace("_", " ") for name in side_data if name not in HANDLED]),
     )

@@ -41,7 +41,7 @@ def _frames(pydicom: Any, dataset: Any) -> list[Frame]:
     count = int(dataset.get("NumberOfFrames") or 1)
     stored = len(next(dataset.get(name) for name in PIXELS if name in dataset) or b"")
     ratio = 1e6 if syntax.is_compressed else 8 / dataset.BitsAllocated
-    check_count(count, "frames", each=FRAGMENT_BYTES * syntax.is_compressed, stored=stored, most=MAX_FRAMES)
+    check_count(count, "frames", each=FRAGMENT_BYTES * syntax.is_compressed, stored=stored, limit=MAX_FRAMES)
     check_claim((count, dataset.Rows, dataset.Columns), 1, stored, ratio)
     return [Frame(dataset, k) for k in range(count)]
 

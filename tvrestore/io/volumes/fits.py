@@ -30,7 +30,7 @@ OTHERS |= dict.fromkeys(("VRAD", "VOPT", "ZOPT", "VELO", "BETA", "FELO", "VELOCI
 OTHERS |= {"STOKES": "stokes", "COMPLEX": "component"}
 STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 # The cards that say how the samples are stored, or that are only filler.
-SETTLED = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|XTENSION|[PG]COUNT|EXTNAME|BSCALE|BZERO|BLANK|BUNIT|COMMENT|")
+HANDLED = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|XTENSION|[PG]COUNT|EXTNAME|BSCALE|BZERO|BLANK|BUNIT|COMMENT|")
 # FITS has only signed integers, and unsigned bytes. These offsets stand for the others.
 ZEROS = {"int8": -128, "uint16": 2**15, "uint32": 2**31, "uint64": 2**63}
 
@@ -68,7 +68,7 @@ def _check_counts(content: bytes) -> None:
         for card in COUNT.finditer(content, start, start + BLOCK):
             if card.start() % CARD == 0:
                 things = COUNTED.get(card[1].upper())
-                check_count(int(card[2]), things or "values", most=MAX_AXES if things else math.inf)
+                check_count(int(card[2]), things or "values", limit=MAX_AXES if things else math.inf)
 
 
 def read(source: Source) -> Picture:
@@ -105,7 +105,7 @@ def read(source: Source) -> Picture:
     blank = header.get("BLANK")
     if data.dtype.kind in "iu" and scale == 1 and ZEROS.get(_other_sign(data.flat[:1]).dtype.name) == zero:
         data, zero, blank = _other_sign(data), 0, None if blank is None else blank + zero
-    cards = [key for key in header if not SETTLED.fullmatch(key) and key not in STALE]
+    cards = [key for key in header if not HANDLED.fullmatch(key) and key not in STALE]
     remarks = [text for text in header.get("COMMENT", ()) if not re.search("FITS|Astrophysics", text)]
     lost = (*inventory.present(extras), *inventory.others("header card", cards + ["COMMENT"] * bool(remarks)))
     around = content[: place["hdrLoc"]], content[place["datLoc"] + place["datSpan"] :]

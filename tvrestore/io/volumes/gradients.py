@@ -23,7 +23,7 @@ def _text(path: Path | None) -> str:
     if path is None:
         return ""
     try:
-        check_count(path.stat().st_size, f"bytes in {path.name}", most=MAX_BYTES)
+        check_count(path.stat().st_size, f"bytes in {path.name}", limit=MAX_BYTES)
         return path.read_bytes().decode()
     except (OSError, ValueError) as error:
         raise InputError(f"its side file {path.name} cannot be read ({brief(error)})") from error

@@ -28,8 +28,8 @@ from .folders import ZARR_FILES
 
 KINDS: dict[str, Kind] = dict.fromkeys(("c", "channel", "band"), "channel") | dict.fromkeys(("t", "time"), "time")  # type: ignore[assignment]
 PACKING = ("scale_factor", "add_offset")
-SETTLED = {*PACKING, "_FillValue", "_ARRAY_DIMENSIONS", "units"}
-SETTLED |= {"spatial:transform", "spatial:dimensions", "proj:wkt2", "proj:code"}
+HANDLED = {*PACKING, "_FillValue", "_ARRAY_DIMENSIONS", "units"}
+HANDLED |= {"spatial:transform", "spatial:dimensions", "proj:wkt2", "proj:code"}
 APART = 0.1  # of the data's range; a fill that lies so far beyond it is no measurement
 
 
@@ -135,7 +135,7 @@ def picture_of(array: Any) -> Picture:
         axes,
         coding,
         nodata=_nodata(array),
-        native=Stored(array, extras=inventory.others("attribute", array.attrs, SETTLED)),
+        native=Stored(array, extras=inventory.others("attribute", array.attrs, HANDLED)),
     )
     if "spatial:transform" not in array.attrs or len(picture.space) < 2:
         return picture

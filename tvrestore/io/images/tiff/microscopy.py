@@ -21,11 +21,11 @@ CALIBRATION = re.compile(r"cf|c\d")
 COUNTED = ("ImageJ", "images", "channels", "slices", "frames")
 IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 # What ImageJ's description says of the axes and values, and how it last showed them.
-SETTLED = {*COUNTED, "unit", "yunit", "zunit", "tunit", "vunit", "spacing", "finterval", "cf", "c0", "c1", "axes"}
-SETTLED |= {"hyperstack", "mode", "loop", "min", "max", "fps", "Ranges", "LUTs"}
-OME_SETTLED = {"OME", "Image", "Pixels", "Channel", "TiffData", "UUID", "LightPath"}
-OME_SETTLED |= {"StructuredAnnotations", "AnnotationRef", "Value", "Modulo", "Label"}  # an annotation's kind is named
-OME_SETTLED |= {f"ModuloAlong{letter}" for letter in "ZCT"}
+HANDLED = {*COUNTED, "unit", "yunit", "zunit", "tunit", "vunit", "spacing", "finterval", "cf", "c0", "c1", "axes"}
+HANDLED |= {"hyperstack", "mode", "loop", "min", "max", "fps", "Ranges", "LUTs"}
+OME_HANDLED = {"OME", "Image", "Pixels", "Channel", "TiffData", "UUID", "LightPath"}
+OME_HANDLED |= {"StructuredAnnotations", "AnnotationRef", "Value", "Modulo", "Label"}  # an annotation's kind is named
+OME_HANDLED |= {f"ModuloAlong{letter}" for letter in "ZCT"}
 OME_LACKS = ("float16", "int64", "uint64")
 DIRECTORY_BYTES = 2 + 12 * 3 + 4  # the least that a plane takes: a directory with its width, height and offset
 _PLANES = re.compile(r"<((?:\w+:)?)TiffData\b[^>]*?(?:/>|>.*?</\1TiffData>)", re.DOTALL)
@@ -66,9 +66,9 @@ def extras(tiff: tifffile.TiffFile) -> tuple[str, ...]:
     """What the description holds besides the axes."""
     if tiff.is_ome:
         xml = re.sub(r'<(?:\w+:)?XMLAnnotation\b[^>]*/dimension/modulo"', "", tiff.ome_metadata or "")
-        return inventory.others("OME element", re.findall(r"<(?:\w+:)?(\w+)", xml), OME_SETTLED)
+        return inventory.others("OME element", re.findall(r"<(?:\w+:)?(\w+)", xml), OME_HANDLED)
     if tiff.is_imagej:
-        return inventory.others("ImageJ item", tiff.imagej_metadata or (), SETTLED)
+        return inventory.others("ImageJ item", tiff.imagej_metadata or (), HANDLED)
     if tiff.is_shaped:
         return inventory.others("described item", (tiff.shaped_metadata or [{}])[0], ("shape", "axes"))
     return ("description",) * bool(tiff.pages.first.description.strip())

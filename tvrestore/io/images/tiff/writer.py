@@ -128,7 +128,7 @@ def _description(picture: Picture, stored: Picture, own: Layout, letters: str) -
 def _remarks(own: Layout) -> str | None:
     """The description that OME-XML takes the place of."""
     items = {**own.shaped, **(own.imagej or {})}
-    lines = [f"{key}={value}" for key, value in items.items() if key not in {*microscopy.SETTLED, "shape"}]
+    lines = [f"{key}={value}" for key, value in items.items() if key not in {*microscopy.HANDLED, "shape"}]
     return "\n".join(lines) or (str(own.description) if own.description else None)
 
 

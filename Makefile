@@ -3,7 +3,7 @@ VENV ?= .venv
 NEWEST ?= 3.14
 BIN := $(VENV)/bin
 
-.PHONY: demo test scores oldest newest smoke lint bench papers docs
+.PHONY: demo test quick scores oldest newest smoke lint bench papers docs
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/make_inputs.py out
@@ -12,6 +12,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4
 	TVRESTORE_CHECK_INDICES=1 $(BIN)/pytest -q -n auto --maxprocesses 4 tests/kernels/test_kernels.py tests/solvers
+
+# The tests that a change most needs, in about a minute.
+quick: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 @tests/quick.txt
 
 # Store the quality gate's present scores. `git diff` then shows what a change did.
 scores: $(VENV)/installed

@@ -31,7 +31,7 @@ def plain_distances(frame, guide, overlap, k, i, j):
 
 
 @pytest.mark.parametrize(
-    ("shape", "reach", "phase", "depth", "every"),
+    ("shape", "radius", "phase", "depth", "every"),
     [
         ((1, 21, 30), 4, (0, 0), 0, 1),
         ((1, 75, 13), 6, (2, 2), 0, 1),

@@ -28,7 +28,7 @@ class ChannelsFirst:
     axis: int | None
 
     @classmethod
-    def of(cls, values: Any, channel_axis: arrays.ChannelAxis, in_pieces: bool) -> "Sliced":
+    def of(cls, values: Any, channel_axis: arrays.ChannelAxis, in_pieces: bool) -> "ChannelsFirst":
         """If it is to be read `in_pieces`, nothing but one cell is read now."""
         if in_pieces and hasattr(values, "shape") and hasattr(values, "dtype"):
             arrays.as_array(values[(slice(1),) * len(values.shape)], complex_too=True)

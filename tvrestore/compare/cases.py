@@ -177,7 +177,7 @@ class Deblurring(Denoising):
             raise InputError("deblurring can only be ranked against --reference, or on a sharp image with --add-noise")
         given = conditions.request.psf
         steps = grid_steps(conditions.request.spacing or self.picture.spacing, self.dims)
-        self.psf = psf.fixed_denoiser(
+        self.psf = psf.resolved(
             read_psf(given) if isinstance(given, Path) else given, self.given.shape[-self.dims :], steps
         )
 

@@ -59,7 +59,7 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
 
 
 def unpacked(packed: Any, limit: float = math.inf) -> io.BytesIO:
-    """All that a decompressing file gives, unless that would not fit in memory, or is over `limit` bytes and a piece."""
+    """All that a decompressing file gives, unless it would not fit in memory, or is over `limit` bytes and a piece."""
     room = free_memory() // COPIES
     plain = io.BytesIO()
     while piece := packed.read(PIECE):

@@ -64,7 +64,7 @@ def _add_turn(u: ndarray, psi: ndarray, inverse: ndarray, step: Any, scale: Any,
 def _fluxes(
     u: ndarray,
     psi: ndarray,
-    fidelity: ndarray,
+    slope_price: ndarray,
     inverse: ndarray,
     turn: ndarray,
     step: Any,
@@ -76,7 +76,7 @@ def _fluxes(
 ) -> None:
     for i in range(step + side, uint64(u.size) - step - side):
         across, along = _slopes(u, i, step, side, scale)
-        mean = fidelity[i]
+        mean = slope_price[i]
         lean = turn[i] * inverse[i]
         main[i] = inverse[i] * ((psi[i] - psi[i + step]) * scale + (mean - mean * share - lean) * across)
         cross[i] = inverse[i] * (mean * share - lean) * along
@@ -116,7 +116,7 @@ def operator(
     numbers: ndarray,
     inverse: ndarray,
     psi: ndarray,
-    fidelity: ndarray,
+    slope_price: ndarray,
     held: ndarray,
     bend: ndarray,
     spare: ndarray,
@@ -128,7 +128,7 @@ def operator(
     psi is ∂w/∂κ on cells. pull is ∂w/∂s on faces, each kind of which carries half of the energy.
 
     A face's conductance is held / s, plus a stabilising term that bounds what is lagged. That term
-    comes from bend = ∂²w/∂κ². numbers[2] is the share of `fidelity` that acts along faces: ½ gives the
+    comes from bend = ∂²w/∂κ². numbers[2] is the share of `slope_price` that acts along faces: ½ gives the
     exact gradient, and 0 the five-point form of div(pull·∇u / s).
     """
     scale = numbers[0]
@@ -143,7 +143,7 @@ def operator(
         for c in range(len(u)):
             _add_turn(u[c], psi[c], inverse[axis], step, scale, turn, swing)
         for c in range(len(u)):
-            _fluxes(u[c], psi[c], fidelity[axis], inverse[axis], turn, step, side, scale, share, spare[2], spare[3])
+            _fluxes(u[c], psi[c], slope_price[axis], inverse[axis], turn, step, side, scale, share, spare[2], spare[3])
             _add_divergence(spare[2], spare[3], step, side, scale, out[c])
         _conduct(u[0], len(u) == 1, held[axis], bend, inverse[axis], swing, step, scale, conductance[axis])
 

@@ -74,13 +74,13 @@ def _search(
     x: int,
     around_y: int,
     around_x: int,
-    radius: int,
+    search_radius: int,
     best: tuple[float, int, int],
 ) -> tuple[float, int, int]:
     """The usable patch near a cell that differs least from what is filled around (y, x), if it beats `best`."""
     height, width, channels = image.shape
-    for sy in range(max(around_y - radius, 0), min(around_y + radius + 1, height)):
-        for sx in range(max(around_x - radius, 0), min(around_x + radius + 1, width)):
+    for sy in range(max(around_y - search_radius, 0), min(around_y + search_radius + 1, height)):
+        for sx in range(max(around_x - search_radius, 0), min(around_x + search_radius + 1, width)):
             if not usable[sy, sx]:
                 continue
             cost = 1e-9 * ((sy - y) ** 2 + (sx - x) ** 2)  # ties go to the nearest
@@ -104,13 +104,13 @@ def copy_best(
     usable: ndarray,
     shifts: ndarray,
     radius: int,
-    radius: int,
+    search_radius: int,
     y: int,
     x: int,
 ) -> tuple[int, float]:
     """Fill the empty cells of the patch at (y, x). Returns how many, and the mismatch.
 
-    It looks within `radius`, and where its filled neighbours came from, which `shifts` remembers.
+    It looks within `search_radius`, and where its filled neighbours came from, which `shifts` remembers.
     """
     height, width, channels = image.shape
     best = (np.inf, 0, 0)
@@ -127,10 +127,10 @@ def copy_best(
                     image, confidence, source, usable, radius, y, x, y + shifts[j, i, 0], x + shifts[j, i, 1], 2, best
                 )
     while True:
-        best = _search(image, confidence, source, usable, radius, y, x, y, x, radius, best)
+        best = _search(image, confidence, source, usable, radius, y, x, y, x, search_radius, best)
         if best[0] < np.inf:
             break
-        radius *= 2
+        search_radius *= 2
     for j in range(top, bottom):
         for i in range(left, right):
             trust += confidence[j, i]

@@ -60,7 +60,7 @@ class Costs(NamedTuple):
     density: ndarray
     psi: Any
     bend: Any
-    fidelity: Any = 0
+    slope_price: Any = 0
     held: Any = 0
 
 
@@ -94,7 +94,7 @@ class Grid:
     beta: float
     data: ndarray
     known: ndarray
-    fidelity: float
+    slope_price: float
     free: ndarray
     shared: bool = False
     variational: bool = True
@@ -120,7 +120,7 @@ class Grid:
         """The slabs that have work to do, each with its constant arrays, flattened with their margins."""
         red = np.indices(self.free.shape).sum(axis=0) % 2 == 0
         gates = [red, ~red] if self.edges is None else [red, ~red, red & self.edges, ~red & self.edges]
-        mass = self.fidelity * self.known
+        mass = self.slope_price * self.known
         whole = {"gates": np.array(gates) & self.free, "known": self.known, "mass": mass, "pulled": mass * self.data}
         whole = {name: _padded(array).astype(self.data.dtype) for name, array in whole.items()}
         # Nothing flows across the border.
@@ -154,7 +154,7 @@ class Grid:
             curvature.geometry(u[group], width, numbers, inverse[k], kappa[group])
         costs = self.law(Shape(u, kappa, inverse[0], fixed["known"], width, self.h))
         out = fixed["mass"] * u - fixed["pulled"]
-        psi, bend, fidelity, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
+        psi, bend, slope_price, held = map(_spread_out, costs[1:], (u, inverse[:, 0], inverse[0], inverse[0]))
         for k, group in enumerate(groups):
             curvature.operator(
                 u[group],
@@ -162,7 +162,7 @@ class Grid:
                 numbers,
                 inverse[k],
                 psi[group],
-                fidelity,
+                slope_price,
                 held,
                 bend[k],
                 spare,
@@ -194,10 +194,10 @@ class Grid:
 
     def misfit(self, image: ndarray) -> float:
         """The data term."""
-        if not self.fidelity:
+        if not self.slope_price:
             return 0.0
         change = image - self.data
-        return self.fidelity * float(np.einsum("cij,cij,ij->ci", change, change, self.known).sum(dtype=float)) / 2
+        return self.slope_price * float(np.einsum("cij,cij,ij->ci", change, change, self.known).sum(dtype=float)) / 2
 
     def evaluate(self, image: ndarray) -> State:
         slope, totals, _ = self.measure_state(image)

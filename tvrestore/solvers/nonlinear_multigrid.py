@@ -45,7 +45,7 @@ class MultigridLevel(Protocol):
     def smooth(self, image: ndarray, right: ndarray | None, damping: float) -> ndarray:
         """One smoothing step on N(u) = right, of `damping` times its full length."""
 
-    def coarser(self) -> "Level | None":
+    def coarser(self) -> "MultigridLevel | None":
         """The same model on cells twice as wide, or None if that would leave too little to solve."""
 
 
@@ -146,16 +146,16 @@ def iterate(
                             break
                         past.clear()
                 if acceptable(trial := level.evaluate(image)):
-                    move = image - state.image
+                    displacement = image - state.image
                     state = trial
                     damping = min(1.0, 1.05 * damping)
                     # Mixing fails where the iterate is creeping off a saddle. Longer strides get it clear.
                     while (
                         mixing
                         and level.variational
-                        and (further := level.evaluate(state.image + move)).energy < state.energy
+                        and (further := level.evaluate(state.image + displacement)).energy < state.energy
                     ):
-                        move = 2 * move
+                        displacement = 2 * displacement
                         state = further
                     break
                 damping /= 2

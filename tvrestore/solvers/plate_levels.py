@@ -98,7 +98,7 @@ class PlateLevel:
     def _coarse_start(self) -> ndarray:
         return np.zeros((self.up[0].max() + 1, 5, 5, self.up[2].max() + 1))
 
-    def _coarsened(self) -> "Level":
+    def _coarsened(self) -> "PlateLevel":
         from ..kernels.plate import coarsen
 
         below = self._coarse_start()

@@ -57,14 +57,14 @@ def tune(sample: Holed, params: Mapping[str, Any]) -> dict[str, Any]:
     if np.count_nonzero(held) < 50:
         return {"blend": 0.0}
     # Colour gives each fit three times the evidence, but the same guesses where most pixels are missing.
-    ridge, max_count = (0.6, 1.0) if len(sample.data) == 1 else (2.0, 0.7) if is_sparse else (0.25, 0.85)
+    ridge, max_blend = (0.6, 1.0) if len(sample.data) == 1 else (2.0, 0.7) if is_sparse else (0.25, 0.85)
     hole = sample.hole | held
     p = Params(**{**params, "ridge": ridge, "passes": 1, "rounds": min(params["rounds"], 2)})
     pilot = _pilot(Holed(np.where(hole, 0, sample.data), hole, sample.steps, sample.solver), p, Run(2e-3))
     change = _change(pilot, hole, p)[:, held]
     error = (sample.data - pilot)[:, held]
     best = float(np.sum(change * error) / max(np.sum(change**2), 1e-30))
-    return {"blend": float(np.clip(2.5 * (best - 0.15), 0, max_count)), "ridge": ridge, "passes": 3 if is_sparse else 2}
+    return {"blend": float(np.clip(2.5 * (best - 0.15), 0, max_blend)), "ridge": ridge, "passes": 3 if is_sparse else 2}
 
 
 METHOD = Method(

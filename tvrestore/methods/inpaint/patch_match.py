@@ -54,7 +54,7 @@ class _PyramidLevel:
         fine = self.usable.ravel().take(wanted, mode="clip") & (wanted >= 0) & (wanted < self.hole.size)
         self.sources[self.targets] = np.where(fine, wanted, rng.choice(np.flatnonzero(self.usable), len(wanted)))
 
-    def below(self, coarse: "_Level") -> ndarray:
+    def below(self, coarse: "_PyramidLevel") -> ndarray:
         """The sources that a coarser level's shifts lead to."""
         y, x = np.divmod(self.targets, self.width)
         ends = np.subtract(coarse.hole.shape, self.side)

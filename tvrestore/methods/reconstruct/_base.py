@@ -60,7 +60,7 @@ class Observations:
     hold: ndarray | float = 0.0
     every_level: ndarray | None = None
 
-    def scaled(self, offset: float, scale: float) -> "Survey":
+    def scaled(self, offset: float, scale: float) -> "Observations":
         """The survey with heights measured from `offset`, in units of `scale`."""
         heights = replace(self.heights, values=(self.heights.values - offset) / scale)
         limits = ((self.limits[0] - offset) / scale, (self.limits[1] - offset) / scale)

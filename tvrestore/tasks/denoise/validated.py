@@ -61,7 +61,7 @@ class ValidatedRequest:
     is_free: bool
 
     @classmethod
-    def of(cls, image: LazyArray, request: Request, packing: Packing) -> "Terms":
+    def of(cls, image: LazyArray, request: Request, packing: Packing) -> "ValidatedRequest":
         sigma = check_number("sigma", request.sigma)
         strength = 1.0 if request.strength is None else check_number("strength", request.strength)
         dims = arrays.solved_dims(image.shape[1:], request.slicewise)

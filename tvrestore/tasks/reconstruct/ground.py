@@ -45,7 +45,8 @@ def _without_fill_values(points: ndarray) -> ndarray:
 class Ground:
     """`points` are rows of (row, column, height), and `lines` the contours' vertices. `cuts` are break lines' segments.
 
-    `flats` are level polygons, with their `shores`' heights once those are found. `max_distance` is in the unit of `steps`.
+    `flats` are level polygons, with their `shores`' heights once those are found.
+    `max_distance` is in the unit of `steps`.
     """
 
     shape: tuple[int, int]

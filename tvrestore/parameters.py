@@ -16,7 +16,7 @@ class Param:
 
     `default` is a value, or a function of the input's cues that chooses one. `unit` is the power of
     the input's unit that the value carries. A `tuned` parameter sets how much is smoothed: the
-    automatic search and `--strength` scale it. `kind` is float, int, bool, str, tuple (one number
+    automatic search and `strength` scale it. `kind` is float, int, bool, str, tuple (one number
     per channel) or ndarray (a number, or a map of them).
     """
 

@@ -30,10 +30,11 @@ class _Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         from ..jobs.batch import current
+        from ..jobs.flags import as_flags
 
         job = None if record.module == "compile" else current.get()
         kind = "warning" if record.levelno >= logging.WARNING else "note"
-        line = f"{kind}: {f'{job.input}: ' if job else ''}{record.getMessage()}"
+        line = f"{kind}: {f'{job.input}: ' if job else ''}{as_flags(record.getMessage())}"
         if line != self.last:
             say(line, sys.stderr)
         self.last = line

@@ -12,6 +12,7 @@ from .. import threads
 from ..errors import TvrestoreError, brief
 from ..result import Record
 from ..tiling.protocols import Remote
+from .flags import as_flags
 from .outcome import Outcome
 from .paths import Job
 
@@ -43,7 +44,7 @@ Keep = Callable[[Job, Outcome], None]
 def explain(error: Exception) -> str:
     """One line on a failure."""
     if isinstance(error, TvrestoreError):
-        return str(error)
+        return as_flags(str(error))
     if isinstance(error, MemoryError):
         return "there is not enough memory for it; a lower --memory makes it work in tiles"
     if isinstance(error, OSError) and error.strerror:

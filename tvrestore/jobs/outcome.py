@@ -7,12 +7,14 @@ import numpy as np
 
 from ..metrics import Scores
 from ..result import Result
+from .flags import as_flags
 
 
 def facts(result: Result) -> dict[str, Any]:
     """The JSON keys that describe a run."""
     keys = ("method", "solver", "params", "sigma", "iterations", "converged", "seconds")
-    return {key: getattr(result, key) for key in keys} | result.details
+    remarks = {key: list(map(as_flags, result.details[key])) for key in ("warnings", "notes") if key in result.details}
+    return {key: getattr(result, key) for key in keys} | result.details | remarks
 
 
 def brief_result(result: Result) -> Result:

@@ -69,7 +69,7 @@ class Camera(Shaped):
         if given.keys() >= {"grain", "spectrum", "brightness", "response"}:
             return cls.of(**given)
         if survey.planes[0].plainness == np.inf:
-            raise InputError("it is too small or too flat to show a camera's noise; try --noise gaussian")
+            raise InputError('it is too small or too flat to show a camera\'s noise; try `noise="gaussian"`')
         reading = survey.planes[0]
         rings = _rings(survey)
         brightness, deviation = settled(reading, reading.level)

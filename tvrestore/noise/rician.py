@@ -60,7 +60,7 @@ class Rician(Shaped):
     def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
         channels = survey.image.shape[0]
         if np.mean(survey.sample < 0) > 0.05:
-            raise InputError("Rician noise is that of magnitudes, which are not negative; leave out --noise")
+            raise InputError("Rician noise is that of magnitudes, which are not negative; leave out `noise`")
         if len(given.get("deviation", [0])) not in (1, channels):
             raise ParameterError(f"deviation takes one number, or one for each of the {channels} channels")
         return cls.of(**given if "deviation" in given else {"deviation": list(map(estimate, survey.channels)), **given})

@@ -42,7 +42,7 @@ class Speckle(Shaped):
 
         if np.mean(survey.sample < 0) > 0.05:
             raise InputError(
-                "speckle needs intensities or amplitudes, which are not negative; decibels take no --noise"
+                "speckle needs intensities or amplitudes, which are not negative; decibels take no `noise`"
             )
         if "looks" in given:
             return cls.of(**given)

@@ -66,9 +66,9 @@ def check_dims(task: str, method: Method, dims: int) -> None:
     """Refuse data of a dimension that the method lacks, and name methods that have it."""
     if dims not in method.dims:
         others = [name for name in registry.names(task) if dims in registry.get(task, name).dims]
-        slices = "--slicewise, or " if dims == 3 else ""
+        slices = "`slicewise=True`, or " if dims == 3 else ""
         remedy = (
-            f"Use {slices}a method that does, such as {', '.join(others[:3])}." if others else "Check --channel-axis."
+            f"Use {slices}a method that does, such as {', '.join(others[:3])}." if others else "Check `channel_axis`."
         )
         raise InputError(f"{method.name} does not work in {dims}-D. {remedy}")
 

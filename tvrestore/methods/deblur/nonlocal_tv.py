@@ -36,7 +36,7 @@ class Params(Colour):
         lambda stats: 0.027 * (stats.sigma / stats.slope) ** 1.2 * stats.passing**0.33 + 1e-5,
         positive=True,
     )
-    pilot_tol: float = param("the change at which the pilot stops, unless --tol is given", 2e-2, positive=True)
+    pilot_tol: float = param("the change at which the pilot stops, unless `tol` is given", 2e-2, positive=True)
 
 
 def _band_variances(psf: ndarray, ridge: float) -> ndarray:

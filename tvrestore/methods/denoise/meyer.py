@@ -1,7 +1,7 @@
 """u = argmin Σ|∇u|   subject to   ‖f − u‖_G ≤ weight,   ‖v‖_G = min{max|g| : v = div g}
 
 The cartoon u has the least total variation, and the texture f − u a small G-norm. Stripes of amplitude A and period P
-have a G-norm of about A·P/6. `--residual` writes the texture.
+have a G-norm of about A·P/6. The texture is the input less the result.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """What every inpainting method is given, and the solves that they share.
 
 Each model is a regulariser R. With weight = 0 it is minimised over the hole, the known cells fixed.
-With a weight above 0 (the default under --sigma), ½Σ_known |u − f|² + weight·R(u) is minimised everywhere.
+With a weight above 0 (the default under `sigma`), ½Σ_known |u − f|² + weight·R(u) is minimised everywhere.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,7 +42,7 @@ class InpaintStatistics(Protocol):
 
 def fidelity(rule: Callable[[InpaintStatistics], float], unit: float) -> Any:
     """The weight of a model that also denoises."""
-    help = "how much the known cells are smoothed too; 0, the default without --sigma, keeps them"
+    help = "how much the known cells are smoothed too; 0, the default without `sigma`, keeps them"
     return param(help, lambda stats: rule(stats) if stats.sigma else 0.0, unit=unit)
 
 

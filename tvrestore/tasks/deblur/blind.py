@@ -40,7 +40,7 @@ WIDTHS = np.arange(0.7, 4, 0.15)
 
 @dataclass(frozen=True)
 class Found:
-    """`text` is a `--psf` that gives `kernel` again. `looks_blurred` says that it does, although no blur fits."""
+    """`text` is a `psf` that gives `kernel` again. `looks_blurred` says that it does, although no blur fits."""
 
     text: str
     kernel: ndarray

@@ -17,7 +17,7 @@ from .beads import Sampled
 
 LOOKS_BLURRED = (
     "it looks blurred, but no blur fits it well, so only noise is removed; "
-    "try --psf shake, or name the blur, as in --psf disc:8 or --psf motion:20,90"
+    'try `psf="shake"`, or name the blur, as in `psf="disc:8"` or `psf="motion:20,90"`'
 )
 UNDERSAMPLED = 0.9  # the share of the light in one cell
 log = logging.getLogger("tvrestore")
@@ -25,7 +25,7 @@ log = logging.getLogger("tvrestore")
 
 @dataclass(frozen=True)
 class Blurs:
-    """One PSF for all channels, or one for each. `text` is a `--psf` that gives them again, if there is one."""
+    """One PSF for all channels, or one for each. `text` is a `psf` that gives them again, if there is one."""
 
     psfs: list[ndarray]
     text: str | None
@@ -61,7 +61,7 @@ def _by_channel(given: Any, channels: int, dims: int) -> list[Any]:
         is_stacked = channels > 1 and np.ndim(given) == dims + 1 and len(given) == channels
         each = list(given) if is_stacked else [given]
     if len(each) not in (1, channels):
-        raise InputError(f"--psf gives {len(each)} blurs, but the image has {channels} channel(s)")
+        raise InputError(f"`psf` gives {len(each)} blurs, but the image has {channels} channel(s)")
     return each
 
 
@@ -88,7 +88,7 @@ def _solved_dims(each: Sequence[Any], max_dims: int, request: Request) -> int:
 
 def _estimated(image: LazyArray, text: str | None, max_dims: int) -> Blurs:
     if max_dims < 2:
-        raise ParameterError("a signal's blur is not estimated; give it with --psf")
+        raise ParameterError("a signal's blur is not estimated; give it with `psf`")
     found = blind.find(image, text)
     kind, sizes, _ = psf.parse(found.text)
     # In a stack, one width would mean a blur along all three axes.
@@ -96,11 +96,11 @@ def _estimated(image: LazyArray, text: str | None, max_dims: int) -> Blurs:
     if found.looks_blurred:
         return Blurs([found.kernel], own, warnings=(LOOKS_BLURRED,))
     if found.kernel.size == 1:
-        log.info("no blur was found, so only noise is removed; --psf names one")
+        log.info("no blur was found, so only noise is removed; `psf` names one")
     elif kind == "shake":
-        log.info(f"found a shake within {len(found.kernel)} pixels, as --psf {own}; --psf-out writes it")
+        log.info(f'found a shake within {len(found.kernel)} pixels, as `psf="{own}"`')
     else:
-        log.info(f"found the blur {own}; --psf gives another")
+        log.info(f"found the blur {own}; `psf` gives another")
     return Blurs([found.kernel], own, is_estimated=True)
 
 
@@ -116,5 +116,5 @@ def chosen(image: LazyArray, request: Request) -> Blurs:
     steps = arrays.grid_steps(request.spacing, dims)
     psfs = [psf.resolved(one, space[-dims:], steps, request.micrometres) for one in each]
     if any(isinstance(one, str) and psf.parse(one)[0] in psf.OPTICS for one in each) and psfs[0].max() > UNDERSAMPLED:
-        log.warning("at this voxel size the PSF lies within one cell, so little changes; --spacing is in micrometres")
+        log.warning("at this voxel size the PSF lies within one cell, so little changes; `spacing` is in micrometres")
     return Blurs(psfs, ";".join(each) if all(isinstance(one, str) for one in each) else None)

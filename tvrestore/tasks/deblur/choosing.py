@@ -36,8 +36,8 @@ UNSURE_GAIN = 1.3  # the least ratio of a channel's brightest to its dimmest var
 SHAKEN_PILOT_TOL = 0.15  # under a kernel that was itself guessed, a closer pilot gains nothing
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
-RINGS = "in a trial, undoing this blur rang or amplified noise; check --psf, or raise --strength"
-CONTRADICTED = "it holds detail that this PSF would have removed, so the result may ring; check --psf"
+RINGS = "a test on a small crop amplified noise or caused ringing; check `psf`, or raise `strength`"
+CONTRADICTED = "it holds detail that this PSF would have removed, so the result may ring; check `psf`"
 log = logging.getLogger("tvrestore")
 
 
@@ -109,12 +109,13 @@ def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float)
     for factor in RETREATS:
         smoother = rules.applied(deblurrer, factor * deblurrer.sigma, deblurrer.blurs)
         if trial.harm(smoother, window) <= 1:
-            log.info(f"a trial amplified noise or rang, so the noise is taken to be {smoother.sigma:.3g}")
+            log.info(
+                f"a test on a small crop amplified noise or caused ringing, so the noise is taken to be {smoother.sigma:.3g}"
+            )
             return smoother
     text = f"the blur {deblurrer.blurs.text}" if deblurrer.blurs.text else "this PSF"
-    warning = (
-        f"undoing {text} rings or amplifies noise, so the blur is left alone; check --psf, or give --sigma to insist"
-    )
+    remedy = "check `psf`, or to use it anyway, set the noise level with `sigma`"
+    warning = f"undoing {text} causes ringing or amplifies noise, so the blur is left alone; {remedy}"
     return replace(rules.applied(deblurrer, sensor, Blurs([np.ones((1, 1))], "gaussian:0,0")), warnings=(warning,))
 
 
@@ -131,7 +132,7 @@ def _checked_noise(image: LazyArray, request: Request) -> None:
     if request.noise not in (None, *NOISES):
         raise unknown("noise for deblurring", request.noise, NOISES)
     if request.linear and request.noise == "poisson":
-        raise ParameterError("photon counts are linear already; give --linear or --noise poisson, not both")
+        raise ParameterError('photon counts are linear already; give `linear` or `noise="poisson"`, not both')
 
 
 def chosen(image: LazyArray, request: Request) -> Deblurrer:

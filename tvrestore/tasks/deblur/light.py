@@ -31,7 +31,7 @@ class Light:
         highest = float(np.nanquantile(sample, 0.99))
         white = next((top for top in (1.0, 255.0, 65535.0) if highest <= 1.5 * top), None)
         if white is None or np.nanmedian(sample) < 0:
-            raise InputError("--linear is for sRGB pictures, whose values run from 0 to 1, 255 or 65535")
+            raise InputError("`linear` is for sRGB pictures, whose values run from 0 to 1, 255 or 65535")
         return cls(white)
 
     def decoded(self, image: ndarray) -> ndarray:

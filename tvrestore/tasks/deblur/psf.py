@@ -106,5 +106,5 @@ def resolved(
     if kind not in OPTICS:
         return described(given, space, steps)
     if voxel is None or len(space) < 2 or len(voxel) < len(space):
-        raise InputError(f"a {kind} PSF needs the voxel size; give --spacing in micrometres, one for each axis")
+        raise InputError(f"a {kind} PSF needs the voxel size; give `spacing` in micrometres, one for each axis")
     return optics.psf(kind, optics.Lens.of(numbers), space, voxel[-len(space) :])

@@ -61,7 +61,7 @@ def _is_slight(change: float, sample: ndarray) -> bool:
 
 def _nothing_found(description: str, named: str | None) -> Findings:
     """With a kind named, the user expected noise, and so is warned."""
-    remedy = "so the result looks much the same; to smooth more, give --sigma or raise --strength"
+    remedy = "so the result looks much the same; to smooth more, give `sigma` or raise `strength`"
     if named:
         return Findings(description, warnings=(f"almost no {named} noise was found, {remedy}",))
     return Findings(description, notes=(f"almost no noise was found, {remedy}",))
@@ -71,9 +71,9 @@ def of_given_level(description: str, sigma: float, found: float, kind: str) -> F
     """Under a kind that transforms the data, `sigma` refers to the transformed data, which users seldom expect."""
     if found / MISTAKEN <= sigma <= found * MISTAKEN:
         return Findings(description)
-    meaning = f"with --noise {kind}, --sigma is the level of the transformed data, and not in the file's units"
+    meaning = f'with `noise="{kind}"`, `sigma` is the level of the transformed data, and is in other units'
     return Findings(
-        description, (f"{meaning}. That level is about {figure(found)}; leave out --sigma, or use --strength",)
+        description, (f"{meaning}. That level is about {figure(found)}; leave out `sigma`, or use `strength`",)
     )
 
 
@@ -82,7 +82,7 @@ def beside_impulses(description: str, mended: Survey) -> Findings:
     if isinstance(recognise(mended.sample, mended.opponent)[1], Gaussian):
         return Findings(description)
     return Findings(
-        description, ("besides impulses it has noise that is not white; denoise the result again, with no flags",)
+        description, ("besides impulses it has noise that is not white; denoise the result again, with no options",)
     )
 
 
@@ -108,11 +108,11 @@ def by_trial(
     if _is_plain_to_see(found, sample.dtype.kind in "iu"):
         before, after = (Survey(one, survey.opponent).leading for one in (sample, denoised))
         if after.level > LEFT_OVER * before.level > 0 and after.doubt < DOUBTFUL:
-            remedy = "leave out --noise, or raise --strength" if named else "try --noise camera or --strength 1.5"
+            remedy = "leave out `noise`, or raise `strength`" if named else 'try `noise="camera"` or `strength=1.5`'
             return Findings(description, (f"the result still holds noise, of σ {figure(after.level)}; {remedy}",))
     if _is_slight(change, sample):
         return _nothing_found(description, named)
     if found.doubt > DOUBTFUL or found.prominence < BURIED:
         doubt = "the noise is hard to tell from the picture's texture, so its level is a guess"
-        return Findings(description, (f"{doubt}; look at --residual or --noise-plot, and adjust --strength",))
+        return Findings(description, (f"{doubt}; look at what was removed, and adjust `strength`",))
     return Findings(description)

@@ -33,9 +33,9 @@ class Packing:
             if value is not None and value not in known:
                 raise unknown(name, value, known)
             if value and (len(image.shape) < 3 or min(image.shape[-2:]) < 4):
-                raise InputError(f"--{name} is for images, and this data has too few rows or columns")
+                raise InputError(f"`{name}` is for images, and this data has too few rows or columns")
         if pattern and (image.shape[0] != 1 or image.dtype.kind == "c"):
-            raise InputError("--bayer needs a mosaic, which has one real channel")
+            raise InputError("`bayer` needs a mosaic, which has one real channel")
         if image.dtype.kind == "c" and request.noise not in (None, "auto", "gaussian", "varying"):
             raise InputError(f"its values are complex, and {request.noise} noise is for real ones")
         return cls(image.dtype.kind == "c", pattern, request.stripes, request.noise == "impulse")

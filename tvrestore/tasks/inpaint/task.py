@@ -52,7 +52,7 @@ def filler_for(image: LazyArray, hole: LazyArray, request: Request) -> Filler | 
     if not request.labels:
         return Filler.chosen(image, hole, request)
     if request.sigma or request.params.get("weight"):
-        raise ParameterError("class codes have no noise to remove; leave out --sigma and the weight")
+        raise ParameterError("class codes have no noise to remove; leave out `sigma` and the weight")
     # The parameters are chosen on a plain edge, which is what every indicator is made of.
     dims = arrays.solved_dims(image.shape[1:], request.slicewise)
     edge = np.broadcast_to(np.arange(32) >= 16, (1, *(32,) * dims)).astype(np.float32)
@@ -94,7 +94,7 @@ class _TileFiller:
             if marks.shape[-dims:] == space[-dims:] or not _cuts_a_thick_hole(marks, tile, halo):
                 break
             if marks[0].size > OVERDRAFT * self.cells and not marks.all():
-                message = "a hole is too wide for --memory, so its fill may show seams; raise it"
+                message = "a hole is too wide for `memory`, so its fill may show seams; raise it"
                 logging.getLogger("tvrestore").warning(message)
                 break
             halo *= 2

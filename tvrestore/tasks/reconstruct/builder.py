@@ -152,7 +152,7 @@ class Builder:
         errors = []
         by_level = len(levels) >= 5 and len(ground.points) < 30
         if not by_level and len(ground.points) < 8:
-            raise InputError("--validate needs at least 8 points, or 5 contour levels")
+            raise InputError("`validate` needs at least 8 points, or 5 contour levels")
         # Points at one place stay together, or a duplicate would vouch for its twin.
         place = np.unique(ground.points[:, :2] @ [1, 1j], return_inverse=True)[1]
         folds = (

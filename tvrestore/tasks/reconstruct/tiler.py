@@ -180,7 +180,7 @@ def _warn_of_far_cells(ground: Ground) -> None:
     if (share := uncertainty.far_share(ground, distance)) >= MUCH:
         logging.getLogger("tvrestore").warning(
             f"{share:.0%} of the grid lies more than {distance:.0f} cells from any datum, where the surface is a guess "
-            "that --validate does not cover; --max-distance leaves such cells empty"
+            "that `validate` does not cover; `max_distance` leaves such cells empty"
         )
 
 

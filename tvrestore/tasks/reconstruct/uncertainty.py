@@ -146,7 +146,7 @@ def _of_contours(builder: Builder, ground: Ground) -> list[tuple[float, float]]:
         distances.append(_distances(kept, own))
         errors.append((builder.whole(kept, Run(1e-4)) - surface)[*own.T])
     if not sum(map(len, errors)):
-        raise InputError("--uncertainty needs at least 3 contour levels, or 8 points")
+        raise InputError("`uncertainty` needs at least 3 contour levels, or 8 points")
     max_count = BAND_ERROR * float(np.median(np.diff(levels)))
     profile = [
         (far, min(DOUBLED * error, max_count)) for far, error in _profile(*map(np.concatenate, (distances, errors)))
@@ -175,7 +175,7 @@ class Uncertainty:
         trial = middle_of(ground, LARGEST_TRIAL) if is_large else ground
         by_level = len(trial.lines.values) > 4 * len(trial.points)
         if not by_level and len(trial.points) < 8:
-            raise InputError("--uncertainty needs at least 3 contour levels, or 8 points")
+            raise InputError("`uncertainty` needs at least 3 contour levels, or 8 points")
         distances, errors = np.transpose((_of_contours if by_level else _of_points)(builder, trial))
         places = _places(ground)
         if ground.wrap:

@@ -73,7 +73,7 @@ def example(pool, rng):
     *planes, variances = seen
     levels = correction.levels_of(variances)
     matrix = mixing(len(noisy), True, denoiser.smoother.params["balance"])
-    error = denoiser.noise.prepare(clean, None) - denoiser.noise.prepare(restored, None)
+    error = denoiser.noise.stabilise(clean, None) - denoiser.noise.stabilise(restored, None)
     wanted = mix(matrix, error) / run.scale / levels[:, None, None]
     if not np.mean(wanted**2) < 3:  # the noise was misread, or is no noise
         return None

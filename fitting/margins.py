@@ -2,7 +2,7 @@
 
 python fitting/margins.py PHOTOGRAPHS      (about ten minutes)
 
-The noise is simulated, and is measured as a user's would be, so the margins also allow for the reader's errors.
+The noise is simulated, and is measured as a user's would be, so the margins also allow for the network's errors.
 """
 
 import sys
@@ -15,8 +15,8 @@ from pool import Pool
 import tvrestore
 from tvrestore.noise import Measured
 from tvrestore.noise.recognition import recognise
+from tvrestore.noise.sample import NoiseSample
 from tvrestore.noise.shaped import MARGINS
-from tvrestore.noise.survey import Survey
 
 CASES, SIDE = 240, 128
 STEPS = {
@@ -25,7 +25,7 @@ STEPS = {
     "pedestal": 0.08,
     "balance": 0.14,
     "textured": 0.1,
-    "bare": 0.1,
+    "textureless": 0.1,
     "overall": 0.05,
     "level": 0.15,
     "tails": 1.0,
@@ -41,10 +41,10 @@ class Case:
     clean: np.ndarray
     shot: np.ndarray
     model: Measured
-    prepared: Survey
+    stabilised: NoiseSample
 
     def denoised(self, **params):
-        told = self.model.values() | {"sigma": self.model.level(self.prepared), "coupling": "opponent"}
+        told = self.model.values() | {"sigma": self.model.level(self.stabilised), "coupling": "opponent"}
         return tvrestore.denoise(self.shot, "nonlocal-tv-stokes", channel_axis=0, jobs=1, **told, **params).image
 
     def gain(self):
@@ -61,8 +61,8 @@ def cases(pool, rng):
             continue
         _, model = recognise(shot, is_colour)
         if isinstance(model, Measured):
-            prepared = Survey(model.prepare(shot, None), is_colour)
-            yield Case(case.clean, shot, model.with_shape(prepared), prepared)
+            stabilised = NoiseSample(model.stabilise(shot, None), is_colour)
+            yield Case(case.clean, shot, model.with_shape(stabilised), stabilised)
 
 
 def mean_gain(chosen, **margins):
@@ -77,9 +77,9 @@ def fit(chosen):
         for name, step in STEPS.items():
             trials = max(getattr(MARGINS, name) - shrink * step, 0) + shrink * step * np.arange(3)
             parabola = np.polyfit(trials, [mean_gain(chosen, **{name: trial}) for trial in trials], 2)
-            reach = np.linspace(max(trials[0] - step / 2, 0), trials[-1] + step / 2, 50)
-            setattr(MARGINS, name, round(float(reach[np.polyval(parabola, reach).argmax()]), 2))
-            print(f"{name} = {getattr(MARGINS, name)}: {np.polyval(parabola, reach).max():.3f} dB", flush=True)
+            candidates = np.linspace(max(trials[0] - step / 2, 0), trials[-1] + step / 2, 50)
+            setattr(MARGINS, name, round(float(candidates[np.polyval(parabola, candidates).argmax()]), 2))
+            print(f"{name} = {getattr(MARGINS, name)}: {np.polyval(parabola, candidates).max():.3f} dB", flush=True)
 
 
 if __name__ == "__main__":

@@ -20,14 +20,14 @@ HINTS = {"camera": "camera", "photons": "poisson", "speckle": "speckle", "rician
 UNSEEN = 0.15
 
 
-def _evened(clean, shots, rng):
+def _stabilised(clean, shots, rng):
     """The images after a transform like that of a first reading, which is never exact."""
     found = truth.of(clean.mean(axis=0), shots[0].mean(axis=0), (shots[0] - shots[1]).mean(axis=0))
     knots = curve.knots(found.expected[::2, ::2])
     deviation = np.maximum(found.at(knots), found.level / 8) * np.exp(rng.normal(0, 0.07, len(knots)))
     if not np.ptp(knots):
         return clean, shots
-    transform = Curve(knots, deviation * len(clean) ** 0.5, found.level).evened
+    transform = Curve(knots, deviation * len(clean) ** 0.5, found.level).forward
     return np.float32(transform(clean)), np.float32(transform(shots))
 
 
@@ -35,9 +35,9 @@ def _damaged(case, side, rng):
     """The clean scene and its shots as a user might have them: cropped, transformed, inverted or padded."""
     top, left = rng.integers(0, 8, 2) * (rng.random() < 0.4)
     clean, shots = (one[..., top : top + side, left : left + side] for one in (case.clean, case.shots))
-    is_evened = not case.is_plain and rng.random() < (0.35 if case.source in ("photons", "speckle") else 0.15)
-    if is_evened:
-        clean, shots = _evened(clean, shots, rng)
+    is_stabilised = not case.is_plain and rng.random() < (0.35 if case.source in ("photons", "speckle") else 0.15)
+    if is_stabilised:
+        clean, shots = _stabilised(clean, shots, rng)
     if rng.random() < 0.04:
         clean, shots = -clean, -shots
     shown = shots[0].copy()
@@ -45,18 +45,18 @@ def _damaged(case, side, rng):
         rows, columns = np.mgrid[:side, :side] / side - 0.5
         outside = rng.normal() * rows + rng.normal() * columns + rng.uniform(0, 2) * (rows**2 + columns**2) > 0.25
         shown[:, outside] = rng.choice([shown.min(), shown.min(), shown.max(), shown.mean()])
-    return clean, shots, shown, is_evened
+    return clean, shots, shown, is_stabilised
 
 
 def examples(pool, side, rng):
     """One example for each plane of a random case, but for one chroma."""
     scene, is_picture = pool.scene(rng, side + 8)
     case = noises.case(scene, rng, 0.5 if len(scene) == 3 else 0.12 if is_picture else 0.04)
-    clean, shots, shown, is_evened = _damaged(case, side, rng)
+    clean, shots, shown, is_stabilised = _damaged(case, side, rng)
     low, span = shown.min(), np.ptp(shown)
     if not span or not np.ptp(clean) or not (sample := windows.Windows.of((shown - low) / span)):
         return
-    hint = HINTS.get(case.source) if rng.random() < 0.25 and not is_evened else None
+    hint = HINTS.get(case.source) if rng.random() < 0.25 and not is_stabilised else None
     differences = mix(mixing(len(clean), True), shots[0] - shots[1]) / span
     brightness = (shots.mean(axis=(0, 1)) - low) / span
     for index in [0] if len(clean) == 1 else [0, rng.integers(1, 3)]:

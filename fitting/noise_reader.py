@@ -17,7 +17,7 @@ from torch.nn import functional
 
 from tvrestore import fitted
 from tvrestore.noise import spectrum
-from tvrestore.noise.reader import outputs
+from tvrestore.noise.network import outputs
 from tvrestore.noise.windows import patches
 
 SHARDS, STEPS, WINDOWS_PER_BATCH = 36, 32_000, 4096
@@ -82,13 +82,13 @@ class Reader(nn.Module):
             at_knot = self.at_knot(torch.cat([at_knots @ hidden, knots, seen, shared[:, None].expand(-1, 8, -1)], 2))
         return {
             "level": level,
-            "doubt": found[:, 1],
+            "std_error": found[:, 1],
             "bands_doubt": found[:, 2],
             "tails": 0.1 * found[:, 3],
-            "plain": found[:, 4],
+            "white_log_odds": found[:, 4],
             "bands": bands,
             "curve": seen[..., 0] + at_knot[..., 0],
-            "curve_doubt": at_knot[..., 1],
+            "curve_std_error": at_knot[..., 1],
         }
 
 
@@ -101,21 +101,21 @@ def _laplace(error, doubt):
 def _is_plain(wanted):
     """Noise that was made white and even, or that has come out so."""
     unevenness = (wanted["curve"].square() * wanted["worth"]).sum(1) / wanted["worth"].sum(1)
-    colouring = wanted["bands"][:, 1:].log().square().mean(1)
-    looks_plain = (unevenness < 0.05**2) & (colouring < 0.15**2) & (wanted["tails"] < 0.012)
+    nonflatness = wanted["bands"][:, 1:].log().square().mean(1)
+    looks_plain = (unevenness < 0.05**2) & (nonflatness < 0.15**2) & (wanted["tails"] < 0.012)
     return torch.maximum(wanted["plain"], looks_plain.float())
 
 
 def loss(found, wanted):
     """The spectrum and the curve count only where there is noise to have them."""
     noisy, worth = wanted["noisy"], wanted["worth"]
-    level = _laplace(found["level"] - wanted["level"], found["doubt"])
-    curve = (_laplace(found["curve"] - wanted["curve"], found["curve_doubt"]) * worth).sum(1) / worth.sum(1)
+    level = _laplace(found["level"] - wanted["level"], found["std_error"])
+    curve = (_laplace(found["curve"] - wanted["curve"], found["curve_std_error"]) * worth).sum(1) / worth.sum(1)
     # Bands with under a tenth of the mean power hardly matter.
     error = 0.5 * (torch.log(found["bands"].exp() + 0.1) - torch.log(wanted["bands"] + 0.1))
     bands = _laplace(error, found["bands_doubt"][:, None]).mean(1)
     tails = 15 * functional.smooth_l1_loss(found["tails"], wanted["tails"], reduction="none", beta=0.02)
-    plain = functional.binary_cross_entropy_with_logits(found["plain"], _is_plain(wanted), reduction="none")
+    plain = functional.binary_cross_entropy_with_logits(found["white_log_odds"], _is_plain(wanted), reduction="none")
     return torch.stack([level, (0.2 + 0.8 * noisy) * curve, noisy * bands, noisy * tails, 2 * plain]).mean(1)
 
 
@@ -186,8 +186,8 @@ def check(reader, work):
     theirs = run(reader, batch | {"detail": torch.from_numpy(patches(example["detail"])).float()})
     features = example["features"][0].astype(np.float32)
     detail = example["detail"][0] / np.float32(noise_examples.DETAIL_STEPS)
-    ours = outputs(detail, features, example["knots"][0], features[:, noise_examples.MEMBERSHIP])
-    for name in ("level", "doubt", "tails", "plain", "curve"):
+    ours = outputs(detail, features, example["knots"][0], features[:, noise_examples.MEMBERSHIP])._asdict()
+    for name in ("level", "std_error", "tails", "white_log_odds", "curve"):
         np.testing.assert_allclose(ours[name], theirs[name][0].detach(), atol=0.03)
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvrestore.noise import curve, spectrum
-from tvrestore.noise.measured import DARKEST, Measured
-from tvrestore.noise.survey import Survey
+from tvrestore.noise.measured import MIN_RELATIVE_DEVIATION, Measured
+from tvrestore.noise.sample import NoiseSample
 from tvrestore.operators.colour import cosine_basis, mix, mixing
 
 BINS, FEWEST = 20, 40  # ranges of brightness, and the pixels that each needs
@@ -69,14 +69,14 @@ def keywords(clean, shots):
     matrix, grey = mixing(len(clean), True), clean.mean(axis=0)
     luma = of(grey, shots.mean(axis=(0, 1)), mix(matrix, shots[0] - shots[1])[0])
     knots = curve.knots(luma.expected[::2, ::2])
-    deviation = np.maximum(luma.at(knots), DARKEST * luma.level)
+    deviation = np.maximum(luma.at(knots), MIN_RELATIVE_DEVIATION * luma.level)
     model = Measured.of(brightness=knots.tolist(), deviation=deviation.tolist(), typical=luma.level)
 
-    first, second = (model.prepare(shot, None) for shot in shots)
+    first, second = (model.stabilise(shot, None) for shot in shots)
     planes = [of(grey, first.mean(axis=0), difference) for difference in mix(matrix, first - second)]
     bands = np.array([(plane.level / planes[0].level) ** 2 * plane.bands for plane in planes])
     model = replace(
         model, bands=np.maximum(bands, 1e-9).ravel().tolist(), tails=float(np.clip(planes[0].tails, 0, 0.4))
     )
-    sigma = planes[0].level * model.white_equivalent(Survey(first, opponent=len(clean) == 3))
+    sigma = planes[0].level * model.white_equivalent(NoiseSample(first, opponent=len(clean) == 3))
     return model.values() | {"sigma": sigma}

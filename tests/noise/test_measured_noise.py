@@ -16,9 +16,9 @@ from skimage import data
 import tvrestore
 from tvrestore.noise import Gaussian, Poisson, Speckle, bayer, spectrum, stripes
 from tvrestore.noise.curve import Curve
-from tvrestore.noise.survey import Survey
+from tvrestore.noise.sample import NoiseSample
 
-# The reader was not fitted on this picture.
+# The network was not fitted on this picture.
 CELL = 8 + ndimage.zoom(data.cell()[230:550, 230:550] * 1.0, 0.6, order=1)
 
 
@@ -71,27 +71,27 @@ def test_the_spectrum_is_that_of_the_noise_itself(rng):
     noisy = lagging(CELL, rng)
     blocks = (noisy - CELL).reshape(24, 8, 24, 8)
     power = np.mean(fft.dctn(blocks, axes=(1, 3), norm="ortho") ** 2, axis=(0, 2))
-    (reading,) = Survey(noisy[None]).channels
+    (estimate,) = NoiseSample(noisy[None]).channels
     true = spectrum.AVERAGING @ power @ spectrum.AVERAGING.T
-    np.testing.assert_allclose(reading.level * np.sqrt(reading.bands), np.sqrt(true), rtol=0.25, atol=1)
+    np.testing.assert_allclose(estimate.level * np.sqrt(estimate.bands), np.sqrt(true), rtol=0.25, atol=1)
 
 
 def test_for_photons_the_transform_is_anscombes_and_its_inverse_is_unbiased(rng):
     counts = np.geomspace(1, 400, 40)
     curve = Curve(counts, np.sqrt(counts), 1.0)
-    np.testing.assert_allclose(np.diff(curve.evened(counts)), np.diff(2 * np.sqrt(counts + 3 / 8)), rtol=0.02)
+    np.testing.assert_allclose(np.diff(curve.forward(counts)), np.diff(2 * np.sqrt(counts + 3 / 8)), rtol=0.02)
     for mean in (3, 10, 100):
-        evened = curve.evened(rng.poisson(mean, 100_000).astype(float))
-        assert evened.std() == pytest.approx(1, rel=0.06)
-        assert curve.restored(evened.mean()) == pytest.approx(mean, rel=0.01)
+        stabilised = curve.forward(rng.poisson(mean, 100_000).astype(float))
+        assert stabilised.std() == pytest.approx(1, rel=0.06)
+        assert curve.inverse(stabilised.mean()) == pytest.approx(mean, rel=0.01)
 
 
 @given(st.lists(st.floats(0.1, 30), min_size=8, max_size=8), st.lists(st.floats(0, 100), min_size=8, max_size=8))
 def test_any_transform_and_its_inverse_keep_the_order_of_values(deviation, steps):
     curve = Curve(np.cumsum(steps), np.array(deviation), 5.0)
-    evened = curve.evened(np.linspace(-500, 1500, 999))
-    assert (np.diff(evened) > 0).all()
-    assert (np.diff(curve.restored(evened)) > 0).all()
+    stabilised = curve.forward(np.linspace(-500, 1500, 999))
+    assert (np.diff(stabilised) > 0).all()
+    assert (np.diff(curve.inverse(stabilised)) > 0).all()
 
 
 def test_units_and_offsets_change_nothing(rng):

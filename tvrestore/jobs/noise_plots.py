@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..lazy import LazyArray
-from ..noise.survey import Survey
+from ..noise.sample import NoiseSample
 from ..operators.colour import is_opponent
 from ..tasks.denoise.denoiser import Denoiser
 from ..tasks.request import Request
@@ -14,6 +14,6 @@ def write(path: Path, image: LazyArray, request: Request, name: str) -> None:
     from ..report import noise_plot, plots
 
     denoiser = Denoiser.chosen(image, request)
-    survey = Survey(denoiser.packing.view(image), is_opponent(denoiser.smoother.params))
+    sample = NoiseSample(denoiser.packing.view(image), is_opponent(denoiser.smoother.params))
     title = f"{name}: {denoiser.findings.description}"
-    plots.save(noise_plot.figure(denoiser.noise, denoiser.smoother.sigma, survey, title), path)
+    plots.save(noise_plot.figure(denoiser.noise, denoiser.smoother.sigma, sample, title), path)

@@ -1,4 +1,12 @@
-"""The kinds of noise. Each is one file, and one entry in `KINDS`."""
+"""Estimate an image's noise, and transform the image so that a denoiser for Gaussian noise suits it.
+
+Noise is described by its noise level function (the deviation against brightness), its power spectrum and its tails.
+`sample` cuts crops from an image. Two estimators work on them: `network`, which gives all three, and `white_level`,
+which gives the level of white noise from the flattest blocks. `recognition` chooses a model from their evidence.
+
+A model (`model.Noise`) holds a variance-stabilising transform and its unbiased inverse. Each kind of model is one file,
+and one entry in `KINDS`.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Measure many small blocks of an image at once."""
+"""The power in bands of the DCT, for many 8×8 blocks of an image at once."""
 
 from collections.abc import Sequence
 

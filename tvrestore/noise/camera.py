@@ -1,7 +1,7 @@
 """A camera's noise: correlated by demosaicing and compression, and varying with brightness.
 
-It is measured as any noise is, by a reader that knows it to be there. Its parameters are relative to one level.
-Given only `spectrum`, and no `bands`, it is taken to have been read from an image's flattest parts.
+It is measured as any noise is, with the network told that it is a camera's. Its parameters are relative to one level.
+Given only `spectrum`, and no `bands`, it is taken to have been measured in an image's flattest parts.
 """
 
 from collections.abc import Mapping
@@ -18,10 +18,10 @@ from ..operators.sampling import halve
 from ..parameters import param
 from . import sensor
 from . import spectrum as spectra
-from .measured import Measured, for_colours, settled
-from .model import Fill
+from .measured import Measured, for_colours, significant_curve
+from .model import Fill, Variances
+from .sample import NoiseSample
 from .shaped import Shaped
-from .survey import Survey
 
 RADIUS = np.hypot(*np.mgrid[:8, :8])  # of each coefficient of a block's DCT
 RINGS = np.array([1.15, 2.15, 3.1, 4.1, 5.5, 7.6])  # the mean radius of each ring of coefficients
@@ -30,18 +30,18 @@ _RING = np.digitize(RADIUS, [0.5, 1.5, 2.5, 3.5, 4.6, 6.5]) - 1
 MIDDLE = slice(1, 3)
 FINEST = slice(4, 6)
 # Cameras smooth flat areas most, and compression strips them of fine noise. Near edges and in texture more is left,
-# at every frequency. So a spectrum read from the flats is levelled by a power, and raised the more, the steeper it is.
+# at every frequency. So a spectrum measured in the flats is levelled by a power, and raised more if it is steep.
 LEVELLING = 0.25
 RAISE = 1.6
 CHROMA_RAISE = 1.5
 
 
-def _rings(survey: Survey) -> ndarray:
+def _rings(sample: NoiseSample) -> ndarray:
     """The variance in each ring (1 or 2, rings): of luma, and of chroma if there is any."""
-    planes = survey.planes if survey.is_colour else survey.planes[:1]
-    coefficients = np.array([reading.level**2 * spectra.expanded(reading.bands) for reading in planes])
+    planes = sample.planes if sample.is_colour else sample.planes[:1]
+    coefficients = np.array([estimate.level**2 * spectra.expanded(estimate.bands) for estimate in planes])
     rings = np.array([coefficients[:, ring == _RING].mean(axis=1) for ring in range(len(RINGS))]).T
-    return np.array([rings[0], rings[1:].mean(axis=0)]) if survey.is_colour else rings
+    return np.array([rings[0], rings[1:].mean(axis=0)]) if sample.is_colour else rings
 
 
 @dataclass(frozen=True)
@@ -65,24 +65,24 @@ class Camera(Shaped):
             raise ParameterError("brightness must rise, and response needs one number for each of its values")
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         if given.keys() >= {"grain", "spectrum", "brightness", "response"}:
             return cls.of(**given)
-        if survey.planes[0].plainness == np.inf:
+        if sample.planes[0].white_log_odds == np.inf:
             raise InputError('it is too small or too flat to show a camera\'s noise; try `noise="gaussian"`')
-        reading = survey.planes[0]
-        rings = _rings(survey)
-        brightness, deviation = settled(reading, reading.level)
-        deviation = for_colours(deviation, reading) if survey.is_colour else deviation
+        estimate = sample.planes[0]
+        rings = _rings(sample)
+        brightness, deviation = significant_curve(estimate, estimate.level)
+        deviation = for_colours(deviation, estimate) if sample.is_colour else deviation
         grain = float(np.sqrt(rings[0, MIDDLE].mean()))
         found = {
             "grain": grain,
             "spectrum": (np.sqrt(rings.ravel()) / grain).tolist(),
             "brightness": brightness.tolist(),
-            "response": (deviation / reading.level).tolist(),
+            "response": (deviation / estimate.level).tolist(),
         }
         # Tails mark a model whose shape is measured, and not given by its rings.
-        shape = {} if given.keys() & {"grain", "spectrum"} else {"tails": reading.tails}
+        shape = {} if given.keys() & {"grain", "spectrum"} else {"tails": estimate.tails}
         return cls.of(**found | shape | dict(given))
 
     @property
@@ -98,8 +98,8 @@ class Camera(Shaped):
         return Measured.of(brightness=self.brightness, deviation=deviation, typical=typical)
 
     @property
-    def reshapes(self) -> bool:
-        return not self._by_rings and self._curve.reshapes
+    def transforms(self) -> bool:
+        return not self._by_rings and self._curve.transforms
 
     @property
     def correlated(self) -> bool:
@@ -108,13 +108,13 @@ class Camera(Shaped):
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return self._curve.deviation_at(brightness, channel, channels)
 
-    def with_shape(self, prepared: Survey) -> Self:
-        return self if self._by_rings else Shaped.with_shape(replace(self, tails=None), prepared)
+    def with_shape(self, stabilised: NoiseSample) -> Self:
+        return self if self._by_rings else Shaped.with_shape(replace(self, tails=None), stabilised)
 
-    def level(self, prepared: Survey) -> float | None:
-        return self.grain if self._by_rings else super().level(prepared)
+    def level(self, stabilised: NoiseSample) -> float | None:
+        return self.grain if self._by_rings else super().level(stabilised)
 
-    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> tuple[ndarray | None, ndarray | None]:
+    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> Variances:
         if not self._by_rings:
             return super().variances(image, matrix, opponent)
         luma, *chroma = np.square(self.spectrum).reshape(-1, len(RINGS))
@@ -125,12 +125,12 @@ class Camera(Shaped):
             matrix = matrix @ cosine_basis(3).T
         spectrum = mix(matrix**2, np.array([np.interp(RADIUS, RINGS, ring) for ring in rings]))
         means = halve(halve(image.mean(axis=0, dtype=np.float32 if image.itemsize < 4 else float), 2), 2)
-        return spectrum, np.nan_to_num(np.interp(means, self.brightness, self.response) ** 2, nan=1)
+        return Variances(spectrum, np.nan_to_num(np.interp(means, self.brightness, self.response) ** 2, nan=1))
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
-        return self._curve.prepare(image, fill) if self.reshapes else image
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
+        return self._curve.stabilise(image, fill) if self.transforms else image
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        return self._curve.restore(solved, image) if self.reshapes else solved
+        return self._curve.restore(solved, image) if self.transforms else solved
 
     simulate = staticmethod(sensor.photographed)

@@ -10,10 +10,10 @@ from ..operators.colour import cosine_basis
 from ..operators.sampling import crops
 
 LUMA = np.array([0.299, 0.587, 0.114])  # as JPEG weighs red, green and blue
-LOWEST = ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (1, 2), (2, 1))  # the frequencies that are seldom all zero
+LOW_FREQUENCIES = ((0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (1, 2), (2, 1))  # the frequencies that are seldom all zero
 STEPS = np.arange(2, 41)
-ON_GRID = 0.35  # the mean cosine of the coefficients' phases, from which they lie on multiples of a step
-FEWEST = 30
+MIN_COHERENCE = 0.35  # the mean cosine of the coefficients' phases, from which they lie on multiples of a step
+MIN_COEFFICIENTS = 30
 # A step leaves an error of 0.29 of itself. Higher frequencies have larger steps, and blocks' rims add to it.
 ERROR_PER_STEP = 0.5
 
@@ -24,8 +24,8 @@ def _step(coefficients: np.ndarray) -> int:
         away = coefficients[np.abs(coefficients) > step / 2]
         # Values that only just exceed half a step have a cosine of −1, so a smooth distribution scores below 0.
         if (
-            len(away) >= FEWEST
-            and np.mean(np.cos(2 * np.pi * away / step)) > max(ON_GRID, 4 / len(away) ** 0.5) + (step > 3) * 0.2
+            len(away) >= MIN_COEFFICIENTS
+            and np.mean(np.cos(2 * np.pi * away / step)) > max(MIN_COHERENCE, 4 / len(away) ** 0.5) + (step > 3) * 0.2
         ):
             return int(step)
     return 0
@@ -47,7 +47,7 @@ def error(image: LazyArray) -> float:
                 luma[..., top : top + 8 * rows, left : left + 8 * columns].reshape(-1, 8, columns, 8).swapaxes(1, 2)
             )
             spectra = (basis @ blocks @ basis.T).reshape(-1, 8, 8)
-            steps = [step for y, x in LOWEST if (step := _step(spectra[:, y, x]))]
-            if len(steps) > len(LOWEST) // 2:
+            steps = [step for y, x in LOW_FREQUENCIES if (step := _step(spectra[:, y, x]))]
+            if len(steps) > len(LOW_FREQUENCIES) // 2:
                 return ERROR_PER_STEP * float(np.mean(steps))
     return 0.0

@@ -1,4 +1,4 @@
-"""The noise's deviation against brightness, and the transform ∫ du / σ(u) that makes it the same at every brightness.
+"""The noise level function σ(u), and its variance-stabilising transform ∫ du / σ(u), with an unbiased inverse.
 
 For photons that transform is Anscombe's, and for speckle it is the logarithm.
 """
@@ -14,13 +14,13 @@ KNOTS = 8
 # Evenly spaced in the normal distribution, so that the rarest bright and dark values are followed closely.
 _PROBABILITIES = np.array([0.001, 0.005, 0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5])
 _PROBABILITIES = np.concatenate([_PROBABILITIES, 1 - _PROBABILITIES[-2::-1]])
-STRAIGHT = 0.12  # the rms relative error up to which a curve counts as a line
+MAX_LINE_MISFIT = 0.12  # the rms relative error up to which a curve counts as a line
 ANSCOMBE = 3 / 8  # the shift, in photons, that best evens out the variance of small counts
 SUBDIVISIONS = 12  # of each piece of the curve, in the transform's table
-BEYOND = np.array([0.5, 2, 6])  # how far the table goes past the last knot, in spans of the knots
-FAR = 1e6  # and how far, in its own spans, it then goes on straight
-MOST_SKEWNESS = 2.5  # the approximation of skewed noise holds up to here
-LEAST_SLOPE = 0.4  # of the expected transform, over that of the transform
+EXTENSIONS = np.array([0.5, 2, 6])  # how far the table goes past the last knot, in spans of the knots
+LINEAR_EXTENSION = 1e6  # and how far, in its own spans, it then goes on straight
+MAX_SKEWNESS = 2.5  # the approximation of skewed noise holds up to here
+MIN_SLOPE = 0.4  # of the expected transform, over that of the transform
 _NORMAL, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 _WEIGHTS /= _WEIGHTS.sum()
 
@@ -49,7 +49,7 @@ def law_of(deviation: ndarray) -> Literal["photons", "speckle"] | None:
     deviation = deviation / deviation.max()
     as_photons = _misfit(deviation**2) / 2
     as_speckle = _misfit(deviation)
-    if min(as_photons, as_speckle) > STRAIGHT:
+    if min(as_photons, as_speckle) > MAX_LINE_MISFIT:
         return None
     # Over a short range both fit, and photons are the more common.
     return "speckle" if as_speckle < 0.6 * as_photons else "photons"
@@ -57,7 +57,7 @@ def law_of(deviation: ndarray) -> Literal["photons", "speckle"] | None:
 
 def _continued(inputs: ndarray, outputs: ndarray) -> tuple[ndarray, ndarray]:
     """A table for `np.interp`, carried on in a straight line far beyond both ends."""
-    far = FAR * (inputs[-1] - inputs[0])
+    far = LINEAR_EXTENSION * (inputs[-1] - inputs[0])
     below, above = np.diff(outputs)[[0, -1]] / np.diff(inputs)[[0, -1]]
     return (
         np.concatenate([[inputs[0] - far], inputs, [inputs[-1] + far]]),
@@ -83,7 +83,7 @@ def _skewed(skewness: ndarray) -> ndarray:
 
     They are Wilson and Hilferty's cube of a normal variable, which is close to a Gamma variable.
     """
-    sixth = np.clip(skewness, -MOST_SKEWNESS, MOST_SKEWNESS)[:, None] / 6
+    sixth = np.clip(skewness, -MAX_SKEWNESS, MAX_SKEWNESS)[:, None] / 6
     noise = _NORMAL + sixth * (_NORMAL**2 - 1) + sixth**2 / 3 * (_NORMAL**3 - 3 * _NORMAL)
     return noise / np.sqrt(noise**2 @ _WEIGHTS)[:, None]
 
@@ -117,9 +117,11 @@ class Curve:
         growth = self._growth()
         span = max(self.brightness[-1] - self.brightness[0], self.deviation.max())
         rise = span * max(min(growth[-2:]), 0)
-        corners = np.concatenate([[self.brightness[0] - span], self.brightness, self.brightness[-1] + span * BEYOND])
-        variance = np.concatenate([variance[:1], variance, variance[-1] + rise * BEYOND])
-        growth = np.pad(growth, (1, len(BEYOND)), "edge")
+        corners = np.concatenate(
+            [[self.brightness[0] - span], self.brightness, self.brightness[-1] + span * EXTENSIONS]
+        )
+        variance = np.concatenate([variance[:1], variance, variance[-1] + rise * EXTENSIONS])
+        growth = np.pad(growth, (1, len(EXTENSIONS)), "edge")
         places = np.linspace(0, len(corners) - 1, SUBDIVISIONS * (len(corners) - 1) + 1)
         values, deviation, growth = (
             np.interp(places, range(len(corners)), one) for one in (corners, variance**0.5, growth)
@@ -132,19 +134,19 @@ class Curve:
         """The transform, and the inverse of its expected value under the noise."""
         values, deviation, growth = self._subdivided()
         slopes = self.level / np.sqrt(deviation**2 + ANSCOMBE * np.maximum(growth, 0) ** 2)
-        evened = np.concatenate([[0], np.cumsum(np.diff(values) * (slopes[1:] + slopes[:-1]) / 2)])
-        forward = _continued(values, evened)
+        stabilised = np.concatenate([[0], np.cumsum(np.diff(values) * (slopes[1:] + slopes[:-1]) / 2)])
+        forward = _continued(values, stabilised)
         # Counts and speckle, like all of the natural exponential family, have the skewness V′ / σ.
         noisy = values[:, None] + deviation[:, None] * _skewed(growth / deviation)
         expected = np.interp(noisy, *forward) @ _WEIGHTS
         # Where the curve bends sharply the expectation may stall, and its inverse would magnify what noise is left.
-        expected = np.maximum.accumulate(expected - LEAST_SLOPE * evened) + LEAST_SLOPE * evened
+        expected = np.maximum.accumulate(expected - MIN_SLOPE * stabilised) + MIN_SLOPE * stabilised
         return forward, _continued(expected, values)
 
-    def evened(self, values: ndarray) -> ndarray:
+    def forward(self, values: ndarray) -> ndarray:
         """The transform of noisy values."""
         return _looked_up(values, self._tables[0])
 
-    def restored(self, means: ndarray) -> ndarray:
+    def inverse(self, means: ndarray) -> ndarray:
         """The values whose noisy transforms have these means. The plain inverse would come out too dark."""
         return _looked_up(means, self._tables[1])

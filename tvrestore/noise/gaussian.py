@@ -16,9 +16,10 @@ from ..operators.sampling import crops, extremes
 from ..parameters import param
 from . import grains
 from .model import Fill, Noise
-from .survey import Survey
+from .sample import NoiseSample
 
-SOLID = 0.7  # the share of extremes around a cell from which it lies in a black or white area
+MIN_SOLID_SHARE = 0.7  # the share of extremes around a cell from which it lies in a black or white area
+MAX_CLIPPED_GAP = 1 / 3  # in deviations; clipped noise has values right beside the extreme, and counts do not
 # The mean of a Gaussian's tail beyond a cut, in deviations, is nearly this line in the share that is cut off.
 TAIL_OFFSET = 0.37
 TAIL_SLOPE = 0.87
@@ -39,9 +40,11 @@ def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
     """Whether values pile up at an extreme, scattered as noise is. Counts of a few photons pile up at 0 unclipped."""
     at = sample == extreme
     enough = max(10, 2e-4 * sample.size)
-    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < SOLID) <= enough:
+    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < MIN_SOLID_SHARE) <= enough:
         return False
-    return bool(np.abs(sample[np.isfinite(sample) & ~at].astype(float) - extreme).min(initial=np.inf) <= sigma / 3)
+    others = sample[np.isfinite(sample) & ~at].astype(float)
+    gap = np.abs(others - extreme).min(initial=np.inf)
+    return bool(gap <= MAX_CLIPPED_GAP * sigma)
 
 
 def deviation_when_clipped(means: ndarray, sigma: float, black: float, white: float) -> ndarray:
@@ -68,11 +71,11 @@ class Gaussian(Noise):
     overshoot: float | None = param("the deviation of the noise that was clipped", None)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         return cls(**dict.fromkeys(cls.parameters()) | dict(given))
 
     @property
-    def reshapes(self) -> bool:
+    def transforms(self) -> bool:
         return False
 
     def with_clipping(self, image: LazyArray, sigma: float) -> Self:
@@ -87,7 +90,7 @@ class Gaussian(Noise):
     def values(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
         if not self.overshoot:
             return image
         out = image.astype(np.promote_types(image.dtype, np.float32))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -10,11 +10,13 @@ from numpy import ndarray
 from ..operators.sampling import crops, push_pull
 from ..parameters import param
 from .model import Fill, Noise
-from .survey import Survey
+from .sample import NoiseSample
 
-LEAST_DENSITY = 0.004  # fewer lone extremes than this occur in any picture
-SOLID = 0.45  # the share of extremes around a cell, beyond the noise's own, from which it lies in a black or white area
-LEAST_OUTLIER = 0.03  # of the range; in a flat area every cell would otherwise stand out
+MIN_DENSITY = 0.004  # fewer lone extremes than this occur in any picture
+MIN_SOLID_SHARE = (
+    0.45  # the share of extremes around a cell, beyond the noise's own, from which it lies in a black or white area
+)
+MIN_OUTLIER_DISTANCE = 0.03  # of the range; in a flat area every cell would otherwise stand out
 
 
 def _median(channel: ndarray, side: int) -> ndarray:
@@ -27,13 +29,19 @@ def _median(channel: ndarray, side: int) -> ndarray:
     return median_filter(channel, sides, mode="mirror")
 
 
-def extremes(image: ndarray) -> tuple[float, float, float]:
+class SaltAndPepper(NamedTuple):
+    black: float
+    white: float
+    density: float
+
+
+def salt_and_pepper(image: ndarray) -> SaltAndPepper:
     """The lowest and highest values, and the share of cells that are salt or pepper: alone at one of them."""
     values = image[np.isfinite(image)]
     black, white = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     alone = [((channel == black) | (channel == white)) & (channel != _median(channel, 5)) for channel in image]
     share = float(np.mean(alone))
-    return black, white, share if share > LEAST_DENSITY else 0.0
+    return SaltAndPepper(black, white, share if share > MIN_DENSITY else 0.0)
 
 
 def find(channel: ndarray, black: float, white: float, density: float, threshold: float) -> ndarray:
@@ -48,12 +56,12 @@ def find(channel: ndarray, black: float, white: float, density: float, threshold
         found = np.zeros(channel.shape, bool)
         sides = [25] if channel.ndim == 1 else [1] * (channel.ndim - 2) + [5, 5]
         for at in (channel == black, channel == white):
-            found |= at & (uniform_filter(at.astype(np.float32), sides, mode="mirror") < SOLID + density / 2)
+            found |= at & (uniform_filter(at.astype(np.float32), sides, mode="mirror") < MIN_SOLID_SHARE + density / 2)
         return found
     distance = np.abs(channel - _median(channel, 3))
     # Neighbours' own distances from a wider median measure how much honest detail there is here.
     detail = _median(np.abs(channel - _median(channel, 5)), 5)
-    return distance > threshold * detail + LEAST_OUTLIER * (white - black)
+    return distance > threshold * detail + MIN_OUTLIER_DISTANCE * (white - black)
 
 
 @dataclass(frozen=True)
@@ -68,11 +76,11 @@ class Impulse(Noise):
     threshold: float = param("how many local deviations make an outlier", 3.0)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
-        found = dict(zip(("black", "white", "density"), extremes(crops(survey.image, 1 << 18))))
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
+        found = salt_and_pepper(crops(sample.image, 1 << 18))._asdict()
         return cls(**{**found, "threshold": cls.parameters()["threshold"].default, **given})
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
         finite = np.isfinite(image)
         whole = image.astype(np.promote_types(image.dtype, np.float32))
         whole = whole if finite.all() else push_pull(whole, finite)

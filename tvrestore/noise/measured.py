@@ -1,6 +1,6 @@
-"""Noise of no named kind: its deviation at each brightness, and its spectrum, are whatever the image shows."""
+"""The nonparametric model: a piecewise linear noise level function, and a power spectrum, both estimated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -13,37 +13,45 @@ from ..parameters import param
 from ..threads import by_rows
 from .curve import KNOTS, Curve, law_of
 from .model import Fill
-from .reader import Reading
-from .shaped import GRAINY, Shaped, colouring
-from .survey import Survey
+from .network import PlaneEstimate
+from .sample import NoiseSample
+from .shaped import MIN_CORRELATED_NONFLATNESS, Shaped, nonflatness
 
-FLAT = 1.2  # a deviation that changes by less over the image costs nothing if it is taken to be even
-CAMERA_RANGE = 2.0  # how far a camera's noise departs from its typical level
-LOOSENESS = 0.6  # the share of that departure which is ignored; real photographs gain a tenth of a decibel by it
-DARKEST = 0.1  # of the typical deviation; the transform would stretch a still quieter range beyond all the rest
+MAX_FLAT_RATIO = 1.2  # a deviation that changes by less over the image costs nothing if it is taken to be even
+MAX_CAMERA_RATIO = 2.0  # how far a camera's noise departs from its typical level
+CAMERA_FLATTENING = (
+    0.6  # the share of that departure which is ignored; real photographs gain a tenth of a decibel by it
+)
+MIN_RELATIVE_DEVIATION = (
+    0.1  # of the typical deviation; the transform would stretch a still quieter range beyond all the rest
+)
 
 
-def for_colours(deviation: ndarray, reading: Reading) -> ndarray:
+def for_colours(deviation: ndarray, estimate: PlaneEstimate) -> ndarray:
     """A camera mixes its colours' noise, so that follows each one's own value only loosely. Its curve is flattened.
 
     A steep curve is no camera's, and stays steep.
     """
-    if colouring(reading.bands) < GRAINY:
+    if nonflatness(estimate.bands) < MIN_CORRELATED_NONFLATNESS:
         return deviation
-    return deviation * np.clip(deviation / reading.level, 1 / CAMERA_RANGE, CAMERA_RANGE) ** -LOOSENESS
+    return deviation * np.clip(deviation / estimate.level, 1 / MAX_CAMERA_RATIO, MAX_CAMERA_RATIO) ** -CAMERA_FLATTENING
 
 
-def settled(reading: Reading, fallback: float) -> tuple[ndarray, ndarray]:
-    """A reading's brightnesses and deviations. A curve that the evidence does not demand is flat."""
-    brightness = np.interp(np.linspace(0, len(reading.brightness) - 1, KNOTS), *zip(*enumerate(reading.brightness)))
-    if not reading.level or len(reading.deviation) < KNOTS:
-        return brightness, np.full(KNOTS, reading.level or fallback)
-    logarithms = np.log(np.maximum(reading.deviation, DARKEST * reading.level))
-    demanded = (logarithms - reading.deviation_doubt / 2).max() - (logarithms + reading.deviation_doubt / 2).min()
-    return brightness, np.exp(logarithms) if demanded > np.log(FLAT) else np.full(KNOTS, reading.level)
+def significant_curve(estimate: PlaneEstimate, fallback: float) -> tuple[ndarray, ndarray]:
+    """An estimate's brightnesses and deviations. A curve that the evidence does not demand is flat."""
+    brightness = np.interp(np.linspace(0, len(estimate.brightness) - 1, KNOTS), *zip(*enumerate(estimate.brightness)))
+    if not estimate.level or len(estimate.deviation) < KNOTS:
+        return brightness, np.full(KNOTS, estimate.level or fallback)
+    logarithms = np.log(np.maximum(estimate.deviation, MIN_RELATIVE_DEVIATION * estimate.level))
+    significant_range = (logarithms - estimate.deviation_std_error / 2).max() - (
+        logarithms + estimate.deviation_std_error / 2
+    ).min()
+    return brightness, np.exp(logarithms) if significant_range > np.log(MAX_FLAT_RATIO) else np.full(
+        KNOTS, estimate.level
+    )
 
 
-def _through(curves: list[Curve], image: ndarray, step: Any) -> ndarray:
+def _by_channel(curves: list[Curve], image: ndarray, step: Callable[[Curve, ndarray], ndarray]) -> ndarray:
     """Apply a method of `Curve` to each channel. Cells that are not finite stay so."""
     out = np.empty(image.shape, np.promote_types(image.dtype, np.float32))
 
@@ -68,17 +76,17 @@ class Measured(Shaped):
     typical: float = param("the level that the noise is brought to at every brightness", None, positive=True)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         if ("brightness" in given) != ("deviation" in given):
             raise ParameterError("brightness and deviation go together")
         if "brightness" in given:
-            return cls.of(**{"typical": float(np.median(given["deviation"])), **given}).checked(survey.image.shape[0])
+            return cls.of(**{"typical": float(np.median(given["deviation"])), **given}).checked(sample.image.shape[0])
         # A camera gives its three colours one curve. It is that of luma, against their mean.
-        readings = survey.planes[:1] if survey.is_colour else survey.channels
-        typical = float(np.median([reading.level for reading in readings if reading.level] or 1))
-        brightness, deviation = np.concatenate([settled(reading, typical) for reading in readings], axis=1)
-        if survey.is_colour:
-            deviation = for_colours(deviation, survey.leading)
+        estimates = sample.planes[:1] if sample.is_colour else sample.channels
+        typical = float(np.median([estimate.level for estimate in estimates if estimate.level] or 1))
+        brightness, deviation = np.concatenate([significant_curve(estimate, typical) for estimate in estimates], axis=1)
+        if sample.is_colour:
+            deviation = for_colours(deviation, sample.dominant)
         return cls.of(
             **{"brightness": brightness.tolist(), "deviation": deviation.tolist(), "typical": typical, **given}
         )
@@ -115,14 +123,14 @@ class Measured(Shaped):
             return False
         # The outermost knots are the least sure, and are often clipped.
         middle = np.interp(np.linspace(brightness[1], brightness[-2], KNOTS), brightness, deviation)
-        return bool(middle[-1] > CAMERA_RANGE * middle[0] and law_of(middle) == "speckle")
+        return bool(middle[-1] > MAX_CAMERA_RATIO * middle[0] and law_of(middle) == "speckle")
 
     @property
-    def reshapes(self) -> bool:
+    def transforms(self) -> bool:
         return set(self.deviation) != {self.typical}
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
-        return _through(self.curves(len(image)), image, Curve.evened) if self.reshapes else image
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
+        return _by_channel(self.curves(len(image)), image, Curve.forward) if self.transforms else image
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        return _through(self.curves(len(image)), solved, Curve.restored) if self.reshapes else solved
+        return _by_channel(self.curves(len(image)), solved, Curve.inverse) if self.transforms else solved

@@ -1,29 +1,36 @@
-"""What every kind of noise offers: how it is measured, and how the data is made fit for a method and brought back."""
+"""The interface of a noise model: fit its parameters, stabilise the variance, and invert that after denoising."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy import ndarray
 
 from ..parameters import Param
-from .survey import Survey
+from .sample import NoiseSample
 
 # Fills the marked cells of (channels, *space) from their surroundings.
 Fill = Callable[[ndarray, ndarray], ndarray]
+
+
+class Variances(NamedTuple):
+    """The noise's variance over σ², for the patch groups. None stands for 1 throughout."""
+
+    spectrum: ndarray | None = None  # (channels, 8, 8), for each coefficient of a block's DCT
+    shares: ndarray | None = None  # a factor on that, for each cell of the image at a quarter of its size
 
 
 @dataclass(frozen=True)
 class Noise:
     """The noise of one input. Its fields are parameters, so passing them back repeats a run without measuring.
 
-    Images are (channels, *space). `measure` reads the input, and finds how to `prepare` it so that its noise is even.
-    `with_shape` and `level` then read the prepared data.
+    Images are (channels, *space). `measure` fits the transform with which `stabilise` makes the variance uniform.
+    `with_shape` and `level` then measure the stabilised data.
     """
 
     name: ClassVar[str]
-    footprint: ClassVar[int] = 0  # the bytes per value that preparing and restoring add
+    footprint: ClassVar[int] = 0  # the bytes per value that stabilising and restoring add
     follows_brightness: ClassVar[bool] = False  # whether `deviation_at` has an answer
     looks_like: ClassVar[str | None] = None  # a few words for the summary, if the name alone says what it is
 
@@ -33,13 +40,13 @@ class Noise:
         return {field.name: field.metadata["param"] for field in dataclasses.fields(cls)}
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         """Complete the `given`, checked parameters from samples of an image."""
         raise NotImplementedError
 
     @property
-    def reshapes(self) -> bool:
-        """Whether `prepare` changes the noise, so that parameters must be chosen from what it returns."""
+    def transforms(self) -> bool:
+        """Whether `stabilise` changes the noise, so that parameters must be chosen from what it returns."""
         return True
 
     @property
@@ -49,7 +56,7 @@ class Noise:
 
     @property
     def halo(self) -> int:
-        """How far `prepare` and `restore` look."""
+        """How far `stabilise` and `restore` look."""
         return 0
 
     def values(self) -> dict[str, Any]:
@@ -60,26 +67,26 @@ class Noise:
         """The deviation in the input's units, for a kind that `follows_brightness`."""
         raise NotImplementedError
 
-    def with_shape(self, prepared: Survey) -> Self:
-        """The model, with what else the prepared image shows of the noise."""
+    def with_shape(self, stabilised: NoiseSample) -> Self:
+        """The model, with what else the stabilised image shows of the noise."""
         return self
 
-    def level(self, prepared: Survey) -> float | None:
-        """The white noise that needs the same smoothing as the prepared image. None leaves that to `white_level`."""
+    def level(self, stabilised: NoiseSample) -> float | None:
+        """The white noise that needs the same smoothing as the stabilised image. None leaves that to `white_level`."""
         return None
 
     def balance(self, channels: int, opponent: bool) -> list[float] | None:
         """The noise in each channel of the model's basis, over `level`. None leaves that to `white_level`."""
         return None
 
-    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> tuple[ndarray | None, ndarray | None]:
-        """The `spectrum` and `shares` of `Noisy`, for an image whose channels `matrix` will mix."""
-        return None, None
+    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> Variances:
+        """The variances for an image whose channels `matrix` will mix."""
+        return Variances()
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
         """The image with even, nearly Gaussian noise in place of its own."""
         return image
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        """Undo `prepare` on the denoised image."""
+        """Undo `stabilise` on the denoised image."""
         return solved

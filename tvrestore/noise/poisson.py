@@ -11,37 +11,37 @@ from ..errors import InputError, ParameterError
 from ..operators.sampling import checked_span
 from ..parameters import param
 from . import grains, local
-from .extremes import counted_photons
+from .extremes import PhotonLine, counted_photons
 from .model import Fill
-from .reader import Reading
+from .network import PlaneEstimate
+from .sample import NoiseSample
 from .shaped import Shaped
-from .survey import Survey
 
-FEW = 3  # below so many photons a pixel, the transform leaves the noise skewed
-WIDTH = 20  # of the mean that then takes out the bias
+MIN_UNSKEWED_COUNT = 3  # below so many photons a pixel, the transform leaves the noise skewed
+DEBIAS_WIDTH = 20  # of the mean that then takes out the bias
 # The dark levels that are tried lie so many deviations below the dimmest knot. The furthest make the noise even.
 DEPTHS = np.geomspace(0.02, 300, 120)
 # What an e-fold of that depth adds to the mean error of the line's logarithm. It settles a line that the knots do not.
-DEPTH_CHARGE = 0.004
-LEAST_LEVEL = 0.6  # in photons; the transform leaves a level of 1 from a few photons up
-NO_COUNT = 100  # a value so many photons below the dark level marks missing data, and stays as it is
-PILED = 1e-3  # the share of cells at the lowest value from which they are taken to have caught no photon
+DEPTH_PENALTY = 0.004
+MIN_LEVEL = 0.6  # in photons; the transform leaves a level of 1 from a few photons up
+MIN_NODATA_DEPTH = 100  # a value so many photons below the dark level marks missing data, and stays as it is
+MIN_EMPTY_SHARE = 1e-3  # the share of cells at the lowest value from which they are taken to have caught no photon
 
 
-def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
-    """The gain and the dark level: the line of variance against brightness that fits a reading best.
+def line(estimate: PlaneEstimate, channel: ndarray) -> PhotonLine:
+    """The gain and the dark level: the line of variance against brightness that fits an estimate best.
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
     if counted := counted_photons(channel):
         return counted
     values = channel[np.isfinite(channel)]
-    if not reading.level:
+    if not estimate.level:
         gain = 1e-9 * float(np.abs(values, dtype=float).max(initial=0)) or 1e-9
-        return gain, float(values.min(initial=0)) - gain
-    brightness = reading.brightness
-    variance = np.maximum(reading.deviation, 0.01 * reading.level) ** 2
-    weights = reading.weights / reading.weights.sum()
+        return PhotonLine(gain, float(values.min(initial=0)) - gain)
+    brightness = estimate.brightness
+    variance = np.maximum(estimate.deviation, 0.01 * estimate.level) ** 2
+    weights = estimate.weights / estimate.weights.sum()
 
     def fitted(dark: float) -> tuple[float, float]:
         """The gain, and the mean error."""
@@ -53,18 +53,19 @@ def line(reading: Reading, channel: ndarray) -> tuple[float, float]:
         return float(np.exp(gain)), float(np.abs(gains - gain) @ weights)
 
     darks = brightness[0] - DEPTHS * np.sqrt(variance[0])
-    errors = [fitted(dark)[1] for dark in darks] + DEPTH_CHARGE * np.log(DEPTHS)
+    errors = [fitted(dark)[1] for dark in darks] + DEPTH_PENALTY * np.log(DEPTHS)
     dark = float(darks[errors.argmin()])
     low = float(values.min())
-    if np.mean(values == low) > PILED:
+    empty_share = np.mean(values == low)
+    if empty_share > MIN_EMPTY_SHARE:
         # Whole photons lie a gain apart. If the next value is that far above the lowest, that is the dark level.
         gain = fitted(low)[0]
         if dark > low - gain or float(values[values > low].min()) - low > 0.5 * gain:
             dark = low
-    return fitted(dark)[0], dark
+    return PhotonLine(fitted(dark)[0], dark)
 
 
-def stabilise(counts: ndarray) -> ndarray:
+def anscombe(counts: ndarray) -> ndarray:
     """Anscombe's transform, after which the noise has a standard deviation near 1."""
     return 2 * np.sqrt(np.maximum(counts + 0.375, 0))
 
@@ -87,8 +88,8 @@ class Poisson(Shaped):
     dark: list[float] = param("the value at which the variance is zero", None, kind=tuple, low=-np.inf)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
-        channels = survey.image.shape[0]
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
+        channels = sample.image.shape[0]
         values = dict(given)
         for name in values.keys() & {"gain", "dark"}:
             if len(values[name]) not in (1, channels):
@@ -96,40 +97,40 @@ class Poisson(Shaped):
             values[name] = values[name] * (channels // len(values[name]))
         if values.keys() >= {"gain", "dark"}:
             return cls.of(**values)
-        checked_span(float(np.abs(survey.sample[np.isfinite(survey.sample)], dtype=float).max(initial=0)))
-        gain, dark = zip(*map(line, survey.channels, survey.sample))
+        checked_span(float(np.abs(sample.pixels[np.isfinite(sample.pixels)], dtype=float).max(initial=0)))
+        gain, dark = zip(*map(line, sample.channels, sample.pixels))
         return cls.of(**{"gain": list(gain), "dark": list(dark), **values})
 
     @property
     def halo(self) -> int:
-        return 3 * WIDTH
+        return 3 * DEBIAS_WIDTH
 
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return np.sqrt(self.gain[channel] * np.maximum(brightness - self.dark[channel], 0))
 
-    def level(self, prepared: Survey) -> float | None:
+    def level(self, stabilised: NoiseSample) -> float | None:
         """Windows that caught no photon show no noise, and would hide that of the others."""
-        return max(super().level(prepared) or 0, LEAST_LEVEL * float(np.mean(self.gain)))
+        return max(super().level(stabilised) or 0, MIN_LEVEL * float(np.mean(self.gain)))
 
     def _photons(self, image: ndarray) -> tuple[ndarray, ndarray, float]:
         """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""
         gain, dark = (np.reshape(values, (-1, *(1,) * (image.ndim - 1))) for values in (self.gain, self.dark))
         return gain, dark, float(gain.mean())
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
         gain, dark, unit = self._photons(image)
         counts = (image - dark) / gain
-        return np.where(np.isfinite(counts) & (counts > -NO_COUNT), unit * stabilise(counts), np.nan)
+        return np.where(np.isfinite(counts) & (counts > -MIN_NODATA_DEPTH), unit * anscombe(counts), np.nan)
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         gain, dark, unit = self._photons(image)
         finite = np.isfinite(solved)
         counts = unbiased_inverse(np.where(finite, solved, 0) / unit)
-        if (counts < FEW).any():
+        if (counts < MIN_UNSKEWED_COUNT).any():
             # A denoiser leans towards the median, which lies below the mean. Bright cells have no part in this.
-            few = finite * np.clip(2 - 2 * counts / FEW, 0, 1)
+            few = finite * np.clip(2 - 2 * counts / MIN_UNSKEWED_COUNT, 0, 1)
             counts = np.maximum(counts, 0)
-            caught, kept = (local.mean_around(one, few, WIDTH) for one in ((image - dark) / gain, counts))
+            caught, kept = (local.mean_around(one, few, DEBIAS_WIDTH) for one in ((image - dark) / gain, counts))
             counts = np.maximum(counts + few * np.nan_to_num(caught - kept), 0)
         return np.where(finite, gain * counts + dark, image)
 

@@ -1,7 +1,8 @@
-"""Decide whether an image's noise is plainly white, or must be measured in full.
+"""Model selection: is the noise white and Gaussian, or does it need a transform and a spectrum?
 
-White noise is the cautious answer. Its level is read from the finest detail of the flattest blocks, which leaves a
-clean picture almost as it is. So it stands unless there is evidence against it.
+White noise is the null hypothesis, and the cautious one: its level comes from the finest detail of the flattest blocks,
+which leaves a clean picture almost as it is. It is rejected if the network's log-odds are against it, the noise can be
+told from texture, and its level function, spectrum or tails depart from white by enough to matter.
 """
 
 from dataclasses import replace
@@ -14,129 +15,145 @@ from . import curve, extremes
 from .gaussian import Gaussian, deviation_when_clipped
 from .measured import Measured
 from .model import Noise
+from .network import PlaneEstimate
 from .poisson import Poisson
-from .reader import Reading
-from .shaped import colouring
+from .sample import LARGE_CELLS, SMALL_CELLS, NoiseSample
+from .shaped import nonflatness
 from .speckle import Speckle
-from .survey import FULL, GLANCE, Survey
 
-# These are log-odds that the noise is plain.
-SETTLED = 2.5  # a glance that gives more is not followed by a closer look
-EVIDENT = -1.5  # below it, the noise is measured if it stands out, and departs from white by enough to matter
-CERTAIN = -3.5  # below it, less is asked of both
+# These are log-odds that the noise is white.
+WHITE_LOG_ODDS = 2.5  # if a small sample gives more, no larger one is taken
+NONWHITE_LOG_ODDS = -1.5  # below it, the noise is measured if it stands out, and departs from white by enough to matter
+CONFIDENT_NONWHITE_LOG_ODDS = -3.5  # below it, less is asked of both
 
-# Noise that is a smaller share of the usual detail cannot be told from texture, unless the reader is sure of it.
-LEAST_PROMINENCE = 0.3
-LEAST_SURE_PROMINENCE = 0.14
-SURE = 0.13  # the doubt of the level
+# Noise that is a smaller share of the usual detail cannot be told from texture, unless the network is sure of it.
+MIN_NOISE_TO_DETAIL = 0.3
+MIN_CONFIDENT_NOISE_TO_DETAIL = 0.14
+MAX_STD_ERROR = 0.13  # of the level, for a confident estimate
 # Pictures that count as clean have a faint noise of their own, which is nearly white and nearly even.
-FAINT = 0.02  # of the range of brightness
-FAINT_COLOURING = 0.55
-FAINT_UNEVENNESS = 0.45
-FAINT_PROMINENCE = 0.65  # above it, even such noise is measured
+MAX_FAINT_LEVEL = 0.02  # of the range of brightness
+MAX_FAINT_NONFLATNESS = 0.55
+MAX_FAINT_UNEVENNESS = 0.45
+MIN_FAINT_NOISE_TO_DETAIL = 0.65  # above it, even such noise is measured
 # Treating noise as white costs a tenth of a decibel or so at each of these.
-UNEVEN = 0.14
-COLOURED = 0.2
-TAILED = 0.025
-STRONG = 0.04  # of the range of brightness
-STRONG_DEPARTURE = 0.4  # from that level on, this share of each costs as much
+MAX_UNEVENNESS = 0.14
+MAX_NONFLATNESS = 0.2
+MAX_TAILS = 0.025
+MIN_STRONG_LEVEL = 0.04  # of the range of brightness
+MAX_STRONG_DEPARTURE = 0.4  # from that level on, this share of each costs as much
 # A sensor's own noise is white. Its sites are sampled coarsely, so texture passes for noise, and for some unevenness.
-UNEVEN_MOSAIC = 0.23
-BARE = 0.95  # the prominence from which there is no texture to mislead
-OVERESTIMATE = 1.3  # a white level that is so many times the reader's comes from texture
+MAX_MOSAIC_UNEVENNESS = 0.23
+MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # the noise-to-detail ratio from which there is no texture to mislead
+MAX_BLOCK_RATIO = 1.3  # a white level that is so many times the network's comes from texture
 
 
-def _unclipped_occupancy(reading: Reading) -> ndarray:
+def _unclipped_occupancy(estimate: PlaneEstimate) -> ndarray:
     """The occupancy, without the knots at which nearly every value is clipped, or that lie on a blown-out rim."""
-    black, white = reading.clipped
-    inside = np.minimum(reading.brightness - black, white - reading.brightness)
-    return np.where(inside > (1.5 if reading.is_blown_out else 0.1) * reading.level, reading.occupancy, 0)
+    black, white = estimate.clipped
+    inside = np.minimum(estimate.brightness - black, white - estimate.brightness)
+    return np.where(inside > (1.5 if estimate.is_blown_out else 0.1) * estimate.level, estimate.occupancy, 0)
 
 
-def _unevenness(reading: Reading) -> float:
+def _unevenness(estimate: PlaneEstimate) -> float:
     """How far the deviation is from that of white noise, clipped or not: the rms of the logarithm of their ratio."""
-    weights = _unclipped_occupancy(reading)
-    if not weights.any() or not reading.deviation.all():
+    weights = _unclipped_occupancy(estimate)
+    if not weights.any() or not estimate.deviation.all():
         return 0.0
-    trials = reading.level * np.geomspace(1, 2, 6)  # clipping only lowers the level that is read
-    expected = [deviation_when_clipped(reading.brightness, sigma, *reading.clipped) for sigma in trials]
+    trials = estimate.level * np.geomspace(1, 2, 6)  # clipping only lowers the estimated level
+    expected = [deviation_when_clipped(estimate.brightness, sigma, *estimate.clipped) for sigma in trials]
     ratios = np.log(
-        reading.deviation / np.maximum([np.full_like(weights, reading.level), *expected], 1e-3 * reading.level)
+        estimate.deviation / np.maximum([np.full_like(weights, estimate.level), *expected], 1e-3 * estimate.level)
     )
     ratios -= np.average(ratios, axis=1, weights=weights)[:, None]
     return float(np.sqrt(np.average(ratios**2, axis=1, weights=weights).min()))
 
 
-def _departs_from_white(reading: Reading) -> bool:
-    departure = max(_unevenness(reading) / UNEVEN, colouring(reading.bands) / COLOURED, reading.tails / TAILED)
-    is_strong = reading.plainness < CERTAIN and reading.level > STRONG * np.ptp(reading.brightness)
-    is_clipped = np.isfinite(reading.clipped).any()
-    return bool(departure > (STRONG_DEPARTURE if is_strong and not is_clipped else 1))
-
-
-def _stands_out(reading: Reading) -> bool:
-    is_faint = reading.level < FAINT * np.ptp(reading.brightness)
-    if is_faint and colouring(reading.bands) < FAINT_COLOURING and _unevenness(reading) < FAINT_UNEVENNESS:
-        return reading.prominence > FAINT_PROMINENCE
-    is_sure = reading.plainness < CERTAIN and reading.doubt < SURE
-    return reading.prominence > (LEAST_SURE_PROMINENCE if is_sure else LEAST_PROMINENCE)
-
-
-def _is_evident(survey: Survey) -> bool:
-    """Whether the image plainly holds noise that is not white, even and Gaussian."""
-    suspects = [reading for reading in survey.planes if reading.plainness < EVIDENT]
-    if survey.is_colour:
-        return survey.plainness < EVIDENT and _stands_out(survey.leading) and any(map(_departs_from_white, suspects))
-    return any(_stands_out(reading) and _departs_from_white(reading) for reading in suspects)
-
-
-def is_overestimate(sigma: float, survey: Survey) -> bool:
-    """Whether the level that was found for white noise is far above all that the reader sees."""
-    highest = max(
-        one.deviation[one.occupancy.argsort()[-curve.KNOTS // 2 :]].max() * np.exp(one.doubt) for one in survey.planes
+def _departs_from_white(estimate: PlaneEstimate) -> bool:
+    departure = max(
+        _unevenness(estimate) / MAX_UNEVENNESS,
+        nonflatness(estimate.bands) / MAX_NONFLATNESS,
+        estimate.tails / MAX_TAILS,
     )
-    return bool(sigma > OVERESTIMATE * highest > 0)
+    is_strong = estimate.white_log_odds < CONFIDENT_NONWHITE_LOG_ODDS and estimate.level > MIN_STRONG_LEVEL * np.ptp(
+        estimate.brightness
+    )
+    is_clipped = np.isfinite(estimate.clipped).any()
+    return bool(departure > (MAX_STRONG_DEPARTURE if is_strong and not is_clipped else 1))
 
 
-def is_plainly_white(survey: Survey) -> bool:
-    """Whether a glance is enough: the reader either says so, or is sure of a reading that white noise would give."""
-    if survey.plainness >= SETTLED:
+def _is_distinct_from_texture(estimate: PlaneEstimate) -> bool:
+    is_faint = estimate.level < MAX_FAINT_LEVEL * np.ptp(estimate.brightness)
+    if (
+        is_faint
+        and nonflatness(estimate.bands) < MAX_FAINT_NONFLATNESS
+        and _unevenness(estimate) < MAX_FAINT_UNEVENNESS
+    ):
+        return estimate.noise_to_detail > MIN_FAINT_NOISE_TO_DETAIL
+    is_confident = estimate.white_log_odds < CONFIDENT_NONWHITE_LOG_ODDS and estimate.std_error < MAX_STD_ERROR
+    return estimate.noise_to_detail > (MIN_CONFIDENT_NOISE_TO_DETAIL if is_confident else MIN_NOISE_TO_DETAIL)
+
+
+def _is_nonwhite(sample: NoiseSample) -> bool:
+    """Whether the image plainly holds noise that is not white, even and Gaussian."""
+    suspects = [estimate for estimate in sample.planes if estimate.white_log_odds < NONWHITE_LOG_ODDS]
+    if sample.is_colour:
+        return (
+            sample.white_log_odds < NONWHITE_LOG_ODDS
+            and _is_distinct_from_texture(sample.dominant)
+            and any(map(_departs_from_white, suspects))
+        )
+    return any(_is_distinct_from_texture(estimate) and _departs_from_white(estimate) for estimate in suspects)
+
+
+def is_overestimate(sigma: float, sample: NoiseSample) -> bool:
+    """Whether the level that was found for white noise is far above all that the network sees."""
+    highest = max(
+        one.deviation[one.occupancy.argsort()[-curve.KNOTS // 2 :]].max() * np.exp(one.std_error)
+        for one in sample.planes
+    )
+    return bool(sigma > MAX_BLOCK_RATIO * highest > 0)
+
+
+def is_confidently_white(sample: NoiseSample) -> bool:
+    """Whether the network says so, or is confident of an estimate that white noise would give."""
+    if sample.white_log_odds >= WHITE_LOG_ODDS:
         return True
     return all(
-        one.doubt < SURE and one.prominence > LEAST_PROMINENCE and not _departs_from_white(one) for one in survey.planes
+        one.std_error < MAX_STD_ERROR and one.noise_to_detail > MIN_NOISE_TO_DETAIL and not _departs_from_white(one)
+        for one in sample.planes
     )
 
 
-def _as_counts(survey: Survey) -> Poisson | None:
+def _as_counts(sample: NoiseSample) -> Poisson | None:
     """The model of a few photons, if every channel holds such counts."""
     lines = []
-    for channel in survey.sample:
+    for channel in sample.pixels:
         if (line := extremes.counted_photons(channel)) is None:
             return None
         lines.append(line)
     return Poisson.of(gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
 
 
-def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[Survey, Noise]:
-    """The model of the noise in (channels, *space), and the survey that it rests on."""
+def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[NoiseSample, Noise]:
+    """The model of the noise in (channels, *space), and the sample that it rests on."""
     is_colour = opponent and image.shape[0] == 3  # whose three planes show white noise in fewer cells
-    survey = Survey(image, opponent, cells=GLANCE // 2 if is_colour else GLANCE)
-    if counted := _as_counts(survey):
-        return replace(survey, hint=Poisson.name, cells=FULL), counted
-    if is_plainly_white(survey):
-        return survey, Gaussian.measure(survey, {})
-    survey = survey.closer()
-    is_textured_mosaic = is_mosaic and survey.leading.prominence < BARE
-    if is_textured_mosaic and np.mean([_unevenness(site) for site in survey.planes]) < UNEVEN_MOSAIC:
-        return survey, Gaussian.measure(survey, {})
-    if _is_evident(survey):
-        if not survey.is_colour and all(map(extremes.is_strong_speckle, survey.channels, survey.sample)):
-            return survey, Speckle.measure(survey, {})
-        return survey, Measured.measure(survey, {})
-    # Texture is nearly grey, so grain in both chromas is a camera's. Knowing that, the reader may see it in luma too.
-    has_chroma_grain = survey.is_colour and all(
-        one.plainness < EVIDENT and one.prominence > 1 for one in survey.planes[1:]
+    sample = NoiseSample(image, opponent, cells=SMALL_CELLS // 2 if is_colour else SMALL_CELLS)
+    if counted := _as_counts(sample):
+        return replace(sample, hint=Poisson.name, cells=LARGE_CELLS), counted
+    if is_confidently_white(sample):
+        return sample, Gaussian.measure(sample, {})
+    sample = sample.enlarged()
+    is_textured_mosaic = is_mosaic and sample.dominant.noise_to_detail < MIN_TEXTURELESS_NOISE_TO_DETAIL
+    if is_textured_mosaic and np.mean([_unevenness(site) for site in sample.planes]) < MAX_MOSAIC_UNEVENNESS:
+        return sample, Gaussian.measure(sample, {})
+    if _is_nonwhite(sample):
+        if not sample.is_colour and all(map(extremes.is_strong_speckle, sample.channels, sample.pixels)):
+            return sample, Speckle.measure(sample, {})
+        return sample, Measured.measure(sample, {})
+    # Texture is nearly grey, so grain in both chromas is a camera's. Knowing that, the network may see it in luma too.
+    has_chroma_grain = sample.is_colour and all(
+        one.white_log_odds < NONWHITE_LOG_ODDS and one.noise_to_detail > 1 for one in sample.planes[1:]
     )
-    if has_chroma_grain and _is_evident(as_camera := replace(survey, hint="camera")):
+    if has_chroma_grain and _is_nonwhite(as_camera := replace(sample, hint="camera")):
         return as_camera, Measured.measure(as_camera, {})
-    return survey, Gaussian.measure(survey, {})
+    return sample, Gaussian.measure(sample, {})

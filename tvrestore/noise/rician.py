@@ -15,9 +15,9 @@ from ..errors import InputError, ParameterError
 from ..parameters import param
 from . import grains
 from .model import Fill
-from .reader import Reading
+from .network import PlaneEstimate
+from .sample import NoiseSample
 from .shaped import Shaped
-from .survey import Survey
 
 
 @cache
@@ -37,13 +37,13 @@ def _shown(brightness: ndarray, deviation: float) -> ndarray:
     return deviation * np.sqrt(np.interp(brightness / max(deviation, 1e-300), mean, variance))
 
 
-def estimate(reading: Reading) -> float:
-    """The deviation in each part that explains a reading best."""
-    if not reading.level:
+def fit_deviation(estimate: PlaneEstimate) -> float:
+    """The deviation in each part that explains an estimate best."""
+    if not estimate.level:
         return 0.0
-    trials = reading.level * np.geomspace(0.7, 2.5, 130)
-    seen = np.maximum(reading.deviation, 0.01 * reading.level)
-    errors = [np.abs(np.log(_shown(reading.brightness, trial) / seen)) @ reading.weights for trial in trials]
+    trials = estimate.level * np.geomspace(0.7, 2.5, 130)
+    estimated = np.maximum(estimate.deviation, 0.01 * estimate.level)
+    errors = [np.abs(np.log(_shown(estimate.brightness, trial) / estimated)) @ estimate.weights for trial in trials]
     return float(trials[np.argmin(errors)])
 
 
@@ -57,13 +57,15 @@ class Rician(Shaped):
     deviation: list[float] = param("the noise in each part, by channel or for all", None, kind=tuple)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
-        channels = survey.image.shape[0]
-        if np.mean(survey.sample < 0) > 0.05:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
+        channels = sample.image.shape[0]
+        if np.mean(sample.pixels < 0) > 0.05:
             raise InputError("Rician noise is that of magnitudes, which are not negative; leave out `noise`")
         if len(given.get("deviation", [0])) not in (1, channels):
             raise ParameterError(f"deviation takes one number, or one for each of the {channels} channels")
-        return cls.of(**given if "deviation" in given else {"deviation": list(map(estimate, survey.channels)), **given})
+        return cls.of(
+            **given if "deviation" in given else {"deviation": list(map(fit_deviation, sample.channels)), **given}
+        )
 
     @property
     def _common(self) -> float:
@@ -71,20 +73,20 @@ class Rician(Shaped):
         return float(np.mean(self.deviation))
 
     @property
-    def reshapes(self) -> bool:
+    def transforms(self) -> bool:
         return len(self.deviation) > 1 and self._common > 0
 
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return _shown(brightness, self.deviation[channel % len(self.deviation)])
 
-    def level(self, prepared: Survey) -> float:
-        return self._common * self.white_equivalent(prepared)
+    def level(self, stabilised: NoiseSample) -> float:
+        return self._common * self.white_equivalent(stabilised)
 
     def _deviations(self, image: ndarray) -> ndarray:
         return np.maximum(np.reshape(self.deviation, (-1, *(1,) * (image.ndim - 1))), 1e-300)
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
-        return image * (self._common / self._deviations(image)) if self.reshapes else image
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
+        return image * (self._common / self._deviations(image)) if self.transforms else image
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         if not self._common:

@@ -1,4 +1,8 @@
-"""Noise that has a spectrum and tails of its own, once its kind has made it even. How a method is told of them."""
+"""The base of the models whose stabilised noise may be correlated or heavy-tailed.
+
+It holds the power spectrum and the tails. From them follow the σ for a method that assumes white noise, and the
+variance of each DCT coefficient for the patch groups.
+"""
 
 import dataclasses
 from dataclasses import dataclass, replace
@@ -10,8 +14,8 @@ from numpy import ndarray
 from ..errors import ParameterError
 from ..parameters import param
 from . import spectrum
-from .model import Noise
-from .survey import Survey
+from .model import Noise, Variances
+from .sample import NoiseSample
 
 
 @dataclass
@@ -25,15 +29,15 @@ class Margins:
     # A method that knows only white noise must smooth as the bands around a frequency need, most of all the strongest.
     frequency: float = 1.8
     power: float = 1.0
-    # Per unit of `colouring`: the share by which such a method's level is raised.
+    # Per unit of `nonflatness`: the share by which such a method's level is raised.
     level: float = 0.22
     # Neighbouring patches share correlated noise, so a group averages less of it away than of white noise.
-    # Per unit of `colouring`: the share by which the patch groups' variance is raised.
+    # Per unit of `nonflatness`: the share by which the patch groups' variance is raised.
     groups: float = 1.5
     # The same for colours, whose grain a camera has sharpened and compressed. This one was set on real photographs.
     colour_groups: float = 2.7
     # Cameras and codecs strip fine noise from flat areas, but leave it near edges, so the spectrum is levelled.
-    # Per unit of `colouring`: the loss in the power to which it is raised, and the white noise that is added.
+    # Per unit of `nonflatness`: the loss in the power to which it is raised, and the white noise that is added.
     levelling: float = 0.1
     pedestal: float = 0.12
     # Compression hides chroma's noise, so it is at least this share of grainy luma's. This one was set on real JPEGs.
@@ -42,30 +46,30 @@ class Margins:
     balance: float = 0.8
     # Outliers survive a filter that is set for the noise's deviation. The margin's logarithm, per unit of tails.
     tails: float = 4.5
-    # The factors on the level of grain, at each of `PROMINENCES`.
+    # The factors on the level of grain, at each of `NOISE_TO_DETAIL_RANGE`.
     textured: float = 0.82
-    bare: float = 1.1
+    textureless: float = 1.1
     # The factor on the level, whatever the spectrum.
     overall: float = 1.04
 
 
 MARGINS = Margins()
 # Coarse speckle is as wide as the finest thing that its instrument resolves, so the ground's texture lies in its bands.
-# Beyond the first colouring, it is smoothed less by the second per unit. Both were set on Sentinel-1 images.
-FINE_SPECKLE = 0.5
+# Beyond the first nonflatness, it is smoothed less by the second per unit. Both were set on Sentinel-1 images.
+MAX_FINE_SPECKLE_NONFLATNESS = 0.5
 SPECKLE_RESTRAINT = 0.85
-PROMINENCES = (0.6, 1.25)  # of grain in a textured scene, and in a bare one
-GRAINY_IN_FULL = 0.5  # the colouring from which their factors apply in full
-MOST_COLOURING = 1.5  # beyond it, the margins gain nothing
-WHITE = 0.15  # a spectrum with less colouring is as near to white as a reading can tell
-GRAINY = 0.3  # and one with more no longer looks white
-LEVELS_APART = 1.2  # channels whose levels differ by less need no balance
+NOISE_TO_DETAIL_RANGE = (0.6, 1.25)  # of grain in a textured scene, and in one without texture
+FULL_EFFECT_NONFLATNESS = 0.5  # the nonflatness from which their factors apply in full
+MAX_NONFLATNESS = 1.5  # beyond it, the margins gain nothing
+MAX_WHITE_NONFLATNESS = 0.15  # a spectrum with less nonflatness is as near to white as an estimate can tell
+MIN_CORRELATED_NONFLATNESS = 0.3  # and one with more no longer looks white
+MAX_EQUAL_LEVEL_RATIO = 1.2  # channels whose levels differ by less need no balance
 
 
-def colouring(bands: ndarray) -> ndarray:
+def nonflatness(bands: ndarray) -> ndarray:
     """How far spectra (..., 5, 5) are from white: the rms of their relative departure from their mean."""
     relative = bands / spectrum.variance(bands)[..., None, None]
-    return np.minimum(np.sqrt(spectrum.variance((relative - 1) ** 2)), MOST_COLOURING)
+    return np.minimum(np.sqrt(spectrum.variance((relative - 1) ** 2)), MAX_NONFLATNESS)
 
 
 def white_equivalent(bands: ndarray) -> ndarray:
@@ -73,13 +77,13 @@ def white_equivalent(bands: ndarray) -> ndarray:
     octaves = np.log2((spectrum.RADIUS + 1) / (MARGINS.frequency + 1))
     weights = spectrum.SHARES * np.exp(-0.5 * octaves**2)
     mean = (weights * bands**MARGINS.power).sum(axis=(-2, -1)) / weights.sum()
-    return mean ** (0.5 / MARGINS.power) * (1 + MARGINS.level * colouring(bands))
+    return mean ** (0.5 / MARGINS.power) * (1 + MARGINS.level * nonflatness(bands))
 
 
 def _for_groups(bands: ndarray, opponent: bool) -> ndarray:
     """The variances (channels, 5, 5) that the patch groups should assume for these."""
     variance = spectrum.variance(bands)[:, None, None]
-    departure = colouring(bands)[:, None, None]
+    departure = nonflatness(bands)[:, None, None]
     levelled = (bands / variance) ** (1 - MARGINS.levelling * departure) + MARGINS.pedestal * departure
     margin = MARGINS.colour_groups if opponent and len(bands) > 1 else MARGINS.groups
     assumed = variance * levelled * (1 + margin * departure)
@@ -90,7 +94,7 @@ def _for_groups(bands: ndarray, opponent: bool) -> ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class Shaped(Noise):
-    """Without `bands`, the prepared noise is white. Channels are in the model's basis, such as luma and chroma."""
+    """Without `bands`, the stabilised noise is white. Channels are in the model's basis, such as luma and chroma."""
 
     bands: list[float] | None = param(
         "the noise's relative variance in 5×5 bands of frequency, by channel or for all",
@@ -121,37 +125,41 @@ class Shaped(Noise):
             raise ParameterError(f"bands takes {spectrum.COUNT} numbers, or as many for each of {channels} channels")
         return np.broadcast_to(bands, (channels, *bands.shape[1:]))
 
-    def with_shape(self, prepared: Survey) -> Self:
-        """The model with the spectrum and the tails that the prepared image shows, unless those were given."""
+    def with_shape(self, stabilised: NoiseSample) -> Self:
+        """The model with the spectrum and the tails that the stabilised image shows, unless those were given."""
         if self.bands is not None and self.tails is not None:
             return self
-        readings = prepared.planes
-        first = self.deviation_of(prepared) or 1.0
-        ratios = np.clip([reading.level / first or 1 for reading in readings], 1e-3, 1e3)
-        bands = np.array([ratio**2 * reading.bands for ratio, reading in zip(ratios, readings)])
-        is_white = colouring(bands).max() < WHITE and ratios.max() < LEVELS_APART * ratios.min()
+        estimates = stabilised.planes
+        first = self.deviation_of(stabilised) or 1.0
+        ratios = np.clip([estimate.level / first or 1 for estimate in estimates], 1e-3, 1e3)
+        bands = np.array([ratio**2 * estimate.bands for ratio, estimate in zip(ratios, estimates)])
+        departure = nonflatness(bands).max()
+        level_ratio = ratios.max() / ratios.min()
+        is_white = departure < MAX_WHITE_NONFLATNESS and level_ratio < MAX_EQUAL_LEVEL_RATIO
         measured = None if is_white else np.maximum(bands, 1e-9).ravel().tolist()
-        tails = float(np.mean([reading.tails for reading in (readings[:1] if prepared.opponent else readings)]))
+        tails = float(np.mean([estimate.tails for estimate in (estimates[:1] if stabilised.opponent else estimates)]))
         return replace(self, bands=self.bands or measured, tails=tails if self.tails is None else self.tails)
 
-    def deviation_of(self, prepared: Survey) -> float:
+    def deviation_of(self, stabilised: NoiseSample) -> float:
         """The deviation that `bands` are relative to: that of luma, or the median channel's."""
-        levels = [reading.level for reading in prepared.planes]
-        return levels[0] if prepared.opponent else float(np.median([level for level in levels if level] or 0))
+        levels = [estimate.level for estimate in stabilised.planes]
+        return levels[0] if stabilised.opponent else float(np.median([level for level in levels if level] or 0))
 
     def _equivalents(self, channels: int, opponent: bool) -> tuple[ndarray, float]:
         """Each channel's white equivalent, and that of them all."""
         each = white_equivalent(self.spectra(channels))
         return each, float(each[0] if opponent else np.median(each))
 
-    def white_equivalent(self, prepared: Survey) -> float:
+    def white_equivalent(self, stabilised: NoiseSample) -> float:
         """The white Gaussian noise that needs the same smoothing as this shape, over its deviation."""
-        _, overall = self._equivalents(prepared.image.shape[0], prepared.opponent)
+        _, overall = self._equivalents(stabilised.image.shape[0], stabilised.opponent)
         # Grain lies in the bands of the scene's own texture. The more of that there is, the more smoothing costs.
-        crowding = np.interp(prepared.leading.prominence, PROMINENCES, (MARGINS.textured, MARGINS.bare))
-        overall *= float(crowding) ** min(self._colouring / GRAINY_IN_FULL, 1)
+        crowding = np.interp(
+            stabilised.dominant.noise_to_detail, NOISE_TO_DETAIL_RANGE, (MARGINS.textured, MARGINS.textureless)
+        )
+        overall *= float(crowding) ** min(self._nonflatness / FULL_EFFECT_NONFLATNESS, 1)
         if self.is_speckle:
-            overall /= 1 + SPECKLE_RESTRAINT * max(self._colouring - FINE_SPECKLE, 0)
+            overall /= 1 + SPECKLE_RESTRAINT * max(self._nonflatness - MAX_FINE_SPECKLE_NONFLATNESS, 0)
         return MARGINS.overall * overall * float(np.exp(MARGINS.tails * (self.tails or 0)))
 
     @property
@@ -160,12 +168,12 @@ class Shaped(Noise):
         return False
 
     @property
-    def _colouring(self) -> float:
+    def _nonflatness(self) -> float:
         """That of the first channel."""
-        return float(colouring(np.reshape(self.bands[: spectrum.COUNT], (spectrum.SIDE, -1)))) if self.bands else 0.0
+        return float(nonflatness(np.reshape(self.bands[: spectrum.COUNT], (spectrum.SIDE, -1)))) if self.bands else 0.0
 
-    def level(self, prepared: Survey) -> float | None:
-        return self.deviation_of(prepared) * self.white_equivalent(prepared)
+    def level(self, stabilised: NoiseSample) -> float | None:
+        return self.deviation_of(stabilised) * self.white_equivalent(stabilised)
 
     def balance(self, channels: int, opponent: bool) -> list[float] | None:
         each, overall = self._equivalents(channels, opponent)
@@ -173,12 +181,12 @@ class Shaped(Noise):
 
     @property
     def correlated(self) -> bool:
-        return self._colouring > GRAINY
+        return self._nonflatness > MIN_CORRELATED_NONFLATNESS
 
-    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> tuple[ndarray | None, ndarray | None]:
+    def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> Variances:
         if self.bands is None:
-            return None, None
+            return Variances()
         assumed = _for_groups(self.spectra(len(image)), opponent)
         _, overall = self._equivalents(len(image), opponent)
         factors = (matrix**2).sum(axis=1) / overall**2
-        return spectrum.expanded(assumed) * factors[:, None, None], None
+        return Variances(spectrum.expanded(assumed) * factors[:, None, None])

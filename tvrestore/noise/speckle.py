@@ -14,12 +14,12 @@ from ..errors import InputError
 from ..parameters import param
 from . import grains, local
 from .model import Fill
+from .sample import MappedView, NoiseSample
 from .shaped import Shaped
-from .survey import Survey, Through
 
-DARKEST = 1.8  # the logarithm is cut off so many deviations below its neighbours
-FEW_LOOKS = 3  # with more, its tail is short
-WIDTH = 20  # of the mean that takes out what bias is left
+MAX_DARK_DEVIATIONS = 1.8  # the logarithm is cut off so many deviations below its neighbours
+MAX_LONG_TAILED_LOOKS = 3  # with more, its tail is short
+DEBIAS_WIDTH = 20  # of the mean that takes out what bias is left
 
 
 def _logarithm(image: ndarray) -> ndarray:
@@ -37,17 +37,17 @@ class Speckle(Shaped):
     looks: float = param("the number of looks: the squared mean over the variance", None, positive=True)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         from scipy.special import polygamma
 
-        if np.mean(survey.sample < 0) > 0.05:
+        if np.mean(sample.pixels < 0) > 0.05:
             raise InputError(
                 "speckle needs intensities or amplitudes, which are not negative; decibels take no `noise`"
             )
         if "looks" in given:
             return cls.of(**given)
-        logarithms = Survey(Through(survey.sample, _logarithm), hint=cls.name)
-        variance = np.mean([reading.level for reading in logarithms.channels]) ** 2
+        logarithms = NoiseSample(MappedView(sample.pixels, _logarithm), hint=cls.name)
+        variance = np.mean([estimate.level for estimate in logarithms.channels]) ** 2
         # The variance of the logarithm is the trigamma function of the looks.
         looks = np.geomspace(1e6, 0.3, 400)
         return cls.of(looks=float(np.exp(np.interp(variance, polygamma(1, looks), np.log(looks)))), **given)
@@ -56,29 +56,29 @@ class Speckle(Shaped):
     def is_speckle(self) -> bool:
         return True
 
-    def with_shape(self, prepared: Survey) -> Self:
-        """The logarithm's long tail is cut off in `prepare`, so what is left of it needs no margin."""
-        return Shaped.with_shape(replace(self, tails=self.tails or 0.0), prepared)
+    def with_shape(self, stabilised: NoiseSample) -> Self:
+        """The logarithm's long tail is cut off in `stabilise`, so what is left of it needs no margin."""
+        return Shaped.with_shape(replace(self, tails=self.tails or 0.0), stabilised)
 
     @property
     def halo(self) -> int:
-        return 3 * WIDTH
+        return 3 * DEBIAS_WIDTH
 
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return np.maximum(brightness, 0) / self.looks**0.5
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
         # The logarithm has a long tail of dark values, which a denoiser would keep as detail.
         logarithm = _logarithm(image)
-        floor = local.mean_around(logarithm, np.isfinite(logarithm), 1) - DARKEST / self.looks**0.5
-        return np.maximum(logarithm, floor, dtype=logarithm.dtype) if self.looks < FEW_LOOKS else logarithm
+        floor = local.mean_around(logarithm, np.isfinite(logarithm), 1) - MAX_DARK_DEVIATIONS / self.looks**0.5
+        return np.maximum(logarithm, floor, dtype=logarithm.dtype) if self.looks < MAX_LONG_TAILED_LOOKS else logarithm
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
         known = np.isfinite(solved)
         smooth = np.exp(np.where(known, solved, 0), dtype=float)
         # The mean of a logarithm lies below the logarithm of the mean. Bright points are capped, so they leave no halo.
         ratios = np.minimum(image / smooth, 3 + 12 / self.looks)
-        return np.where(known, smooth * local.mean_around(ratios, known, WIDTH), image)
+        return np.where(known, smooth * local.mean_around(ratios, known, DEBIAS_WIDTH), image)
 
     @staticmethod
     def simulate(clean: ndarray, rng: np.random.Generator, looks: float, grain: float = 0) -> ndarray:

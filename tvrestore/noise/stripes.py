@@ -7,9 +7,9 @@ import numpy as np
 from numpy import ndarray
 
 AXES = {"rows": -2, "columns": -1}
-EDGE = 4.5  # deviations; a larger step between lines is an edge of the scene
-OVER_SCENE = 8  # how far plain stripes exceed the variance that the scene adds to a step
-OVER_GRAIN = 0.15  # and the share of the noise's variance that they reach
+MAX_STEP_DEVIATIONS = 4.5  # deviations; a larger step between lines is an edge of the scene
+MIN_STRIPE_TO_SCENE = 8  # how far plain stripes exceed the variance that the scene adds to a step
+MIN_STRIPE_TO_NOISE = 0.15  # and the share of the noise's variance that they must have
 MEDIAN_SQUARE = 0.455  # of a Gaussian variable of deviation 1
 
 
@@ -41,7 +41,7 @@ def offsets(plane: ndarray) -> ndarray:
     if (variance := _spread(steps) - error / 3) <= 0:
         return np.zeros(len(plane))
     steps = np.nan_to_num(steps - np.nanmean(np.clip(steps, *np.nanquantile(steps, [0.02, 0.98]))), nan=np.inf)
-    trusted = np.abs(steps) < EDGE * np.sqrt(2 * variance + error)
+    trusted = np.abs(steps) < MAX_STEP_DEVIATIONS * np.sqrt(2 * variance + error)
     # The scene's own slopes are alike in both halves of a row, so they exceed the error that was measured.
     ridge = max(4 * error / variance, 0.01)
     weights = np.pad(trusted * 1.0, 1)
@@ -68,7 +68,8 @@ def shown(window: ndarray) -> str | None:
         grain = np.median(np.diff(plane.astype(float), axis=1) ** 2) / MEDIAN_SQUARE / 2
         grey_level = float(np.ptp(plane)) / 255
         # The offsets must stand out from what the scene adds to the steps, from the noise, and from rounding.
-        if _spread(steps) > max(OVER_SCENE * error, OVER_GRAIN * grain, grey_level**2) and error + grain > 0:
+        threshold = max(MIN_STRIPE_TO_SCENE * error, MIN_STRIPE_TO_NOISE * grain, grey_level**2)
+        if _spread(steps) > threshold and error + grain > 0:
             return along
     return None
 

@@ -14,15 +14,15 @@ from ..operators.sampling import crops
 from ..parameters import param
 from . import grains, local
 from .model import Fill
+from .sample import NoiseSample
 from .shaped import Shaped
-from .survey import Survey
 
 FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise whole, and little of a picture
 MIDDLE = np.array([-1, -2, 0, 2, 1]) / 10**0.5
 
 GEOMETRIC_SHARE = 3.56  # a Gaussian's mean square over the geometric mean of its squares: 2·exp(γ)
-CUT = 9  # squares beyond so many variances are edges
-CUT_SHARE = 0.97  # of the variance that lies within that cut
+MAX_SQUARE = 9  # squares beyond so many variances are edges
+TRUNCATED_VARIANCE = 0.97  # of the variance that lies within that cut
 TEXTURE_LEAK = 0.25  # the share of texture's power in the middle band that also reaches the finest
 
 
@@ -57,8 +57,10 @@ def levels(image: ndarray, width: float, lag: int) -> ndarray:
     variance = GEOMETRIC_SHARE * np.exp(local.mean_around(np.log(squares), live, width))
     for _ in range(2):
         with np.errstate(invalid="ignore"):
-            trust = np.nan_to_num(live * (squares < CUT * variance) / np.maximum(detail / (2 * variance), 1) ** 2)
-        variance = local.mean_around(squares, trust + 1e-6 * live, width) / CUT_SHARE
+            trust = np.nan_to_num(
+                live * (squares < MAX_SQUARE * variance) / np.maximum(detail / (2 * variance), 1) ** 2
+            )
+        variance = local.mean_around(squares, trust + 1e-6 * live, width) / TRUNCATED_VARIANCE
     # What coarser detail is left is texture, some of which reaches the finest band too.
     texture = np.maximum(local.mean_around(detail, trust + 1e-6 * live, width) - variance, 0)
     return np.sqrt(np.maximum(variance - TEXTURE_LEAK * texture, 0.5 * variance))
@@ -75,11 +77,11 @@ class Varying(Shaped):
     lag: int = param("how far apart the cells lie whose differences show the noise", 1, kind=int, low=1, high=4)
 
     @classmethod
-    def measure(cls, survey: Survey, given: Mapping[str, Any]) -> Self:
+    def measure(cls, sample: NoiseSample, given: Mapping[str, Any]) -> Self:
         values = {"span": cls.parameters()["span"].default, "lag": 1, **given}
         if "typical" not in given:
-            values["lag"] = given.get("lag") or _lag(survey.planes[0].bands)
-            found = levels(crops(survey.image, 1 << 16), values["span"], values["lag"])
+            values["lag"] = given.get("lag") or _lag(sample.planes[0].bands)
+            found = levels(crops(sample.image, 1 << 16), values["span"], values["lag"])
             values["typical"] = float(np.median(found[found > 0])) if (found > 0).any() else 0.0
         return cls.of(**values)
 
@@ -87,20 +89,20 @@ class Varying(Shaped):
     def halo(self) -> int:
         return int(5 * self.span)
 
-    def level(self, prepared: Survey) -> float | None:
-        return super().level(prepared) if self.correlated else self.typical
+    def level(self, stabilised: NoiseSample) -> float | None:
+        return super().level(stabilised) if self.correlated else self.typical
 
-    def _evening(self, image: ndarray) -> tuple[ndarray, ndarray]:
+    def _local_scaling(self, image: ndarray) -> tuple[ndarray, ndarray]:
         """The local mean, and the factor on the detail around it."""
         found = np.nan_to_num(levels(image, self.span, self.lag), nan=self.typical) / (self.typical or 1)
         return local.mean_around(image, np.isfinite(image), 1.5 * self.span), 1 / np.clip(found, 0.02, 50)
 
-    def prepare(self, image: ndarray, fill: Fill) -> ndarray:
-        mean, factor = self._evening(image)
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
+        mean, factor = self._local_scaling(image)
         return mean + (image - mean) * factor
 
     def restore(self, solved: ndarray, image: ndarray) -> ndarray:
-        mean, factor = self._evening(image)
+        mean, factor = self._local_scaling(image)
         return np.where(np.isfinite(image), mean + (solved - mean) / factor, image)
 
     @staticmethod

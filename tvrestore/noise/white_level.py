@@ -18,36 +18,36 @@ from ..operators.colour import cosine_basis
 from ..operators.sampling import double, extremes, halve
 from .blocks import averaging, corners, powers, quantile, sums
 
-BLOCKS = 12_000
+MAX_BLOCKS = 12_000
 # The median of a band's mean square, over its mean, is that of a χ² variable. By the blocks' number of axes.
 MEDIAN_POWER = {1: 0.955, 2: 0.976}
 MEDIAN_STEP = 0.954  # the median size of a difference of unit noise: 0.6745·√2
 
-MOSTLY_DEAD = 0.6  # the share of a block's cells from which it says nothing
-DRAWING = 0.1  # with a smaller share of blocks left, the picture is a drawing
-HARDLY_DEAD = 0.02  # blocks may have this share of dead cells, or as many as the cleanest few have
-CLEANEST = 0.08
-FLATTEST = 0.05  # the share of blocks that are read
-FEWEST_FLAT = 30
-TYPICAL = 0.35  # the quantile of a block that has noise and little else
+MAX_DEAD_SHARE = 0.6  # the share of a block's cells from which it says nothing
+MIN_USABLE_SHARE = 0.1  # with a smaller share of blocks left, the picture is a drawing
+TOLERATED_DEAD_SHARE = 0.02  # blocks may have this share of dead cells, or as many as the cleanest few have
+CLEANEST_QUANTILE = 0.08
+FLAT_QUANTILE = 0.05  # the share of blocks that are measured
+MIN_FLAT_BLOCKS = 30
+TYPICAL_QUANTILE = 0.35  # the quantile of a block that has noise and little else
 
 # The rest were set on photographs, with white noise and with a camera's.
-LEAST_SIDE = 96  # below it, the coarser scales have too few blocks
-WHITE_TILT = 1.12  # a coarser scale looks like noise if it is this flat, and this even across the image
-WHITE_UNEVENNESS = 2.0
-FLATTENING = 0.6  # or if its tilt falls to this share, and the finest scale is this even
-FINE_UNEVENNESS = 1.45
-COARSER = 1.25  # how far its level must then exceed the finest scale's
+MIN_SIDE = 96  # below it, the coarser scales have too few blocks
+MAX_WHITE_TILT = 1.12  # a coarser scale looks like noise if it is this flat, and this even across the image
+MAX_WHITE_UNEVENNESS = 2.0
+MAX_TILT_RATIO = 0.6  # or if its tilt falls to this share, and the finest scale is this even
+MAX_FINE_UNEVENNESS = 1.45
+MIN_COARSE_RATIO = 1.25  # how far its level must then exceed the finest scale's
 USUAL_UNEVENNESS = 1.25  # of even noise; any more raises the level, by at most the next factor
-MOST_RAISE = 1.3
-NOISE_TILT = 1.1  # the squared tilt that noise alone may show
-MOST_TEXTURE = 0.9  # the share of the finest band's power that may be taken off as texture
-SLOPING = 1.4  # the tilt from which a slope may be its cause
-STRONG_TILT = 1.7  # the squared tilt from which texture reaches the floor too
+MAX_RAISE = 1.3
+MAX_NOISE_SQUARED_TILT = 1.1  # the squared tilt that noise alone may show
+MAX_TEXTURE_SHARE = 0.9  # the share of the finest band's power that may be taken off as texture
+MIN_SLOPE_TILT = 1.4  # the tilt from which a slope may be its cause
+MIN_TEXTURE_SQUARED_TILT = 1.7  # the squared tilt from which texture reaches the floor too
 
 
 @dataclass(frozen=True)
-class Level:
+class WhiteNoise:
     """The white noise that would need the same smoothing, and whether the real noise is correlated."""
 
     sigma: float
@@ -55,7 +55,7 @@ class Level:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _FlatBlocks:
     """What the flattest blocks show: the level in their high band, and their middle band's over that (`tilt`).
 
     `unevenness` is the typical block's level over theirs. `floor` is the share of their high band's
@@ -86,10 +86,10 @@ def block_dims(shape: tuple[int, ...]) -> int:
 
 
 def _stride(shape: tuple[int, ...]) -> int:
-    """How far apart blocks start, so that there are up to about `BLOCKS`."""
+    """How far apart blocks start, so that there are up to about `MAX_BLOCKS`."""
     dims = block_dims(shape)
     places = math.prod(shape[:-dims]) * math.prod(n - (7 if dims == 2 else 31) for n in shape[-dims:])
-    return max(2, math.ceil((places / BLOCKS) ** (1 / dims)))
+    return max(2, math.ceil((places / MAX_BLOCKS) ** (1 / dims)))
 
 
 def blocks(channel: ndarray) -> ndarray:
@@ -109,7 +109,7 @@ def band_powers(rows: ndarray) -> ndarray:
     return np.einsum("bk,nk->bn", _OF_RUNS, np.einsum("kx,nx->nk", cosine_basis(32), rows - rows[:, :1]) ** 2)
 
 
-def _survey(channel: ndarray, dead: ndarray) -> tuple[ndarray, ndarray]:
+def _block_powers(channel: ndarray, dead: ndarray) -> tuple[ndarray, ndarray]:
     """The `band_powers` of a channel's `blocks`, and the share of each that is dead."""
     if block_dims(channel.shape) == 1:
         with np.errstate(invalid="ignore"):
@@ -119,27 +119,29 @@ def _survey(channel: ndarray, dead: ndarray) -> tuple[ndarray, ndarray]:
     return found, sums(dead, 8, stride) / 64 if dead.any() else np.zeros(found.shape[1])
 
 
-def _read(channel: ndarray, dead: ndarray) -> _Reading | None:
+def _flat_blocks(channel: ndarray, dead: ndarray) -> _FlatBlocks | None:
     if not (dims := block_dims(channel.shape)):
         return None
-    found, spoiled = _survey(channel, dead)
+    found, spoiled = _block_powers(channel, dead)
     usable = np.isfinite(found[0])
     present = np.count_nonzero(usable)
-    usable &= spoiled < MOSTLY_DEAD
-    if np.count_nonzero(usable) <= DRAWING * present:
-        return _Reading(0.0) if present else None  # a drawing, with no noise on it
-    usable &= spoiled <= max(HARDLY_DEAD, quantile(np.sort(spoiled[usable]), CLEANEST))  # or clipping passes for flat
+    usable &= spoiled < MAX_DEAD_SHARE
+    if np.count_nonzero(usable) <= MIN_USABLE_SHARE * present:
+        return _FlatBlocks(0.0) if present else None  # a drawing, with no noise on it
+    usable &= spoiled <= max(
+        TOLERATED_DEAD_SHARE, quantile(np.sort(spoiled[usable]), CLEANEST_QUANTILE)
+    )  # or clipping passes for flat
     low, high, middle, upper, below, top = found if usable.all() else found[:, usable]
-    flat = low <= quantile(np.sort(low), min(1, max(FLATTEST, FEWEST_FLAT / len(low))))
+    flat = low <= quantile(np.sort(low), min(1, max(FLAT_QUANTILE, MIN_FLAT_BLOCKS / len(low))))
     flat |= low < quantile(np.sort(high[flat]), 0.5)
     variance = quantile(np.sort(high[flat]), 0.5) / MEDIAN_POWER[dims]
     if variance == 0:
-        return _Reading(0.0)
+        return _FlatBlocks(0.0)
     upper = np.sort(upper)
     tilt = math.sqrt(quantile(np.sort(middle[flat]), 0.5) / variance)
     floor = (2 * top[flat].mean() - below[flat].mean()) / high[flat].mean()
-    unevenness = math.sqrt(quantile(upper, TYPICAL) / max(quantile(upper, FLATTEST), 1e-6 * variance))
-    return _Reading(math.sqrt(variance), tilt, unevenness, float(floor))
+    unevenness = math.sqrt(quantile(upper, TYPICAL_QUANTILE) / max(quantile(upper, FLAT_QUANTILE), 1e-6 * variance))
+    return _FlatBlocks(math.sqrt(variance), tilt, unevenness, float(floor))
 
 
 def noiseless(image: ndarray) -> ndarray:
@@ -163,49 +165,49 @@ def longest_last(array: ndarray) -> ndarray:
     return array if block_dims(array.shape) == 2 else array.transpose(np.argsort(array.shape, kind="stable"))
 
 
-def _levelled(channel: ndarray) -> ndarray:
-    """Less its means over 4×4, interpolated. That takes out slopes, and leaves the bands that are read."""
+def _detrended(channel: ndarray) -> ndarray:
+    """Less its means over 4×4, interpolated. That takes out slopes, and leaves the bands that are measured."""
     half = halve(channel, 2)
     with np.errstate(invalid="ignore"):
         return channel - double(double(halve(half, 2), half.shape[-2:]), channel.shape[-2:])
 
 
-def estimate(channel: ndarray, dead: ndarray) -> Level:
+def estimate(channel: ndarray, dead: ndarray) -> WhiteNoise:
     """The noise in one channel, leaving out the `dead` cells and any NaN."""
     channel = longest_last(channel)
     dead = longest_last(dead)
-    fine = _read(channel, dead)
+    fine = _flat_blocks(channel, dead)
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
-        return Level(float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0)
-    if SLOPING < fine.tilt < math.inf and block_dims(channel.shape) == 2:
-        levelled = _read(_levelled(channel), dead)
-        if levelled and levelled.tilt < WHITE_TILT:  # what tilted the spectrum was a slope, and no texture
-            return Level(levelled.sigma)
+        return WhiteNoise(float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0)
+    if MIN_SLOPE_TILT < fine.tilt < math.inf and block_dims(channel.shape) == 2:
+        detrended = _flat_blocks(_detrended(channel), dead)
+        if detrended and detrended.tilt < MAX_WHITE_TILT:  # what tilted the spectrum was a slope, and no texture
+            return WhiteNoise(detrended.sigma)
     coarse = []
     shares = dead
     # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
     suspect = (
-        fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= LEAST_SIDE
+        fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= MIN_SIDE
     )
     for factor in (2, 4) if suspect else ():
         channel = halve(channel, 2)
         shares = halve(shares.astype(np.float32), 2)
-        reading = _read(channel, shares)
-        if reading is None:
+        coarser = _flat_blocks(channel, shares)
+        if coarser is None:
             break
-        white = reading.tilt < WHITE_TILT and reading.unevenness < WHITE_UNEVENNESS
-        flattening = fine.unevenness < FINE_UNEVENNESS and reading.tilt < FLATTENING * fine.tilt
+        white = coarser.tilt < MAX_WHITE_TILT and coarser.unevenness < MAX_WHITE_UNEVENNESS
+        flattening = fine.unevenness < MAX_FINE_UNEVENNESS and coarser.tilt < MAX_TILT_RATIO * fine.tilt
         if white or flattening:
-            coarse.append(factor * reading.sigma)
+            coarse.append(factor * coarser.sigma)
         else:
             break
-    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > COARSER * fine.sigma:
+    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > MIN_COARSE_RATIO * fine.sigma:
         # Such noise varies with brightness too, and the flattest blocks show the least of it.
-        return Level(level * min(max(fine.unevenness / USUAL_UNEVENNESS, 1), MOST_RAISE), correlated=True)
+        return WhiteNoise(level * min(max(fine.unevenness / USUAL_UNEVENNESS, 1), MAX_RAISE), correlated=True)
     # Texture has at least twice the power in the middle band that it has in the high band, and noise
     # has the same in both. So a tilt that is left is texture, and is taken off, down to the floor.
     # Under strong texture, some of that floor is the texture's own.
-    floor = min(fine.floor, 1) * min(STRONG_TILT / fine.tilt**2, 1) if fine.tilt else 0
-    share = max(1 - np.clip(fine.tilt**2 - NOISE_TILT, 0, MOST_TEXTURE), floor)
-    return Level(fine.sigma * math.sqrt(share))
+    floor = min(fine.floor, 1) * min(MIN_TEXTURE_SQUARED_TILT / fine.tilt**2, 1) if fine.tilt else 0
+    share = max(1 - np.clip(fine.tilt**2 - MAX_NOISE_SQUARED_TILT, 0, MAX_TEXTURE_SHARE), floor)
+    return WhiteNoise(fine.sigma * math.sqrt(share))

@@ -1,6 +1,6 @@
-"""Cut a sample into windows of 16×16, and describe each one for the network that reads noise.
+"""Cut a sample into windows of 16×16, and describe each one for the network that estimates noise.
 
-Every figure is a ratio of differences, so neither the data's unit nor its offset matters.
+Every feature is a ratio of differences, so neither the data's unit nor its offset matters.
 """
 
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from . import curve, spectrum
 SIDE = 16
 CELL = 4  # brightness is taken from means over cells of this side
 STARTS = (1, 4, 7)  # where a window's blocks of 8×8 start; none lies on JPEG's grid
-FEWEST = 9  # windows, which is an image of 48×48
-MOST_FITTED = 256  # the most windows that the network was fitted on at once
+MIN_WINDOWS = 9  # windows, which is an image of 48×48
+MAX_FITTED_WINDOWS = 256  # the largest number of windows that the network was fitted on at once
 HINTS = ("camera", "poisson", "speckle", "rician")  # the kinds that a user may have named
-TINY = 1e-7  # the least deviation in a sample from 0 to 1; single precision holds no less
+MIN_DEVIATION = 1e-7  # the smallest deviation in a sample from 0 to 1; single precision holds no less
 CHROMA_FLOOR = 0.03  # of luma's level; compression leaves chroma constant in many windows
 DETAIL_LIMIT = 6  # the network sees detail up to so many times its rms
 
@@ -77,7 +77,7 @@ class Plane:
     """The windows of grey, of luma or of one chroma. No window's level is taken to be below `floor`."""
 
     windows: ndarray
-    floor: float = TINY
+    floor: float = MIN_DEVIATION
 
     @cached_property
     def centred(self) -> ndarray:
@@ -156,7 +156,7 @@ class Windows:
         windows = cut(sample)
         spans = np.ptp(windows.reshape(*windows.shape[:2], -1), axis=2).max(axis=0)
         kept = spans > 0  # and not NaN
-        if np.count_nonzero(kept) < FEWEST:
+        if np.count_nonzero(kept) < MIN_WINDOWS:
             return None
         return cls(windows[:, kept], float(np.mean(spans[np.isfinite(spans)] == 0)), kept)
 
@@ -168,7 +168,7 @@ class Windows:
         # Through differences, so that greys have no chroma, not even from rounding.
         chroma = mix(cosine_basis(3)[1:, ::2], self.channels[::2] - self.channels[1])
         first = Plane(luma[0])
-        return [first, *(Plane(plane, max(CHROMA_FLOOR * first.reference, TINY)) for plane in chroma)]
+        return [first, *(Plane(plane, max(CHROMA_FLOOR * first.reference, MIN_DEVIATION)) for plane in chroma)]
 
     @cached_property
     def cells(self) -> ndarray:
@@ -177,7 +177,7 @@ class Windows:
 
     @cached_property
     def knots(self) -> ndarray:
-        """The brightnesses at which the noise is read."""
+        """The brightnesses at which the noise is estimated."""
         return curve.knots(self.cells)
 
     @cached_property
@@ -197,12 +197,12 @@ class Windows:
     def _brightness(self, plane: Plane) -> list[ndarray]:
         """Each window's brightness, and how the size of its detail follows that of its cells."""
         mean = self.cells.mean(axis=1)
-        spread = self.cells.std(axis=1) + TINY
+        spread = self.cells.std(axis=1) + MIN_DEVIATION
         above = np.maximum(mean - self.knots[0], 0)
         energy = 0.5 * np.log(_both_axes(_CELLS, plane.detail**2).reshape(self.cells.shape) + 0.01)
         ordered = np.sort(energy)
         return [
-            above / (self.knots[-1] - self.knots[0] + TINY),
+            above / (self.knots[-1] - self.knots[0] + MIN_DEVIATION),
             0.5 * np.log(above / plane.reference + 0.3),
             0.5 * np.log(spread / plane.level),
             2 * np.mean(energy * (self.cells - mean[:, None]), axis=1) / spread,
@@ -227,7 +227,7 @@ class Windows:
         return [*(0.5 * plane.relative(power).T), 2 * agreement]
 
     def features(self, index: int, hint: str | None) -> ndarray:
-        """The figures (windows, n) of one plane. The first 26 are its level and its bands."""
+        """The features (windows, n) of one plane. The first 26 are its level and its bands."""
         plane = self.planes[index]
         squares = plane.detail**2
         own = [
@@ -242,7 +242,7 @@ class Windows:
             *self.membership.T,
             *self._corners(plane),
         ]
-        count = min(len(plane.level), MOST_FITTED)
+        count = min(len(plane.level), MAX_FITTED_WINDOWS)
         is_luma = len(self.planes) > 1 and index == 0
         is_chroma = index > 0
         shared = [np.log(count / 64), self.idle, *plane.blockiness(), is_luma, is_chroma]
@@ -251,9 +251,9 @@ class Windows:
         return np.clip(columns.T, -8, 8).astype(np.float32, order="C")
 
     def knot_features(self, index: int) -> ndarray:
-        """The figures (knots, 3) of each knot: where it lies, and how much of the sample does."""
+        """The features (knots, 3) of each knot: where it lies, and how much of the sample does."""
         above = self.knots - self.knots[0]
-        place = above / (above[-1] + TINY)
+        place = above / (above[-1] + MIN_DEVIATION)
         against_noise = 0.5 * np.log(above / self.planes[index].reference + 0.3)
         occupancy = 0.5 * np.log(curve.KNOTS * self.membership.mean(axis=0) + 0.01)
         return np.clip(np.column_stack([place, against_noise, occupancy]), -8, 8).astype(np.float32)

@@ -6,27 +6,34 @@ from matplotlib.figure import Figure
 
 from ..noise import spectrum
 from ..noise.model import Noise
-from ..noise.reader import Reading
+from ..noise.network import PlaneEstimate
+from ..noise.sample import NoiseSample
 from ..noise.shaped import Shaped
-from ..noise.survey import Survey
 
 MAX_CHANNELS = 4
 FREQUENCIES = spectrum.CENTRES / 16  # in cycles a pixel: an 8-point DCT steps by a sixteenth
 
 
-def _level(axes: Axes, reading: Reading, model: Noise, sigma: float | None, channel: int, channels: int) -> None:
+def _level(axes: Axes, estimate: PlaneEstimate, model: Noise, sigma: float | None, channel: int, channels: int) -> None:
     """Texture only adds to a window's detail, so white noise runs along the lower edge of the dots."""
-    axes.plot(*reading.seen, ".", color="0.7", markersize=3, label="detail of each 16×16 window")
-    doubt = reading.deviation * reading.deviation_doubt
-    axes.errorbar(reading.brightness, reading.deviation, doubt, fmt="o", markersize=4, label="noise as read")
-    brightness = np.linspace(reading.brightness[0], reading.brightness[-1], 100)
+    axes.plot(
+        estimate.window_brightness,
+        estimate.window_detail,
+        ".",
+        color="0.7",
+        markersize=3,
+        label="detail of each 16×16 window",
+    )
+    std_error = estimate.deviation * estimate.deviation_std_error
+    axes.errorbar(estimate.brightness, estimate.deviation, std_error, fmt="o", markersize=4, label="estimated noise")
+    brightness = np.linspace(estimate.brightness[0], estimate.brightness[-1], 100)
     if model.follows_brightness:
         axes.plot(brightness, model.deviation_at(brightness, channel, channels), label="model")
-    elif sigma is not None and not model.reshapes:
+    elif sigma is not None and not model.transforms:
         axes.axhline(sigma, color="C1", label="model")
     axes.set(xlabel="brightness", ylabel="noise level σ")
-    typical_detail = float(np.median(reading.seen[1])) if reading.seen.size else 0.0
-    axes.set_ylim(0, 2 * max(reading.deviation.max(), typical_detail, 0 if model.reshapes else sigma or 0) or 1)
+    typical_detail = float(np.median(estimate.window_detail)) if estimate.window_detail.size else 0.0
+    axes.set_ylim(0, 2 * max(estimate.deviation.max(), typical_detail, 0 if model.transforms else sigma or 0) or 1)
 
 
 def _spectrum(axes: Axes, bands: np.ndarray) -> None:
@@ -39,19 +46,19 @@ def _spectrum(axes: Axes, bands: np.ndarray) -> None:
     axes.set_ylim(0, 1.25 * relative.max())
 
 
-def figure(model: Noise, sigma: float | None, survey: Survey, title: str) -> Figure:
+def figure(model: Noise, sigma: float | None, sample: NoiseSample, title: str) -> Figure:
     """A row for each channel: the level against brightness, and the spectrum. Colours are shown by their luma."""
-    channels = survey.image.shape[0]
-    readings = survey.planes[:1] if survey.is_colour else survey.channels[:MAX_CHANNELS]
-    page = Figure(figsize=(10, 1 + 3.2 * len(readings)), dpi=110, layout="constrained")
+    channels = sample.image.shape[0]
+    estimates = sample.planes[:1] if sample.is_colour else sample.channels[:MAX_CHANNELS]
+    page = Figure(figsize=(10, 1 + 3.2 * len(estimates)), dpi=110, layout="constrained")
     page.suptitle(title, parse_math=False, wrap=True)
-    for channel, (left, right) in enumerate(page.subplots(len(readings), 2, squeeze=False)):
-        _level(left, readings[channel], model, sigma, channel, channels)
+    for channel, (left, right) in enumerate(page.subplots(len(estimates), 2, squeeze=False)):
+        _level(left, estimates[channel], model, sigma, channel, channels)
         is_shaped = isinstance(model, Shaped)
-        _spectrum(right, model.spectra(channels)[channel] if isinstance(model, Shaped) else readings[channel].bands)
-        name = "luma" if survey.is_colour else f"channel {channel}"
+        _spectrum(right, model.spectra(channels)[channel] if isinstance(model, Shaped) else estimates[channel].bands)
+        name = "luma" if sample.is_colour else f"channel {channel}"
         left.set_title(f"Level of {name}" if channels > 1 else "Level")
-        right.set_title("Spectrum of the model" if is_shaped else "Spectrum as read; the model is white")
+        right.set_title("Spectrum of the model" if is_shaped else "Estimated spectrum; the model is white")
         for axes in (left, right):
             axes.grid(alpha=0.3)
             axes.legend(fontsize="small")

@@ -1,4 +1,7 @@
-"""What automatic parameters are chosen from. Each cue is measured only if a rule asks for it."""
+"""The statistics of an image from which automatic parameters follow: noise, contrast, and correlation of channels.
+
+Each is computed on a sample, and only if a method's rule asks for it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,8 +14,8 @@ from numpy import ndarray
 from ..lazy import LazyArray
 from ..noise import white_level
 from ..noise.blocks import quantile
-from ..noise.shaped import GRAINY, colouring
-from ..noise.survey import GLANCE, Survey
+from ..noise.sample import SMALL_CELLS, NoiseSample
+from ..noise.shaped import MIN_CORRELATED_NONFLATNESS, nonflatness
 from ..operators.colour import is_opponent, mix, mixing
 from ..operators.sampling import checked_span, crops, extremes, halve, push_pull, rescaled
 from ..threads import spread
@@ -20,17 +23,17 @@ from .arrays import all_finite
 
 CROP = 64  # the side of the crops in a sample
 MEDIAN_CELLS = 1 << 13  # so many give a median to within 2%
-FEWEST_STEPS = 100  # from which a correlation means something
+MIN_STEPS = 100  # from which a correlation means something
 # A second difference of unit noise has deviation √6, and its median size is 0.6745 of that.
 MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
-RELATED = 0.4  # the correlation that the median channel must reach with its best partner
-LOOSELY_RELATED = 0.25  # and that each of a few channels must reach
-RELATED_AT_LARGE = 0.35  # and that each of three must reach in its broad shapes, where grain hides the rest
-ALIKE = 1.6  # the ratio of noise levels within which three channels may be colours
-MIN_NOISE_TO_DETAIL = 0.6  # the prominence of noise from which it hides fine detail
+MIN_MEDIAN_CORRELATION = 0.4  # the correlation that the median channel must have with its best partner
+MIN_CORRELATION = 0.25  # and that each of a few channels must have
+MIN_COARSE_CORRELATION = 0.35  # and that each of three must have in its broad shapes, where grain hides the rest
+MAX_COLOUR_NOISE_RATIO = 1.6  # the ratio of noise levels within which three channels may be colours
+MIN_NOISE_TO_DETAIL = 0.6  # the noise-to-detail ratio of noise from which it hides fine detail
 
 
-def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None:
+def _best_correlations(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None:
     """Each channel's best correlation with another, in the steps between means over blocks. None if those are few."""
     dims = min(sample.ndim - 1, 2)
     means = sample
@@ -39,7 +42,7 @@ def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None
     # The crops' seams are edges in every channel, so the steps across them are left out.
     per_crop = CROP >> halvings
     steps = np.diff(means)[..., np.arange(1, means.shape[-1]) % per_crop != 0].reshape(len(sample), -1)
-    if steps.shape[1] < FEWEST_STEPS:
+    if steps.shape[1] < MIN_STEPS:
         return None
     products = steps @ steps.T / steps.shape[1]
     power = np.diag(products)
@@ -50,11 +53,11 @@ def _agreement(sample: ndarray, halvings: int, noise: ndarray) -> ndarray | None
 
 def _is_grainy_photograph(image: LazyArray, sample: ndarray, noise: ndarray) -> bool:
     """Whether three channels agree in their broad shapes, under grainy noise that hides their finer detail."""
-    agreement = _agreement(sample, 4, noise)
-    if agreement is None or agreement.min() < RELATED_AT_LARGE:
+    correlations = _best_correlations(sample, 4, noise)
+    if correlations is None or correlations.min() < MIN_COARSE_CORRELATION:
         return False
-    luma = Survey(image, opponent=True, cells=GLANCE).leading
-    return bool(colouring(luma.bands) > GRAINY and luma.prominence > MIN_NOISE_TO_DETAIL)
+    luma = NoiseSample(image, opponent=True, cells=SMALL_CELLS).dominant
+    return bool(nonflatness(luma.bands) > MIN_CORRELATED_NONFLATNESS and luma.noise_to_detail > MIN_NOISE_TO_DETAIL)
 
 
 def usual_coupling(image: LazyArray, colour: bool | None) -> str:
@@ -73,14 +76,17 @@ def usual_coupling(image: LazyArray, colour: bool | None) -> str:
     lines = sample.reshape(channels, -1, sample.shape[-1])
     bends = np.abs(np.diff(lines[:, :: lines[0].size // MEDIAN_CELLS + 1], 2)).reshape(channels, -1)
     noise = np.median(bends, axis=1) / MEDIAN_SECOND_DIFFERENCE if bends.size else np.zeros(channels)
-    agreement = _agreement(sample, 2, noise)
-    if agreement is None:
+    correlations = _best_correlations(sample, 2, noise)
+    if correlations is None:
         return "opponent" if may_be_colours else "vectorial"
-    if np.median(agreement) < RELATED or (channels <= 4 and agreement.min() < LOOSELY_RELATED):
+    if np.median(correlations) < MIN_MEDIAN_CORRELATION or (channels <= 4 and correlations.min() < MIN_CORRELATION):
         return "opponent" if may_be_colours and _is_grainy_photograph(image, sample, noise) else "channel"
     if not may_be_colours:
         return "vectorial"
-    is_photograph = noise.max() <= ALIKE * noise.min() + 1e-12 or Survey(image, True, cells=GLANCE).plainness < 0
+    is_photograph = (
+        noise.max() <= MAX_COLOUR_NOISE_RATIO * noise.min() + 1e-12
+        or NoiseSample(image, True, cells=SMALL_CELLS).white_log_odds < 0
+    )
     return "opponent" if is_photograph else "vectorial"
 
 
@@ -132,13 +138,13 @@ class ImageStatistics:
         return mix(self.basis, sample), dead, scale
 
     @cached_property
-    def noise(self) -> list[white_level.Level]:
+    def noise(self) -> list[white_level.WhiteNoise]:
         """The noise in each channel of the model's basis."""
         if self.given_sigma is not None:
-            return [white_level.Level(self.given_sigma, self.is_grainy)] * self.channels
+            return [white_level.WhiteNoise(self.given_sigma, self.is_grainy)] * self.channels
         sample, dead, scale = self._sample
         found = spread(lambda c: white_level.estimate(sample[c], dead[c]), range(self.channels))
-        return [white_level.Level(one.sigma * scale, one.correlated) for one in found]
+        return [white_level.WhiteNoise(one.sigma * scale, one.correlated) for one in found]
 
     @property
     def measured(self) -> bool:

@@ -15,11 +15,11 @@ from ...errors import InputError, ParameterError, unknown
 from ...lazy import LazyArray
 from ...methods.spec import Method
 from ...noise import Poisson
-from ...noise.survey import Survey, Through
+from ...noise.sample import MappedView, NoiseSample
 from ...operators.sampling import crops
 from ...parameters import check_number
 from .. import arrays
-from ..denoise.validated import SMALLEST
+from ..denoise.validated import MIN_PATCH_GROUP_SIDE
 from ..request import Request
 from ..statistics import ImageStatistics, usual_coupling
 from . import blurs, faults, levels, trial
@@ -32,7 +32,7 @@ from .sky import Sky
 NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
 RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
-UNSURE_GAIN = 1.3  # the least ratio of a channel's brightest to its dimmest variance that shows its gain
+MIN_GAIN_RANGE = 1.3  # the ratio of a channel's brightest to its dimmest variance from which it shows its gain
 SHAKEN_PILOT_TOL = 0.15  # under a kernel that was itself guessed, a closer pilot gains nothing
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
@@ -42,7 +42,7 @@ log = logging.getLogger("tvrestore")
 
 
 def _method(request: Request, space: tuple[int, ...]) -> Method:
-    has_patches = len(space) > 1 and min(space[-2:]) >= SMALLEST
+    has_patches = len(space) > 1 and min(space[-2:]) >= MIN_PATCH_GROUP_SIDE
     method = registry.get("deblur", request.method or (None if has_patches else "tv"))
     arrays.check_dims("deblur", method, len(space))
     return method
@@ -50,16 +50,16 @@ def _method(request: Request, space: tuple[int, ...]) -> Method:
 
 def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
     """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
-    survey = Survey(image, hint=Poisson.name)
-    model = Poisson.measure(survey, values)
+    noise_sample = NoiseSample(image, hint=Poisson.name)
+    model = Poisson.measure(noise_sample, values)
     if not values.keys() & {"gain", "dark"}:
         # A channel of even brightness shows its noise, but no line. It is taken to be dark at 0.
         lines = list(zip(model.gain, model.dark))
-        for channel, reading in enumerate(survey.channels):
-            low, high = reading.brightness[[0, -1]]
-            if reading.level and 0 < low <= high < UNSURE_GAIN * low:
+        for channel, estimate in enumerate(noise_sample.channels):
+            low, high = estimate.brightness[[0, -1]]
+            if estimate.level and 0 < low <= high < MIN_GAIN_RANGE * low:
                 lines[channel] = (
-                    reading.level**2 / float(np.average(reading.brightness, weights=reading.occupancy)),
+                    estimate.level**2 / float(np.average(estimate.brightness, weights=estimate.occupancy)),
                     0.0,
                 )
         model = replace(model, gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
@@ -146,8 +146,8 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     stored = image
     if (padding := faults.padding_value(image, sample)) is not None:
         log.info(f"the cells of {padding:g} around its data are taken for padding, and are left as they are")
-        stored = Through(image, partial(_without_padding, padding))
-    scene = Through(stored, light.decoded) if light else stored
+        stored = MappedView(image, partial(_without_padding, padding))
+    scene = MappedView(stored, light.decoded) if light else stored
     sample = sample if scene is image else crops(scene, SAMPLE_CELLS)
 
     found = blurs.chosen(scene, request)

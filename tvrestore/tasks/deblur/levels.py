@@ -15,9 +15,9 @@ ROUNDING = 12**-0.5  # the deviation of rounding to whole numbers
 # A PSF is never exact. Its error is in proportion to the scene's slopes, and to how finely the PSF itself is drawn.
 # The factor is such that Levin's captures, with their measured PSFs, get about 2 grey levels.
 PSF_ERROR = 0.9
-PROMINENT = 0.5  # the share of the usual detail from which a sharp picture's noise is removed in full
-FAINT = 0.15  # and the share of its level that is removed otherwise
-SHARPEST = 0.22  # a finer PSF, such as no blur at all, has nothing more to get wrong
+MIN_NOISE_TO_DETAIL = 0.5  # the share of the usual detail from which a sharp picture's noise is removed in full
+FAINT_NOISE_SHARE = 0.15  # and the share of its level that is removed otherwise
+MAX_FINENESS = 0.22  # a finer PSF, such as no blur at all, has nothing more to get wrong
 
 
 def sensor(image: LazyArray, dims: int, opponent: bool, white: float, is_blurred: bool) -> float:
@@ -27,15 +27,20 @@ def sensor(image: LazyArray, dims: int, opponent: bool, white: float, is_blurred
     """
     if dims < 2:
         return white
-    survey, model = recognise(image, opponent)
+    sample, model = recognise(image, opponent)
     if not is_blurred:
-        reading = survey.leading
-        return min(white, reading.level) if reading.prominence > PROMINENT else min(white, reading.level, FAINT * white)
+        estimate = sample.dominant
+        return (
+            min(white, estimate.level)
+            if estimate.noise_to_detail > MIN_NOISE_TO_DETAIL
+            else min(white, estimate.level, FAINT_NOISE_SHARE * white)
+        )
     if not isinstance(model, Measured):
         return white
     levels = [
-        math.sqrt(np.average(reading.deviation**2, weights=reading.occupancy)) * float(white_equivalent(reading.bands))
-        for reading in (survey.planes[:1] if opponent else survey.planes)
+        math.sqrt(np.average(estimate.deviation**2, weights=estimate.occupancy))
+        * float(white_equivalent(estimate.bands))
+        for estimate in (sample.planes[:1] if opponent else sample.planes)
     ]
     return max(math.sqrt(np.mean(np.square(levels))), white)
 
@@ -56,4 +61,4 @@ def of_psf(psf: ndarray, slope: float) -> float:
         return 0.0
     fineness = float(np.linalg.norm(laplace(np.pad(psf, 1))))
     # The less a PSF blurs, the less its inverse amplifies, and the less its error matters.
-    return PSF_ERROR * slope * min(fineness, SHARPEST) * (1 - float(np.linalg.norm(psf)))
+    return PSF_ERROR * slope * min(fineness, MAX_FINENESS) * (1 - float(np.linalg.norm(psf)))

@@ -1,4 +1,8 @@
-"""From `denoise`'s arguments to something that denoises: check them, measure the noise, and choose."""
+"""Plan a denoising run: validate the request, estimate the noise, and choose the method's parameters.
+
+The resulting `Denoiser` stabilises the noise's variance, runs the method, and inverts the transform. All its choices
+are made once, from samples, so every tile of an image is treated alike.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,8 +16,8 @@ from ... import registry
 from ...lazy import LazyArray
 from ...noise import Gaussian, Measured, Noise
 from ...noise.description import describe
-from ...noise.recognition import is_overestimate, is_plainly_white, recognise
-from ...noise.survey import GLANCE, SECOND_LOOK, Survey, Through
+from ...noise.recognition import is_confidently_white, is_overestimate, recognise
+from ...noise.sample import MEDIUM_CELLS, SMALL_CELLS, MappedView, NoiseSample
 from ...result import Result
 from ...solvers.run import Run
 from .. import arrays, runs
@@ -40,43 +44,43 @@ def _mosaic_level(sites: LazyArray, dims: int) -> float | None:
     return min(level.sigma for level in ImageStatistics(sites, dims, None, {}, usual="opponent").noise)
 
 
-def _measured(image: LazyArray, request: Request, validated: ValidatedRequest) -> tuple[Survey, Noise]:
-    """The noise of the named kind, or of any. Its spectrum is read later, once it is even."""
+def _measured(image: LazyArray, request: Request, validated: ValidatedRequest) -> tuple[NoiseSample, Noise]:
+    """The noise of the named kind, or of any. Its spectrum is estimated later, once it is stabilised."""
     kind = request.noise
     if kind not in (None, "auto"):
-        survey = Survey(image, validated.is_opponent, kind)
-        return survey, noises.KINDS[kind].measure(survey, validated.values)
+        sample = NoiseSample(image, validated.is_opponent, kind)
+        return sample, noises.KINDS[kind].measure(sample, validated.values)
     if validated.is_recognised(kind):
         return recognise(image, validated.is_opponent, bool(request.bayer))
-    survey = Survey(image, validated.is_opponent, cells=GLANCE)
-    return survey, Gaussian.measure(survey, validated.values)
+    sample = NoiseSample(image, validated.is_opponent, cells=SMALL_CELLS)
+    return sample, Gaussian.measure(sample, validated.values)
 
 
-def _prepared(image: ndarray, noise: Noise, packing: Packing, steps: tuple[float, ...], run: Run) -> ndarray:
+def _stabilised(image: ndarray, noise: Noise, packing: Packing, steps: tuple[float, ...], run: Run) -> ndarray:
     """A packed image, as the method will see it."""
-    return packing.finish(noise.prepare(image, partial(_fill, steps, run)))
+    return packing.finish(noise.stabilise(image, partial(_fill, steps, run)))
 
 
 def _planned(
-    survey: Survey, prepared: Survey, model: Noise, validated: ValidatedRequest, request: Request
+    sample: NoiseSample, stabilised: NoiseSample, model: Noise, validated: ValidatedRequest, request: Request
 ) -> tuple[Smoother, Noise]:
-    """The smoother for the data as the model prepares it, and the model with what that data shows."""
-    image = survey.image
+    """The smoother for the data as the model stabilises it, and the model with what that data shows."""
+    image = sample.image
     method = validated.method
     given = validated.given
     level = validated.sigma
     is_white = isinstance(model, Gaussian)
     if validated.is_automatic:
-        model = model.with_shape(prepared)
+        model = model.with_shape(stabilised)
     if level is None and (validated.is_automatic or method.needs_sigma or not is_white):
-        level = model.level(prepared)
+        level = model.level(stabilised)
     has_fixed_weight = any(field.tuned and name in given for name, field in method.fields.items())
-    if not has_fixed_weight and (balance := model.balance(image.shape[0], survey.opponent)):
+    if not has_fixed_weight and (balance := model.balance(image.shape[0], sample.opponent)):
         given = {"balance": balance, **given}
     if request.bayer and level is None and is_white and validated.is_free:
         level = _mosaic_level(image, len(validated.steps))
     smoother = choose(
-        prepared.image,
+        stabilised.image,
         method,
         request.solver,
         given,
@@ -110,51 +114,53 @@ class Denoiser:
         packing = Packing.of(image, request)
         image = packing.view(image)
         validated = ValidatedRequest.of(image, request, packing)
-        survey, noise = _measured(image, request, validated)
-        denoiser = cls._under(noise, survey, packing, validated, request)
+        sample, noise = _measured(image, request, validated)
+        denoiser = cls._under(noise, sample, packing, validated, request)
         is_recognised_as_white = (
             validated.is_recognised(request.noise) and validated.sigma is None and isinstance(noise, Gaussian)
         )
-        if is_recognised_as_white and is_overestimate(denoiser.smoother.sigma or 0, survey):
-            return cls._under(Measured.measure(survey, {}), survey, packing, validated, request)
+        if is_recognised_as_white and is_overestimate(denoiser.smoother.sigma or 0, sample):
+            return cls._under(Measured.measure(sample, {}), sample, packing, validated, request)
         return denoiser
 
     @classmethod
     def _under(
-        cls, noise: Noise, survey: Survey, packing: Packing, validated: ValidatedRequest, request: Request
+        cls, noise: Noise, sample: NoiseSample, packing: Packing, validated: ValidatedRequest, request: Request
     ) -> "Denoiser":
-        prepared = survey
-        if noise.reshapes:
-            prepare = partial(_prepared, noise=noise, packing=packing, steps=validated.steps, run=Run())
-            hint = survey.hint if survey.hint == "camera" else None  # the other kinds no longer look like themselves
-            prepared = Survey(Through(survey.image, prepare), survey.opponent, hint, SECOND_LOOK)
-        denoiser = cls(*_planned(survey, prepared, noise, validated, request), packing)
-        return replace(denoiser, findings=denoiser._judged(survey, prepared, validated, request.noise))
+        stabilised = sample
+        if noise.transforms:
+            stabilise = partial(_stabilised, noise=noise, packing=packing, steps=validated.steps, run=Run())
+            hint = sample.hint if sample.hint == "camera" else None  # the other kinds no longer look like themselves
+            stabilised = NoiseSample(MappedView(sample.image, stabilise), sample.opponent, hint, MEDIUM_CELLS)
+        denoiser = cls(*_planned(sample, stabilised, noise, validated, request), packing)
+        return replace(denoiser, findings=denoiser._judged(sample, stabilised, validated, request.noise))
 
-    def _judged(self, survey: Survey, prepared: Survey, validated: ValidatedRequest, kind: str | None) -> Findings:
+    def _judged(
+        self, sample: NoiseSample, stabilised: NoiseSample, validated: ValidatedRequest, kind: str | None
+    ) -> Findings:
         """Only our own guess is tried: a user who sets the level, or lowers the strength, knows what will be left."""
         sigma = self.smoother.sigma
-        description = describe(self.noise, survey, sigma)
+        description = describe(self.noise, sample, sigma)
         is_replay = "tails" in validated.values or not validated.is_automatic
         if sigma is None or is_replay:
             return Findings(description)
-        if validated.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(prepared)):
+        if validated.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(stabilised)):
             return findings.of_given_level(description, validated.sigma, found, kind)
         if validated.sigma is not None or validated.values or len(validated.steps) == 1:
             return Findings(description)
         if kind == "impulse":
-            return findings.beside_impulses(description, prepared)
+            return findings.beside_impulses(description, stabilised)
         is_white = isinstance(self.noise, Gaussian)
-        if is_white and (validated.strength < 1 or is_plainly_white(survey)):
-            return findings.of_white(description, survey.image, sigma * max(validated.strength, 1))
+        if is_white and (validated.strength < 1 or is_confidently_white(sample)):
+            return findings.of_white(description, sample.image, sigma * max(validated.strength, 1))
         if validated.strength < 1:
             return Findings(description)
         named = None if kind in ("auto", "measured") else kind
-        return findings.by_trial(description, survey, len(validated.steps), partial(self._denoised, run=Run()), named)
+        return findings.by_trial(description, sample, len(validated.steps), partial(self._denoised, run=Run()), named)
 
     def _denoised(self, packed: ndarray, run: Run) -> ndarray:
-        prepared = _prepared(packed, self.noise, self.packing, self.smoother.steps, run)
-        solved = self.smoother.apply(prepared, run, noise=self.noise)
+        stabilised = _stabilised(packed, self.noise, self.packing, self.smoother.steps, run)
+        solved = self.smoother.apply(stabilised, run, noise=self.noise)
         return self.noise.restore(solved, packed).astype(arrays.float_type(packed.dtype), copy=False)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:

@@ -1,4 +1,7 @@
-"""What a user should know of the noise that was found: what it is like, and whether to trust the result."""
+"""Diagnostics for the user: a description of the noise, and warnings where the result should not be trusted.
+
+They come from the estimate's standard error, and from denoising a small sample. They never change the result.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,23 +13,23 @@ from numpy import ndarray
 from ...lazy import LazyArray
 from ...noise import Gaussian
 from ...noise.description import figure
-from ...noise.reader import Reading
+from ...noise.network import PlaneEstimate
 from ...noise.recognition import recognise
-from ...noise.survey import JPEG_BLOCK, Survey
+from ...noise.sample import JPEG_BLOCK, NoiseSample
 from ...operators.sampling import crops
 
 TRIAL_CELLS = 1 << 15
 TRIAL_CROPS = {2: (64, 64), 3: (8, 64, 64)}  # by the number of axes that are solved together
-ROUNDING = 0.5  # in integer data, a smaller change is mostly rounded away
-MOSTLY_NOISE = 0.6  # of the steps between neighbours; removing pure noise, as of a few counts, changes 0.71 of them
+MAX_ROUNDING_ERROR = 0.5  # in integer data, a smaller change is mostly rounded away
+MIN_NOISE_CHANGE = 0.6  # of the steps between neighbours; removing pure noise, as of a few counts, changes 0.71 of them
 # A change is slight if it is below both of these shares of the steps between neighbours: of their rms and their median.
-SLIGHT_OF_RMS = 0.1
-SLIGHT_OF_MEDIAN = 0.7
-DOUBTFUL = 0.22  # the expected error of the level's logarithm from which the evidence counts as weak
-BURIED = 0.3  # and so it does where the noise is a smaller share of the usual detail
-LEFT_OVER = 0.5  # the share of the noise's level from which a result is said to hold it still
-MISTAKEN = 2.0  # the factor between a given and a measured level from which the user may have meant another unit
-PLAIN_TO_SEE = 0.6  # the share of the usual detail from which noise is plain to the eye
+MAX_SLIGHT_OF_RMS = 0.1
+MAX_SLIGHT_OF_MEDIAN = 0.7
+MAX_STD_ERROR = 0.22  # the expected error of the level's logarithm from which the evidence counts as weak
+MIN_NOISE_TO_DETAIL = 0.3  # and so it does where the noise is a smaller share of the usual detail
+MAX_REMAINING_SHARE = 0.5  # the share of the noise's level from which a result is said to hold it still
+MAX_SIGMA_RATIO = 2.0  # the factor between a given and a measured level from which the user may have meant another unit
+MIN_VISIBLE_NOISE_TO_DETAIL = 0.6  # the share of the usual detail from which noise is plain to the eye
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,15 @@ def _rms(values: ndarray) -> float:
     return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
 
 
-def _is_slight(change: float, sample: ndarray) -> bool:
+def _is_slight(change: float, pixels: ndarray) -> bool:
     """Whether a change of this rms is lost in a sample's detail, or in its rounding."""
-    steps = np.abs(np.diff(sample.astype(float)))
+    steps = np.abs(np.diff(pixels.astype(float)))
     moving = steps[np.isfinite(steps) & (steps > 0)]
     if not moving.size:
         return True
-    if sample.dtype.kind in "iu" and change <= min(ROUNDING, MOSTLY_NOISE * _rms(steps)):
+    if pixels.dtype.kind in "iu" and change <= min(MAX_ROUNDING_ERROR, MIN_NOISE_CHANGE * _rms(steps)):
         return True
-    return change <= min(SLIGHT_OF_RMS * _rms(moving), SLIGHT_OF_MEDIAN * float(np.median(moving)))
+    return change <= min(MAX_SLIGHT_OF_RMS * _rms(moving), MAX_SLIGHT_OF_MEDIAN * float(np.median(moving)))
 
 
 def _nothing_found(description: str, named: str | None) -> Findings:
@@ -69,7 +72,7 @@ def _nothing_found(description: str, named: str | None) -> Findings:
 
 def of_given_level(description: str, sigma: float, found: float, kind: str) -> Findings:
     """Under a kind that transforms the data, `sigma` refers to the transformed data, which users seldom expect."""
-    if found / MISTAKEN <= sigma <= found * MISTAKEN:
+    if found / MAX_SIGMA_RATIO <= sigma <= found * MAX_SIGMA_RATIO:
         return Findings(description)
     meaning = f'with `noise="{kind}"`, `sigma` is the level of the transformed data, and is in other units'
     return Findings(
@@ -77,9 +80,9 @@ def of_given_level(description: str, sigma: float, found: float, kind: str) -> F
     )
 
 
-def beside_impulses(description: str, mended: Survey) -> Findings:
+def beside_impulses(description: str, filled: NoiseSample) -> Findings:
     """What is left once impulses are filled is taken to be white."""
-    if isinstance(recognise(mended.sample, mended.opponent)[1], Gaussian):
+    if isinstance(recognise(filled.pixels, filled.opponent)[1], Gaussian):
         return Findings(description)
     return Findings(
         description, ("besides impulses it has noise that is not white; denoise the result again, with no options",)
@@ -92,27 +95,31 @@ def of_white(description: str, image: LazyArray, sigma: float) -> Findings:
     return _nothing_found(description, None) if is_slight else Findings(description)
 
 
-def _is_plain_to_see(reading: Reading, rounded: bool) -> bool:
-    return reading.prominence > PLAIN_TO_SEE and reading.doubt < DOUBTFUL and reading.level > 3 * ROUNDING * rounded
+def _is_visible(estimate: PlaneEstimate, rounded: bool) -> bool:
+    return (
+        estimate.noise_to_detail > MIN_VISIBLE_NOISE_TO_DETAIL
+        and estimate.std_error < MAX_STD_ERROR
+        and estimate.level > 3 * MAX_ROUNDING_ERROR * rounded
+    )
 
 
 def by_trial(
-    description: str, survey: Survey, dims: int, denoise: Callable[[ndarray], ndarray], named: str | None
+    description: str, sample: NoiseSample, dims: int, denoise: Callable[[ndarray], ndarray], named: str | None
 ) -> Findings:
-    """Denoise a small sample of the surveyed image, and judge what that did. `named` is the user's kind of noise."""
-    sample = crops(survey.image, TRIAL_CELLS, JPEG_BLOCK, TRIAL_CROPS[dims])
-    denoised = denoise(sample)
+    """Denoise a small sample of the sampled image, and judge what that did. `named` is the user's kind of noise."""
+    pixels = crops(sample.image, TRIAL_CELLS, JPEG_BLOCK, TRIAL_CROPS[dims])
+    denoised = denoise(pixels)
     with np.errstate(invalid="ignore"):
-        change = _rms(denoised.astype(float) - sample)
-    found = survey.leading
-    if _is_plain_to_see(found, sample.dtype.kind in "iu"):
-        before, after = (Survey(one, survey.opponent).leading for one in (sample, denoised))
-        if after.level > LEFT_OVER * before.level > 0 and after.doubt < DOUBTFUL:
+        change = _rms(denoised.astype(float) - pixels)
+    found = sample.dominant
+    if _is_visible(found, pixels.dtype.kind in "iu"):
+        before, after = (NoiseSample(one, sample.opponent).dominant for one in (pixels, denoised))
+        if after.level > MAX_REMAINING_SHARE * before.level > 0 and after.std_error < MAX_STD_ERROR:
             remedy = "leave out `noise`, or raise `strength`" if named else 'try `noise="camera"` or `strength=1.5`'
             return Findings(description, (f"the result still holds noise, of σ {figure(after.level)}; {remedy}",))
-    if _is_slight(change, sample):
+    if _is_slight(change, pixels):
         return _nothing_found(description, named)
-    if found.doubt > DOUBTFUL or found.prominence < BURIED:
-        doubt = "the noise is hard to tell from the picture's texture, so its level is a guess"
-        return Findings(description, (f"{doubt}; look at what was removed, and adjust `strength`",))
+    if found.std_error > MAX_STD_ERROR or found.noise_to_detail < MIN_NOISE_TO_DETAIL:
+        reason = "the noise is hard to tell from the picture's texture, so its level is a guess"
+        return Findings(description, (f"{reason}; look at what was removed, and adjust `strength`",))
     return Findings(description)

@@ -1,7 +1,6 @@
 """Data that is rearranged before it is denoised: complex values, a sensor's mosaic, and stripes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -16,7 +15,7 @@ from ..request import Request
 class Packing:
     """Turns (channels, *space) into real channels without stripes, and back.
 
-    With `stripes_last`, the stripes stay until the noise is prepared. Removing them moves salt and pepper off black
+    With `stripes_last`, the stripes stay until the noise is stabilised. Removing them moves salt and pepper off black
     and white, where they are looked for.
     """
 
@@ -52,9 +51,9 @@ class Packing:
         image = bayer.split(image, self.bayer) if self.bayer else image
         return stripes.removed(image, self.stripes) if self.stripes and not self.stripes_last else image
 
-    def finish(self, prepared: ndarray) -> ndarray:
-        """What is left of packing once the noise is prepared."""
-        return stripes.removed(prepared, self.stripes) if self.stripes and self.stripes_last else prepared
+    def finish(self, stabilised: ndarray) -> ndarray:
+        """What is left of packing once the noise is stabilised."""
+        return stripes.removed(stabilised, self.stripes) if self.stripes and self.stripes_last else stabilised
 
     def unpack(self, solved: ndarray, shape: tuple[int, ...]) -> ndarray:
         if not self.is_complex:
@@ -63,7 +62,7 @@ class Packing:
         out.real, out.imag = np.split(solved, 2)
         return out
 
-    def view(self, image: LazyArray) -> Any:
+    def view(self, image: LazyArray) -> LazyArray:
         """The packed image, for sampling. Like `image`, it only has a shape and slices."""
         return _Packed(image, self) if self else image
 

@@ -34,12 +34,12 @@ class Probe:
     def risk(self, restored: ndarray, restored_twin: ndarray) -> float:
         """The estimated mean squared error over the live cells, from the denoiser's two results."""
         response = (restored_twin.astype(float) - restored) * self.signs * self.sigma / self.size
-        validated = (restored.astype(float) - self.noisy) ** 2 - np.square(self.sigma) + 2 * response
-        return float(validated.sum(where=self.live) / max(np.count_nonzero(self.live), 1))
+        errors = (restored.astype(float) - self.noisy) ** 2 - np.square(self.sigma) + 2 * response
+        return float(errors.sum(where=self.live) / max(np.count_nonzero(self.live), 1))
 
 
 def best_factor(risk: Callable[[float], float], step: float, max_steps: int) -> tuple[float, float]:
-    """The best factor within `max_steps` multiplications or divisions by `step` from 1, and the least risk seen."""
+    """The best factor within `max_steps` multiplications or divisions by `step` from 1, and the minimum risk seen."""
     seen: dict[int, float] = {}
 
     def at(power: int) -> float:

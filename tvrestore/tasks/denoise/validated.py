@@ -15,11 +15,11 @@ from ..request import Request
 from ..statistics import usual_coupling
 from .packing import Packing
 
-SMALLEST = 24  # the side below which an image has too few patches to group
+MIN_PATCH_GROUP_SIDE = 24  # the side below which an image has too few patches to group
 
 
 def usual_method(space: Sequence[int], dims: int) -> str | None:
-    return None if dims > 1 and min(space[-2:]) >= SMALLEST else registry.LOCAL["denoise"]
+    return None if dims > 1 and min(space[-2:]) >= MIN_PATCH_GROUP_SIDE else registry.LOCAL["denoise"]
 
 
 def implied_method(request: Request) -> str | None:

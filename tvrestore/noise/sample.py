@@ -1,0 +1,187 @@
+"""A sample of crops from an image, and the estimate of the noise in each of its planes.
+
+The estimates come from the network. Where that cannot work, as on signals, small images and steep terrain, they come
+from the high DCT frequencies of blocks, grouped by brightness.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ..lazy import LazyArray
+from ..operators.colour import mix, mixing
+from ..operators.sampling import checked_span, crops, extremes, rescaled
+from ..threads import spread
+from . import curve, network, spectrum, white_level
+from .network import PlaneEstimate
+from .windows import Windows
+
+# the cells of a sample of one channel
+SMALL_CELLS = 1 << 16
+MEDIUM_CELLS = 1 << 17
+LARGE_CELLS = 1 << 18
+MIN_CHANNEL_CELLS = 1 << 14  # of each channel, where there are many
+CROP = (64, 64)
+JPEG_BLOCK = 8
+MIN_OUTLIER_DISTANCE = 6  # in ranges of the other values
+# The network never saw slopes that dwarf the noise everywhere, as in terrain, and estimates far too low there. From
+# this steepness the blocks are used too, which a slope does not mislead. They count if they show so many times more.
+MAX_STEEPNESS = 2.5
+MIN_BLOCK_RATIO = 1.2
+BLOCKS_PER_KNOT = 20
+BLOCK_STD_ERROR = 0.1  # of a level from so many blocks
+
+
+def _estimate_from_blocks(channel: ndarray) -> PlaneEstimate:
+    """For a signal, or an image with too few windows: the noise's level by brightness, if it is white.
+
+    Texture shows in a block's low frequencies, so the smoother half of the blocks are used, in their high ones.
+    """
+    channel = white_level.longest_last(channel.astype(float))
+    low, high = extremes(channel) or (0.0, 0.0)
+    rows = white_level.blocks(channel) if white_level.block_dims(channel.shape) else np.empty((0, 1))
+    rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
+    rows = rows[np.count_nonzero(rows == high, axis=1) <= 1]  # not clipped
+    if len(rows) < 2 * BLOCKS_PER_KNOT:
+        level = white_level.estimate(channel, ~np.isfinite(channel)).sigma
+        mean = channel[np.isfinite(channel)].mean() if high > low else low
+        points = np.array([[mean], [level]])
+        means = detail = np.empty(0)
+    else:
+        means = rows.mean(axis=1)
+        coarse, fine, *_ = white_level.band_powers(rescaled(rows, low, high - low))
+        groups = np.array_split(np.argsort(means), min(curve.KNOTS, len(rows) // BLOCKS_PER_KNOT))
+        flats = [group[coarse[group] <= np.median(coarse[group])] for group in groups]
+        detail = (high - low) * np.sqrt(fine, dtype=float)
+        points = np.array([(means[flat].mean(), np.sqrt(np.mean(detail[flat] ** 2))) for flat in flats]).T
+    brightness, deviation = points
+    return PlaneEstimate(
+        brightness=brightness,
+        deviation=deviation,
+        deviation_std_error=np.full(len(deviation), BLOCK_STD_ERROR),
+        occupancy=np.full(len(deviation), 1 / len(deviation)),
+        level=float(np.median(deviation)),
+        std_error=BLOCK_STD_ERROR,
+        bands=np.ones((spectrum.SIDE, spectrum.SIDE)),
+        tails=0.0,
+        white_log_odds=math.inf,
+        window_brightness=means,
+        window_detail=detail,
+    )
+
+
+def _without_outliers(pixels: ndarray) -> ndarray:
+    """With NaN for values far outside all the rest, such as saturated pixels and nodata that was not declared."""
+    outliers = np.zeros(pixels.shape, bool)
+    for channel, marks in zip(pixels, outliers):
+        minimum, maximum = extremes(channel) or (0.0, 0.0)
+        some = channel.ravel()[:: channel.size // 4096 + 1]
+        between = some[(some > minimum) & (some < maximum)].astype(float)
+        if between.size > 0.2 * some.size:
+            low, high = np.quantile(between, [0.002, 0.998])
+            if high > low and (
+                minimum < low - MIN_OUTLIER_DISTANCE * (high - low)
+                or maximum > high + MIN_OUTLIER_DISTANCE * (high - low)
+            ):
+                marks[...] = (channel < low - MIN_OUTLIER_DISTANCE * (high - low)) | (
+                    channel > high + MIN_OUTLIER_DISTANCE * (high - low)
+                )
+    return (
+        np.where(outliers, np.promote_types(pixels.dtype, np.float32).type(np.nan), pixels)
+        if outliers.any()
+        else pixels
+    )
+
+
+@dataclass(frozen=True)
+class MappedView:
+    """A view of an image that slices as it does, and gives a function of each piece."""
+
+    image: LazyArray
+    function: Callable[[ndarray], ndarray]
+    dtype = np.dtype(float)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.image.shape
+
+    def __getitem__(self, box: tuple) -> ndarray:
+        return self.function(self.image[box])
+
+
+@dataclass(frozen=True)
+class NoiseSample:
+    """The noise of (channels, *space). Nothing is estimated until it is asked for.
+
+    `opponent` says that the model works in luma and chroma. `hint` is the kind of noise that the user named.
+    """
+
+    image: LazyArray
+    opponent: bool = False
+    hint: str | None = None
+    cells: int = LARGE_CELLS
+
+    @property
+    def is_colour(self) -> bool:
+        return self.opponent and self.image.shape[0] == 3
+
+    def enlarged(self) -> "NoiseSample":
+        """The sample with a full sample, or itself if it holds the whole image already."""
+        return self if self.pixels.shape == tuple(self.image.shape) else replace(self, cells=LARGE_CELLS)
+
+    @cached_property
+    def pixels(self) -> ndarray:
+        channels, *space = self.image.shape
+        cells = max(self.cells * min(channels, 3) // channels, MIN_CHANNEL_CELLS)
+        return _without_outliers(crops(self.image, cells, JPEG_BLOCK, CROP if len(space) > 1 else None))
+
+    def _estimate(self, pixels: ndarray) -> list[PlaneEstimate]:
+        """Each plane of a grey or a colour sample."""
+        low, high = extremes(pixels) or (0.0, 0.0)
+        span = checked_span(high - low)
+        found = Windows.of(rescaled(pixels, low, span)) if span else None
+        estimates = (
+            [network.estimate_plane(found, index, self.hint, low, span) for index in range(len(pixels))]
+            if found
+            else []
+        )
+        if found and found.planes[0].steepness < MAX_STEEPNESS:
+            return estimates
+        with np.errstate(invalid="ignore"):
+            by_blocks = [_estimate_from_blocks(plane) for plane in mix(mixing(len(pixels), True), pixels.astype(float))]
+        return estimates if estimates and by_blocks[0].level < MIN_BLOCK_RATIO * estimates[0].level else by_blocks
+
+    def _estimate_each(self, pixels: ndarray) -> list[PlaneEstimate]:
+        return spread(lambda channel: self._estimate(channel[None])[0], pixels)
+
+    @cached_property
+    def channels(self) -> list[PlaneEstimate]:
+        """Each channel's noise."""
+        return self._estimate_each(self.pixels)
+
+    @cached_property
+    def planes(self) -> list[PlaneEstimate]:
+        """The noise in each channel of the model's basis."""
+        if self.is_colour:
+            return self._estimate(self.pixels)
+        if self.opponent and len(self.pixels) > 1:
+            return self._estimate_each(mix(mixing(len(self.pixels), True), self.pixels.astype(float)))
+        return self.channels
+
+    @property
+    def dominant(self) -> PlaneEstimate:
+        """The estimate that speaks for the image: that of luma, or of the plane whose noise is the most distinct."""
+        return self.planes[0] if self.opponent else max(self.planes, key=lambda estimate: estimate.noise_to_detail)
+
+    @property
+    def white_log_odds(self) -> float:
+        """The log-odds that the noise is white, even and Gaussian.
+
+        Chroma is faint in many a noisy photograph, so it only counts together with luma.
+        """
+        odds = [estimate.white_log_odds for estimate in self.planes]
+        return min(odds[0], float(np.mean(odds))) if self.is_colour else min(odds)

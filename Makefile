@@ -3,7 +3,7 @@ VENV ?= .venv
 NEWEST ?= 3.14
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick scores oldest newest smoke lint bench papers docs
+.PHONY: demo test quick scores oldest newest smoke lint bench papers docs fit
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/make_inputs.py out
@@ -50,6 +50,11 @@ docs: $(VENV)/installed
 	$(BIN)/python docs/make_methods.py > docs/methods.md
 	$(BIN)/python docs/make_pictures.py docs/images
 
+# make fit PHOTOGRAPHS=gb82-image-set/png FIT="--output out/weights"; see docs/weights.md.
+fit: $(if $(PHOTOGRAPHS),$(VENV)/installed-fit)
+	$(if $(PHOTOGRAPHS),,$(error set PHOTOGRAPHS to the png folder of https://github.com/gianni-rosato/gb82-image-set))
+	$(BIN)/python fitting/fit.py "$(PHOTOGRAPHS)" $(FIT)
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
@@ -67,4 +72,8 @@ $(VENV)-python/found: Makefile | $(BIN)/uv
 
 $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/pip install -q -e ".[all,dev]"
+	touch $@
+
+$(VENV)/installed-fit: $(VENV)/installed
+	$(BIN)/pip install -q -e ".[fit]"
 	touch $@

@@ -1,18 +1,15 @@
 """Fit the network that corrects the patch pass of nonlocal-tv-stokes, on the examples of `correction_examples.py`.
 
-python fitting/correction.py FOLDER small|large
-
-Each takes about an hour on one core that has bfloat16, and needs PyTorch 2.9 or later and a C++ compiler.
+`fit.py` runs this. Each size takes about an hour on one core that has bfloat16.
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch.nn import functional
 
-from tvrestore import fitted
+from tvrestore.solvers import correction
 from tvrestore.solvers.correction import COARSE, DOWN, OUTPUTS, first_input
 
 CROP, BATCH = 48, 8  # a crop is in cells
@@ -40,7 +37,7 @@ class Network:
         return self.weights[depth].view(len(self.biases[depth]), 3, 3, -1).permute(0, 3, 1, 2)
 
     def __call__(self, inputs, grains):
-        """The correction (batch, 3, 4, rows, columns), for the four pixels of each cell."""
+        """The correction (batch, rows, columns, 3, 4), for the four pixels of each cell."""
         shifts = (grains @ self.to_biases.T).split([len(one) for one in self.biases], dim=1)
         maps = inputs
         for depth, (bias, shift) in enumerate(zip(self.biases, shifts)):
@@ -58,9 +55,9 @@ class Network:
         raw = maps[..., 0, :] + maps[..., 1, :] * removed
         return raw / (1 + raw.abs() / 8)
 
-    def arrays(self):
+    def layers(self):
         layers = [(self.to_biases, torch.zeros(0)), *((self.taps(k), bias) for k, bias in enumerate(self.biases))]
-        return [one.detach().numpy().astype(np.float16) for layer in layers for one in layer]
+        return [(weight.detach().numpy(), bias.detach().numpy()) for weight, bias in layers]
 
 
 def batch_of(examples, rng):
@@ -87,29 +84,29 @@ def examples_in(folder):
 
 
 def fit(network, examples, steps, rate, rng):
-    """Yield after each step."""
-    loss = torch.compile(loss_of)
+    loss = torch.compile(loss_of, dynamic=False)  # each size of network gets its own code
     others = [network.weights[-1], *network.biases, network.to_biases]
     optimisers = [torch.optim.Muon(network.weights[:-1], rate, 0.02), torch.optim.Adam(others, rate / 4)]
     schedules = [
         torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min(step / 100 + 0.01, 1 - step / steps))
         for optimiser in optimisers
     ]
-    for step in range(steps):
+    for _ in range(steps):
         loss(network, *batch_of(examples, rng)).backward()
         for optimiser, schedule in zip(optimisers, schedules):
             optimiser.step()
             optimiser.zero_grad()
             schedule.step()
-        yield step
 
 
-if __name__ == "__main__":
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    folder, size = sys.argv[1:]
-    widths, steps, rate = SIZES[size]
-    network = Network(widths)
-    for _ in fit(network, examples_in(folder), steps, rate, np.random.default_rng(0)):
-        pass
-    np.savez(Path(fitted.__file__).with_name(f"correction-{size}.npz"), *network.arrays())
+def check(network, layers):
+    """The package's kernels must answer as the fitted network does, but for the rounding of its stored `layers`."""
+    rng = np.random.default_rng(0)
+    planes = rng.standard_normal((3, 3, 32, 32), np.float32)
+    variances = rng.uniform(0.5, 1.5, (3, 8, 8))
+    levels = correction.levels_of(variances)
+    ours = correction.correction(layers, *planes, variances, 1) / levels[:, None, None]
+    inputs = torch.tensor(correction.inputs_of(planes, levels).inside[None, : first_input(3)])
+    in_cells = network(inputs, torch.tensor(correction.grain_of(variances)[None])).detach().numpy()
+    theirs = in_cells.reshape(16, 16, 3, 2, 2).transpose(2, 0, 3, 1, 4).reshape(ours.shape)
+    np.testing.assert_allclose(ours, theirs, atol=0.01 * np.abs(theirs).max())

@@ -1,9 +1,5 @@
-"""Make the examples that `correction.py` fits on: the network's inputs, and the correction that it should give.
+"""The examples that `correction.py` fits on: the network's inputs, and the correction that it should give."""
 
-python fitting/correction_examples.py CC0_PHOTOGRAPHS FOLDER SEED      (some minutes, and 4 GB; run it for each seed)
-"""
-
-import sys
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -22,7 +18,8 @@ from tvrestore.solvers.run import Run
 from tvrestore.tasks.denoise.denoiser import Denoiser
 from tvrestore.tasks.request import Request
 
-COUNT, SIZE, GENERATED = 8000, 128, 700
+SHARDS = 3  # of 2.7 GB each
+COUNT, SIZE, GENERATED = 8000, 128, 700  # in a shard: the examples, their side, and the generated scenes
 INPUTS = correction.first_input(3)
 PHOTOGRAPHS, GREY, WHITE = 0.68, 0.45, 0.65  # shares of the examples
 
@@ -81,23 +78,20 @@ def example(pool, rng):
     return inputs, correction.grain_of(variances), wanted
 
 
-def main(photographs, folder, seed):
-    rng = np.random.default_rng(int(seed))
-    pool = Pool.of(photographs, rng, GENERATED)
+def write_shard(photographs, folder, seed, count):
+    """Store examples as FOLDER/NAME-SEED.npy."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(seed)
+    pool = Pool.of(photographs, rng, min(GENERATED, count))
     shapes = {"inputs": (SIZE // 2, SIZE // 2, INPUTS), "grains": (6,), "wanted": (SIZE, SIZE, 3)}
     inputs, grains, wanted = (
-        np.lib.format.open_memmap(Path(folder, f"{name}-{seed}.npy"), "w+", np.float16, (COUNT, *shape))
+        np.lib.format.open_memmap(Path(folder, f"{name}-{seed}.npy"), "w+", np.float16, (count, *shape))
         for name, shape in shapes.items()
     )
-    for k in range(COUNT):
-        while (found := example(pool, rng)) is None:
-            pass
+    for k in range(count):
+        with threads.limit(1):
+            while (found := example(pool, rng)) is None:
+                pass
         inputs[k, ..., : len(found[0])] = np.moveaxis(found[0], 0, -1)
         grains[k] = found[1]
         wanted[k, ..., : len(found[2])] = np.moveaxis(found[2], 0, -1)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    with threads.limit(1):
-        main(*sys.argv[1:])

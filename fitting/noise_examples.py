@@ -11,7 +11,8 @@ from tvrestore.noise import curve, windows
 from tvrestore.noise.curve import Curve
 from tvrestore.operators.colour import mix, mixing
 
-CASES, GENERATED = 3000, 150  # in a shard
+SHARDS = 36  # of 4 GB in all
+COUNT, GENERATED = 3000, 150  # in a shard: the cases, and the generated scenes
 SIDES = {48: 0.06, 64: 0.22, 96: 0.22, 128: 0.25, 176: 0.13, 240: 0.12}
 DETAIL_STEPS = 127 / windows.DETAIL_LIMIT  # detail is stored in bytes
 MEMBERSHIP = slice(46, 46 + curve.KNOTS)  # of the features
@@ -83,13 +84,14 @@ def examples(pool, side, rng):
         }
 
 
-def write_shard(photographs, folder, seed):
-    """Store examples as FOLDER/SIDE/NAME.npy."""
+def write_shard(photographs, folder, seed, count):
+    """Store examples as FOLDER/SEED/SIDE/NAME.npy."""
     rng = np.random.default_rng(seed)
-    pool, by_side = Pool.of(photographs, rng, GENERATED), defaultdict(list)
-    for side in rng.choice(list(SIDES), CASES, p=list(SIDES.values())):
+    pool, by_side = Pool.of(photographs, rng, min(GENERATED, count)), defaultdict(list)
+    for side in rng.choice(list(SIDES), count, p=list(SIDES.values())):
         by_side[side] += examples(pool, side, rng)
     for side, found in by_side.items():
-        (folder / str(side)).mkdir(parents=True)
+        home = folder / str(seed) / str(side)
+        home.mkdir(parents=True)
         for name in found[0]:
-            np.save(folder / str(side) / name, np.stack([one[name] for one in found]))
+            np.save(home / name, np.stack([one[name] for one in found]))

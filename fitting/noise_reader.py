@@ -1,13 +1,9 @@
 """Fit the network that reads an image's noise from its windows. `tvrestore/noise/reader.py` runs it.
 
-python fitting/noise_reader.py PHOTOGRAPHS WORK      (about 50 minutes on two cores; needs PyTorch and 4 GB in WORK)
-
-PHOTOGRAPHS is a folder of clean CC0 pictures. Every noise that the network sees is simulated.
+`fit.py` runs this, in about 50 minutes on two cores. Every noise that the network sees is simulated.
 """
 
-import sys
-from multiprocessing import Pool as Processes
-from pathlib import Path
+from unittest import mock
 
 import noise_examples
 import numpy as np
@@ -20,7 +16,7 @@ from tvrestore.noise import spectrum
 from tvrestore.noise.network import outputs
 from tvrestore.noise.windows import patches
 
-SHARDS, STEPS, WINDOWS_PER_BATCH = 36, 32_000, 4096
+STEPS, WINDOWS_PER_BATCH = 32_000, 4096
 WIDTH, HEADS, ROUNDS = 96, 4, 2
 RAW = 1 + spectrum.COUNT  # the features that hold a window's level and its bands
 
@@ -45,7 +41,7 @@ class Pooling(nn.Module):
 
 
 class Reader(nn.Module):
-    """The layers are declared in the order in which they run, which is how they are stored."""
+    """The layers are declared in the order in which they run, which is that of `fitted.LAYER_NAMES`."""
 
     def __init__(self, features):
         super().__init__()
@@ -58,6 +54,10 @@ class Reader(nn.Module):
         self.own = nn.Linear(WIDTH, 1)
         self.overall = _two_layers(WIDTH + 2 * RAW, spectrum.COUNT + 5, 128)
         self.at_knot = _two_layers(2 * WIDTH + 3 + 1 + 8 * 3, 2)
+
+    def layers(self):
+        linear = [module for module in self.modules() if isinstance(module, nn.Linear)]
+        return [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear]
 
     def forward(self, detail, features, knots, membership, absent):
         patches = self.first(detail).relu()
@@ -143,19 +143,18 @@ def run(reader, batch):
     )
 
 
-def fit(work):
-    torch.manual_seed(0)
-    source = batches(work, np.random.default_rng(0))
+def fit(work, steps, rng):
+    source = batches(work, rng)
     reader = Reader(next(source)["features"].shape[2])
     matrices = [one for one in reader.parameters() if one.ndim == 2 and min(one.shape) >= 16]
     others = [one for one in reader.parameters() if all(one is not matrix for matrix in matrices)]
     optimisers = [torch.optim.Muon(matrices, 0.004, 0.02), torch.optim.AdamW(others, 1e-3, weight_decay=0)]
     schedules = [
-        torch.optim.lr_scheduler.LambdaLR(one, lambda step: min(step / 200 + 0.01, 1 - step / STEPS))
+        torch.optim.lr_scheduler.LambdaLR(one, lambda step: min(step / 200 + 0.01, 1 - step / steps))
         for one in optimisers
     ]
     losses = []
-    for step in range(1, STEPS + 1):
+    for step in range(1, steps + 1):
         batch = next(source)
         with torch.autocast("cpu", torch.bfloat16):
             found = run(reader, batch)
@@ -172,13 +171,8 @@ def fit(work):
     return reader
 
 
-def save(reader):
-    arrays = [one.detach().numpy().astype(np.float16) for one in reader.parameters()]
-    np.savez(Path(fitted.__file__).with_name("noise-reader.npz"), *arrays)
-
-
-def check(reader, work):
-    """The package's NumPy network must answer as the fitted one does, but for the rounding of its stored weights."""
+def check(reader, layers, work):
+    """The package's NumPy network must answer as the fitted one does, but for the rounding of its stored `layers`."""
     folder = next(work.glob("*/128"))
     stored = {path.stem: np.load(path) for path in folder.glob("*.npy")}
     example = {name: array[[stored["absent"].sum(axis=1).argmin()]] for name, array in stored.items()}
@@ -186,16 +180,7 @@ def check(reader, work):
     theirs = run(reader, batch | {"detail": torch.from_numpy(patches(example["detail"])).float()})
     features = example["features"][0].astype(np.float32)
     detail = example["detail"][0] / np.float32(noise_examples.DETAIL_STEPS)
-    ours = outputs(detail, features, example["knots"][0], features[:, noise_examples.MEMBERSHIP])._asdict()
+    with mock.patch.object(fitted, "layers", return_value=layers):
+        ours = outputs(detail, features, example["knots"][0], features[:, noise_examples.MEMBERSHIP])._asdict()
     for name in ("level", "std_error", "tails", "white_log_odds", "curve"):
         np.testing.assert_allclose(ours[name], theirs[name][0].detach(), atol=0.03)
-
-
-if __name__ == "__main__":
-    photographs, work = map(Path, sys.argv[1:])
-    missing = [(photographs, work / str(seed), seed) for seed in range(SHARDS) if not (work / str(seed)).exists()]
-    with Processes() as processes:
-        processes.starmap(noise_examples.write_shard, missing, 1)
-    reader = fit(work)
-    save(reader)
-    check(reader, work)

@@ -1,8 +1,8 @@
 """Clean colour scenes to fit on: CC0 photographs, scikit-image's CC0 and public-domain samples, and generated ones."""
 
 from functools import cache
-from pathlib import Path
 
+import manifest
 import numpy as np
 from PIL import Image, ImageDraw
 from scipy import fft, ndimage
@@ -10,8 +10,6 @@ from skimage import data
 
 PHOTOGRAPHS = ("astronaut", "astronaut", "camera", "camera", "coffee", "coffee", "chelsea", "rocket", "coins")
 OTHERS = ("brick", "grass", "gravel", "text", "immunohistochemistry", "hubble_deep_field", "retina")
-# Of Gianni Rosato's GB82 photographs, these are never fitted on, so that benchmarks can use them as unseen images.
-SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")
 
 
 def log_uniform(rng, low, high):
@@ -21,10 +19,9 @@ def log_uniform(rng, low, high):
 def listed(folder):
     """The photographs of a folder, as names for `photograph`. The busier one is, the more often it is listed."""
     names = []
-    for path in sorted(Path(folder).glob("*.png")):
-        if path.stem not in SET_ASIDE:
-            detail = np.median(np.abs(np.diff(sample(str(path), 1.0)[..., 1])))
-            names += [str(path)] * int(np.clip(1 + detail, 1, 6))
+    for path in manifest.photographs(folder):
+        detail = np.median(np.abs(np.diff(sample(str(path), 1.0)[..., 1])))
+        names += [str(path)] * int(np.clip(1 + detail, 1, 6))
     return tuple(names)
 
 

@@ -1,5 +1,7 @@
 """No restoration gets worse unnoticed. docs/quality-gate.md says how to use the gate."""
 
+import manifest
+import pictures
 import pytest
 import scores
 from cases import GROUPS
@@ -14,6 +16,12 @@ def test_the_scores_are_those_stored(group):
 
 def test_every_stored_group_exists():
     assert set(scores.read()) == set(GROUPS)
+
+
+def test_no_sample_was_fitted_on():
+    fitted_on = {row["file"].split(".")[0] for row in manifest.rows("scikit-image")}
+    assert "camera" in fitted_on
+    assert not fitted_on & set(pictures.SAMPLES)
 
 
 @pytest.mark.parametrize("group", ["white-grey", "white-colour", "camera"])

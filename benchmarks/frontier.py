@@ -16,7 +16,7 @@ from tvrestore.jobs.video.schedules import FOR_VIDEO
 
 # The peer's best `sigma`, over the noise's, on the images and the clips that `frontier` is documented with.
 PEER_SIGMAS = {"grey": 1.32, "colour": 1.4, "video": 1.9}
-SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")  # as in fitting/scenes.py
+SET_ASIDE = ("dog", "guitar", "nyc", "prudential", "sumac")  # the GB82 photographs that fitting/manifest.csv omits
 
 
 def _cpu(function, inputs):

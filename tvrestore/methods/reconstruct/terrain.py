@@ -77,7 +77,7 @@ def solve(observations: Observations, p: Params, run: Run, stop: Stop = EXACT) -
     if p.pull and len(observations.levels) > 1:
         first = thin_plate(observations, run.inner(), ROUGH, **weights)
         between, middles = band_middles(observations, first)
-        weights |= {"pull": p.pull * between, "goal": middles}
+        weights |= {"anchoring": p.pull * between, "goal": middles}
     surface = thin_plate(observations, run, stop, "surface", start=first, **weights)
     return surface[p.margin : p.margin + rows, p.margin : p.margin + columns]
 

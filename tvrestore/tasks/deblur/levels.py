@@ -6,12 +6,12 @@ import numpy as np
 from numpy import ndarray
 
 from ...lazy import LazyArray
-from ...noise import Measured, compression
+from ...noise import Measured, compression, quantisation
 from ...noise.recognition import recognise
 from ...noise.shaped import white_equivalent
 from ...operators.sampling import crops
 
-ROUNDING = 12**-0.5  # the deviation of rounding to whole numbers
+SAMPLE_CELLS = 1 << 15  # from across the image, so that they hold most of its grey levels
 # A PSF is never exact. Its error is in proportion to the scene's slopes, and to how finely the PSF itself is drawn.
 # The factor is such that Levin's captures, with their measured PSFs, get about 2 grey levels.
 PSF_ERROR = 0.9
@@ -47,10 +47,8 @@ def sensor(image: LazyArray, dims: int, opponent: bool, white: float, is_blurred
 
 def storage(image: LazyArray) -> float:
     """The error of rounding and of compression."""
-    sample = crops(image, 1 << 12)
-    values = sample[np.isfinite(sample)]
-    is_rounded = values.size and np.ptp(values.astype(float)) > 0 and not (values % 1).any()
-    return max(ROUNDING, compression.error(image)) if is_rounded else 0.0
+    rounding = quantisation.ERROR_PER_STEP * quantisation.step(crops(image, SAMPLE_CELLS))
+    return max(rounding, compression.error(image)) if rounding else 0.0
 
 
 def of_psf(psf: ndarray, slope: float) -> float:

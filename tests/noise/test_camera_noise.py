@@ -64,7 +64,7 @@ def test_a_named_kind_or_level_is_obeyed(clean):
     assert tvrestore.denoise(noisy, sigma=9).details["noise"] == "gaussian"
     told = tvrestore.denoise(noisy, sigma=9, noise="camera")
     assert (told.details["noise"], told.sigma) == ("camera", 9)
-    with pytest.raises(tvrestore.InputError, match="--noise gaussian"):
+    with pytest.raises(tvrestore.InputError, match='noise="gaussian"'):
         tvrestore.denoise(noisy[:20, :20], noise="camera")
 
 

@@ -156,7 +156,7 @@ def test_noise_that_stays_draws_a_warning(run, rng):
     np.save("a.npy", noisy := Speckle.simulate(CELL[None] ** 2, rng, 4)[0])
     assert "still holds noise" in run("denoise a.npy -q --noise gaussian").err
     assert not run("denoise a.npy -q").err
-    with pytest.warns(tvrestore.NoiseWarning, match="leave out --noise"):
+    with pytest.warns(tvrestore.NoiseWarning, match="leave out `noise`"):
         tvrestore.denoise(noisy, noise="gaussian")
     with warnings.catch_warnings(action="error"):
         tvrestore.denoise(noisy, sigma=1)
@@ -168,7 +168,7 @@ def test_a_named_kind_that_is_not_there_draws_a_warning(run):
 
 
 def test_weak_evidence_draws_a_warning(rng):
-    with pytest.warns(tvrestore.NoiseWarning, match="--strength"):
+    with pytest.warns(tvrestore.NoiseWarning, match="`strength`"):
         tvrestore.denoise(Gaussian.simulate(CELL[None], rng, 12, 2.8)[0])  # as wide as the cell's own texture
 
 
@@ -227,3 +227,17 @@ def test_a_slope_does_not_hide_the_noise(slope, rng):
     result = tvrestore.denoise(clean + rng.normal(size=clean.shape))
     assert result.sigma == pytest.approx(1, rel=0.15)
     assert rms(result.image, clean) < 0.6
+
+
+def test_the_true_gain_selects_no_method_and_costs_nothing(rng):
+    noisy = photons(CELL, rng, 8)
+    found = tvrestore.denoise(noisy, noise="poisson")
+    told = tvrestore.denoise(noisy, noise="poisson", gain=8, dark=0)
+    assert told.method == found.method
+    assert psnr(told.image, CELL) > psnr(found.image, CELL) - 0.1
+
+
+def test_a_threshold_for_impulses_selects_no_method_but_a_weight_does(rng):
+    noisy = rng.normal(CELL[:64, :64], 5)
+    assert tvrestore.denoise(noisy, noise="impulse", threshold=4).method == "nonlocal-tv-stokes"
+    assert tvrestore.denoise(noisy, noise="impulse", threshold=4, weight=5).method == "oriented-tv-stokes"

@@ -26,10 +26,8 @@ def implied_method(request: Request) -> str | None:
     """The method that a solver or parameters stand for, if none is named."""
     if request.method:
         return None
-    values, given = noises.split(request.noise, request.params)
-    # The first release knew these two kinds, so their parameters imply its default too.
-    typed = [*given, *(values if request.noise in ("poisson", "impulse") else ())]
-    return registry.implied("denoise", request.solver, typed)
+    _, given = noises.split(request.noise, request.params)  # a fact about the noise selects no method
+    return registry.implied("denoise", request.solver, given)
 
 
 def method_for(request: Request, space: Sequence[int]) -> Method:

@@ -107,7 +107,7 @@ def thin_plate(
     fit: float = 10.0,
     tension: float = 0.0,
     bending: float = 1.0,
-    pull: Any = 0.0,
+    anchoring: Any = 0.0,
     goal: Any = 0.0,
     start: ndarray | None = None,
 ) -> ndarray:
@@ -121,10 +121,10 @@ def thin_plate(
         else (np.zeros(observations.shape), np.zeros(len(data.values)))
     )
     surface = next(one for one in (start, observations.guide, plane) if one is not None)
-    force = pull * goal + (0.0 if observations.guide is None else observations.hold * observations.guide)
+    force = anchoring * goal + (0.0 if observations.guide is None else observations.hold * observations.guide)
 
     def solve(more: Any, towards: Any, run: Run, stop: Stop) -> ndarray:
-        total = pull + observations.hold + more
+        total = anchoring + observations.hold + more
         arguments = (data.places, data.values - at_data, fit * data.weights, bending, tension, total)
         target = (force + more * towards) / np.maximum(total, 1e-300) - plane if np.any(total) else 0.0
         return plane + plate.solve(

@@ -11,6 +11,7 @@ from .errors import BlurWarning, ConvergenceWarning, InputError, NoiseWarning, P
 if TYPE_CHECKING:
     from .api.deblur import deblur
     from .api.denoise import denoise
+    from .api.estimate_noise import NoiseEstimate, estimate_noise
     from .api.inpaint import inpaint
     from .api.reconstruct import reconstruct
     from .result import Record, Result
@@ -20,6 +21,7 @@ __all__ = [
     "BlurWarning",
     "ConvergenceWarning",
     "InputError",
+    "NoiseEstimate",
     "NoiseWarning",
     "ParameterError",
     "Record",
@@ -27,6 +29,7 @@ __all__ = [
     "TvrestoreError",
     "deblur",
     "denoise",
+    "estimate_noise",
     "inpaint",
     "reconstruct",
 ]
@@ -35,8 +38,10 @@ __all__ = [
 _HOMES = {
     "deblur": ".api.deblur",
     "denoise": ".api.denoise",
+    "estimate_noise": ".api.estimate_noise",
     "inpaint": ".api.inpaint",
     "reconstruct": ".api.reconstruct",
+    "NoiseEstimate": ".api.estimate_noise",
     "Record": ".result",
     "Result": ".result",
 }

@@ -1,7 +1,9 @@
 """Estimate an image's noise, and transform the image so that a denoiser for Gaussian noise suits it.
 
 Noise is described by its noise level function (the deviation against brightness), its power spectrum and its tails.
-`sample` cuts crops from an image. Two estimators work on them: `network`, which gives all three, and `white_level`,
+`estimate` is the one entry.
+
+`sample` cuts crops from an image. Two estimators work on them: `network`, which gives all three, and `block_estimate`,
 which gives the level of white noise from the flattest blocks. `recognition` chooses a model from their evidence.
 
 A model (`model.Noise`) holds a variance-stabilising transform and its unbiased inverse. Each kind of model is one file,

@@ -13,9 +13,8 @@ from .model import Fill, Noise
 from .sample import NoiseSample
 
 MIN_DENSITY = 0.004  # fewer lone extremes than this occur in any picture
-MIN_SOLID_SHARE = (
-    0.45  # the share of extremes around a cell, beyond the noise's own, from which it lies in a black or white area
-)
+# The share of extremes around a cell, beyond the noise's own, from which it lies in a black or white area.
+MIN_SOLID_SHARE = 0.45
 MIN_OUTLIER_DISTANCE = 0.03  # of the range; in a flat area every cell would otherwise stand out
 
 

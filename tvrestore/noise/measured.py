@@ -19,12 +19,10 @@ from .shaped import MIN_CORRELATED_NONFLATNESS, Shaped, nonflatness
 
 MAX_FLAT_RATIO = 1.2  # a deviation that changes by less over the image costs nothing if it is taken to be even
 MAX_CAMERA_RATIO = 2.0  # how far a camera's noise departs from its typical level
-CAMERA_FLATTENING = (
-    0.6  # the share of that departure which is ignored; real photographs gain a tenth of a decibel by it
-)
-MIN_RELATIVE_DEVIATION = (
-    0.1  # of the typical deviation; the transform would stretch a still quieter range beyond all the rest
-)
+# The share of that departure which is ignored; real photographs gain a tenth of a decibel by it.
+CAMERA_FLATTENING = 0.6
+# Of the typical deviation; the transform would stretch a still quieter range beyond all the rest.
+MIN_RELATIVE_DEVIATION = 0.1
 
 
 def for_colours(deviation: ndarray, estimate: PlaneEstimate) -> ndarray:

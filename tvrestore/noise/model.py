@@ -72,11 +72,11 @@ class Noise:
         return self
 
     def level(self, stabilised: NoiseSample) -> float | None:
-        """The white noise that needs the same smoothing as the stabilised image. None leaves that to `white_level`."""
+        """The white noise that needs the same smoothing as the stabilised image. None leaves it to the blocks."""
         return None
 
     def balance(self, channels: int, opponent: bool) -> list[float] | None:
-        """The noise in each channel of the model's basis, over `level`. None leaves that to `white_level`."""
+        """The noise in each channel of the model's basis, over `level`. None leaves it to the blocks."""
         return None
 
     def variances(self, image: ndarray, matrix: ndarray, opponent: bool) -> Variances:

@@ -47,7 +47,7 @@ def _estimate_from_blocks(channel: ndarray) -> PlaneEstimate:
     rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
     rows = rows[np.count_nonzero(rows == high, axis=1) <= 1]  # not clipped
     if len(rows) < 2 * BLOCKS_PER_KNOT:
-        level = white_level.estimate(channel, ~np.isfinite(channel)).sigma
+        level = white_level.estimate(channel, ~np.isfinite(channel))
         mean = channel[np.isfinite(channel)].mean() if high > low else low
         points = np.array([[mean], [level]])
         means = detail = np.empty(0)

@@ -1,9 +1,7 @@
 """Estimate the level of Gaussian noise from the least textured blocks of an image.
 
 Blocks are chosen by their low DCT frequencies and measured on their high ones. For white noise the
-two are independent, so choosing does not bias the measure. Camera noise is weak at the finest scale,
-so the estimate is repeated on 2×2 and 4×4 means, and a coarser one counts if it looks like noise:
-a flat spectrum, at much the same level across the image.
+two are independent, so choosing does not bias the measure. What texture is left tilts their spectrum, and is taken off.
 """
 
 import math
@@ -29,17 +27,9 @@ TOLERATED_DEAD_SHARE = 0.02  # blocks may have this share of dead cells, or as m
 CLEANEST_QUANTILE = 0.08
 FLAT_QUANTILE = 0.05  # the share of blocks that are measured
 MIN_FLAT_BLOCKS = 30
-TYPICAL_QUANTILE = 0.35  # the quantile of a block that has noise and little else
 
-# The rest were set on photographs, with white noise and with a camera's.
-MIN_SIDE = 96  # below it, the coarser scales have too few blocks
-MAX_WHITE_TILT = 1.12  # a coarser scale looks like noise if it is this flat, and this even across the image
-MAX_WHITE_UNEVENNESS = 2.0
-MAX_TILT_RATIO = 0.6  # or if its tilt falls to this share, and the finest scale is this even
-MAX_FINE_UNEVENNESS = 1.45
-MIN_COARSE_RATIO = 1.25  # how far its level must then exceed the finest scale's
-USUAL_UNEVENNESS = 1.25  # of even noise; any more raises the level, by at most the next factor
-MAX_RAISE = 1.3
+# The rest were set on photographs with white noise.
+MAX_WHITE_TILT = 1.12  # a spectrum up to this tilt looks like noise
 MAX_NOISE_SQUARED_TILT = 1.1  # the squared tilt that noise alone may show
 MAX_TEXTURE_SHARE = 0.9  # the share of the finest band's power that may be taken off as texture
 MIN_SLOPE_TILT = 1.4  # the tilt from which a slope may be its cause
@@ -47,24 +37,14 @@ MIN_TEXTURE_SQUARED_TILT = 1.7  # the squared tilt from which texture reaches th
 
 
 @dataclass(frozen=True)
-class WhiteNoise:
-    """The white noise that would need the same smoothing, and whether the real noise is correlated."""
-
-    sigma: float
-    correlated: bool = False
-
-
-@dataclass(frozen=True)
 class _FlatBlocks:
     """What the flattest blocks show: the level in their high band, and their middle band's over that (`tilt`).
 
-    `unevenness` is the typical block's level over theirs. `floor` is the share of their high band's
-    power that is left once its own fall with frequency is carried on.
+    `floor` is the share of their high band's power that is left once its own fall with frequency is carried on.
     """
 
     sigma: float
     tilt: float = math.inf
-    unevenness: float = math.inf
     floor: float = 1.0
 
 
@@ -73,7 +53,7 @@ def _bands(frequency: ndarray) -> list[ndarray]:
     low = (frequency > 0) & (frequency < 8)
     high = frequency >= 8
     top = frequency >= 10
-    return [low, high, low & (frequency > 2), frequency >= 4, high & ~top, top]
+    return [low, high, low & (frequency > 2), high & ~top, top]
 
 
 _OF_SQUARES = averaging(_bands(np.add.outer(range(8), range(8))))
@@ -102,9 +82,9 @@ def blocks(channel: ndarray) -> ndarray:
 
 
 def band_powers(rows: ndarray) -> ndarray:
-    """The mean square of each block's low, high, middle and upper frequencies, and of both halves of the high."""
+    """The mean square of each block's low, high and middle frequencies, and of both halves of the high."""
     if rows.shape[1] == 64:
-        return powers(rows.reshape(-1, 8), 64 * np.arange(len(rows)), _OF_SQUARES).T[:6]
+        return powers(rows.reshape(-1, 8), 64 * np.arange(len(rows)), _OF_SQUARES).T[:5]
     # BLAS would wake threads, which then compete with ours.
     return np.einsum("bk,nk->bn", _OF_RUNS, np.einsum("kx,nx->nk", cosine_basis(32), rows - rows[:, :1]) ** 2)
 
@@ -115,7 +95,7 @@ def _block_powers(channel: ndarray, dead: ndarray) -> tuple[ndarray, ndarray]:
         with np.errstate(invalid="ignore"):
             return band_powers(blocks(channel)), blocks(dead).mean(axis=1)
     stride = _stride(channel.shape)
-    found = powers(channel, corners(channel.shape, 8, stride), _OF_SQUARES).T[:6]
+    found = powers(channel, corners(channel.shape, 8, stride), _OF_SQUARES).T[:5]
     return found, sums(dead, 8, stride) / 64 if dead.any() else np.zeros(found.shape[1])
 
 
@@ -131,17 +111,15 @@ def _flat_blocks(channel: ndarray, dead: ndarray) -> _FlatBlocks | None:
     usable &= spoiled <= max(
         TOLERATED_DEAD_SHARE, quantile(np.sort(spoiled[usable]), CLEANEST_QUANTILE)
     )  # or clipping passes for flat
-    low, high, middle, upper, below, top = found if usable.all() else found[:, usable]
+    low, high, middle, below, top = found if usable.all() else found[:, usable]
     flat = low <= quantile(np.sort(low), min(1, max(FLAT_QUANTILE, MIN_FLAT_BLOCKS / len(low))))
     flat |= low < quantile(np.sort(high[flat]), 0.5)
     variance = quantile(np.sort(high[flat]), 0.5) / MEDIAN_POWER[dims]
     if variance == 0:
         return _FlatBlocks(0.0)
-    upper = np.sort(upper)
     tilt = math.sqrt(quantile(np.sort(middle[flat]), 0.5) / variance)
     floor = (2 * top[flat].mean() - below[flat].mean()) / high[flat].mean()
-    unevenness = math.sqrt(quantile(upper, TYPICAL_QUANTILE) / max(quantile(upper, FLAT_QUANTILE), 1e-6 * variance))
-    return _FlatBlocks(math.sqrt(variance), tilt, unevenness, float(floor))
+    return _FlatBlocks(math.sqrt(variance), tilt, float(floor))
 
 
 def noiseless(image: ndarray) -> ndarray:
@@ -172,42 +150,21 @@ def _detrended(channel: ndarray) -> ndarray:
         return channel - double(double(halve(half, 2), half.shape[-2:]), channel.shape[-2:])
 
 
-def estimate(channel: ndarray, dead: ndarray) -> WhiteNoise:
-    """The noise in one channel, leaving out the `dead` cells and any NaN."""
+def estimate(channel: ndarray, dead: ndarray) -> float:
+    """The deviation of the noise in one channel, leaving out the `dead` cells and any NaN."""
     channel = longest_last(channel)
     dead = longest_last(dead)
     fine = _flat_blocks(channel, dead)
     if fine is None:  # too small, or too full of gaps, for blocks
         steps = np.diff(channel[np.isfinite(channel)])
-        return WhiteNoise(float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0)
+        return float(np.median(np.abs(steps))) / MEDIAN_STEP if steps.size else 0.0
     if MIN_SLOPE_TILT < fine.tilt < math.inf and block_dims(channel.shape) == 2:
         detrended = _flat_blocks(_detrended(channel), dead)
         if detrended and detrended.tilt < MAX_WHITE_TILT:  # what tilted the spectrum was a slope, and no texture
-            return WhiteNoise(detrended.sigma)
-    coarse = []
-    shares = dead
-    # Noise that is white at the finest scale is not correlated: what coarser scales add to it is texture.
-    suspect = (
-        fine.sigma > 0 and fine.tilt > 1 and block_dims(channel.shape) == 2 and min(channel.shape[-2:]) >= MIN_SIDE
-    )
-    for factor in (2, 4) if suspect else ():
-        channel = halve(channel, 2)
-        shares = halve(shares.astype(np.float32), 2)
-        coarser = _flat_blocks(channel, shares)
-        if coarser is None:
-            break
-        white = coarser.tilt < MAX_WHITE_TILT and coarser.unevenness < MAX_WHITE_UNEVENNESS
-        flattening = fine.unevenness < MAX_FINE_UNEVENNESS and coarser.tilt < MAX_TILT_RATIO * fine.tilt
-        if white or flattening:
-            coarse.append(factor * coarser.sigma)
-        else:
-            break
-    if coarse and (level := math.prod(coarse) ** (1 / len(coarse))) > MIN_COARSE_RATIO * fine.sigma:
-        # Such noise varies with brightness too, and the flattest blocks show the least of it.
-        return WhiteNoise(level * min(max(fine.unevenness / USUAL_UNEVENNESS, 1), MAX_RAISE), correlated=True)
+            return detrended.sigma
     # Texture has at least twice the power in the middle band that it has in the high band, and noise
     # has the same in both. So a tilt that is left is texture, and is taken off, down to the floor.
     # Under strong texture, some of that floor is the texture's own.
     floor = min(fine.floor, 1) * min(MIN_TEXTURE_SQUARED_TILT / fine.tilt**2, 1) if fine.tilt else 0
     share = max(1 - np.clip(fine.tilt**2 - MAX_NOISE_SQUARED_TILT, 0, MAX_TEXTURE_SHARE), floor)
-    return WhiteNoise(fine.sigma * math.sqrt(share))
+    return fine.sigma * math.sqrt(share)

@@ -12,13 +12,12 @@ import numpy as np
 from numpy import ndarray
 
 from ..lazy import LazyArray
-from ..noise import white_level
-from ..noise.blocks import quantile
+from ..noise.block_estimate import SAMPLE_CELLS, normalised
+from ..noise.estimate import Assumptions, FittedNoise, estimate
 from ..noise.sample import SMALL_CELLS, NoiseSample
 from ..noise.shaped import MIN_CORRELATED_NONFLATNESS, nonflatness
-from ..operators.colour import is_opponent, mix, mixing
-from ..operators.sampling import checked_span, crops, extremes, halve, push_pull, rescaled
-from ..threads import spread
+from ..operators.colour import is_opponent
+from ..operators.sampling import crops, extremes, halve, push_pull
 from .arrays import all_finite
 
 CROP = 64  # the side of the crops in a sample
@@ -93,9 +92,9 @@ def usual_coupling(image: LazyArray, colour: bool | None) -> str:
 class ImageStatistics:
     """Measurements of an image (channels, *space), in its own units, taken on a sample of it.
 
-    `sigma` and `correlated` replace the noise estimate. `given` holds the
-    parameters that are fixed already; its coupling sets the basis in which channels are measured, or else the
-    `usual` one does.
+    `sigma` and `correlated` come from the noise's estimate. Without `sigma`, a rule that asks for it gets that of white
+    noise. `given` holds the parameters that are fixed already; its coupling sets the basis in which channels are
+    measured, or else the `usual` one does.
     """
 
     def __init__(
@@ -114,70 +113,37 @@ class ImageStatistics:
         self.given = given
         self.channels = image.shape[0]
         self.coupling = "opponent" if is_opponent(given) else given.get("coupling", usual)
-        self.basis = mixing(self.channels, self.coupling == "opponent")
 
     @cached_property
-    def _sample(self) -> tuple[ndarray, ndarray, float]:
-        """The sample in the model's basis over its range, where it shows no noise, and that range."""
-        raw = crops(self.image, 1 << 19)
-        middles = np.zeros(len(raw))
-        scale = 0.0
-        is_finite = all_finite(raw)
-        for c, channel in enumerate(raw):
-            values = channel.ravel() if is_finite else channel[np.isfinite(channel)]
-            if values.size:
-                middles[c] = quantile(np.sort(values[:: values.size // 4096 + 1].astype(float)), 0.5)
-                scale = max(scale, *(abs(end - float(middles[c])) for end in extremes(values)))
-        scale = checked_span(scale) or 1.0
-        sample = rescaled(raw, middles.reshape(-1, *(1,) * (raw.ndim - 1)), scale)
-        dead = white_level.noiseless(raw)
-        if not is_finite:
-            sample[~np.isfinite(sample)] = np.nan
-        if self.coupling == "opponent":
-            dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
-        return mix(self.basis, sample), dead, scale
-
-    @cached_property
-    def noise(self) -> list[white_level.WhiteNoise]:
-        """The noise in each channel of the model's basis."""
-        if self.given_sigma is not None:
-            return [white_level.WhiteNoise(self.given_sigma, self.is_grainy)] * self.channels
-        sample, dead, scale = self._sample
-        found = spread(lambda c: white_level.estimate(sample[c], dead[c]), range(self.channels))
-        return [white_level.WhiteNoise(one.sigma * scale, one.correlated) for one in found]
+    def _white_noise(self) -> FittedNoise:
+        return estimate(self.image, Assumptions("gaussian", opponent=self.coupling == "opponent"))
 
     @property
     def measured(self) -> bool:
         """Whether the noise level is known by now, without more work."""
-        return self.given_sigma is not None or "noise" in self.__dict__
-
-    @cached_property
-    def _levels(self) -> ndarray:
-        levels = np.array([one.sigma for one in self.noise])
-        if self.coupling == "opponent":  # chroma noise is blotchy, and hides from the estimate
-            levels[1:] = np.maximum(levels[1:], 0.5 * levels[0])
-        return levels
+        return self.given_sigma is not None or "_white_noise" in self.__dict__
 
     @property
     def sigma(self) -> float:
         """The noise level: the root mean square over channels."""
-        return self.given_sigma if self.given_sigma is not None else float(np.sqrt(np.mean(self._levels**2)))
+        return self._white_noise.sigma if self.given_sigma is None else self.given_sigma
 
     @property
     def correlated(self) -> bool:
-        """Whether most of the noise is spatially correlated."""
-        return bool(np.dot([one.correlated - 0.5 for one in self.noise], self._levels**2) > 0)
+        """Whether neighbouring cells share much of their noise."""
+        return self.is_grainy
 
-    @cached_property
+    @property
     def balance(self) -> list[float]:
-        """Each channel's noise over `sigma`, or ones where the difference is slight."""
-        ratios = np.where(self._levels > 0, self._levels / (self.sigma or 1), 1)
-        return ratios.tolist() if ratios.max() > 1.2 * ratios.min() else [1.0] * self.channels
+        """Each channel's noise over `sigma`."""
+        if "balance" in self.given:
+            return list(self.given["balance"])
+        return self._white_noise.balance if self.given_sigma is None else [1.0] * self.channels
 
     @cached_property
     def _coarse(self) -> tuple[ndarray, float]:
         """The balanced sample's means over blocks of 4 a side, and the variance of the noise left in them."""
-        sample, _, scale = self._sample
+        sample, scale = normalised(crops(self.image, SAMPLE_CELLS), self.coupling == "opponent")
         if not np.isfinite(sample).all():
             sample = push_pull(sample, np.isfinite(sample))
         dims = min(self.dims, 2)

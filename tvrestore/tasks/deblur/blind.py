@@ -66,7 +66,7 @@ def _free(image: LazyArray, width: int | None) -> Found:
     if width < 3 or 3 * width > shortest:
         raise InputError(f"it is too small to show a shake that is {max(width, 3)} pixels wide")
     sample = windows.greys(image, max(SIDE, 8 * width), 3)
-    noise = white_level.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool)).sigma
+    noise = white_level.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool))
     loudness = 1.0 if compression.error(image) else float(np.clip((noise - QUIET) / (LOUD - QUIET), 0, 1))
     kernel = shake.estimate(sample, width | 1, shake.caution(loudness))
     # Faint parts of a kernel may be its tail, or the scene's texture. The spectrum tells which.

@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ... import noise as noises
 from ... import registry
 from ...lazy import LazyArray
-from ...noise import Gaussian, Measured, Noise
+from ...noise import Gaussian, Noise
 from ...noise.description import describe
-from ...noise.recognition import is_confidently_white, is_overestimate, recognise
-from ...noise.sample import MEDIUM_CELLS, SMALL_CELLS, MappedView, NoiseSample
+from ...noise.estimate import FittedNoise, estimate
+from ...noise.recognition import is_confidently_white
+from ...noise.shaped import Shaped
 from ...result import Result
 from ...solvers.run import Run
 from .. import arrays, runs
 from ..inpaint.filling import Filler
 from ..request import Request
-from ..statistics import ImageStatistics
 from . import findings
 from .findings import Findings
 from .packing import Packing
@@ -37,66 +36,42 @@ def _fill(steps: tuple[float, ...], run: Run, image: ndarray, hole: ndarray) -> 
     return Filler.chosen(image, hole, request).apply(image, hole, run)
 
 
-def _mosaic_level(sites: LazyArray, dims: int) -> float | None:
-    """Each site is sampled coarsely, so texture passes for noise. Their differences hold less of it."""
-    if set(ImageStatistics(sites, dims, None, {}).balance) != {1}:
-        return None
-    return min(level.sigma for level in ImageStatistics(sites, dims, None, {}, usual="opponent").noise)
-
-
-def _measured(image: LazyArray, request: Request, validated: ValidatedRequest) -> tuple[NoiseSample, Noise]:
-    """The noise of the named kind, or of any. Its spectrum is estimated later, once it is stabilised."""
-    kind = request.noise
-    if kind not in (None, "auto"):
-        sample = NoiseSample(image, validated.is_opponent, kind)
-        return sample, noises.KINDS[kind].measure(sample, validated.values)
-    if validated.is_recognised(kind):
-        return recognise(image, validated.is_opponent, bool(request.bayer))
-    sample = NoiseSample(image, validated.is_opponent, cells=SMALL_CELLS)
-    return sample, Gaussian.measure(sample, validated.values)
-
-
-def _stabilised(image: ndarray, noise: Noise, packing: Packing, steps: tuple[float, ...], run: Run) -> ndarray:
+def _stabilised(packing: Packing, steps: tuple[float, ...], run: Run, noise: Noise, image: ndarray) -> ndarray:
     """A packed image, as the method will see it."""
     return packing.finish(noise.stabilise(image, partial(_fill, steps, run)))
 
 
-def _planned(
-    sample: NoiseSample, stabilised: NoiseSample, model: Noise, validated: ValidatedRequest, request: Request
-) -> tuple[Smoother, Noise]:
-    """The smoother for the data as the model stabilises it, and the model with what that data shows."""
-    image = sample.image
-    method = validated.method
+def _estimated(packed: LazyArray, request: Request, validated: ValidatedRequest, packing: Packing) -> FittedNoise:
+    stabilise = partial(_stabilised, packing, validated.steps, Run())
+    return estimate(packed, validated.assumptions(packed, request), stabilise)
+
+
+def noise_of(image: LazyArray, request: Request) -> tuple[FittedNoise, Packing]:
+    """The noise that a request would assume in (channels, *space), once that is packed. Nothing is planned."""
+    packing = Packing.of(image, request)
+    packed = packing.view(image)
+    return _estimated(packed, request, ValidatedRequest.of(packed, request, packing), packing), packing
+
+
+def _smoother(fitted: FittedNoise, validated: ValidatedRequest, solver: str | None) -> Smoother:
+    """The method, with its parameters for the stabilised image."""
+    # Under white noise a fixed weight needs no level, so none is estimated.
+    needs_sigma = validated.is_automatic or validated.method.needs_sigma or isinstance(fitted.model, Shaped)
+    sigma = fitted.sigma if needs_sigma else validated.sigma
     given = validated.given
-    level = validated.sigma
-    is_white = isinstance(model, Gaussian)
-    if validated.is_automatic:
-        model = model.with_shape(stabilised)
-    if level is None and (validated.is_automatic or method.needs_sigma or not is_white):
-        level = model.level(stabilised)
-    has_fixed_weight = any(field.tuned and name in given for name, field in method.fields.items())
-    if not has_fixed_weight and (balance := model.balance(image.shape[0], sample.opponent)):
-        given = {"balance": balance, **given}
-    if request.bayer and level is None and is_white and validated.is_free:
-        level = _mosaic_level(image, len(validated.steps))
-    smoother = choose(
-        stabilised.image,
-        method,
-        request.solver,
+    if not validated.has_fixed_weight and "balance" not in given:
+        given = {"balance": fitted.balance, **given}
+    return choose(
+        fitted.stabilised.image,
+        validated.method,
+        solver,
         given,
-        level,
+        sigma,
         validated.strength,
         validated.steps,
-        model.correlated,
+        fitted.model.correlated,
         validated.coupling,
     )
-    if isinstance(model, Gaussian) and (validated.is_free or validated.values):
-        sigma = (
-            smoother.sigma
-            or ImageStatistics(image, len(validated.steps), validated.sigma, {}, usual=validated.coupling).sigma
-        )
-        model = model.with_clipping(image, sigma)
-    return smoother, model
 
 
 @dataclass(frozen=True)
@@ -112,33 +87,16 @@ class Denoiser:
     def chosen(cls, image: LazyArray, request: Request) -> "Denoiser":
         """Complete a request from samples of (channels, *space)."""
         packing = Packing.of(image, request)
-        image = packing.view(image)
-        validated = ValidatedRequest.of(image, request, packing)
-        sample, noise = _measured(image, request, validated)
-        denoiser = cls._under(noise, sample, packing, validated, request)
-        is_recognised_as_white = (
-            validated.is_recognised(request.noise) and validated.sigma is None and isinstance(noise, Gaussian)
-        )
-        if is_recognised_as_white and is_overestimate(denoiser.smoother.sigma or 0, sample):
-            return cls._under(Measured.measure(sample, {}), sample, packing, validated, request)
-        return denoiser
+        packed = packing.view(image)
+        validated = ValidatedRequest.of(packed, request, packing)
+        fitted = _estimated(packed, request, validated, packing)
+        denoiser = cls(_smoother(fitted, validated, request.solver), fitted.model, packing)
+        return replace(denoiser, findings=denoiser._judged(fitted, validated, request.noise))
 
-    @classmethod
-    def _under(
-        cls, noise: Noise, sample: NoiseSample, packing: Packing, validated: ValidatedRequest, request: Request
-    ) -> "Denoiser":
-        stabilised = sample
-        if noise.transforms:
-            stabilise = partial(_stabilised, noise=noise, packing=packing, steps=validated.steps, run=Run())
-            hint = sample.hint if sample.hint == "camera" else None  # the other kinds no longer look like themselves
-            stabilised = NoiseSample(MappedView(sample.image, stabilise), sample.opponent, hint, MEDIUM_CELLS)
-        denoiser = cls(*_planned(sample, stabilised, noise, validated, request), packing)
-        return replace(denoiser, findings=denoiser._judged(sample, stabilised, validated, request.noise))
-
-    def _judged(
-        self, sample: NoiseSample, stabilised: NoiseSample, validated: ValidatedRequest, kind: str | None
-    ) -> Findings:
+    def _judged(self, fitted: FittedNoise, validated: ValidatedRequest, kind: str | None) -> Findings:
         """Only our own guess is tried: a user who sets the level, or lowers the strength, knows what will be left."""
+        sample = fitted.sample
+        stabilised = fitted.stabilised
         sigma = self.smoother.sigma
         description = describe(self.noise, sample, sigma)
         is_replay = "tails" in validated.values or not validated.is_automatic
@@ -159,7 +117,7 @@ class Denoiser:
         return findings.by_trial(description, sample, len(validated.steps), partial(self._denoised, run=Run()), named)
 
     def _denoised(self, packed: ndarray, run: Run) -> ndarray:
-        stabilised = _stabilised(packed, self.noise, self.packing, self.smoother.steps, run)
+        stabilised = _stabilised(self.packing, self.smoother.steps, run, self.noise, packed)
         solved = self.smoother.apply(stabilised, run, noise=self.noise)
         return self.noise.restore(solved, packed).astype(arrays.float_type(packed.dtype), copy=False)
 

@@ -13,8 +13,8 @@ from numpy import ndarray
 from ...lazy import LazyArray
 from ...noise import Gaussian
 from ...noise.description import figure
+from ...noise.estimate import Assumptions, estimate
 from ...noise.network import PlaneEstimate
-from ...noise.recognition import recognise
 from ...noise.sample import JPEG_BLOCK, NoiseSample
 from ...operators.sampling import crops
 
@@ -82,7 +82,8 @@ def of_given_level(description: str, sigma: float, found: float, kind: str) -> F
 
 def beside_impulses(description: str, filled: NoiseSample) -> Findings:
     """What is left once impulses are filled is taken to be white."""
-    if isinstance(recognise(filled.pixels, filled.opponent)[1], Gaussian):
+    remainder = estimate(filled.pixels, Assumptions(opponent=filled.opponent))
+    if isinstance(remainder.model, Gaussian):
         return Findings(description)
     return Findings(
         description, ("besides impulses it has noise that is not white; denoise the result again, with no options",)
@@ -95,11 +96,11 @@ def of_white(description: str, image: LazyArray, sigma: float) -> Findings:
     return _nothing_found(description, None) if is_slight else Findings(description)
 
 
-def _is_visible(estimate: PlaneEstimate, rounded: bool) -> bool:
+def _is_visible(plane: PlaneEstimate, rounded: bool) -> bool:
     return (
-        estimate.noise_to_detail > MIN_VISIBLE_NOISE_TO_DETAIL
-        and estimate.std_error < MAX_STD_ERROR
-        and estimate.level > 3 * MAX_ROUNDING_ERROR * rounded
+        plane.noise_to_detail > MIN_VISIBLE_NOISE_TO_DETAIL
+        and plane.std_error < MAX_STD_ERROR
+        and plane.level > 3 * MAX_ROUNDING_ERROR * rounded
     )
 
 

@@ -8,11 +8,12 @@ from ... import noise as noises
 from ... import registry
 from ...lazy import LazyArray
 from ...methods.spec import Method
+from ...noise.estimate import Assumptions
 from ...operators.colour import is_opponent
 from ...parameters import check_number
 from .. import arrays
 from ..request import Request
-from ..statistics import usual_coupling
+from ..statistics import ImageStatistics, usual_coupling
 from .packing import Packing
 
 MIN_PATCH_GROUP_SIDE = 24  # the side below which an image has too few patches to group
@@ -71,10 +72,8 @@ class ValidatedRequest:
         if request.noise == "rician" and sigma is not None:
             values = {"deviation": [sigma], **values}
         coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
-        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and request.noise not in (
-            "auto",
-            "camera",
-        )
+        asks_for_estimate = request.noise in ("auto", "camera")
+        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and not asks_for_estimate
         is_free = _is_automatic(method, given) and not is_older_default
         return cls(method, given, values, sigma, strength, steps, coupling, is_free)
 
@@ -83,14 +82,35 @@ class ValidatedRequest:
         """Whether the amount of smoothing is left to us."""
         return _is_automatic(self.method, self.given)
 
-    def is_recognised(self, kind: str | None) -> bool:
-        """Whether the kind of noise is ours to find."""
-        wants_recognition = kind == "auto" or (kind is None and self.sigma is None)
-        return wants_recognition and self.is_free and not self.values and len(self.steps) > 1
-
     @property
-    def is_opponent(self) -> bool:
-        """Whether the model works in luma and chroma."""
-        if self.given.get("coupling") or self.given.get("basis"):
-            return is_opponent(self.given)
-        return self.coupling == "opponent"
+    def has_fixed_weight(self) -> bool:
+        return any(field.tuned and name in self.given for name, field in self.method.fields.items())
+
+    def assumptions(self, image: LazyArray, request: Request) -> Assumptions:
+        """What the request says of the noise in a packed image."""
+        return Assumptions(
+            kind=self._kind(request.noise),
+            params=self.values,
+            sigma=self.sigma,
+            opponent=self._is_opponent(image),
+            is_mosaic=bool(request.bayer) and self.is_free,
+            with_spectrum=self.is_automatic,
+            with_clipping=self.is_free or bool(self.values),
+        )
+
+    def _kind(self, named: str | None) -> str:
+        """The kind of noise. It is "auto" only if it is ours to find."""
+        if named not in (None, "auto"):
+            return named
+        wants_recognition = named == "auto" or self.sigma is None
+        can_recognise = self.is_free and not self.values and len(self.steps) > 1
+        return "auto" if wants_recognition and can_recognise else "gaussian"
+
+    def _is_opponent(self, image: LazyArray) -> bool:
+        """Whether the method works in luma and chroma. Some have a rule of their own for that."""
+        values = dict(self.given)
+        for key in ("coupling", "basis"):
+            if key in self.method.fields and key not in values:
+                stats = ImageStatistics(image, len(self.steps), self.sigma, values, usual=self.coupling)
+                values[key] = self.method.fields[key].default(stats)
+        return is_opponent(values)

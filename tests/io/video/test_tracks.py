@@ -142,7 +142,7 @@ def test_a_transport_stream(run, output):
 
 def test_sound_that_a_transport_stream_would_hide_is_refused(run):
     film("a.mkv", "libx264", sound="flac")
-    assert "flac audio; write .mkv" in run("denoise a.mkv -o o.ts", status=1).err
+    assert "flac audio cannot be copied into a new mpegts; write .mkv" in run("denoise a.mkv -o o.ts", status=1).err
 
 
 def test_prores_keeps_its_profile_and_alpha(run):

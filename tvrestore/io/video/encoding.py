@@ -14,10 +14,11 @@ from typing import Any
 from numpy import ndarray
 
 from ...errors import InputError, brief, require
+from . import continuity, quicktime, tracks
 from . import frames as video
-from . import tracks
 
 INTERLACED = {"flags": "+ildct+ilme"}
+NO_B_FRAMES = {"bf": "0"}
 FIELD_ORDERS = {"top": 2, "bottom": 3}  # FFmpeg's codes
 QUIET = "log-level=none"
 # The lossy settings are nearly lossless, since the point was to keep detail.
@@ -49,6 +50,15 @@ def _is_lossless(stream: Any, first: Any, packet: bytes) -> bool:
     return codec.lossless and codec.name != "av1"
 
 
+def _may_reorder(source: Path, container: str) -> bool:
+    """Whether frames keep their times if they are stored out of order.
+
+    AVI has no times of showing, so they would come late. MP4 takes its length from the times of decoding,
+    which span as much only if the rate is steady at both ends.
+    """
+    return continuity.has_even_ends(source) if container in tracks.QUICKTIME else container != "avi"
+
+
 def _colours(first: Any, context: Any, pixels: Any) -> dict[str, int]:
     """The range, primaries, tone curve and matrix. Some codecs, such as ProRes, give them only with each frame."""
     colours = {}
@@ -65,7 +75,7 @@ class Encoding:
     """The container, the encoder with its options and pixel format, the display matrix, and the streams to copy.
 
     The `first_field` of interlaced frames is "top" or "bottom". `colours` say what the samples mean.
-    Every time is put off by `delay` seconds, so that none lies before 0.
+    Every time is put off by `delay` seconds, so that none lies before 0. An AVI has to start at 0.
     """
 
     container: str
@@ -86,20 +96,24 @@ class Encoding:
             stream = file.streams.video[0]
             packet = b""
             copied = tracks.copyable(file, container)
-            decoder = video.decoder_of(stream)
-            decoder.options = {"export_side_data": "venc_params"}
-            for coded in file.demux(stream):
+            reader = video.Reader(file)
+            reader.decoder.options = {"export_side_data": "venc_params"}
+            for coded in reader.packets():
                 packet = packet or bytes(coded)[:8192]
-                if first := next(iter(decoder.decode(coded)), None):
+                if first := next(iter(reader.decode(coded)), None):
                     turn = first.side_data.get("DISPLAYMATRIX")
                     matrix = None if turn is None else struct.unpack("9i", bytes(turn))
-                    choice = _choose(av, trial, stream, first, _is_lossless(stream, first, packet))
-                    if lost := tracks.lost(file, first, copied, container, choice[0]):
+                    encoder, options, pixels = _choose(av, trial, stream, first, _is_lossless(stream, first, packet))
+                    if not _may_reorder(source, container):
+                        options = options | NO_B_FRAMES
+                    if lost := tracks.lost(source, file, first, copied, container, encoder):
                         log.warning(f"{container} does not keep the {' or the '.join(lost)}")
-                    colours = _colours(first, stream.codec_context, av.VideoFormat(choice[2]))
-                    delay = max(-(first.pts or 0) * float(stream.time_base), 0)
-                    return cls(container, *choice, matrix, copied, _first_field(av, first), colours, delay)
-        raise InputError("it has no frames")
+                    colours = _colours(first, stream.codec_context, av.VideoFormat(pixels))
+                    start = (first.pts or 0) * float(stream.time_base)
+                    delay = -min([start, *tracks.sound_starts(file)]) if container == "avi" else max(-start, 0)
+                    first_field = _first_field(av, first)
+                    return cls(container, encoder, options, pixels, matrix, copied, first_field, colours, delay)
+            raise reader.no_frames()
 
 
 def _choose(av: Any, target: Any, stream: Any, first: Any, lossless: bool) -> tuple[str, dict[str, str], str]:
@@ -234,19 +248,23 @@ def rewriting(
         stream.set_display_matrix(how.matrix)
         _describe(stream, given, how)
         copies = tracks.copy(source, target, how.copied)
-        decoder = video.decoder_of(given)
+        reader = video.Reader(source)
+        durations: dict[int, Fraction] = {}  # in seconds, by the times of the frames that the encoder still holds
 
         def frames() -> Iterator[Any]:
-            for packet in source.demux(given, *(source.streams[index] for index in copies)):
+            for packet in reader.packets(*(source.streams[index] for index in copies)):
                 if packet.stream is given:
-                    yield from map(video.planar, decoder.decode(packet))
+                    yield from map(video.planar, reader.decode(packet))
                 elif packet.dts is not None:
                     packet.stream = copies[packet.stream.index]
                     target.mux(packet)
 
         def encode(frame: Any) -> None:
             try:
-                target.mux(stream.encode(frame))
+                for packet in stream.encode(frame):
+                    if duration := durations.pop(packet.pts, None):  # nothing else says how long the last is shown
+                        packet.duration = round(duration / packet.time_base)
+                    target.mux(packet)
             except av.FFmpegError as error:
                 cause = brief(error.strerror)
                 raise InputError(f"it cannot be written as {how.container} ({cause}); try .mkv") from error
@@ -261,9 +279,13 @@ def rewriting(
             frame.colorspace = like.colorspace
             frame.color_primaries = how.colours["color_primaries"]
             frame.color_trc = how.colours["color_trc"]
+            if like.duration and how.container != "avi":
+                durations[like.pts] = like.duration * frame.time_base
             encode(frame)
             file.check()
 
         yield video.in_time(frames()), write
         encode(None)
     file.check()
+    if (date := tracks.withheld_date(source, how.container)) is not None:
+        quicktime.set_creation_time(path, date)

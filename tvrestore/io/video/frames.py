@@ -52,12 +52,53 @@ def decoder_of(stream: Any) -> Any:
     return stream.codec_context
 
 
+class Reader:
+    """Reads the first video stream as far as it decodes. It counts the packets that FFmpeg has `rejected`."""
+
+    def __init__(self, container: Any) -> None:
+        self.container = container
+        self.stream = container.streams.video[0]
+        self.decoder = decoder_of(self.stream)
+        self.rejected = 0
+
+    def packets(self, *others: Any) -> Iterator[Any]:
+        """Those of the video and of some other streams. The video's last is empty, and flushes the decoder."""
+        av = require("av", "video")
+        is_avi = self.container.format.name == "avi"
+        try:
+            for packet in self.container.demux(self.stream, *others):
+                if is_avi and packet.stream is self.stream:  # it has no times of showing, and FFmpeg's guess is late
+                    packet.pts = packet.dts
+                yield packet
+        except av.InvalidDataError:
+            self.rejected += 1
+            last = av.Packet()
+            last.stream = self.stream
+            yield last
+
+    def decode(self, packet: Any) -> list[Frame]:
+        """The frames that one of the video's packets completes."""
+        av = require("av", "video")
+        try:
+            return self.decoder.decode(packet)
+        except MemoryError:
+            raise
+        except av.FFmpegError:
+            self.rejected += 1
+            return []
+
+    def no_frames(self) -> InputError:
+        """The error for a stream that has given none."""
+        if count := self.stream.frames or self.rejected:
+            return InputError(f"none of its {count:,} frames can be decoded; they are damaged, or lie in other files")
+        return InputError("it has no frames")
+
+
 def decoded(container: Any) -> Iterator[Frame]:
     """The frames of the first video stream, with a plane for each component."""
-    stream = container.streams.video[0]
-    decoder = decoder_of(stream)
-    for packet in container.demux(stream):
-        yield from map(planar, decoder.decode(packet))
+    reader = Reader(container)
+    for packet in reader.packets():
+        yield from map(planar, reader.decode(packet))
 
 
 def has_alpha(format: Any) -> bool:

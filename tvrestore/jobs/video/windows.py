@@ -53,9 +53,7 @@ def is_video(path: Path) -> bool:
 
 def _first_frame(path: Path) -> Frame:
     with video.opened(path) as source:
-        for frame in video.decoded(source):
-            return frame
-    raise InputError("it has no frames")
+        return next(video.decoded(source))
 
 
 def _windows(frames: Iterator[Frame], length: int, context: int) -> Iterator[tuple[list[Frame], slice]]:

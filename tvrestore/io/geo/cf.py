@@ -12,7 +12,7 @@ from ...errors import InputError, require
 from .. import units
 from ..picture import Axis, Picture
 from ..volumes.zarrs import axis_names, named_axes
-from .grids import WGS84, Grid, System
+from .grids import WGS84, Grid, System, is_self_contained
 
 EVEN = 0.02  # of a step, by which coordinates may miss a straight line, as they do once rounded to a few decimals
 EASTWARD = ("x", "easting", "rlon", "projection_x_coordinate", "grid_longitude")
@@ -20,6 +20,7 @@ SPELLINGS = {"µm": "um", "µs": "us", "Å": "angstrom"}  # as UDUNITS knows the
 FEET = {"ft": units.FOOT, "US_survey_foot": units.SURVEY_FOOT}
 OTHER_LENGTHS = {"yd": 0.9144, "yard": 0.9144, "mi": 1609.344, "mile": 1609.344, "nautical_mile": 1852.0}
 EITHER_FOOT = ("ft", "foot", "feet")  # files use these for the US survey foot too
+WKT_KEYS = ("crs_wkt", "spatial_ref")
 FALSE_ORIGIN = ("false_easting", "false_northing")
 MAX_FALSE_ORIGIN = 1e8  # metres; zone numbers take real ones to 6e7
 DEGREE = math.radians(1)
@@ -74,6 +75,7 @@ def _crs(dataset: Any, variable: Any, axes: list[dict[str, Any]]) -> Any:
     names = [name for name, coordinates in _mappings(variable).items() if {*variable.dims[-2:]} <= {*coordinates}]
     try:
         mapping = dict(dataset.variables[names[0].rpartition("/")[2]].attrs)
+        mapping = {key: one for key, one in mapping.items() if key not in WKT_KEYS or is_self_contained(str(one))}
         # CF gives a false origin in its coordinate's unit, and pyproj takes metres. So do some files, against CF.
         for key, axis in zip(FALSE_ORIGIN, axes):
             origin = float(np.ravel(mapping.get(key, 0))[0]) * (_metres(axis) or 1)
@@ -118,7 +120,7 @@ def place_of(dataset: Any, variable: Any) -> Grid | None:
     affine = np.array(factors)[:, None] * [[width, 0, x[0] - width / 2], [0, height, y[0] - height / 2]]
     if crs is None:
         return Grid((len(y), len(x)), affine, WGS84 if is_degrees else None)
-    system = System.named(crs.to_wkt())
+    system = System.declared(crs.to_wkt())
     return Grid((len(y), len(x)), affine, system if system.keys else None)
 
 

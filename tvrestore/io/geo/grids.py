@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,7 +30,20 @@ MAP_UNIT = 3076
 VERTICAL = 4096
 HEIGHT_UNIT = 4099
 UNITS = {9001: 1.0, 9002: FOOT, 9003: SURVEY_FOOT}  # by their EPSG codes
+MAX_CODE = 32767  # GeoTIFF's "user-defined"; those above it are private, and mean nothing to others
 METRES_PER_DEGREE = 111_195
+_CODE = re.compile(r"(EPSG|ESRI):\d+(\+\d+)?|OGC:CRS84", re.I)
+_WKT = re.compile(r"\w+\s*\[.*\]", re.S)
+# WKT may hold a PROJ string or name a grid of shifts, and PROJ would follow a path there.
+_PATH_IN_WKT = re.compile(
+    r'(init|grids|file)\s*=\s*\S*[/\\]|(PARAMETERFILE|EXTENSION)\s*\[[^,]*(?<!PROJ4"),\s*"[^"]*[/\\]', re.I
+)
+
+
+def is_self_contained(text: str) -> bool:
+    """Whether a file's text is a code or WKT. GDAL takes other text for the name of a file or a URL, and opens it."""
+    text = text.strip()
+    return bool(_CODE.fullmatch(text) or (_WKT.fullmatch(text) and not _PATH_IN_WKT.search(text)))
 
 
 @dataclass(frozen=True)
@@ -41,14 +55,24 @@ class System:
     text: str = ""
 
     @classmethod
+    def declared(cls, text: str) -> "System":
+        """From the text in a file, which must be a code or WKT."""
+        if not is_self_contained(text):
+            raise InputError(
+                f"its coordinate system '{brief(text, 60)}' is neither an EPSG code nor self-contained WKT"
+            )
+        return cls.named(text.strip())
+
+    @classmethod
     def named(cls, name: str) -> "System":
-        """From an EPSG code, WKT or a PROJ string."""
+        """From what the user typed: an EPSG code, WKT or a PROJ string. A file's text goes through `declared`."""
         import tifffile
 
         rasterio = require("rasterio", "geo")
+        parse = rasterio.crs.CRS.from_wkt if _WKT.fullmatch(name) else rasterio.crs.CRS.from_user_input
         try:
             with rasterio.Env(), rasterio.MemoryFile() as memory:
-                crs = rasterio.crs.CRS.from_user_input(name)
+                crs = parse(name)
                 memory.open("GTiff", 1, 1, 1, crs, rasterio.Affine(2, 0, 0, 0, -2, 0), "uint8").close()
                 tags = tifffile.TiffFile(io.BytesIO(memory.read())).pages.first.tags
         except ValueError as error:
@@ -70,7 +94,7 @@ class System:
             crs = raster.crs
         if not crs:
             return None
-        return cls.named(f"EPSG:{code}" if (code := crs.to_epsg()) else crs.to_wkt())
+        return cls.declared(f"EPSG:{code}" if (code := crs.to_epsg()) else crs.to_wkt())
 
     @classmethod
     def from_tags(cls, geo: Mapping[int, Any]) -> "System":
@@ -78,6 +102,8 @@ class System:
         keys = tuple(geo.get(KEYS, ()))
         # Some writers pad the directory with keys of zeros, for which GDAL rejects all of it.
         entries = [keys[k : k + 4] for k in range(4, len(keys) - 3, 4) if keys[k]][: sum(keys[3:4])]
+        # GDAL would look such a unit up in vain, and PROJ would print an error of its own.
+        entries = [entry for entry in entries if not (entry[0] == MAP_UNIT and entry[3] > MAX_CODE)]
         keys = (*keys[:3], len(entries), *(number for entry in entries for number in entry)) if keys else ()
         return cls(keys, tuple(np.ravel(geo.get(DOUBLES, ()))), geo.get(TEXT, ""))
 

@@ -43,7 +43,7 @@ def _system(header: Any) -> System | None:
     found = {one.record_id: one.record_data_bytes() for one in records if one.user_id == "LASF_Projection"}
     if text := found.get(2112, b"").decode("latin-1").strip("\0'\" \n"):
         try:
-            return System.named(text)
+            return System.declared(text)
         except InputError:
             if KEYS not in found:
                 log.warning("its coordinate system cannot be read; --crs gives one")

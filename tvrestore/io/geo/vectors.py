@@ -40,12 +40,18 @@ class _Layer(NamedTuple):
     fields: dict[str, ndarray]
 
 
-def _height(value: Any) -> float:
-    try:
-        return float(value) if value is not None and str(value).strip() else np.nan
-    except ValueError as error:
-        message = f"the height '{brief(value, 40)}' is not a plain number; choose another --field, or correct it"
-        raise InputError(message) from error
+def _heights(layer: _Layer, name: str) -> list[float]:
+    """A field's value for each shape. That of a feature with no geometry is not looked at."""
+    heights = []
+    for shape, value in zip(layer.shapes, layer.fields[name]):
+        try:
+            heights.append(float(value) if shape and value is not None and str(value).strip() else np.nan)
+        except (ValueError, TypeError) as error:
+            others = listed((other for other in layer.fields if other != name), 20)
+            remedy = f"correct it, or give one of these as --field: {others}" if others else "correct it"
+            cause = f"the height '{brief(value, 40)}' is not a plain number, in the field '{name}'"
+            raise InputError(f"{cause}; {remedy}") from error
+    return heights
 
 
 def _are_decoration(flat: Sequence[bytes | None], heights: ndarray) -> bool:
@@ -133,17 +139,15 @@ def _with_heights(layer: _Layer, field: str | None) -> list[ndarray] | None:
         return parts if raised and not field else None
     if not field and raised > 0.5:
         with suppress(InputError):
-            pairs = (
-                (rows[:, 2], _height(value)) for shape, value in zip(shapes, layer.fields[names[0]]) for rows in shape
-            )
+            pairs = ((rows[:, 2], height) for shape, height in zip(shapes, _heights(layer, names[0])) for rows in shape)
             if any(np.ptp(z) == 0 and abs(z[0] - height) > 0.01 + 1e-3 * abs(height) for z, height in pairs):
                 log.warning(f"Z is taken as the height, but the field '{names[0]}' disagrees; --field chooses that")
         return parts
     if len(names) > 1:
         log.warning(f"the field '{names[0]}' is taken as the height, and not {listed(names[1:])}; --field chooses")
-    for shape, value in zip(shapes, layer.fields[names[0]]):
+    for shape, height in zip(shapes, _heights(layer, names[0])):
         for rows in shape:
-            rows[:, 2] = _height(value)
+            rows[:, 2] = height
     return parts
 
 
@@ -238,7 +242,7 @@ def _read(path: Path, layer: str | None, needs_heights: bool = True) -> tuple[li
         return layers, None
     # GeoJSON is in degrees unless it says otherwise, but files in metres often do not say.
     is_unsaid = document is not None and crs == "EPSG:4326" and not members.get("crs")
-    system = System.named(crs)
+    system = System.declared(crs)
     if system.geographic and not _could_be_degrees(shapes):
         if not is_unsaid:
             log.warning("its coordinates cannot be the degrees that it says, so they are taken as planar; see --crs")

@@ -139,7 +139,7 @@ def picture_of(array: Any) -> Picture:
     )
     if "spatial:transform" not in array.attrs or len(picture.space) < 2:
         return picture
-    system = System.named(text) if (text := array.attrs.get("proj:wkt2") or array.attrs.get("proj:code")) else None
+    system = System.declared(text) if (text := array.attrs.get("proj:wkt2") or array.attrs.get("proj:code")) else None
     affine = np.array(array.attrs["spatial:transform"][:6], float).reshape(2, 3)
     return replace(picture, place=Grid((picture.space[-2], picture.space[-1]), affine, system))
 

@@ -54,6 +54,16 @@ def test_another_file_s_side_file_is_not_overwritten(run, shapefile, source):
     assert snapshot() == before
 
 
+def test_a_new_side_file_places_no_file_but_an_input(run, shapefile):
+    Path("site.prj").unlink()
+    before = snapshot()
+    for outputs in ("-o site.asc", "-o o.tif --uncertainty site.asc"):
+        assert "apply to site.shp too" in run(f"reconstruct other.xyz --crs EPSG:3857 --cell 9 {outputs}", status=1).err
+    assert snapshot() == before
+    run("reconstruct site.shp --crs EPSG:3857 --cell 9 -o site.asc")
+    assert Path("site.prj").exists()
+
+
 def test_a_side_file_that_says_the_same_is_shared(run, shapefile):
     before = Path("site.prj").stat().st_mtime_ns
     assert "warning" not in run("reconstruct site.shp --cell 9 -o site.asc").err

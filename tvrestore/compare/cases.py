@@ -23,7 +23,7 @@ from ..jobs.settings import informed
 from ..jobs.surface import sites
 from ..metrics import Scores
 from ..noise import Gaussian
-from ..noise.recognition import recognise
+from ..noise.estimate import Assumptions, FittedNoise, estimate
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import float_type, grid_steps, solved_dims
@@ -34,7 +34,6 @@ from ..tasks.denoise.sure import Probe, live_cells
 from ..tasks.denoise.task import Denoise
 from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
-from ..tasks.statistics import ImageStatistics
 from ..tiling.execute import in_memory
 from ..tiling.memory import free_memory
 from ..tiling.protocols import Task
@@ -90,17 +89,18 @@ class Denoising:
         return self.reference.planes if self.reference else None
 
     @cached_property
-    def sigma(self) -> float:
-        """The noise level, for baselines and for the risk estimate."""
-        given = self.conditions.request.sigma or self.conditions.add_noise
+    def _noise(self) -> FittedNoise:
         packed = Packing.of(self.given, self.conditions.request).view(self.given)
-        return given or ImageStatistics(packed, self.dims, None, {"coupling": "channel"}).sigma
+        kind = "auto" if self.dims > 1 else Gaussian.name
+        return estimate(packed, Assumptions(kind, opponent=self.picture.colours == "rgb"))
+
+    @property
+    def sigma(self) -> float:
+        """The level of white noise, for baselines and for the risk estimate."""
+        return self.conditions.request.sigma or self.conditions.add_noise or self._noise.blocks.sigma
 
     def has_white_noise(self) -> bool:
-        if self.dims == 1:
-            return True
-        packed = Packing.of(self.given, self.conditions.request).view(self.given)
-        return isinstance(recognise(packed, self.picture.colours == "rgb")[1], Gaussian)
+        return isinstance(self._noise.model, Gaussian)
 
     def _request(self, method: str, settings: Mapping[str, Any]) -> Request:
         return informed(self.conditions.request, self.picture).updated({"method": method, **settings})
@@ -249,7 +249,7 @@ class Reconstruction:
             rows, columns = self.site.grid.shape
             grid = f"comparing on a grid of {columns:,}×{rows:,} cells needs {limits.size_text(needed)} of memory"
             raise InputError(f"{grid}; give a larger --cell, or a smaller --size or --bounds")
-        self.truth = self.site.raster(conditions.reference, "reference")[None]
+        self.truth = self.site.heights(conditions.reference, "reference")[None]
 
     def warm_up(self, method: str, settings: Mapping[str, Any]) -> None:
         reconstruct((16, 16), [(0, 0, 0), (0, 9, 1), (9, 0, 2)])
@@ -261,7 +261,7 @@ class Reconstruction:
         return replace(result, image=result.image[None])
 
     def read(self, path: Path) -> ndarray:
-        return self.site.raster(path, "result")[None]
+        return self.site.heights(path, "result")[None]
 
     def as_written(self, image: ndarray) -> ndarray:
         return image

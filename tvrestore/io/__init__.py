@@ -5,7 +5,7 @@ import io
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -127,13 +127,14 @@ def writing(path: Path, beside: Callable[[], Mapping[Path, bytes]] = dict) -> It
                     shutil.copyfileobj(file, device)
 
 
-def write(path: Path, picture: Picture, format: str, quality: int | None = None) -> None:
-    """Write a picture that `convert.Target` has made fit for the format."""
+def write(path: Path, picture: Picture, format: str, quality: int | None = None, sources: Sequence[Path] = ()) -> None:
+    """Write a picture that `convert.Target` has made fit for the format. Its `sources` may share its side files."""
     able = FORMATS[format]
+    picture = replace(picture, fills=None)  # they stay undeclared
     picture = picture if able.frames else picture.as_plane()
     picture = replace(picture, xmp=picture.xmp and xmp.without_claims(picture.xmp))  # a writer claims what it attaches
     how = How(format, quality, ome=path.name.lower().endswith(formats.OME_TIFF))
-    with writing(path, partial(side_files.contents, path, picture, format)) as temporary, encoding(format):
+    with writing(path, partial(side_files.contents, path, picture, format, sources)) as temporary, encoding(format):
         _module(format).write(temporary, picture if able.streams else loaded(picture), how)
         if able.zipped:
             zipping.pack(temporary)

@@ -9,6 +9,7 @@ from numpy import ndarray
 from ..errors import InputError
 from ..operators.casting import cast
 from ..operators.sampling import crops
+from ..tiling.fill_values import MIN_BYTES
 from . import formats
 from .formats import FORMATS
 from .picture import Coding, Picture, Planes, holds
@@ -111,8 +112,18 @@ class Target:
             log.info(f"values from 0 to 1 were stretched to the range of {dtype}")
         return target
 
+    def _keeps_fills(self, part: Picture) -> bool:
+        """Whether undeclared fill values would still be known as such. Otherwise they go the way of nodata."""
+        if self.same or not part.fills:
+            return True
+        largest = part.fills.magnitudes[-1]
+        return self.dtype.itemsize >= MIN_BYTES and _can_mark(self.dtype, largest) and _can_mark(self.dtype, -largest)
+
     def _check_gaps(self, part: Picture) -> None:
         unmarked = self.dtype.kind not in "fc" and self.nodata is None
+        if unmarked and part.fills and not self._keeps_fills(part) and part.at_fills().any():
+            cells = f"the cells that hold the fill value {part.fills.magnitudes[-1]:.3g}"
+            raise InputError(f"{self.dtype} cannot mark {cells}; choose another --dtype, or inpaint first")
         if unmarked and (part.at_nodata() | ~np.isfinite(part.data)).any():
             raise InputError(
                 f"{self.dtype} cannot mark the NaN or nodata cells; choose another --dtype, or inpaint first"
@@ -146,6 +157,8 @@ class Target:
         with np.errstate(over="ignore", invalid="ignore"):
             kept = cast(self._samples(part, part.decoded()), self.dtype)
         marked = part.at_nodata() if self.dtype.kind in "fc" else part.at_nodata() | ~np.isfinite(part.data)
+        if not self._keeps_fills(part):
+            marked |= part.at_fills()
         return (
             np.where(marked, self.dtype.type(np.nan if self.nodata is None else self.nodata), kept)
             if marked.any()
@@ -165,6 +178,8 @@ class Target:
         if gaps.any():
             data = np.where(gaps, self._untouched(part, gaps), data)
         out = replace(part, data=data, coding=self.coding, nodata=self.nodata, keyed=part.keyed and self.same)
+        if not self._keeps_fills(part):
+            out = replace(out, fills=None)
         if part.alpha is not None and not self.same:  # opaque stays opaque, whatever happens to the colours
             out = replace(out, alpha=cast(part.alpha * (out.white / part.white), self.dtype))
         return self._with_mask(out)

@@ -13,6 +13,7 @@ from numpy import ndarray
 from ..errors import InputError
 from ..lazy import Box
 from ..operators.colour import channels_back, channels_first
+from ..tiling.fill_values import MIN_BYTES, FillValues
 from ..tiling.tiles import whole
 from . import units
 from .geo.grids import Grid
@@ -95,6 +96,7 @@ class Picture:
     row of RGB or RGBA for each. `alpha` and `valid` have the shape of space, and `keyed` says that transparency is
     stored as one colour. `place` is on a map, and `pose` takes voxels (i, j, k, 1) to a scanner's right, front and top,
     in the unit of the last axis of space. `unread` names the side files that no output gets.
+    `fills` are the values that mark gaps although the file does not declare them; see `with_fills`.
     """
 
     data: Any
@@ -106,6 +108,7 @@ class Picture:
     alpha: Any = None
     keyed: bool = False
     nodata: float | None = None
+    fills: FillValues | None = None
     valid: Any = None
     place: Grid | None = None
     pose: ndarray | None = None
@@ -205,7 +208,7 @@ class Picture:
     @property
     def may_have_gaps(self) -> bool:
         """Whether something besides NaN can mark a cell as missing."""
-        return self.nodata is not None or self.alpha is not None or self.valid is not None
+        return any(mark is not None for mark in (self.nodata, self.fills, self.alpha, self.valid))
 
     def per_channel(self, numbers: tuple[float, ...]) -> ndarray:
         """One number, or one for each channel, shaped to broadcast over the data."""
@@ -220,11 +223,23 @@ class Picture:
         """Where the data holds the nodata value."""
         return holds(self.data, self.nodata)
 
+    def with_fills(self) -> "Picture":
+        """The picture, with its undeclared fill values as gaps. Every cell is read."""
+        if self.fills or self.dtype.itemsize < MIN_BYTES:
+            return self
+        return replace(self, fills=FillValues.of(Planes(self)))
+
+    def at_fills(self) -> ndarray:
+        """Where the data holds one of its `fills`."""
+        return self.fills.found_in(self.decoded()) if self.fills else np.zeros(self.data.shape, bool)
+
     def missing(self, hidden: bool = True) -> ndarray | None:
-        """Where the data is nodata, masked, not finite or, with `hidden`, fully transparent. None if nowhere."""
+        """Where the data is nodata, a fill, masked, not finite or, with `hidden`, transparent. None if nowhere."""
         if not self.may_have_gaps and self.data.dtype.kind not in "fc":
             return None
         gaps = self.at_nodata() | ~np.isfinite(self.data)
+        if self.fills:
+            gaps |= self.at_fills()
         if self.valid is not None:
             self.planes(gaps)[:, ~self.valid] = True
         if hidden and self.alpha is not None:

@@ -86,7 +86,7 @@ def process(settings: Settings[Plain], job: Job, slot: WorkerSlot) -> Outcome:
         if settings.memory is None:
             settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
         with files.Scratch(job.output) as scratch:
-            picture = files.open_input(settings, job, scratch, files.fitting(Deblur, settings))
+            picture = files.open_input(settings, job, slot, scratch, files.fitting(Deblur, settings))
             request = _with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
             outcome = restore.restore(job, settings, slot, picture, scratch, Deblur(request), watch=overflow)
     assert outcome.result

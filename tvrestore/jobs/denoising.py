@@ -20,7 +20,7 @@ def _picture(settings: Settings[Columns], job: Job, slot: WorkerSlot, scratch: f
     is_default = not (settings.request.method or settings.request.params or settings.request.solver)
     if settings.memory is None and is_default:
         settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
-    picture = files.open_input(settings, job, scratch, files.fitting(Denoise, settings))
+    picture = files.open_input(settings, job, slot, scratch, files.fitting(Denoise, settings))
     request = resuming.request(job, settings, picture)
     advice.warn_of_columns(settings.own)
     advice.warn_of_slips(settings.request, picture)

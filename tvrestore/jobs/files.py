@@ -5,21 +5,24 @@ import math
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from numpy import ndarray
 
 from .. import io, metrics
 from ..atomic import NO_ROOM, nearest_folder, write_error
 from ..errors import InputError
 from ..io import convert
+from ..io.colours import as_colours
 from ..io.picture import Picture, Planes, describe
 from ..tasks.arrays import ChannelAxis, guess_channel_axis
 from ..tasks.request import Request
 from ..tiling.execute import fits
 from ..tiling.protocols import Task
 from .aligning import laid_over
+from .batch import WorkerSlot
 from .paths import Job, is_folder
 from .settings import Settings, informed
 
@@ -63,9 +66,38 @@ def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = F
     return picture.with_channel_axis(axis)
 
 
+def _warn_of_class_codes(picture: Picture) -> None:
+    """In a photograph, a palette only packs the colours. On a map, its indices are the data."""
+    if picture.palette is None or not (picture.place or picture.coding.unit):
+        return
+    greys = picture.palette[:, :3] >> 8 * (picture.palette.itemsize - 1)
+    if not (greys == np.arange(len(greys))[:, None]).all():  # a ramp of greys leaves each value as it is
+        log.warning(
+            "its class codes become the colours of its palette, which are then mixed, so the output holds no classes; "
+            "only inpaint --labels keeps them"
+        )
+
+
+def _as_input(picture: Picture, codes: bool) -> Picture:
+    """With colours in place of a palette's indices, unless those `codes` are wanted."""
+    if codes:
+        return picture
+    _warn_of_class_codes(picture)
+    return as_colours(picture)
+
+
+def with_fills(picture: Picture) -> Picture:
+    """The picture with its undeclared fill values as gaps, and a warning that names them."""
+    picture = picture.with_fills()
+    if picture.fills:
+        log.warning(picture.fills.warning)
+    return picture
+
+
 def load(path: Path, channel_axis: ChannelAxis = "auto", variable: str | None = None, codes: bool = False) -> Picture:
-    """An input in memory, with its channel axis settled."""
-    return settle_channels(io.read(path, codes=codes, variable=variable), channel_axis)
+    """An input in memory, with its channel axis and its gaps settled."""
+    picture = _as_input(io.read(path, codes=True, variable=variable), codes)
+    return with_fills(settle_channels(picture, channel_axis))
 
 
 def fitting(task: Callable[[Request], Task], settings: Settings) -> Callable[[Picture], bool]:
@@ -74,16 +106,31 @@ def fitting(task: Callable[[Request], Task], settings: Settings) -> Callable[[Pi
 
 
 def open_input(
-    settings: Settings, job: Job, scratch: Scratch, is_small: Callable[[Picture], bool], codes: bool = False
+    settings: Settings,
+    job: Job,
+    slot: WorkerSlot,
+    scratch: Scratch,
+    is_small: Callable[[Picture], bool],
+    codes: bool = False,
 ) -> Picture:
-    """The input: in memory if it `is_small` or its format cannot be read in pieces, and otherwise left on disk."""
-    peeked = io.peek(job.input, scratch, codes)
+    """The input: in memory if it `is_small` or its format cannot be read in pieces, and otherwise left on disk.
+
+    Its undeclared fill values are gaps from here on.
+    """
+    peeked = io.peek(job.input, scratch, codes=True)
     if peeked:
-        picture = settle_channels(peeked, settings.channel_axis)
+        picture = settle_channels(_as_input(peeked, codes), settings.channel_axis)
         if is_zarr(picture.format) or not is_small(picture):
-            return picture
-    picture = io.read(job.input, codes=codes, variable=settings.variable)
-    return settle_channels(picture, settings.channel_axis, quiet=peeked is not None)
+            return found_fills(picture, slot)
+        picture = io.read(job.input, codes=codes, variable=settings.variable)
+    else:
+        picture = _as_input(io.read(job.input, codes=True, variable=settings.variable), codes)
+    return settle_channels(picture, settings.channel_axis, quiet=peeked is not None).with_fills()
+
+
+def found_fills(picture: Picture, slot: WorkerSlot) -> Picture:
+    """`Picture.with_fills`, with the cells read where the slot reads them."""
+    return replace(picture, fills=slot.once(lambda: picture.with_fills().fills))
 
 
 def is_zarr(format: str | None) -> bool:
@@ -114,9 +161,16 @@ def like(other: Picture, picture: Picture, role: str) -> Picture:
     return laid_over(other, picture, role)
 
 
+def warn_of_other_fills(other: Picture, picture: Picture, role: str) -> None:
+    """Name another picture's fill values, unless the input has the same."""
+    if other.fills and other.fills != picture.fills:
+        log.warning(f"in the {role}, {other.fills.warning}")
+
+
 def aligned(other: Picture, picture: Picture, role: str) -> ndarray:
     """Another picture's values as (channels, *space), in the units of `picture`."""
-    other = like(other, picture, role)
+    other = like(other, picture, role).with_fills()
+    warn_of_other_fills(other, picture, role)
     values = other.planes(other.values())
     factor = convert.stretch(other, picture.dtype)
     return values if factor == 1 else values * factor

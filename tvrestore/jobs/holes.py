@@ -17,7 +17,6 @@ from ..tasks.arrays import solved_dims
 from ..tasks.inpaint import shaping
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.request import Request
-from ..tiling.fill_values import FillValues
 from ..tiling.tiles import Tile, whole
 from .aligning import laid_over
 
@@ -60,15 +59,14 @@ def mask_cells(mask: Picture, space: tuple[int, ...], own: Masking) -> ndarray:
 class Marked:
     """The hole as it is marked, before it is shaped. Gaps may differ by channel, and every other hole has one.
 
-    It is what the `rule` finds if the user gave a mask or a colour. Otherwise it is the gaps and undeclared `fills`,
-    or, in a picture that has neither, the transparency. That then becomes `opaque`.
+    It is what the `rule` finds if the user gave a mask or a colour. Otherwise it is the gaps,
+    or, in a picture that has none, the transparency. That then becomes `opaque`.
     """
 
     picture: Picture
     mask: Picture | None
     own: Masking
     rule: Callable[[Picture], ndarray] | None = None
-    fills: FillValues | None = None
     is_transparency: bool = False
     opaque: float = 1
     dtype = np.dtype(bool)
@@ -79,9 +77,8 @@ class Marked:
         mask = mask and fitted(laid_over(mask, picture, "mask"), picture.space)
         if mask or own.mask_color:
             return cls(picture, mask, own, _rule(mask or picture, own), opaque=picture.white)
-        fills = FillValues.of(Planes(picture))
-        if picture.alpha is None or fills or any(part.missing(hidden=False) is not None for part in pieces(picture)):
-            return cls(picture, None, own, fills=fills, opaque=picture.white)
+        if picture.alpha is None or any(part.missing(hidden=False) is not None for part in pieces(picture)):
+            return cls(picture, None, own, opaque=picture.white)
         opaque = max(picture.white, *(part.alpha.max() for part in pieces(picture)))  # floats may run to 255
         return cls(picture, None, own, is_transparency=True, opaque=opaque)
 
@@ -103,8 +100,7 @@ class Marked:
         if self.is_transparency:
             return np.broadcast_to(part.alpha == 0, shape)
         gaps = part.missing(hidden=False)
-        marks = np.zeros(shape, bool) if gaps is None else part.planes(gaps)
-        return marks | self.fills.found_in(part.planes(part.values())) if self.fills else marks
+        return np.zeros(shape, bool) if gaps is None else part.planes(gaps)
 
     def __getitem__(self, box: Box) -> ndarray:
         marks = self._cells(whole(self.picture.space, box[1:]))
@@ -199,6 +195,8 @@ def check_share(share: float, as_marked: Callable[[], float], marked: Marked) ->
 
 def closed(marked: Marked, hole: LazyArray, part: Picture, box: Box) -> Picture:
     """The piece in a box once its hole is filled: no longer masked there, and if the hole was transparency, opaque."""
+    if part.fills and not (part.planes(part.at_fills()) & ~hole[whole(hole.shape, (slice(None), *box))]).any():
+        part = replace(part, fills=None)
     if part.alpha is None and part.valid is None:
         return part
     filled = hole[whole(hole.shape, (slice(None), *box))].all(axis=0)

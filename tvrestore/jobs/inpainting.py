@@ -1,5 +1,6 @@
 """Inpaint one file: a table, a video or a picture."""
 
+import logging
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -47,9 +48,10 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
     def blank(shape: tuple[int, ...]) -> Mapped:
         return Mapped.create(scratch(), shape, np.dtype(bool))
 
-    picture = files.open_input(settings, job, scratch, is_small, codes=settings.request.labels)
+    picture = files.open_input(settings, job, slot, scratch, is_small, codes=settings.request.labels)
     request = resuming.request(job, settings, picture)
-    if _is_passed_through(settings, job):  # into another format or type
+    is_passed_through = _is_passed_through(settings, job)
+    if is_passed_through:  # into another format or type
         settings = replace(settings, own=Filling())
         mask: Picture | None = Picture(np.broadcast_to(np.uint8(0), picture.space), "npy")
     else:
@@ -61,7 +63,10 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
     cover = inpaint_task.scan_tiles(Planes(picture), settings.budget())
     hole = holes.shaped(marked, request, cover, blank)
     shares = slot.once(partial(Shares.of, hole, cover))
-    holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)
+    if is_passed_through:
+        logging.getLogger("tvrestore").info("it has no mask, so it is only converted")
+    else:
+        holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)
     if not request.method and not request.labels:
         advice.name_patch_match(picture, hole)
     task = Inpaint(request, hole, shares)

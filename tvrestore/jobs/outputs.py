@@ -1,6 +1,6 @@
 """Where a picture's restored tiles go: into memory, a scratch file or a Zarr draft, and from there to the output."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -43,13 +43,13 @@ def target_for(job: Job, settings: Settings, picture: Picture) -> Target:
         picture = replace(picture, unread=())  # they lie beside the output too
     is_pyramid = (picture.format, job.format) == ("ome-zarr", "zarr")  # its name need not say OME
     target = Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
-    check_side_files(job.output, target.encode(picture.blank()), target.format)
+    check_side_files(job.output, target.encode(picture.blank()), target.format, [job.input])
     return target
 
 
-def check_side_files(path: Path, picture: Picture, format: str) -> None:
+def check_side_files(path: Path, picture: Picture, format: str, sources: Sequence[Path]) -> None:
     """Refuse now the side files that could not be written with an output."""
-    for side in side_files.contents(path, picture, format) if io.is_file_name(path) else ():
+    for side in side_files.contents(path, picture, format, sources) if io.is_file_name(path) else ():
         check_writable(side)
 
 
@@ -125,7 +125,7 @@ def opened(
     store = PictureStore(picture, like, target, amend, is_whole=plan.tile_shape is None)
 
     def write() -> None:
-        io.write(job.output, store.output, target.format, settings.quality)
+        io.write(job.output, store.output, target.format, settings.quality, [job.input])
 
     if plan.tile_shape is None:
         return Output(store, write), plan

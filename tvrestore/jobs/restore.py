@@ -36,12 +36,15 @@ def restore(
         in_pieces = not picture.in_memory or files.is_zarr(target.format)
         with slot.solving:
             run = finishing.start(settings, slot)
-            plan = slot.once(partial(execute.make_plan, task, Planes(picture), settings.budget(), in_pieces))
+            budget = settings.budget()
+            plan = slot.once(partial(execute.make_plan, task, Planes(picture), budget, in_pieces, seeks_fills=False))
             output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
             output.store.watch = watch
             execute.announce(plan)
             execute.execute(plan, output.store, run, output.draft, slot.remote)
             result = plan.result(np.empty(0), run)
+        if picture.fills:
+            result.details["warnings"] = [picture.fills.warning, *result.details.get("warnings", ())]
         if spacing := informed(settings.request, picture).spacing:
             result.details["spacing"] = spacing
         restored = output.store.output

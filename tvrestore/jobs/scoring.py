@@ -64,7 +64,8 @@ class Scorer:
         reference = files.companion(job, "reference", None if picture.in_memory else scratch, settings.variable)
         if reference is None:
             return None
-        reference = files.like(reference, picture, "reference")
+        reference = files.found_fills(files.like(reference, picture, "reference"), slot)
+        files.warn_of_other_fills(reference, picture, "reference")
         clean = _Scaled(Planes(reference), convert.stretch(reference, picture.dtype))
         halo = [side // 2 for side in metrics.ssim_window(picture.space)]
         shape = tiles.shape_for(picture.space, halo, settings.budget() // BYTES_PER_CELL)

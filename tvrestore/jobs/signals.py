@@ -19,7 +19,7 @@ from ..result import Result
 from ..tasks.denoise.task import Denoise
 from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tiling.execute import in_memory
-from ..tiling.fill_values import FillValues
+from ..tiling.fill_values import without_fills
 from ..tiling.protocols import Task
 from . import files, finishing, holes
 from .batch import WorkerSlot
@@ -65,7 +65,7 @@ def _is_clock(values: ndarray) -> bool:
     return not (steps % 1).any() and len(rises) == 1 and (steps[steps < 0] < -2 * rises[0]).all()
 
 
-def chosen_columns(table: tables.Table, names: Sequence[str]) -> list[int]:
+def chosen_columns(table: tables.Table, names: Sequence[str], quiet: bool = False) -> list[int]:
     """The columns named, or else all that hold numbers, but for leading clocks and the parts of a date."""
     named = list(dict.fromkeys(map(table.index, names)))
     if len(table.rows) < 2:
@@ -80,7 +80,7 @@ def chosen_columns(table: tables.Table, names: Sequence[str]) -> list[int]:
         raise InputError("its only numbers are dates or times; --column names one all the same")
     while len(measured) > 1 and _is_clock(table.numbers(measured[0])):
         measured.pop(0)
-    if len(numeric) > 1:
+    if len(numeric) > 1 and not quiet:
         log.info(f"taking column {listed(table.names[k] for k in measured)}; --column chooses others")
     return measured
 
@@ -114,7 +114,7 @@ def _reference(settings: Settings, job: Job, table: tables.Table, columns: Seque
         return None
     try:
         clean = read_table(path, settings.own)
-        truth = np.stack([clean.numbers(clean.index(table.names[column])) for column in columns])
+        truth = np.stack([without_fills(clean.numbers(clean.index(table.names[column]))) for column in columns])
     except InputError as error:
         raise InputError(f"the reference {path}: {error}") from error
     if truth.shape[1] != len(table.rows):
@@ -138,7 +138,7 @@ def _joined(results: dict[str, Result]) -> Result:
 
 
 def _has_gaps(values: ndarray) -> bool:
-    return not np.isfinite(values).all() or FillValues.of(values[None]) is not None
+    return not np.isfinite(without_fills(values)).all()
 
 
 def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
@@ -149,7 +149,13 @@ def _with_gaps(table: tables.Table, names: Sequence[str]) -> list[int]:
             f"line {lines[skips[0]] + 1} holds no data, and is passed over; to have a blank row filled, write NaN in it"
         )
     numeric = [] if names else filter(table.is_numeric, range(len(table.names)))
-    return [column for column in numeric if _has_gaps(table.numbers(column))] or chosen_columns(table, names)
+    columns = [k for k in numeric if _has_gaps(table.numbers(k))] or chosen_columns(table, names, quiet=True)
+    gapped = [k for k in columns if _has_gaps(table.numbers(k))]
+    if gapped:
+        log.info(f"filling the gaps in column {listed(table.names[k] for k in gapped)}")
+    if whole := [table.names[k] for k in columns if k not in gapped]:
+        log.info(f"column {listed(whole)} has no gaps to fill" if names else "its numbers have no gaps to fill")
+    return columns
 
 
 def _process(
@@ -177,6 +183,8 @@ def _process(
             results[column] = in_memory(task, signal[None], finishing.start(settings, slot), settings.budget())
     restored = {column: result.image[0] for column, result in results.items()}
     content = table.replaced(restored)
+    signals = {column: without_fills(signal) for column, signal in signals.items()}
+    restored = {column: without_fills(signal) for column, signal in restored.items()}
 
     def write() -> None:
         if path := job.extras.get("residual"):
@@ -207,9 +215,7 @@ def inpaint(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
     def task_for(name: str, values: ndarray) -> Task:
         if not np.isfinite(values).any():
             raise InputError(f"column {name} has no numbers to fill it from")
-        hole = holes.find_hole(holes.Marked.of(Picture(values, "npy"), None, own), request)
-        if not hole.any():
-            log.info(f"column {name} has no gaps to fill")
+        hole = holes.find_hole(holes.Marked.of(Picture(values, "npy").with_fills(), None, own), request)
         return Inpaint(request, hole, Shares.of(hole, scan_tiles(hole, None)))
 
     return _process(settings, job, slot, _with_gaps, task_for)

@@ -31,11 +31,16 @@ def _solve_around_fills(plan: Plan, image: LazyArray, fills: FillValues, tile: T
     return np.where(fills.found_in(before) & np.isnan(values), before, values)
 
 
-def make_plan(task: Task, image: LazyArray, budget: int | None, in_pieces: bool = False) -> Plan:
-    """Whole if there is no budget or the image fits it. `in_pieces` says that it must be read or written in boxes."""
+def make_plan(
+    task: Task, image: LazyArray, budget: int | None, in_pieces: bool = False, seeks_fills: bool = True
+) -> Plan:
+    """Whole if there is no budget or the image fits it. `in_pieces` says that it must be read or written in boxes.
+
+    A caller that has made gaps of the fill values already turns `seeks_fills` off, which spares a pass.
+    """
     is_whole = budget is None or (not in_pieces and fits(task, image, budget))
     image = loaded(image) if is_whole else image
-    fills = FillValues.of(image)
+    fills = FillValues.of(image) if seeks_fills else None
     data = Blanked(image, fills) if fills else image
     plan = task.whole(loaded(data)) if is_whole or budget is None else task.tiled(data, budget)
     if not fills:

@@ -16,6 +16,7 @@ from .tiles import slabs
 MAX_DISTINCT = 4  # a mosaic of sources may have several
 MIN_RATIO = 1e4  # over all other values; beside such a cell, single precision leaves them about three digits
 MIN_MAGNITUDE = 999  # the smallest in use; a 1 among values near 0 is a kernel's or a mask's own
+MIN_BYTES = 4  # shorter types have no room for any
 MIN_CELLS = 16  # among fewer, every value is a rare one
 SLAB_CELLS = 1 << 18
 
@@ -42,8 +43,8 @@ class FillValues:
 
     @classmethod
     def of(cls, image: LazyArray) -> Self | None:
-        """Those of (channels, *space), or None. Short types have no room for any."""
-        if image.dtype.itemsize <= 2 or math.prod(image.shape) < MIN_CELLS:
+        """Those of (channels, *space), or None."""
+        if image.dtype.itemsize < MIN_BYTES or math.prod(image.shape) < MIN_CELLS:
             return None
         largest = _largest_magnitudes(image, MAX_DISTINCT + 1)
         is_apart = (largest[1:] / MIN_RATIO >= largest[:-1]) & (largest[1:] >= MIN_MAGNITUDE)
@@ -61,6 +62,12 @@ class FillValues:
     def blanked(self, values: ndarray) -> ndarray:
         """The values, with NaN for each fill value."""
         return np.where(self.found_in(values), np.nan, values)
+
+
+def without_fills(signal: ndarray) -> ndarray:
+    """A signal with NaN for its fill values, if it has any."""
+    fills = FillValues.of(signal[None])
+    return fills.blanked(signal) if fills else signal
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ UNREAD = (".xmp", ".clr", ".vat.dbf", ".rpb", ".imd", ".json", ".bval", ".bvec",
 HANDLED = {"SRS", "GeoTransform", "PAMRasterBand", "NoDataValue", "Offset", "Scale", "UnitType", "Histograms"}
 IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "INTERLEAVE", "COMPRESSION", "PyramidResamplingType", "DataType")
 BY_STEM = {".shp": (".dbf", ".shx", ".prj", ".cpg"), ".asc": (".prj",)}  # the other parts of these formats
+BY_STEM |= dict.fromkeys((".bil", ".bip", ".bsq", ".flt", ".sdat"), (".prj",))  # grids that only others read
 
 
 def _world_names(path: Path) -> list[Path]:
@@ -36,14 +38,17 @@ def _found(names: list[Path]) -> Path | None:
     return next((name for name in spelled if os.path.isfile(name)), None)
 
 
-def beside(path: Path) -> list[Path]:
-    """The side files that a file has."""
-    if not os.path.isfile(path):
-        return []
+def _sought(path: Path) -> list[list[Path]]:
+    """The names under which each of a file's side files is looked for."""
     choices = [_world_names(path), *([Path(f"{path}{end}")] for end in (".aux.xml", ".msk", ".ovr"))]
     choices += [[path.with_suffix(end)] for end in BY_STEM.get(path.suffix.lower(), ())]
     choices += [[name] for name in gradients.names(path)]
-    return [name for name in map(_found, choices) if name]
+    return choices
+
+
+def beside(path: Path) -> list[Path]:
+    """The side files that a file has."""
+    return [name for name in map(_found, _sought(path)) if name] if os.path.isfile(path) else []
 
 
 def _world(text: str) -> ndarray:
@@ -61,7 +66,9 @@ def _with_auxiliary(picture: Picture, path: Path, shape: Any) -> Picture:
         raise InputError(f"{path.name} places it by ground control points, which would be lost; warp it first")
     bands = {int(band.get("band", 0)): band for band in root.iter("PAMRasterBand")}
     facts = [{one.tag.lower(): one.text or "" for one in bands.get(k + 1, ())} for k in range(picture.channels)]
-    system = System.named(text) if (text := root.findtext("SRS", "").strip()) else place.system if place else None
+    system = place.system if place else None
+    if text := root.findtext("SRS", "").strip():
+        system = System.declared(text)
     if text := root.findtext("GeoTransform", ""):
         place = Grid(shape, np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]])
     names = [one.tag for parent in (root, *bands.values()) for one in parent if one.tag != "Metadata"]
@@ -159,39 +166,53 @@ def _says(side: Path, text: str) -> bool:
         return False
 
 
-def _other_owner(side: Path, output: Path) -> Path | None:
-    """Another file that is read with an output's side file, as `site.shp` and `site.asc` both are with `site.prj`."""
-    stem = side.name.partition(".")[0].casefold()
-    namesakes = (side.with_name(name) for name in os.listdir(side.parent) if name.casefold().startswith(f"{stem}."))
-    for other in namesakes:
-        is_output = output.exists() and other.exists() and other.samefile(output)
-        if not is_output and any(side.samefile(own) for own in beside(other)):
-            return other
-    return None
+def _is_among(path: Path, others: Sequence[Path]) -> bool:
+    return any(os.path.exists(other) and path.samefile(other) for other in others)
 
 
-def _to_write(path: Path, wanted: dict[Path, bytes]) -> dict[Path, bytes]:
-    """A side file that says the same already stays as it is, and another file's is refused."""
+def _other_readers(side: Path, output: Path) -> Iterator[Path]:
+    """The other files that are read with a side file, old or new, as `site.shp` is with the `.prj` of `site.asc`."""
+    stem = side.name.partition(".")[0]
+    for name in sorted(os.listdir(side.parent)) if side.parent.is_dir() else ():
+        if not name.casefold().startswith(f"{stem.casefold()}."):
+            continue
+        other = side.with_name(f"{stem}.{name.partition('.')[2]}")  # the disk decides whether letter case counts
+        if not os.path.isfile(other) or _is_among(other, [output]):
+            continue
+        if any(one.name.casefold() == side.name.casefold() for names in _sought(other) for one in names):
+            yield other
+
+
+def _to_write(path: Path, wanted: dict[Path, bytes], sources: Sequence[Path]) -> dict[Path, bytes]:
+    """A side file that says the same already stays as it is, and one that would change another file is refused.
+
+    A new one may be read with the `sources` too, since it says what the run took them to mean.
+    """
     needed = {}
     for name, content in wanted.items():
         if old := _found([name]):
             if _says(old, content.decode("latin-1")):
                 continue
-            if owner := _other_owner(old, path):
+            if owner := next(_other_readers(old, path), None):
                 raise InputError(f"{path} needs another {old.name} than {owner.name} has; choose another name")
+        elif others := [other for other in _other_readers(name, path) if not _is_among(other, sources)]:
+            raise InputError(
+                f"{path} needs {name.name}, which would apply to {others[0].name} too; choose another name"
+            )
         needed[old or name] = content
     return needed
 
 
-def contents(path: Path, picture: Picture, format: str) -> dict[Path, bytes]:
-    """The side files to write with a picture."""
-    return _to_write(path, {name: text.encode() for name, text in _texts(path, picture, format).items()})
+def contents(path: Path, picture: Picture, format: str, sources: Sequence[Path] = ()) -> dict[Path, bytes]:
+    """The side files to write with a picture that was made from some `sources`."""
+    return _to_write(path, {name: text.encode() for name, text in _texts(path, picture, format).items()}, sources)
 
 
 def copies(path: Path, source: Path) -> dict[Path, bytes]:
     """The side files to write with a copy of a file."""
     old, new = (formats.split_name(one)[0] for one in (source, path))
-    return _to_write(path, {path.with_name(new + one.name[len(old) :]): one.read_bytes() for one in beside(source)})
+    wanted = {path.with_name(new + one.name[len(old) :]): one.read_bytes() for one in beside(source)}
+    return _to_write(path, wanted, [source])
 
 
 def warn_of_older(path: Path, picture: Picture, format: str) -> None:

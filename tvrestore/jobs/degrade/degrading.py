@@ -18,7 +18,7 @@ from ...operators.sampling import push_pull
 from ...tasks.arrays import grid_steps, solved_dims
 from ...tasks.deblur import psf
 from ...tasks.request import Request
-from .. import paths
+from .. import files, paths
 from ..deblurring import read_psf
 from ..settings import is_slicewise
 from . import damage
@@ -55,7 +55,7 @@ class Damage:
 def thin_out(picture: Picture, output: Path, how: Damage) -> None:
     """Contours or random samples of an elevation model. Noise goes on the samples' heights."""
     grid = surfaces.grid_of(picture)
-    heights = surfaces.heights(picture)
+    heights = surfaces.heights(files.with_fills(picture))
     if how.contours:
         return surfaces.write_contours(output, damage.contours(heights, how.contours, how.base), grid)
     rng = np.random.default_rng(how.seed)

@@ -43,6 +43,12 @@ class Building:
     validate: bool = False
     scheduler: str | None = None
 
+    @property
+    def sources(self) -> list[Path]:
+        """The files that are taken to be in the surface's coordinate system, unless they have their own."""
+        outlines = (self.siting.breaklines, self.siting.flat, self.siting.boundary)
+        return [*self.inputs, *filter(None, outlines)]
+
 
 def _write_zarr(job: Job, settings: Settings[Building], picture: Picture, result: Result) -> None:
     plain = Settings(replace(settings.request, params={}), sites.Siting())
@@ -69,14 +75,14 @@ def _write(job: Job, settings: Settings[Building], site: sites.Site, result: Res
     if own.uncertainty:
         place = site.grid if site.grid.placed else None
         raster = Picture(Lazy(site.grid.shape, errors.dtype, errors.__getitem__), "tiff", nodata=np.nan, place=place)
-        io.write(own.uncertainty, raster, formats.named(own.uncertainty) or "tiff")
+        io.write(own.uncertainty, raster, formats.named(own.uncertainty) or "tiff", sources=own.sources)
     picture = surfaces.as_picture(surface, site.grid, format)
     if picture.coding.scaled:
         result.details.update(offset=picture.coding.offset[0], scale=picture.coding.scale[0])
     if format == "zarr":
         _write_zarr(job, settings, picture, result)
     else:
-        io.write(job.output, picture, format)
+        io.write(job.output, picture, format, sources=own.sources)
 
 
 def process(settings: Settings[Building], job: Job, slot: WorkerSlot) -> Outcome:
@@ -84,13 +90,15 @@ def process(settings: Settings[Building], job: Job, slot: WorkerSlot) -> Outcome
     batch.current.set(None)  # the notes are about the whole, not the first input
     own = settings.own
     site = sites.load(own.inputs, own.siting)
-    truth = site.raster(own.reference, "reference") if own.reference else None
+    truth = site.heights(own.reference, "reference") if own.reference else None
     request = settings.request.updated({name: site.raster(path, f"map for {name}") for name, path in own.maps.items()})
     ground = Ground.checked(site.grid.shape, **site.keywords())
     if job.format == "png" and (ground.boundary or ground.max_distance):
         raise InputError("PNG cannot mark the cells that have no height; write .tif instead")
     placed = Picture(np.zeros((1, 1)), "tiff", place=site.grid if site.grid.placed else None)
-    outputs.check_side_files(job.output, placed, job.format or "tiff")
+    outputs.check_side_files(job.output, placed, job.format or "tiff", own.sources)
+    if own.uncertainty:
+        outputs.check_side_files(own.uncertainty, placed, formats.named(own.uncertainty) or "tiff", own.sources)
     with ExitStack() as stack:
         stack.enter_context(resuming.claimed(job, job.format))
         scratch = stack.enter_context(files.Scratch(job.output))

@@ -16,7 +16,9 @@ from ...io import limits
 from ...io.geo import surfaces, vectors
 from ...io.geo.features import Features
 from ...io.geo.grids import Grid, System
+from ...io.picture import Picture
 from ...operators import plates
+from .. import files
 from . import clouds, gridding, screening
 from . import inputs as surface_inputs
 from .gridding import Siting
@@ -46,9 +48,19 @@ class Site:
             | {**self.outlines, "breaklines": breaklines, "contours": self.data.lines, "spacing": self.grid.spacing}
         )
 
-    def raster(self, path: Path, role: str) -> ndarray:
-        """Another raster's values on this grid: interpolated if it has a place of its own, and NaN beyond it."""
+    def heights(self, path: Path, role: str) -> ndarray:
+        """Another surface on this grid, with NaN for its undeclared fill values too."""
         picture = io.read(path, role)
+        with about(path):
+            picture = files.with_fills(picture)
+        return self._resampled(picture, path, role)
+
+    def raster(self, path: Path, role: str) -> ndarray:
+        """A map of a parameter on this grid. Its values may lie far apart on purpose."""
+        return self._resampled(io.read(path, role), path, role)
+
+    def _resampled(self, picture: Picture, path: Path, role: str) -> ndarray:
+        """A raster's values on this grid: interpolated if it has a place of its own, and NaN beyond it."""
         with about(path):
             own = surfaces.grid_of(picture)
             values = surfaces.heights(picture)

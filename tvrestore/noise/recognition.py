@@ -24,7 +24,7 @@ from .speckle import Speckle
 # These are log-odds that the noise is white.
 WHITE_LOG_ODDS = 2.5  # if a small sample gives more, no larger one is taken
 NONWHITE_LOG_ODDS = -1.5  # below it, the noise is measured if it stands out, and departs from white by enough to matter
-CONFIDENT_NONWHITE_LOG_ODDS = -3.5  # below it, less is asked of both
+CONFIDENT_NONWHITE_LOG_ODDS = -3.5  # below it, fainter noise counts
 
 # Noise that is a smaller share of the usual detail cannot be told from texture, unless the network is sure of it.
 MIN_NOISE_TO_DETAIL = 0.3
@@ -39,8 +39,6 @@ MIN_FAINT_NOISE_TO_DETAIL = 0.65  # above it, even such noise is measured
 MAX_UNEVENNESS = 0.14
 MAX_NONFLATNESS = 0.2
 MAX_TAILS = 0.025
-MIN_STRONG_LEVEL = 0.04  # of the range of brightness
-MAX_STRONG_DEPARTURE = 0.4  # from that level on, this share of each costs as much
 # A sensor's own noise is white. Its sites are sampled coarsely, so texture passes for noise, and for some unevenness.
 MAX_MOSAIC_UNEVENNESS = 0.23
 MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # the noise-to-detail ratio from which there is no texture to mislead
@@ -74,11 +72,7 @@ def _departs_from_white(estimate: PlaneEstimate) -> bool:
         nonflatness(estimate.bands) / MAX_NONFLATNESS,
         estimate.tails / MAX_TAILS,
     )
-    is_strong = estimate.white_log_odds < CONFIDENT_NONWHITE_LOG_ODDS and estimate.level > MIN_STRONG_LEVEL * np.ptp(
-        estimate.brightness
-    )
-    is_clipped = np.isfinite(estimate.clipped).any()
-    return bool(departure > (MAX_STRONG_DEPARTURE if is_strong and not is_clipped else 1))
+    return bool(departure > 1)
 
 
 def _is_distinct_from_texture(estimate: PlaneEstimate) -> bool:
@@ -97,11 +91,7 @@ def _is_nonwhite(sample: NoiseSample) -> bool:
     """Whether the image plainly holds noise that is not white, even and Gaussian."""
     suspects = [estimate for estimate in sample.planes if estimate.white_log_odds < NONWHITE_LOG_ODDS]
     if sample.is_colour:
-        return (
-            sample.white_log_odds < NONWHITE_LOG_ODDS
-            and _is_distinct_from_texture(sample.dominant)
-            and any(map(_departs_from_white, suspects))
-        )
+        return any(map(_departs_from_white, suspects)) and _is_distinct_from_texture(sample.dominant)
     return any(_is_distinct_from_texture(estimate) and _departs_from_white(estimate) for estimate in suspects)
 
 

@@ -179,9 +179,5 @@ class NoiseSample:
 
     @property
     def white_log_odds(self) -> float:
-        """The log-odds that the noise is white, even and Gaussian.
-
-        Chroma is faint in many a noisy photograph, so it only counts together with luma.
-        """
-        odds = [estimate.white_log_odds for estimate in self.planes]
-        return min(odds[0], float(np.mean(odds))) if self.is_colour else min(odds)
+        """The log-odds that the noise is white, uniform and Gaussian, in the plane where they are lowest."""
+        return min(estimate.white_log_odds for estimate in self.planes)

@@ -11,7 +11,7 @@ from ..errors import InputError, ParameterError
 from ..operators.sampling import checked_span
 from ..parameters import param
 from . import grains, local
-from .extremes import PhotonLine, counted_photons
+from .extremes import PhotonLine
 from .model import Fill
 from .network import PlaneEstimate
 from .sample import NoiseSample
@@ -21,11 +21,7 @@ MIN_UNSKEWED_COUNT = 3  # below so many photons a pixel, the transform leaves th
 DEBIAS_WIDTH = 20  # of the mean that then takes out the bias
 # The dark levels that are tried lie so many deviations below the dimmest knot. The furthest make the noise even.
 DEPTHS = np.geomspace(0.02, 300, 120)
-# What an e-fold of that depth adds to the mean error of the line's logarithm. It settles a line that the knots do not.
-DEPTH_PENALTY = 0.004
-MIN_LEVEL = 0.6  # in photons; the transform leaves a level of 1 from a few photons up
 MIN_NODATA_DEPTH = 100  # a value so many photons below the dark level marks missing data, and stays as it is
-MIN_EMPTY_SHARE = 1e-3  # the share of cells at the lowest value from which they are taken to have caught no photon
 
 
 def line(estimate: PlaneEstimate, channel: ndarray) -> PhotonLine:
@@ -33,8 +29,6 @@ def line(estimate: PlaneEstimate, channel: ndarray) -> PhotonLine:
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
-    if counted := counted_photons(channel):
-        return counted
     values = channel[np.isfinite(channel)]
     if not estimate.level:
         gain = 1e-9 * float(np.abs(values, dtype=float).max(initial=0)) or 1e-9
@@ -53,15 +47,8 @@ def line(estimate: PlaneEstimate, channel: ndarray) -> PhotonLine:
         return float(np.exp(gain)), float(np.abs(gains - gain) @ weights)
 
     darks = brightness[0] - DEPTHS * np.sqrt(variance[0])
-    errors = [fitted(dark)[1] for dark in darks] + DEPTH_PENALTY * np.log(DEPTHS)
+    errors = np.array([fitted(dark)[1] for dark in darks])
     dark = float(darks[errors.argmin()])
-    low = float(values.min())
-    empty_share = np.mean(values == low)
-    if empty_share > MIN_EMPTY_SHARE:
-        # Whole photons lie a gain apart. If the next value is that far above the lowest, that is the dark level.
-        gain = fitted(low)[0]
-        if dark > low - gain or float(values[values > low].min()) - low > 0.5 * gain:
-            dark = low
     return PhotonLine(fitted(dark)[0], dark)
 
 
@@ -107,10 +94,6 @@ class Poisson(Shaped):
 
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return np.sqrt(self.gain[channel] * np.maximum(brightness - self.dark[channel], 0))
-
-    def level(self, stabilised: NoiseSample) -> float | None:
-        """Windows that caught no photon show no noise, and would hide that of the others."""
-        return max(super().level(stabilised) or 0, MIN_LEVEL * float(np.mean(self.gain)))
 
     def _photons(self, image: ndarray) -> tuple[ndarray, ndarray, float]:
         """Gain and dark level, shaped to broadcast, and the unit that gives stabilised noise a σ of one photon."""

@@ -19,7 +19,6 @@ from .model import Fill, Noise
 from .sample import NoiseSample
 
 MIN_SOLID_SHARE = 0.7  # the share of extremes around a cell from which it lies in a black or white area
-MAX_CLIPPED_GAP = 1 / 3  # in deviations; clipped noise has values right beside the extreme, and counts do not
 # The mean of a Gaussian's tail beyond a cut, in deviations, is nearly this line in the share that is cut off.
 TAIL_OFFSET = 0.37
 TAIL_SLOPE = 0.87
@@ -36,15 +35,11 @@ def _share_around(marked: ndarray) -> ndarray:
     return (counts[marked] - 1) / np.float32(3 ** len(axes) - 1)
 
 
-def _is_clipped(sample: ndarray, extreme: float, sigma: float) -> bool:
-    """Whether values pile up at an extreme, scattered as noise is. Counts of a few photons pile up at 0 unclipped."""
+def _is_clipped(sample: ndarray, extreme: float) -> bool:
+    """Whether values pile up at an extreme, scattered as noise is."""
     at = sample == extreme
     enough = max(10, 2e-4 * sample.size)
-    if np.count_nonzero(at) <= enough or np.count_nonzero(_share_around(at) < MIN_SOLID_SHARE) <= enough:
-        return False
-    others = sample[np.isfinite(sample) & ~at].astype(float)
-    gap = np.abs(others - extreme).min(initial=np.inf)
-    return bool(gap <= MAX_CLIPPED_GAP * sigma)
+    return bool(np.count_nonzero(at) > enough and np.count_nonzero(_share_around(at) < MIN_SOLID_SHARE) > enough)
 
 
 def deviation_when_clipped(means: ndarray, sigma: float, black: float, white: float) -> ndarray:
@@ -83,7 +78,7 @@ class Gaussian(Noise):
         ends = {"black": self.black, "white": self.white}
         if self.black is None and self.white is None:
             sample = crops(image, 1 << 18)
-            ends |= {end: value for end, value in zip(ends, extremes(sample)) if _is_clipped(sample, value, sigma)}
+            ends |= {end: value for end, value in zip(ends, extremes(sample)) if _is_clipped(sample, value)}
         clipped = any(value is not None for value in ends.values())
         return type(self)(**ends, overshoot=sigma if clipped and self.overshoot is None else self.overshoot)
 

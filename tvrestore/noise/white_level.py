@@ -22,7 +22,6 @@ MEDIAN_POWER = {1: 0.955, 2: 0.976}
 MEDIAN_STEP = 0.954  # the median size of a difference of unit noise: 0.6745·√2
 
 MAX_DEAD_SHARE = 0.6  # the share of a block's cells from which it says nothing
-MIN_USABLE_SHARE = 0.1  # with a smaller share of blocks left, the picture is a drawing
 TOLERATED_DEAD_SHARE = 0.02  # blocks may have this share of dead cells, or as many as the cleanest few have
 CLEANEST_QUANTILE = 0.08
 FLAT_QUANTILE = 0.05  # the share of blocks that are measured
@@ -106,7 +105,7 @@ def _flat_blocks(channel: ndarray, dead: ndarray) -> _FlatBlocks | None:
     usable = np.isfinite(found[0])
     present = np.count_nonzero(usable)
     usable &= spoiled < MAX_DEAD_SHARE
-    if np.count_nonzero(usable) <= MIN_USABLE_SHARE * present:
+    if not usable.any():
         return _FlatBlocks(0.0) if present else None  # a drawing, with no noise on it
     usable &= spoiled <= max(
         TOLERATED_DEAD_SHARE, quantile(np.sort(spoiled[usable]), CLEANEST_QUANTILE)

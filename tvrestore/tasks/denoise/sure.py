@@ -10,14 +10,11 @@ import numpy as np
 from numpy import ndarray
 
 from ...noise.white_level import noiseless
-from ...operators.regions import dilate
 
 
 def live_cells(noisy: ndarray) -> ndarray:
-    """Where (channels, *space) carries its noise whole. Beside a clipped cell, only the milder noise is left."""
-    dead = noiseless(noisy)
-    near = np.stack([dilate(plane, 1) for plane in dead])
-    return ~near if near.mean() < 0.8 else ~dead
+    """Where (channels, *space) carries noise: it is not clipped, flat or missing."""
+    return ~noiseless(noisy)
 
 
 class Probe:

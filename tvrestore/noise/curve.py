@@ -17,8 +17,7 @@ _PROBABILITIES = np.concatenate([_PROBABILITIES, 1 - _PROBABILITIES[-2::-1]])
 MAX_LINE_MISFIT = 0.12  # the rms relative error up to which a curve counts as a line
 ANSCOMBE = 3 / 8  # the shift, in photons, that best evens out the variance of small counts
 SUBDIVISIONS = 12  # of each piece of the curve, in the transform's table
-EXTENSIONS = np.array([0.5, 2, 6])  # how far the table goes past the last knot, in spans of the knots
-LINEAR_EXTENSION = 1e6  # and how far, in its own spans, it then goes on straight
+LINEAR_EXTENSION = 1e6  # how far, in its own spans, the table goes on straight
 MAX_SKEWNESS = 2.5  # the approximation of skewed noise holds up to here
 MIN_SLOPE = 0.4  # of the expected transform, over that of the transform
 _NORMAL, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
@@ -111,17 +110,14 @@ class Curve:
     def _subdivided(self) -> tuple[ndarray, ndarray, ndarray]:
         """Closely spaced values, with the deviation and the variance's slope at each.
 
-        Single pixels and small spots lie beyond the last knot. Noise that is growing there goes on doing so.
+        Single pixels and small spots lie beyond the outer knots, and get their deviation.
         """
         variance = self.deviation**2
         growth = self._growth()
         span = max(self.brightness[-1] - self.brightness[0], self.deviation.max())
-        rise = span * max(min(growth[-2:]), 0)
-        corners = np.concatenate(
-            [[self.brightness[0] - span], self.brightness, self.brightness[-1] + span * EXTENSIONS]
-        )
-        variance = np.concatenate([variance[:1], variance, variance[-1] + rise * EXTENSIONS])
-        growth = np.pad(growth, (1, len(EXTENSIONS)), "edge")
+        corners = np.concatenate([[self.brightness[0] - span], self.brightness, [self.brightness[-1] + span]])
+        variance = np.pad(variance, 1, "edge")
+        growth = np.pad(growth, 1, "edge")
         places = np.linspace(0, len(corners) - 1, SUBDIVISIONS * (len(corners) - 1) + 1)
         values, deviation, growth = (
             np.interp(places, range(len(corners)), one) for one in (corners, variance**0.5, growth)

@@ -89,9 +89,6 @@ class Varying(Shaped):
     def halo(self) -> int:
         return int(5 * self.span)
 
-    def level(self, stabilised: NoiseSample) -> float | None:
-        return super().level(stabilised) if self.correlated else self.typical
-
     def _local_scaling(self, image: ndarray) -> tuple[ndarray, ndarray]:
         """The local mean, and the factor on the detail around it."""
         found = np.nan_to_num(levels(image, self.span, self.lag), nan=self.typical) / (self.typical or 1)

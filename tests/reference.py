@@ -50,6 +50,17 @@ def total(operators, *channels):
     return cp.sum(lengths([a @ u for a in operators for u in channels]))
 
 
+def tgv(d, weight, second, *channels):
+    """With a variable for the field w, which lives on the faces, and so is 0 across the far border."""
+    jumps, bends = [], []
+    for u in channels:
+        w = [cp.multiply(abs(a).sum(axis=1) > 0, cp.Variable(u.size)) for a in d]
+        jumps += [a @ u - own for a, own in zip(d, w)]
+        bends += [-a.T @ own for a, own in zip(d, w)]
+        bends += [(d[a] @ w[b] + d[b] @ w[a]) / np.sqrt(2) for a, b in itertools.combinations(range(len(d)), 2)]
+    return weight * cp.sum(lengths(jumps)) + second * cp.sum(lengths(bends))
+
+
 def squares(operators, u):
     return sum(cp.sum_squares(a @ u) for a in operators) / 2
 

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import os
 import re
 import runpy
@@ -34,6 +35,7 @@ TIERS = [
         "noise",
         "registry",
         "methods",
+        "degradations",
         "solvers",
     ]
 ]
@@ -105,6 +107,16 @@ def test_the_pipeline_and_the_batch_script(inputs):
     ]
     subprocess.run([ROOT / "examples/batch.sh", "scans", "done"], check=True, capture_output=True)
     assert sorted(os.listdir("done")) == ["a.png", "b.tif", "summary.csv"]
+
+
+@pytest.mark.parametrize(("name", "linear", "gain"), [("ct", "back-projection", 5), ("mri", "zero-filled", 1)])
+def test_the_examples_of_solve(tmp_path, monkeypatch, name, linear, gain):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    example = importlib.import_module(name)
+    monkeypatch.setattr(example, "PRIORS", ["tv"])
+    scores = example.main(tmp_path / "figure.png")
+    assert scores["tv"] > scores[linear] + gain
+    assert (tmp_path / "figure.png").exists()
 
 
 def test_a_paper_experiment_runs(tmp_path):

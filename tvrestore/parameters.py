@@ -14,10 +14,10 @@ from .errors import ParameterError, brief, unknown
 class Param:
     """One parameter of a model.
 
-    `default` is a value, or a function of the input's cues that chooses one. `unit` is the power of
+    `default` is a value, or a function of the input's statistics that chooses one. `unit` is the power of
     the input's unit that the value carries. A `tuned` parameter sets how much is smoothed: the
     automatic search and `strength` scale it. `kind` is float, int, bool, str, tuple (one number
-    per channel) or ndarray (a number, or a map of them).
+    per channel) or ndarray (a number, or a map of them). In a fill, one that `smooths_known` lets known cells change.
     """
 
     help: str
@@ -29,6 +29,7 @@ class Param:
     positive: bool = False
     choices: tuple[str, ...] = ()
     tuned: bool = False
+    smooths_known: bool = False
 
     def parse(self, name: str, value: Any) -> Any:
         """Check a value from Python, TOML or the command line, and give it its proper type."""

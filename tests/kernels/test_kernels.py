@@ -17,7 +17,7 @@ from tvrestore.operators import dct, plates, regions, stencils
 from tvrestore.operators.norms import Grouped, length
 from tvrestore.operators.sampling import double, halve
 from tvrestore.solvers import dual, fused_primal_dual, fused_tv, plate_levels, smoothing
-from tvrestore.solvers.admm import Admm
+from tvrestore.solvers.admm import dense
 from tvrestore.solvers.run import Run, Stop
 from tvrestore.solvers.taut_string import taut_string
 from tvrestore.solvers.terms import Term
@@ -125,17 +125,15 @@ def test_fused_admm_matches_numpy(shape, rng):
     f, steps, local = rng.normal(size=(2, *shape)), STEPS[: len(shape)], rng.random(shape)
     hessian, identity = stencils.hessian(steps), stencils.identity(steps)
     target = rng.normal(size=hessian(f).shape)
-    solver = Admm(
-        [Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, threshold=0.3)], f[:, None]
-    )
-    solver.step(4)
+    terms = [Term(identity, 1, True, f[:, None]), Term(hessian, 0.6, target=target, local=local, threshold=0.3)]
+    found = dense.minimise(terms, f[:, None], Run(0, 4), "", Stop(1, 4, 4))
     z = b = np.zeros_like(target)
     for _ in range(4):
         u = dct.solve(f + 2 * hessian.adjoint(z - b + target), 1 / (1 + 2 * hessian.symbol(shape)), len(shape))
         t = 1.8 * (hessian(u) - target) - 0.8 * z + b
         z = t * np.maximum(1 - 0.3 * local / length(t), 0)
         b = t - z
-    np.testing.assert_allclose(solver.x[:, 0], u, atol=1e-9)
+    np.testing.assert_allclose(found[:, 0], u, atol=1e-9)
 
 
 @given(shapes, st.floats(0.3, 3), seeds)
@@ -229,7 +227,7 @@ def test_the_rof_kernel_vectorises(rng):
 def test_steered_assembly_matches_numpy(weight, rng):
     hole = rng.random((9, 11)) < 0.4
     image, trial = rng.normal(size=(2, 2, 9, 11))
-    system = Steered(Holed(image * ~hole, hole, (1, 1), ""), weight)
+    system = Steered(Holed.of(image * ~hole, hole, (1, 1), ""), weight)
     coupling = rng.normal(size=(5, 5, len(system.unknowns.places)))
     coupling += coupling.swapaxes(0, 1)
     matrix, right, constant = system.system(lambda some: {(i, j): coupling[i, j, some] for i, j in np.ndindex(5, 5)})

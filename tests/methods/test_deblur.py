@@ -9,7 +9,7 @@ from skimage import data, restoration
 
 import tvrestore
 from tvrestore import registry
-from tvrestore.operators.blur import Blur
+from tvrestore.degradations.blur import Blur
 from tvrestore.tasks.deblur import psf as psfs
 
 SKEW = np.array([[0, 1, 3, 0], [2, 5, 1, 0], [0, 0, 2, 1]]) / 15
@@ -28,11 +28,11 @@ def shot(clean, psf, sigma, rng):
 def test_the_operator_and_its_adjoint(rng, shape):
     blur = Blur(psf := rng.random(shape), (7, 9, 8)[: len(shape)], float)
     scene = rng.random((1, *blur.shape))
-    image = rng.random(blur.apply(scene).shape)
+    image = rng.random(blur.forward(scene).shape)
     np.testing.assert_allclose(
-        blur.apply(scene)[0], signal.convolve(scene[0][tuple(map(slice, blur.scene))], psf, "valid")
+        blur.forward(scene)[0], signal.convolve(scene[0][tuple(map(slice, blur.scene))], psf, "valid")
     )
-    assert np.sum(blur.apply(scene) * image) == pytest.approx(np.sum(scene * blur.adjoint(image)))
+    assert np.sum(blur.forward(scene) * image) == pytest.approx(np.sum(scene * blur.adjoint(image)))
 
 
 @pytest.mark.parametrize("method", registry.names("deblur"))
@@ -77,6 +77,35 @@ def test_against_cvxpy(rng, model):
         np.where(known, f, np.nan), SKEW, method, channel_axis=0, weight=0.4, **more, **EXACT
     ).image
     np.testing.assert_allclose(found, np.where(known, [one.value[1:10, 1:11] for one in u], np.nan), atol=0.05)
+
+
+def test_tgv_against_cvxpy(rng):
+    """In the field w itself, with forward differences that stay inside the scene."""
+    f = ndimage.gaussian_filter(rng.random((9, 10)), 1) * 90 + rng.random((9, 10))
+    u, down, across = cp.Variable((11, 13)), cp.Variable((11, 13)), cp.Variable((11, 13))
+    seen = sum(SKEW[a, b] * u[2 - a : 11 - a, 3 - b : 13 - b] for a, b in np.ndindex(3, 4))
+
+    def total(*parts):
+        padded = [cp.vec(np.eye(11, x.shape[0]) @ x @ np.eye(x.shape[1], 13), order="C") for x in parts]
+        return cp.sum(cp.norm(cp.vstack(padded), axis=0))
+
+    w = down[:-1], across[:, :-1]
+    jumps = total(cp.diff(u, axis=0) - w[0], cp.diff(u, axis=1) - w[1])
+    bends = total(
+        cp.diff(w[0], axis=0), cp.diff(w[1], axis=1), (cp.diff(w[0], axis=1) + cp.diff(w[1], axis=0)) / 2**0.5
+    )
+    minimiser(cp.sum_squares(seen - f) / 2 + 0.4 * jumps + 0.5 * bends, u)
+    found = tvrestore.deblur(f, SKEW, "tgv", weight=0.4, second=0.5, tol=1e-9, max_iter=3000).image
+    np.testing.assert_allclose(found, u.value[1:10, 1:11], atol=0.05)
+
+
+def test_a_run_on_unequal_bands_can_be_repeated(rng, camera):
+    clean = np.dstack([camera[y : y + 64, x : x + 64] for y, x in ((0, 0), (64, 0), (0, 64), (64, 64), (32, 32))])
+    f = rng.normal(ndimage.gaussian_filter(clean, (1.5, 1.5, 0)), [1, 2, 4, 8, 12])
+    first = tvrestore.deblur(f, "gaussian:1.5", channel_axis=-1)
+    assert first.params["balance"][-1] > 4 * first.params["balance"][0]
+    again = tvrestore.deblur(f, method=first.method, sigma=first.sigma, channel_axis=-1, **first.params)
+    assert rms(again.image, first.image) < 0.01
 
 
 def test_richardson_lucy_is_scikit_images_away_from_the_border(camera, monkeypatch):

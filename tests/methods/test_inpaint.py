@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 from PIL import Image
-from reference import check_gradient, differences, hessian, lengths, minimiser, psnr, rms, squares, total
+from reference import check_gradient, differences, hessian, lengths, minimiser, psnr, rms, squares, tgv, total
 from scipy import ndimage
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
@@ -77,6 +77,24 @@ def test_two_step_fills_reach_the_least_energy(method):
     assert energy.value == pytest.approx(least, rel=1e-3)
 
 
+@pytest.mark.parametrize("weight", [0, 4])
+def test_tgv_against_cvxpy(weight):
+    (f, hole), u = case((8, 9)), cp.Variable(72)
+    known, prior = np.flatnonzero(~hole), tgv(differences((8, 9)), 1, 1.5, u)
+    energy = weight * prior + cp.sum_squares(u[known] - f.flat[known]) / 2 if weight else prior
+    minimiser(energy, u, [] if weight else [u[known] == f.flat[known]])
+    least = energy.value
+    found = tvrestore.inpaint(f, hole, "tgv", weight=weight, ratio=1.5, **TIGHT).image
+    minimiser(energy, u, [u == found.ravel()])  # over w alone; a corner of the hole has many minimisers
+    assert energy.value == pytest.approx(least, rel=1e-5)
+
+
+def test_a_wide_hole_in_tiles_obeys_the_stopping_rule(rng):
+    image = ndimage.gaussian_filter(rng.normal(size=(400, 400)), 12)
+    hole = box((400, 400), slice(120, 260), slice(120, 260))
+    assert not tvrestore.inpaint(image, hole, "biharmonic", max_iter=1, memory="50MB").converged
+
+
 def test_colour_channels_share_one_norm():
     f, hole, u, d = case((3, 7, 8))[0], case((7, 8))[1], cp.Variable((3, 56)), differences((7, 8))
     energy, known = total(d, u[0], u[1], u[2]), np.flatnonzero(~hole)
@@ -103,6 +121,7 @@ def test_mumford_shah_keeps_an_edge_that_harmonic_blurs(curvature):
     assert rms(result.image, edge) < 0.7 * rms(tvrestore.inpaint(edge, hole, "harmonic").image, edge)
 
 
+@pytest.mark.filterwarnings("error:values of magnitude")
 @pytest.mark.parametrize("method", METHODS)
 def test_constants_known_cells_and_what_lay_beneath(method, astronaut, rng):
     hole = box((48, 48), slice(0, 9), slice(0, 12)) | box((48, 48), slice(20, 27), slice(30, 48))

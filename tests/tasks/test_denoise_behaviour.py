@@ -1,5 +1,6 @@
 """What users rely on: good defaults, honest stopping, and indifference to units."""
 
+import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +11,7 @@ from skimage import data
 
 import tvrestore
 from tvrestore import registry
+from tvrestore.parameters import param
 from tvrestore.tasks.denoise.smoother import choose
 
 METHODS = registry.names("denoise")
@@ -267,3 +269,19 @@ def test_undeclared_nodata_at_the_end_of_a_type_stays_and_spreads_nowhere(dtype,
     assert (counts[:5, :5] == lowest).all()
     assert np.abs(counts[image > 0] - 100).max() < 10
     assert np.abs(tvrestore.inpaint(image, image < 0).image - 100).max() < 100
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (6, 40, 40)])
+def test_the_history_holds_only_measurements(shape, rng):
+    noisy = rng.normal(100, 10, shape)
+    results = [tvrestore.denoise(noisy), tvrestore.deblur(noisy, "gaussian:1")]
+    assert all(row.energy > 0 for result in results for row in result.history)
+    assert {result.history[-1].step for result in results} == {"patches"}
+
+
+def test_a_parameter_s_name_means_nothing_to_the_planner(monkeypatch, rng):
+    rof = registry.get("denoise", "rof")
+    params = dataclasses.make_dataclass("Params", [("search", float, param("", 1.0))], bases=(rof.params,), frozen=True)
+    monkeypatch.setattr("tvrestore.methods.denoise.rof.METHOD", dataclasses.replace(rof, params=params))
+    result = tvrestore.denoise(rng.normal(size=(30, 60, 60)), "rof", weight=1, memory="1MB")
+    assert result.details["tiles"] > 1

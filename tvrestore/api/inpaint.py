@@ -105,7 +105,18 @@ def inpaint(
     True
     """
     run = runs.start_run(tol, max_iter, callback)
-    request = Request(method, solver, params, sigma, spacing=spacing, slicewise=slicewise, labels=labels, wrap=wrap)
+    request = Request(
+        method,
+        solver,
+        params,
+        sigma,
+        spacing=spacing,
+        slicewise=slicewise,
+        tol=tol,
+        max_iter=max_iter,
+        labels=labels,
+        wrap=wrap,
+    )
     shape = np.shape(image)
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
         channel_axis = 2  # the mask shows that the last axis holds channels
@@ -120,5 +131,7 @@ def inpaint(
         task = Inpaint(request, hole, Shares.of(hole, scan_tiles(planes, budget)))
         result = _arrays.restore(task, planes, budget, out, run)
     for message in result.details.get("warnings", ()):
-        warnings.warn(message, stacklevel=2)
+        # Fill values that lay under the mask are gone, and had no influence.
+        if mask is None or FillValues.of(_arrays.ChannelsFirst(result.image, planes.axis)):
+            warnings.warn(message, stacklevel=2)
     return result

@@ -6,32 +6,56 @@ import inspect
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import unknown
 from ..parameters import Param
 
+# Frames of a video; a blur that was estimated as a camera's shake; photon counts of stars on a sky.
+Situation = Literal["video", "shake", "stars"]
+
 
 @dataclass(frozen=True)
 class Method:
     """A registry entry. `solve(problem, params, run)` returns the restored array.
 
+    A method declares here whatever a planner must know of it, so that no planner tests its name.
+
     energy         the docstring of the method's file
     degree         the power of the input's unit that the energy carries
-    needs_sigma    a denoiser reads the noise level while it solves
-    searched       a denoiser's tuned parameters are refined per image, by the risk estimate
-    search_tol     for a slow denoiser: that search solves only to this tolerance, and on a smaller sample
     revision       raised when the same parameters give another result, so that no draft mixes the two
-    footprint      a denoiser's peak bytes per value in 2-D, which sizes its tiles
-    window_cost    a fill's bytes per cell of the windows around its holes, if it works on all of their cells
+    footprint      its peak bytes per value in 2-D, which sizes the tiles of denoising and deblurring
+    suited         other defaults for some kinds of data; see `Situation`
+    tune           the own search of a reconstruction or a fill, for the parameters that were not given
+
+    Denoising:
+    needs_sigma    it reads the noise level while it solves
+    searched       its tuned parameters are refined per image, by the risk estimate
+    search_tol     for a slow one: that search solves only to this tolerance, and on a smaller sample
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
-    from_dark      a deblurring method needs values that are measured from darkness
+    finds_weight   from the parameters: whether it finds a weight that is not given by itself, while it solves
+    halo           from the parameters and the halo that its smoothing needs on each axis: the halo that it needs
     grey_solver    the default for images and volumes whose channels are not coupled
     signal_solver  an exact solver, the default for 1-D data whose channels are not coupled
-    tune           the own search of a reconstruction or a fill, for the parameters that were not given
-    margin         from the parameters, how many cells around a hole an inpainting method reads
+
+    Deblurring:
+    from_dark      it needs values that are measured from darkness
+    uses_sky       lights on an even sky may be solved above that sky
+    fills_pits     what it digs below that sky is filled afterwards
+
+    Inpainting:
+    margin         from the parameters: how many cells around a hole it reads
+    window_cost    its bytes per cell of the windows around holes, if it works on all of their cells
+
+    Reconstruction:
+    takes_vectors      it fits gradients and tangents, besides heights
+    takes_constraints  it takes break lines, bounds and wrapping
+    is_local           it can be solved in parts: in tiles, on a coarser grid, or on a crop
+
+    Any operator:
+    weighted_like  the prior whose weight for a given noise level it takes, since its own residual does not tell
     """
 
     name: str
@@ -56,6 +80,15 @@ class Method:
     window_cost: int = 0
     revision: int = 0
     search_tol: float | None = None
+    suited: Mapping[Situation, Mapping[str, float]] = dataclasses.field(default_factory=dict)
+    finds_weight: Callable[[Mapping[str, Any]], bool] = lambda _: False
+    halo: Callable[[Mapping[str, Any], list[int]], list[int]] = lambda _, halo: halo
+    uses_sky: bool = True
+    fills_pits: bool = False
+    takes_vectors: bool = True
+    takes_constraints: bool = False
+    is_local: bool = False
+    weighted_like: str | None = None
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:
@@ -63,6 +96,15 @@ class Method:
         fields = {field.name: field.metadata["param"] for field in dataclasses.fields(self.params)}
         names = [name for owner in self.params.__mro__ for name in inspect.get_annotations(owner)]
         return {name: fields[name] for name in sorted(names, key=lambda name: not fields[name].tuned)}
+
+    def free(self, given: Mapping[str, Any]) -> list[str]:
+        """The tuned parameters that are not given, which say how much is smoothed."""
+        return [name for name, field in self.fields.items() if field.tuned and name not in given]
+
+    @property
+    def fidelities(self) -> list[str]:
+        """The parameters of a fill that, unless they are 0, let it change the known cells too."""
+        return [name for name, field in self.fields.items() if field.smooths_known]
 
     def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Validate the values that a user gave. None and "auto" leave a value to be chosen."""
@@ -82,7 +124,7 @@ class Method:
             raise unknown(f"{self.name} solver", name, self.solvers)
         return name or self.solvers[0]
 
-    def complete(self, given: Mapping[str, Any], stats: Any) -> dict[str, Any]:
+    def complete(self, given: Mapping[str, Any], stats: object) -> dict[str, Any]:
         """`given`, with a default for every other parameter."""
         values = {}
         for name, field in self.fields.items():

@@ -58,25 +58,29 @@ class BlockSystem:
         self.lower: list[list[ndarray]] = [[entry.astype(dtype) for entry in entries] for entries in lower]
         self.inverse: list[ndarray] = [entry.astype(dtype, copy=False) for entry in inverse]
 
-    def _eliminate(self, right: ndarray) -> ndarray:
-        spectrum = self.transform(right, right.ndim - 2, overwrite=True)
+    def _eliminate(self, spectrum: ndarray, rows: slice = slice(None)) -> ndarray:
         for i, entries in enumerate(self.lower):
             for j, entry in enumerate(entries):
-                spectrum[:, i] -= entry * spectrum[:, j]
+                spectrum[:, i] -= entry[:, rows] * spectrum[:, j]
+        return spectrum
+
+    def solve_spectrum(self, spectrum: ndarray, rows: slice = slice(None)) -> ndarray:
+        """M⁻¹ in place, on some rows of the frequencies."""
+        self._eliminate(spectrum, rows)
+        for i in reversed(range(len(self.lower))):
+            spectrum[:, i] *= self.inverse[i][:, rows]
+            for j in range(i + 1, len(self.lower)):
+                spectrum[:, i] -= self.lower[j][i][:, rows] * spectrum[:, j]
         return spectrum
 
     def solve(self, right: ndarray) -> ndarray:
         """M⁻¹ right, for `right` of shape (channels, unknowns, *space), which is overwritten."""
-        spectrum = self._eliminate(right)
-        for i in reversed(range(len(self.lower))):
-            spectrum[:, i] *= self.inverse[i]
-            for j in range(i + 1, len(self.lower)):
-                spectrum[:, i] -= self.lower[j][i] * spectrum[:, j]
+        spectrum = self.solve_spectrum(self.transform(right, right.ndim - 2, overwrite=True))
         return self.transform(spectrum, right.ndim - 2, inverse=True, overwrite=True)
 
     def square(self, right: ndarray) -> float:
         """rightᵀ M⁻¹ right. `right` is overwritten."""
-        spectrum = self._eliminate(right)
+        spectrum = self._eliminate(self.transform(right, right.ndim - 2, overwrite=True))
         spectrum *= spectrum
         for i, inverse in enumerate(self.inverse):
             spectrum[:, i] *= inverse

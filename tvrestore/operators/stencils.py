@@ -65,6 +65,10 @@ class Stencil:
         """This one-unknown stencil, applied to a weighted sum of several unknowns."""
         return Stencil(tuple(replace(row, mix=tuple(row.mix[0] * m for m in mix)) for row in self.rows))
 
+    def of_first(self, unknowns: int) -> "Stencil":
+        """This one-unknown stencil, applied to the first of several."""
+        return self.of(1, *(0,) * (unknowns - 1))
+
     def times(self, factor: float) -> "Stencil":
         """This stencil, scaled."""
         return Stencil(tuple(replace(row, mix=tuple(factor * m for m in row.mix)) for row in self.rows))

@@ -1,7 +1,6 @@
 """Filter an image, or a stack of them, by groups of similar patches, given a first estimate and the noise."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -187,13 +186,12 @@ def filtered(
     grids: int,
     overlap: int = 2,
     depth: int = 0,
-    report: Callable[[], object] = lambda: None,
     thinning: int = 1,
 ) -> ndarray:
     """Filter (channels, [slices,] rows, columns) in groups matched on the first channel, from `grids` shifted grids.
 
     Along each axis, `overlap` of a grid's patches cover a pixel. The later channels take only the groups that are
-    `thinning` apart. `report` is called after each channel of each grid.
+    `thinning` apart.
     """
     guide = noisy[0] - pilot[0]
     guide *= TRUST
@@ -207,10 +205,8 @@ def filtered(
     for c, variance in enumerate(variances):
         given = noisy[c], pilot[c], variance, shares, thinning if c else 1
         sums, weights = accumulate(frames[0], groups[0], *given)
-        report()
         for frame, own in zip(frames[1:], groups[1:]):
             for total, part in zip((sums, weights), accumulate(frame, own, *given)):
                 total += part
-            report()
         np.divide(sums, weights, out=out[c])
     return out

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from numpy import ndarray
+
+from ..operators.norms import dot
 from ..result import Record
 
 
@@ -21,6 +24,12 @@ class Measure(NamedTuple):
         """Stop on the duality gap, relative to the energy."""
         gap = max(gap, 0.0)
         return cls(energy, gap / energy if energy > 0 else 0.0, gap)
+
+    @classmethod
+    def of_change(cls, before: ndarray, after: ndarray) -> "Measure":
+        """For a filter, which minimises nothing and leaves nothing to converge: ½‖after − before‖²."""
+        change = after - before
+        return cls(dot(change, change) / 2, 0.0)
 
 
 class Stop(NamedTuple):

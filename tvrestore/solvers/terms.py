@@ -27,6 +27,11 @@ class Term:
     huber: float = 0.0
     threshold: float = 1.0
 
+    @property
+    def unknowns(self) -> int:
+        """How many scalar fields the stencil reads."""
+        return len(self.stencil.rows[0].mix)
+
     def factors(self, channels: int) -> ndarray:
         """The gain of each channel."""
         return np.ones(channels) if self.gains is None else np.asarray(self.gains, float)

@@ -116,7 +116,8 @@ def execute(plan: Plan, store: Store, run: Run, draft: Draft | None = None, remo
     else:
         for one in numbered:
             note(work(one))
-    run.count(max(tally.iterations for tally in tallies), all(tally.converged for tally in tallies))
+    solves: list[Tally | Run] = [*tallies, *filter(None, [plan.beforehand])]
+    run.count(max(one.iterations for one in solves), all(one.converged for one in solves))
     run.details |= {"tiles": len(tallies), "resumed_tiles": sum(tally.resumed for tally in tallies)}
 
 

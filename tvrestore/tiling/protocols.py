@@ -40,6 +40,7 @@ class Plan:
     """How to restore an image over `space`. `solve` gives a tile's own values, and reads `halo` cells around them.
 
     `tile_shape` is None for an image that is solved whole. Axes that are only looped over have a halo of 0.
+    `beforehand` is the run of anything that had to be solved before the tiles.
     """
 
     solve: Callable[[Tile, Run], ndarray]
@@ -47,6 +48,7 @@ class Plan:
     space: tuple[int, ...]
     halo: Sequence[int]
     tile_shape: Sequence[int] | None
+    beforehand: Run | None = None
 
     @classmethod
     def whole(cls, solve: Callable[[Run], ndarray], result: Recorder, space: tuple[int, ...]) -> Self:

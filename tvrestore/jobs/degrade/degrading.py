@@ -8,12 +8,12 @@ import numpy as np
 from numpy import ndarray
 
 from ... import io
+from ...degradations.blur import blurred
 from ...errors import InputError
 from ...io.convert import Target
 from ...io.geo import surfaces
 from ...io.picture import Native, Picture
 from ...noise import Camera, Rician, Speckle, Varying, bayer, stripes
-from ...operators.blur import blurred
 from ...operators.sampling import push_pull
 from ...tasks.arrays import grid_steps, solved_dims
 from ...tasks.deblur import psf

@@ -34,8 +34,6 @@ from . import shots
 from .shots import Shot
 from .windows import Planner, Schedule
 
-# Moving things make no patches in the planes across the frames, but they last for many frames.
-FOR_VIDEO = {"planes": 1, "depth": 8}
 CONTEXT = 5  # frames on either side of a window, in which its patches are sought too
 # the frames of a window; fewer would be mostly context
 SHORTEST = 20
@@ -94,9 +92,8 @@ def _denoiser(request: Request, sample: ndarray) -> Denoiser:
     """With what suits a video, where the user did not say otherwise."""
     denoiser = Denoise(request).fixed_denoiser(sample)
     params = denoiser.smoother.params
-    if "planes" not in params:
-        return denoiser
-    suited = {name: value for name, value in FOR_VIDEO.items() if name not in request.params}
+    for_video = denoiser.smoother.entry.suited.get("video", {})
+    suited = {name: value for name, value in for_video.items() if name not in request.params}
     return replace(denoiser, smoother=replace(denoiser.smoother, params=params | suited))
 
 

@@ -4,20 +4,24 @@ The scene u reaches past the image f by the PSF's radius, and M keeps the cells 
 F(u) is ½‖M(k∗u) − f‖². For photon counts it is Σ M(k∗u − f·log k∗u) times the mean count, and u is not negative.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy import ndarray
 
-from ...operators.blur import Blur
+from ...degradations.blur import Blur
 from ...parameters import choice, param
-from ...solvers import deconvolution
-from ...solvers.deconvolution import Fit, Penalty
+from ...solvers.admm import periodic
+from ...solvers.likelihood import Fit
 from ...solvers.run import Run, Stop
+from ...solvers.terms import Term
+from .. import priors
+from ..problem import Problem
 
 STOP = Stop(1e-2, 2_000, 5)
+MIN_WEIGHT = 1e-9  # the border that is never seen needs some prior
 FIT = "F(u) = ½‖M(k∗u) − f‖², or the Poisson likelihood; M leaves out the unknown border and any missing cells."
 
 
@@ -29,21 +33,18 @@ class DeblurStatistics(Protocol):
     coupling: str
     sigma: float
     chroma: float
+    balance: list[float]
     slope: float
     passing: float
 
 
 @dataclass(frozen=True)
-class Blurred:
-    """The data, scaled, with its blur, a first scene, and the noise level. `basis` is that of the `gains`."""
+class Blurred(Problem[Blur]):
+    """`fit` is the data's likelihood, and `start` a first scene. `basis` takes the channels to those of the `gains`."""
 
-    blur: Blur
     fit: Fit
     start: ndarray
-    steps: tuple[float, ...]
     basis: ndarray
-    gains: tuple[float, ...]
-    sigma: float
 
     def slope(self) -> float:
         """A typical difference between neighbours. Among sparse points of light, it is that at the points."""
@@ -56,11 +57,22 @@ class Blurred:
             or 1e-3
         )
 
-    def minimise(self, order: int, weight: float, run: Run, step: str, stop: Stop = STOP, **more: Any) -> ndarray:
-        """The scene that minimises the fit plus a penalty on its differences."""
-        threshold = 1.5 / order * self.slope() * len(self.start) ** 0.5
-        penalty = Penalty(order, max(weight, 1e-9), threshold, self.steps, self.basis, self.gains, **more)
-        return deconvolution.minimise(self.blur, self.fit, penalty, self.start, run, step, stop)
+    def threshold(self, order: int) -> float:
+        """ADMM's, for differences of the first or second order."""
+        return 1.5 / order * self.slope() * len(self.start) ** 0.5
+
+    def minimise(
+        self, prior: Sequence[Term], run: Run, step: str, stop: Stop = STOP, directions: ndarray | None = None
+    ) -> ndarray:
+        """The scene that minimises the fit plus a prior."""
+        terms = [replace(term, weight=max(term.weight, MIN_WEIGHT), gains=self.gains) for term in prior]
+        return periodic.minimise(self.degradation, self.fit, terms, self.basis, self.start, run, step, stop, directions)
+
+    def total_variation(self, weight: float) -> list[Term]:
+        return priors.total_variation(self.steps, weight, self.threshold(1))
+
+    def llt(self, weight: float) -> list[Term]:
+        return priors.llt(self.steps, weight, self.threshold(2))
 
 
 def usual(factor: float) -> Callable[[DeblurStatistics], float]:
@@ -94,4 +106,10 @@ class Colour:
     )
     chroma: float = param(
         "opponent coupling: the factor on chroma in the penalty", lambda stats: stats.chroma, positive=True
+    )
+    balance: tuple = param(
+        "each channel's relative noise; channels are divided by it while solving. Ones if a weight is given",
+        lambda stats: stats.balance,
+        kind=tuple,
+        positive=True,
     )

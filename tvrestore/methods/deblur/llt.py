@@ -16,7 +16,7 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    return blurred.minimise(2, p.weight, run, "image")
+    return blurred.minimise(blurred.llt(p.weight), run, "image")
 
 
 METHOD = Method(
@@ -28,4 +28,5 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("admm",),
+    footprint=140,
 )

@@ -22,6 +22,7 @@ from . import richardson_lucy
 from ._base import FIT, STOP, Blurred, Colour, usual
 
 LOOSE = 0.05  # a pilot that stops above this change is looked at more often
+SHAKEN_PILOT_TOL = 0.15  # under a kernel that was itself guessed, a closer pilot gains nothing
 PHOTONS = STOP._replace(tol=2e-3, check_every=20)
 
 
@@ -52,25 +53,33 @@ def _photon_pilot(blurred: Blurred, p: Params, run: Run) -> ndarray:
     mean = blurred.fit.photons or 1.0
     # The more photons the peaks hold, the longer it takes for noise to show in them.
     count = int(np.clip(6 * (blurred.fit.data.max() * mean) ** 0.5 / max(blurred.sigma, 1e-9), 20, 120))
-    scene = richardson_lucy.solve(blurred, richardson_lucy.Params(p.coupling, p.chroma, count, 0.0), run.inner())
+    scene = richardson_lucy.solve(
+        blurred, richardson_lucy.Params(p.coupling, p.chroma, p.balance, count, 0.0), run.inner()
+    )
     total = np.zeros_like(scene)
-    for order, share in ((2, 0.45), (1, 1.6)):
+    for prior, share in ((Blurred.llt, 0.45), (Blurred.total_variation, 1.6)):
         local = mean / (
             gaussian((scene + blurred.fit.background).mean(axis=0), [0.7] * len(blurred.steps)) + 0.3 * mean
         )
-        scene = replace(blurred, start=scene).minimise(order, share * p.weight, run, "pilot", PHOTONS, local=local)
+        warm = replace(blurred, start=scene)
+        scene = warm.minimise(
+            [replace(term, local=local) for term in prior(warm, share * p.weight)], run, "pilot", PHOTONS
+        )
         total += scene / 2
     return total
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    blur = blurred.blur
+    blur = blurred.degradation
     fit = blurred.fit
     stop = STOP._replace(tol=p.pilot_tol, check_every=2 if p.pilot_tol > LOOSE else STOP.check_every)
-    scene = _photon_pilot(blurred, p, run) if fit.photons else blurred.minimise(1, p.weight, run, "pilot", stop)
+    if fit.photons:
+        scene = _photon_pilot(blurred, p, run)
+    else:
+        scene = blurred.minimise(blurred.total_variation(p.weight), run, "pilot", stop)
     if p.level < 1e-7:
         return scene
-    seen = blur.apply(scene)
+    seen = blur.forward(scene)
     missed = fit.data - seen
     for ignored in (None if fit.known is None else ~fit.known, fit.clipped):
         missed[False if ignored is None else ignored] = 0
@@ -83,7 +92,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     noisy, pilot = (mix(blurred.basis, image.astype(np.float32)) for image in (sharp, scene[blur.seen]))
     depth, radius = (2, 4) if pilot.ndim > 3 else (0, 12)
     image = patch_groups.filtered(noisy, pilot, variances, shares, radius, 1, depth=depth)
-    run.direct("patches", Measure(0.0, 0.0))
+    run.direct("patches", Measure.of_change(noisy, image))
     scene[blur.seen] = mix(blurred.basis.T, image)
     return np.maximum(scene, 0) if fit.photons else scene
 
@@ -98,4 +107,8 @@ METHOD = Method(
     solve=solve,
     solvers=("admm",),
     dims=(2, 3),
+    footprint=100,
+    # Stars have no patches in common, and the ripples that the groups leave around them would add to their light.
+    suited={"shake": {"pilot_tol": SHAKEN_PILOT_TOL}, "stars": {"level": 0.0}},
+    fills_pits=True,
 )

@@ -28,7 +28,7 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    blur = blurred.blur
+    blur = blurred.degradation
     fit = blurred.fit
     gradient = stencils.gradient(blurred.steps)
     used = np.ones_like(fit.data) if fit.known is None else fit.known.astype(fit.data.dtype)
@@ -40,7 +40,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
     def advance(count: int) -> Measure:
         nonlocal done
         for _ in range(count):
-            seen = np.maximum(blur.apply(scene) + fit.background, 1e-9)
+            seen = np.maximum(blur.forward(scene) + fit.background, 1e-9)
             ratios = (
                 data / seen if fit.clipped is None else np.where(fit.clipped, np.maximum(data / seen, 1), data / seen)
             )
@@ -68,4 +68,6 @@ METHOD = Method(
     solvers=("multiplicative",),
     degree=1,
     from_dark=True,
+    footprint=100,
+    uses_sky=False,
 )

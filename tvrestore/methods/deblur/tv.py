@@ -15,7 +15,7 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    return blurred.minimise(1, p.weight, run, "image")
+    return blurred.minimise(blurred.total_variation(p.weight), run, "image")
 
 
 METHOD = Method(
@@ -27,4 +27,5 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("admm",),
+    footprint=100,
 )

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...operators import periodic_differences, stencils
 from ...operators.colour import mix
 from ...parameters import param
-from ...solvers.deconvolution import Penalty, differences
 from ...solvers.run import Run
+from .. import priors
 from ..sources import RTO
 from ..spec import Method
 from ._base import FIT, Blurred, Colour, smoothing
@@ -27,10 +28,11 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    guide = mix(blurred.basis, blurred.minimise(2, p.delta, run, "field"))
-    slopes = differences(guide, Penalty(1, 0, 0, blurred.steps, blurred.basis, blurred.gains), slice(0, guide.shape[1]))
-    normals = slopes / np.sqrt(np.sum(slopes**2, axis=(0, 1)) + max(p.eps**2, 1e-20))
-    return blurred.minimise(1, p.weight, run, "image", pull=p.alpha * normals)
+    guide = mix(blurred.basis, blurred.minimise(blurred.llt(p.delta), run, "field"))
+    gradient = stencils.gradient(blurred.steps)
+    slopes = periodic_differences.apply(gradient, guide[:, None], np.array(blurred.gains), slice(0, guide.shape[1]))
+    directions = p.alpha * priors.normals(slopes, p.eps)
+    return blurred.minimise(blurred.total_variation(p.weight), run, "image", directions=directions)
 
 
 METHOD = Method(
@@ -42,4 +44,5 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("admm",),
+    footprint=140,
 )

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
+from ...operators import stencils
 from ...parameters import param
 from ...solvers.run import Run
+from ...solvers.terms import Term
 from ..spec import Method
 from ._base import FIT, Blurred, Colour
 
@@ -22,7 +24,7 @@ class Params(Colour):
 
 
 def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
-    return blurred.minimise(1, p.weight, run, "image", square=True)
+    return blurred.minimise([Term(stencils.gradient(blurred.steps), p.weight, square=True)], run, "image")
 
 
 METHOD = Method(
@@ -34,4 +36,6 @@ METHOD = Method(
     params=Params,
     solve=solve,
     solvers=("admm",),
+    footprint=100,
+    uses_sky=False,
 )

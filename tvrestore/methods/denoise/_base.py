@@ -7,7 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy import ndarray
 
+from ...degradations.identity import Identity
 from ...parameters import choice, param
+from ..problem import Problem
 
 
 class DenoiseStatistics(Protocol):
@@ -43,20 +45,14 @@ class Memo:
 
 
 @dataclass(frozen=True)
-class Noisy:
-    """The data (channels, *space), centred, scaled and in the model's colour basis.
+class Noisy(Problem[Identity]):
+    """The data is centred, and in the model's colour basis.
 
-    `steps` are the grid's spacings, the smallest being 1. `gains` scale each channel inside the
-    penalty. `sigma` is the noise level, for methods that need it.
     For noise that is not white, `spectrum` (channels, 8, 8) is the variance to remove from each band of a block's
     DCT, over σ², and `shares` multiplies it in each cell of 4×4.
     """
 
-    data: ndarray
-    steps: tuple[float, ...]
-    gains: tuple[float, ...]
-    solver: str
-    sigma: float
+    degradation: Identity = field(default_factory=Identity, kw_only=True)
     memo: Memo = field(default_factory=Memo)
     spectrum: ndarray | None = None
     shares: ndarray | None = None

@@ -10,10 +10,12 @@ from ...operators import dct, stencils
 from ...operators.norms import Grouped, Norm, dot, length
 from ...operators.stencils import Stencil
 from ...solvers import dual, fused_primal_dual, fused_tv, primal
-from ...solvers.admm import Admm
+from ...solvers.admm import dense
+from ...solvers.discrepancy import search as discrepancy_search
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
 from ...threads import with_margins
+from .. import priors
 from ._base import Noisy
 
 FISTA = Stop(1e-3, 5_000, 10)
@@ -74,8 +76,7 @@ def fit(noisy: Noisy, stencil: Stencil, weight: float = 1.0) -> Term:
 
 def fit_first(noisy: Noisy, unknowns: int) -> Term:
     """½‖u − f‖², where u is the first of several unknowns."""
-    first = stencils.identity(noisy.steps).of(1, *(0,) * (unknowns - 1))
-    return Term(first, 1.0, square=True, target=noisy.data[:, None])
+    return Term(stencils.identity(noisy.steps).of_first(unknowns), 1.0, square=True, target=noisy.data[:, None])
 
 
 def penalties(noisy: Noisy, parts: Sequence[Stencil], weight: float, rho: float) -> list[Term]:
@@ -100,9 +101,8 @@ def minimise(
     """The first unknown of the minimiser of a sum of terms. Every unknown starts at the data."""
     if all(term.weight == 0 for term in terms if term.target is None):
         return unchanged(noisy.data, run, step)
-    unknowns = len(terms[0].stencil.rows[0].mix)
-    start = np.broadcast_to(noisy.data[:, None], (len(noisy.data), unknowns, *noisy.data.shape[1:]))
-    return Admm(terms, start, definite).solve(run, step, stop)[:, 0]
+    start = np.broadcast_to(noisy.data[:, None], (len(noisy.data), terms[0].unknowns, *noisy.data.shape[1:]))
+    return dense.minimise(terms, start, run, step, stop, definite)[:, 0]
 
 
 def typical_slope(noisy: Noisy) -> float:
@@ -166,8 +166,7 @@ def smooth_field(noisy: Noisy, delta: float, run: Run, norm: str = "joint", stop
 
 def normals(noisy: Noisy, guide: ndarray, eps: float) -> ndarray:
     """∇v / √(|∇v|² + eps²), the length taken over all channels, with their gains."""
-    slopes = stencils.gradient(noisy.steps)(noisy.gained(guide))
-    return slopes / np.sqrt(length(slopes) ** 2 + max(eps**2, 1e-20))
+    return priors.normals(stencils.gradient(noisy.steps)(noisy.gained(guide)), eps)
 
 
 def match_normals(noisy: Noisy, directions: ndarray, weight: float, run: Run, solver: str = "fista") -> ndarray:
@@ -184,26 +183,10 @@ def distance(image: ndarray, data: ndarray) -> float:
 
 def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) -> float:
     """The weight at which `solve` leaves a residual of σ, to 0.2%."""
-    sigma = noisy.sigma
-    if sigma == 0:
+    if noisy.sigma == 0:
         return 0.0
-    low = -math.inf
-    high = math.inf
-    place = math.log(sigma)
-    before = None
 
-    def advance(_: int) -> Measure:
-        nonlocal low, high, place, before
-        residual = distance(solve(math.exp(place), run.inner(run.tol, run.max_iter)), noisy.data)
-        miss = math.log(max(residual / sigma, 1e-9))
-        if abs(miss) > 2e-3:
-            low, high = (place, high) if miss < 0 else (low, place)
-            slope = 0.4 if before is None else max((miss - before[1]) / (place - before[0]), 0.02)
-            before = (place, miss)
-            place = place - min(max(miss / slope, -1), 1)
-            if not low < place < high:
-                place = (low + high) / 2
-        return Measure(residual**2 * noisy.data.size / 2, abs(miss))
+    def residual_at(weight: float) -> float:
+        return distance(solve(weight, run.inner(run.tol, run.max_iter)), noisy.data)
 
-    run.search("weight", advance, Stop(2e-3, 12))
-    return math.exp(place)
+    return discrepancy_search(residual_at, noisy.sigma, noisy.sigma, noisy.data.size, run, 2e-3, 12)

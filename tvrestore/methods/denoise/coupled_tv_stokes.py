@@ -13,7 +13,7 @@ from numpy import ndarray
 from ...operators import stencils
 from ...operators.norms import dot, length
 from ...parameters import param
-from ...solvers.admm import Admm
+from ...solvers.admm import dense
 from ...solvers.run import Measure, Run, Stop
 from ...solvers.terms import Term
 from ..sources import WU
@@ -44,8 +44,8 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     ]
     start = np.stack([noisy.data, noisy.data], axis=1)
     linearised = noisy.solver == "primal-dual"
-    solver = Admm(terms, start, definite=p.eta > 0, linearised=linearised)
-    return solver.solve(run, "image", Stop(ADMM.tol, 50_000, 20) if linearised else ADMM)[:, 0]
+    stop = Stop(ADMM.tol, 50_000, 20) if linearised else ADMM
+    return dense.minimise(terms, start, run, "image", stop, definite=p.eta > 0, linearised=linearised)[:, 0]
 
 
 def _alternate(noisy: Noisy, link: Term, field: list[Term], p: Params, run: Run) -> ndarray:
@@ -58,7 +58,7 @@ def _alternate(noisy: Noisy, link: Term, field: list[Term], p: Params, run: Run)
     def advance(_: int) -> Measure:
         nonlocal image, guide, energy
         terms = [*field, replace(link, target=gradient(image))]
-        guide = Admm(terms, guide[:, None], definite=p.eta > 0).solve(run.inner(1e-4), "field", ADMM)[:, 0]
+        guide = dense.minimise(terms, guide[:, None], run.inner(1e-4), "field", ADMM, definite=p.eta > 0)[:, 0]
         image = guide + total_variation(noisy.of(noisy.data - guide), p.weight, run.inner(1e-4), "image")
         change = image - noisy.data
         slip = gradient(guide - noisy.data)

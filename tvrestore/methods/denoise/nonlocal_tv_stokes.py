@@ -11,7 +11,9 @@ first as its pilot, in all three planes where the spacing allows. Slices that do
 """
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -37,6 +39,7 @@ SECOND = 0.95  # and in the second, whose pilot has kept some noise
 MEAN_WIDTHS = (5.0, 4.0)
 CORRECTION_SHARES = (1.0, 0.5)
 FULL_GRAIN = 0.15  # in the figures of `grain_of`
+MAX_PILOT_HALO = 60  # a pilot is solved too loosely to carry a cut further
 COARSE = 0.14
 BLOTCHY = 0.75  # the noisiness from which white noise leaves blotches too wide for the network
 NEAR = 4  # pixels: the least search, which serves for a first pass and across the slices
@@ -132,7 +135,7 @@ def _across(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
         depth = min(depth, (patch_groups.CANDIDATES // patch_groups.charges(radius, 0).size - 1) // 2)
         noise = share * variances, noisy.shares if axis == 1 else None
         out = patch_groups.filtered(image, guide, *noise, radius, p.grids, p.overlap, depth, thinning=_thinning(p))
-        run.record("patches", next(done), Measure(0.0, 0.0))
+        run.record("patches", next(done), Measure.of_change(image, out))
         return np.moveaxis(out, 1, axis)
 
     pilot = one_pass(pilot, FIRST if p.planes else 1.0, 1, p.first_search, p.depth)
@@ -186,15 +189,10 @@ def _refine(data: ndarray, pilot: ndarray, spectrum: ndarray, noisy: Noisy, p: P
     """The patch pass and the correction, for channels whose first leads."""
     if data.ndim > 3:
         return _across(data, pilot, spectrum, noisy, p, run)
-    done = iter(range(1, len(data) * p.grids + 1))
-
-    def report() -> None:
-        run.record("patches", next(done), Measure(0.0, 0.0))
-
     variances = p.level**2 * spectrum
     grids = p.search, p.grids, p.overlap
-    image = patch_groups.filtered(data, pilot, variances, noisy.shares, *grids, report=report, thinning=_thinning(p))
-    run.count(1, True)
+    image = patch_groups.filtered(data, pilot, variances, noisy.shares, *grids, thinning=_thinning(p))
+    run.direct("patches", Measure.of_change(data, image))
     if p.views:
         _correct(data, pilot, image, variances, p)
     return image
@@ -242,6 +240,12 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     return np.add(restored, image, out=restored)
 
 
+def _halo(params: Mapping[str, Any], of_pilot: list[int]) -> list[int]:
+    """The groups reach as far again as they are sought, and across slices only that far."""
+    in_slice = [min(side, MAX_PILOT_HALO) + params["search"] for side in of_pilot[-2:]]
+    return [params["depth"] + 1] * (len(of_pilot) - 2) + in_slice
+
+
 METHOD = Method(
     name="nonlocal-tv-stokes",
     energy=__doc__,
@@ -255,4 +259,7 @@ METHOD = Method(
     searched=False,
     footprint=50,
     revision=1,
+    halo=_halo,
+    # Moving things make no patches in the planes across the frames, but they last for many frames.
+    suited={"video": {"planes": 1, "depth": 8}},
 )

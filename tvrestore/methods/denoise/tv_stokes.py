@@ -130,6 +130,7 @@ METHOD = Method(
     params=Params,
     solve=solve,
     search_tol=2e-2,
+    finds_weight=lambda params: params["rule"] == "discrepancy",
     footprint=70,
     solvers=("admm", "dual", "primal"),
     alternative={"weight": 10, "delta": 5, "eps": 0.003},  # unit normals, trusted far: for smooth shading

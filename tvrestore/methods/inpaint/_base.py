@@ -12,16 +12,18 @@ from typing import Any, Protocol
 import numpy as np
 from numpy import ndarray
 
+from ...degradations.mask import Mask
 from ...operators import stencils
 from ...operators.norms import dot, length
 from ...operators.sparse import Unknowns
 from ...parameters import param
-from ...solvers import sparse_admm
-from ...solvers.admm import Admm
+from ...solvers.admm import dense
+from ...solvers.admm import sparse as sparse_admm
+from ...solvers.admm.sparse import SparseTerm
 from ...solvers.linear_multigrid import Multigrid
 from ...solvers.run import Run, Stop
-from ...solvers.sparse_admm import SparseTerm
 from ...solvers.terms import Term
+from ..problem import Problem
 
 LINEAR = Stop(2e-6, 500)
 CONVEX = Stop(5e-4, 5_000, 5)
@@ -43,17 +45,21 @@ class InpaintStatistics(Protocol):
 def fidelity(rule: Callable[[InpaintStatistics], float], unit: float) -> Any:
     """The weight of a model that also denoises."""
     help = "how much the known cells are smoothed too; 0, the default without `sigma`, keeps them"
-    return param(help, lambda stats: rule(stats) if stats.sigma else 0.0, unit=unit)
+    return param(help, lambda stats: rule(stats) if stats.sigma else 0.0, unit=unit, smooths_known=True)
 
 
 @dataclass(frozen=True)
-class Holed:
-    """A window of the data (channels, *space), centred and scaled, with zeros in the `hole`."""
+class Holed(Problem[Mask]):
+    """A window of the data, centred, with zeros in the `hole`."""
 
-    data: ndarray
-    hole: ndarray
-    steps: tuple[float, ...]
-    solver: str
+    @classmethod
+    def of(cls, data: ndarray, hole: ndarray, steps: tuple[float, ...], solver: str) -> "Holed":
+        """A fill treats all channels alike, and its weight stands for the noise."""
+        return cls(data, steps, (1.0,) * len(data), solver, 0.0, degradation=Mask(hole))
+
+    @property
+    def hole(self) -> ndarray:
+        return self.degradation.hole
 
     @cached_property
     def _inside(self) -> Unknowns:
@@ -94,7 +100,7 @@ def minimise(
         return start
     if unknowns.mask.all() and not quadratic:
         pushed = None if force is None else force[:, None]
-        return Admm(terms, start[:, None], force=pushed).solve(run, step, CONVEX)[:, 0]
+        return dense.minimise(terms, start[:, None], run, step, CONVEX, force=pushed)[:, 0]
     sparse = [SparseTerm.of(term, unknowns, start) for term in terms if term.weight > 0]
     system = Multigrid(sparse_admm.normal_matrix(sparse), unknowns.cells, unknowns.shape)
     x = unknowns.take(start)

@@ -24,7 +24,9 @@ class Params:
     wide: float = param("the first stage's interface width, in pixels", 3.0, positive=True)
     sharp: float = param("the second stage's interface width, in pixels", 0.7, positive=True)
     fidelity: float = param("how firmly known cells hold", 2.0, positive=True)
-    denoise: bool = param("whether known cells take the result too", lambda stats: stats.sigma > 0, kind=bool)
+    denoise: bool = param(
+        "whether known cells take the result too", lambda stats: stats.sigma > 0, kind=bool, smooths_known=True
+    )
 
 
 def _tones(values: ndarray) -> tuple[ndarray, ndarray]:

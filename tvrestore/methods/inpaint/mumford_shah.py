@@ -15,9 +15,9 @@ from ...operators import stencils
 from ...operators.regions import dilate
 from ...operators.sparse import Unknowns
 from ...parameters import param
+from ...solvers.admm.sparse import SparseTerm, normal_matrix
 from ...solvers.descent import Objective, lbfgs
 from ...solvers.run import Measure, Run, Stop
-from ...solvers.sparse_admm import SparseTerm, normal_matrix
 from ...solvers.terms import Term
 from ..sources import BRITO
 from ..spec import Method

@@ -44,8 +44,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     change = _change(pilot, holed.hole, p)
     # Deep in a wide hole nothing is known, so the change fades out before it would end in a step.
     near = sum(dilate(~holed.hole, radius).astype(np.float32) for radius in (3, 4, 5, 6)) / 4
-    run.direct("patches", Measure(0.0, 0.0))
-    return pilot + p.blend * near * change
+    filled = pilot + p.blend * near * change
+    run.direct("patches", Measure.of_change(pilot, filled))
+    return filled
 
 
 def tune(sample: Holed, params: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,7 +61,7 @@ def tune(sample: Holed, params: Mapping[str, Any]) -> dict[str, Any]:
     ridge, max_blend = (0.6, 1.0) if len(sample.data) == 1 else (2.0, 0.7) if is_sparse else (0.25, 0.85)
     hole = sample.hole | held
     p = Params(**{**params, "ridge": ridge, "passes": 1, "rounds": min(params["rounds"], 2)})
-    pilot = _pilot(Holed(np.where(hole, 0, sample.data), hole, sample.steps, sample.solver), p, Run(2e-3))
+    pilot = _pilot(Holed.of(np.where(hole, 0, sample.data), hole, sample.steps, sample.solver), p, Run(2e-3))
     change = _change(pilot, hole, p)[:, held]
     error = (sample.data - pilot)[:, held]
     best = float(np.sum(change * error) / max(np.sum(change**2), 1e-30))

@@ -145,8 +145,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     rng = np.random.default_rng(p.seed)
     levels = _pyramid(image.astype(np.float32), hole, p)
     if not levels:  # scattered loss leaves no whole patch to copy
-        run.direct("patches", Measure(0.0, 0.0))
-        return first_fill(holed, run)
+        smooth = first_fill(holed, run)
+        run.direct("patches", Measure.of_change(holed.data, smooth))
+        return smooth
     regular = _by_whole_shifts(image.mean(axis=0), levels[0])
     levels = levels if regular is None else levels[:1]
     coarse = None

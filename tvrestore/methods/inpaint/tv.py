@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
-from ...operators import stencils
 from ...solvers.run import Run
-from ...solvers.terms import Term
+from .. import priors
 from ..sources import BRITO
 from ..spec import Method
 from ._base import Holed, fidelity, first_fill, minimise
@@ -19,8 +18,8 @@ class Params:
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     start = first_fill(holed, run, order=1)
-    variation = Term(stencils.gradient(holed.steps), 1.0, threshold=0.5 * holed.slope(start))
-    return minimise(holed, [variation], p.weight, start, run, "image")
+    prior = priors.total_variation(holed.steps, 1.0, 0.5 * holed.slope(start))
+    return minimise(holed, prior, p.weight, start, run, "image")
 
 
 METHOD = Method(

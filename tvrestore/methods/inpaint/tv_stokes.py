@@ -4,14 +4,12 @@ R(u) = Σ(|∇u| − n·∇u)
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy import ndarray
 
 from ...operators import stencils
-from ...operators.norms import length
 from ...parameters import param
 from ...solvers.run import Run
-from ...solvers.terms import Term
+from .. import priors
 from ..sources import WU
 from ..spec import Method
 from ._base import Holed, first_fill, minimise
@@ -32,10 +30,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     gradient = stencils.gradient(holed.steps)
     start = first_fill(holed, run)
     slopes = gradient(fill_field(holed, start, p, run))
-    force = gradient.adjoint(slopes / np.sqrt(length(slopes) ** 2 + p.eps**2))
-    return minimise(
-        holed, [Term(gradient, 1.0, threshold=2 * holed.slope(start))], p.weight, start, run, "image", force
-    )
+    force = gradient.adjoint(priors.normals(slopes, p.eps))
+    prior = priors.total_variation(holed.steps, 1.0, 2 * holed.slope(start))
+    return minimise(holed, prior, p.weight, start, run, "image", force)
 
 
 METHOD = Method(

@@ -11,10 +11,11 @@ from numpy import ndarray
 
 from ...errors import InputError
 from ...operators import plates
-from ...solvers import plate, sparse_admm
+from ...solvers import plate
+from ...solvers.admm import sparse as sparse_admm
+from ...solvers.admm.sparse import SparseTerm
 from ...solvers.linear_multigrid import Multigrid
 from ...solvers.run import Run, Stop
-from ...solvers.sparse_admm import SparseTerm
 
 FACTORED = 300_000  # up to this many cells, ADMM's system is factored once; above, a multigrid cycle stands in
 CONVEX = Stop(1e-3, 5_000, 10)

@@ -100,4 +100,7 @@ METHOD = Method(
     solvers=("multigrid",),
     dims=(2,),
     tune=_tune,
+    takes_vectors=False,
+    takes_constraints=True,
+    is_local=True,
 )

@@ -12,8 +12,8 @@ from numpy import ndarray
 
 from ...errors import InputError
 from ...parameters import param
+from ...solvers.admm.sparse import SparseTerm
 from ...solvers.run import Run
-from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
 from ..spec import Method
 from ._base import Observations, derivative_term, gradient_term, height_term, minimise

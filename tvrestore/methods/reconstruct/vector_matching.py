@@ -14,8 +14,8 @@ from numpy import ndarray
 from ...errors import InputError
 from ...operators import plates
 from ...parameters import param
+from ...solvers.admm.sparse import SparseTerm
 from ...solvers.run import Run, Stop
-from ...solvers.sparse_admm import SparseTerm
 from ..sources import WU
 from ..spec import Method
 from ._base import Observations, derivative_term, height_term, minimise, thin_plate, weights_of

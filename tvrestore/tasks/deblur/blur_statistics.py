@@ -24,6 +24,7 @@ class BlurStatistics:
         self.coupling = stats.coupling
         self.sigma = stats.sigma
         self.chroma = stats.chroma
+        self.balance = [1.0] * stats.channels
         self.passing = float(np.mean([np.sum(psf**2) for psf in psfs]))
         sample = crops(stats.image, 1 << 17).astype(float)
         sample = push_pull(sample, np.isfinite(sample))

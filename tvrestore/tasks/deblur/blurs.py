@@ -40,6 +40,11 @@ class Blurs:
     def is_blurred(self) -> bool:
         return max(one.size for one in self.psfs) > 1
 
+    @property
+    def is_shake(self) -> bool:
+        """Whether it is a camera's path that was found in the picture."""
+        return self.is_estimated and psf.parse(str(self.text))[0] == "shake"
+
     def stacked(self) -> ndarray:
         """The one PSF, or all of them along a first axis, padded to one shape."""
         if len(self.psfs) == 1:

@@ -33,10 +33,10 @@ NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
 RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
 MIN_GAIN_RANGE = 1.3  # the ratio of a channel's brightest to its dimmest variance from which it shows its gain
-SHAKEN_PILOT_TOL = 0.15  # under a kernel that was itself guessed, a closer pilot gains nothing
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
-RINGS = "a test on a small crop amplified noise or caused ringing; check `psf`, or raise `strength`"
+HARM_SEEN = "a test on a small crop amplified noise or caused ringing"
+RINGS = f"{HARM_SEEN}; check `psf`, or raise `strength`"
 CONTRADICTED = "it holds detail that this PSF would have removed, so the result may ring; check `psf`"
 log = logging.getLogger("tvrestore")
 
@@ -90,9 +90,8 @@ class _Rules:
 
     def params(self, stats: ImageStatistics, found: Blurs) -> dict[str, Any]:
         params = self.method.complete(self.given, BlurStatistics(stats, found.psfs))
-        for name, field in self.method.fields.items():
-            if field.tuned and name not in self.given and self.strength is not None:
-                params[name] *= self.strength
+        for name in self.method.free(self.given) if self.strength is not None else ():
+            params[name] *= self.strength
         return params
 
     def applied(self, deblurrer: Deblurrer, sigma: float, found: Blurs) -> Deblurrer:
@@ -109,9 +108,7 @@ def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float)
     for factor in RETREATS:
         smoother = rules.applied(deblurrer, factor * deblurrer.sigma, deblurrer.blurs)
         if trial.harm(smoother, window) <= 1:
-            log.info(
-                f"a test on a small crop amplified noise or caused ringing, so the noise is taken to be {smoother.sigma:.3g}"
-            )
+            log.info(f"{HARM_SEEN}, so the noise is taken to be {smoother.sigma:.3g}")
             return smoother
     text = f"the blur {deblurrer.blurs.text}" if deblurrer.blurs.text else "this PSF"
     remedy = "check `psf`, or to use it anyway, set the noise level with `sigma`"
@@ -155,7 +152,8 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     coupling = "channel" if len(found.psfs) > 1 else usual_coupling(stored, request.colour)
     rules = _Rules(scene, method, method.check(given), check_number("strength", request.strength), coupling)
     stats = rules.stats(found.dims, sigma)
-    balance = stats.balance if stats.coupling != "opponent" and "weight" not in given else [1.0] * len(sample)
+    is_balanced = stats.coupling != "opponent" and "weight" not in given
+    balance = stats.balance if is_balanced else [1.0] * len(sample)
     photons = None
     sensor = level = sigma or 0.0
     if request.noise == "poisson":
@@ -173,22 +171,21 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
             level = math.sqrt(light.variance(sample).mean())
     level = level if sigma is None else sigma
 
-    if str(found.text).startswith("shake") and "pilot_tol" in method.fields:
-        rules = replace(rules, given={"pilot_tol": SHAKEN_PILOT_TOL, **rules.given})
-
-    sky = None if method.name in ("wiener", "richardson-lucy") else Sky.of(sample)
-    if sky and photons and found.dims == 2 and "level" in method.fields:
-        # Stars have no patches in common, and the ripples that the groups leave around them would add to their light.
-        rules = replace(rules, given={"level": 0.0, **rules.given})
+    sky = Sky.of(sample) if method.uses_sky else None
+    defaults: dict[str, Any] = {"balance": balance}
+    if found.is_shake:
+        defaults |= method.suited.get("shake", {})
+    if sky and photons and found.dims == 2:
+        defaults |= method.suited.get("stars", {})
+    rules = replace(rules, given=defaults | rules.given)
 
     deblurrer = Deblurrer(
-        method=method,
+        method=method.name,
         solver=method.solver(request.solver),
         params=rules.params(rules.stats(found.dims, level), found),
         sigma=level,
         steps=arrays.grid_steps(request.spacing, found.dims),
         blurs=found,
-        balance=balance,
         white=white,
         dark=float(np.nanmin(sample, initial=0)),
         photons=photons,

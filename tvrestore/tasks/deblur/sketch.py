@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from ...operators.blur import Blur
+from ...degradations.blur import Blur
 
 MAX_RHO = 10.0  # of the split; beyond it the sketch hardly changes
 STIFFENING = 2.5  # from each step to the next; 2 is usual, and finds no better kernels

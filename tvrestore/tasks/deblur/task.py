@@ -6,16 +6,14 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
+from ... import registry
 from ...lazy import LazyArray
 from ...tiling.protocols import Plan
 from ..request import Request
 from .choosing import chosen
 from .deblurrer import Deblurrer
 
-# Bytes per value while solving. `benchmarks/run.py memory` checks them.
-IMAGE_COST = 100
-VOLUME_COST = 220
-SECOND_ORDER_COST = 40
+VOLUME_COST = 120  # bytes per value that a third axis adds. `benchmarks/run.py memory` checks it.
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 
 
@@ -35,9 +33,7 @@ class Deblur:
 
     def bytes_per_cell(self, image: LazyArray) -> int:
         channels, *space = image.shape
-        solving = IMAGE_COST if len(space) < 3 else VOLUME_COST
-        if str(self.request.method).lower() in ("llt", "tv-stokes"):
-            solving += SECOND_ORDER_COST
+        solving = registry.get("deblur", self.request.method).footprint + (VOLUME_COST if len(space) > 2 else 0)
         return channels * (solving + COPIES * image.dtype.itemsize)
 
     def whole(self, image: ndarray) -> Plan:

@@ -1,6 +1,5 @@
 """A denoising method with every choice made once from samples, ready to apply to any part of the data."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ... import registry
-from ...errors import ParameterError
 from ...lazy import LazyArray
 from ...methods.denoise._base import Memo, Noisy
 from ...methods.spec import Method
@@ -18,10 +15,11 @@ from ...noise.model import Noise
 from ...operators.colour import is_opponent, mix, mixing
 from ...operators.sampling import crops, push_pull
 from ...solvers.run import Run
-from ...threads import by_rows, spread
-from ..arrays import all_finite, float_type
-from ..runs import diverged
-from ..scaling import Scaling, precision
+from ...threads import spread
+from .. import driver
+from ..arrays import all_finite
+from ..driver import Channels, Part, Setup
+from ..scaling import Scaling
 from ..statistics import ImageStatistics
 from .sure import Probe, best_factor, live_cells
 
@@ -31,77 +29,32 @@ SLOW_SAMPLE = 12 * math.prod(SLOW_CROP)
 
 
 @dataclass(frozen=True)
-class Smoother:
-    """A method with its parameters, in the data's units. `steps` has a spacing for each axis solved jointly."""
+class Smoother(Setup):
+    """A denoising method with its parameters."""
 
-    method: str
-    solver: str
-    params: dict[str, Any]
-    sigma: float | None
-    steps: tuple[float, ...]
+    task = "denoise"
 
     def apply(
         self, image: ndarray, run: Run, memos: dict[tuple, Memo] | None = None, noise: Noise | None = None
     ) -> ndarray:
-        """Denoise (channels, *space). Cells that are not finite stay so, and influence nothing.
-
-        Axes before those in `steps` are looped over. `memos` keeps first steps for the same image.
-        """
-        method = registry.get("denoise", self.method)
-        dims = len(self.steps)
+        """Denoise (channels, *space). Cells that are not finite stay so. `memos` keeps this image's first steps."""
         known = None if all_finite(image) else np.isfinite(image)
-        scaling = Scaling.of(image, known)
-        data = scaling.apply(image, precision(run.tol, dims))
-        if known is not None:
-            data = push_pull(data, known)
         opponent = is_opponent(self.params)
-        matrix = mixing(len(data), opponent, self.params["balance"])
-        by_rows(data.shape, lambda part: np.copyto(data[part], mix(matrix, data[part])))
-        gains = (1.0, *(self.params["chroma"] if opponent else 1.0,) * (len(data) - 1))
-        apart = self.params["coupling"] == "channel"
-        groups = [slice(c, c + 1) for c in range(len(data))] if apart else [slice(None)]
-        params = method.params(**method.scaled(self.params, 1 / scaling.scale))
-        sigma = (self.sigma or 0.0) / scaling.scale
-        run.scale = scaling.scale
-        run.degree = method.degree
-        spectrum, shares = noise.variances(image, matrix, opponent) if noise and dims > 1 else (None, None)
-        for index, group in itertools.product(np.ndindex(data.shape[1:-dims]), groups):
-            part = data[(group, *index)]
-            memo = Memo() if memos is None else memos.setdefault((group.start, index), Memo())
-            noisy = Noisy(np.ascontiguousarray(part), self.steps, gains[group], self.solver, sigma, memo)
+        channels = Channels.of(self.params, mixing(len(image), opponent))
+        spectrum = shares = None
+        if noise and len(self.steps) > 1:
+            spectrum, shares = noise.variances(image, channels.matrix, opponent)
+
+        def solve(part: Part, run: Run) -> ndarray:
+            memo = Memo() if memos is None else memos.setdefault((part.channels.start, part.index), Memo())
+            noisy = Noisy(part.data, self.steps, part.gains, self.solver, part.sigma, memo)
             if spectrum is not None:
-                noisy = replace(noisy, spectrum=spectrum[group], shares=None if shares is None else shares[index])
-            _keep_change(part, method.solve(noisy, params, run))
-            if run.found:  # what the first part found serves the rest
-                params = replace(params, **run.found)
-        if not all_finite(data):
-            raise diverged(self.method)
-        return _add_change(image, data, np.linalg.inv(matrix), scaling.scale)
+                own_shares = None if shares is None else shares[part.index]
+                noisy = replace(noisy, spectrum=spectrum[part.channels], shares=own_shares)
+            return self.entry.solve(noisy, part.params, run)
 
-    def with_found(self, run: Run) -> "Smoother":
-        """The smoother, with the values that a run found for itself."""
-        found = registry.get("denoise", self.method).scaled(run.found, run.scale)
-        return replace(self, params={**self.params, **found})
-
-    def scaled(self, factors: Mapping[str, float]) -> "Smoother":
-        """The smoother, with some parameters multiplied."""
-        return replace(self, params={**self.params, **{name: self.params[name] * by for name, by in factors.items()}})
-
-
-def _keep_change(data: ndarray, solved: ndarray) -> None:
-    """Replace the data by its change. Adding that to the input returns untouched values exactly, in any type."""
-    by_rows(data.shape, lambda part: np.subtract(solved[part], data[part], out=data[part]))
-
-
-def _add_change(image: ndarray, change: ndarray, matrix: ndarray, scale: float) -> ndarray:
-    """The image, laid out as it was, plus a change that `matrix` and `scale` bring back to its basis and units."""
-    out = np.empty_like(image, float_type(image.dtype))
-
-    def work(part: tuple) -> None:
-        np.add(np.multiply(mix(matrix, change[part]), scale, dtype=out.dtype), image[part], out=out[part])
-
-    by_rows(image.shape, work)
-    return out
+        restored = driver.restore(self, image, Scaling.of(image, known), solve, run, channels, known)
+        return driver.keep_gaps(restored, image, known)
 
 
 def choose(
@@ -121,16 +74,14 @@ def choose(
         if key in method.fields and key not in values:
             values[key] = method.fields[key].default(ImageStatistics(image, len(steps), sigma, values, usual=coupling))
     stats = ImageStatistics(image, len(steps), sigma, values, correlated, coupling)
-    tuned = [key for key, field in method.fields.items() if field.tuned]
-    free = [key for key in tuned if key not in values]
-    if "balance" not in values and (free != tuned or stats.channels == 1):
-        values["balance"] = [1.0] * stats.channels
-    if len(values.get("balance", range(stats.channels))) != stats.channels:
-        raise ParameterError(f"balance needs {stats.channels} numbers for this data, one per channel")
+    free = method.free(values)
+    if free != method.free({}) or stats.channels == 1:
+        values.setdefault("balance", [1.0] * stats.channels)
     params = method.complete(values, stats)
-    searching = bool(free) and params.get("rule") != "discrepancy"
+    channels = Channels.of(params, np.eye(stats.channels))
+    searching = bool(free) and not method.finds_weight(params)
     sigma = stats.sigma if free or stats.measured or method.needs_sigma else None
-    alone = stats.channels == 1 or params["coupling"] == "channel"
+    alone = stats.channels == 1 or channels.apart
     usual = method.solver((method.signal_solver if len(steps) == 1 else method.grey_solver) if alone else None)
     smoother = Smoother(method.name, method.solver(solver or usual), params, sigma, steps)
     if free and not searching:  # the method finds the weight at which the residual is σ
@@ -169,7 +120,7 @@ def _search(smoother: Smoother, names: list[str], alternative: Mapping[str, floa
     probe = Probe(mix(matrix, centred if known.all() else push_pull(centred, known)), smoother.sigma or 0.0, live)
     twins = [(mix(np.linalg.inv(matrix), twin), dict[tuple, Memo]()) for twin in (probe.noisy, probe.nudged)]
 
-    tol = registry.get("denoise", smoother.method).search_tol if len(smoother.steps) == 2 else None
+    tol = smoother.entry.search_tol if len(smoother.steps) == 2 else None
 
     def risk(trial: Smoother) -> float:
         return probe.risk(*spread(lambda twin: mix(matrix, trial.apply(twin[0], Run(tol), twin[1])), twins))

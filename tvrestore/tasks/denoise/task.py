@@ -6,7 +6,7 @@ from functools import partial
 
 from numpy import ndarray
 
-from ... import noise, registry
+from ... import noise
 from ...lazy import LazyArray
 from ...operators.sampling import crops
 from ...solvers.run import Run
@@ -23,7 +23,6 @@ COPIES = 3  # of the data in its own type: the input, the output, and the encode
 SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
 # A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
 CUT_HALO = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
-PILOT_HALO = 60  # a pilot is solved too loosely to carry a cut further
 MIN_HALO = 4
 STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect each other
 
@@ -35,7 +34,7 @@ def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
     if not sigma:
         sigma = ImageStatistics(denoiser.packing.view(image), len(settings.steps), None, {"coupling": "channel"}).sigma
     ratios = []
-    for name, field in registry.get("denoise", settings.method).fields.items():
+    for name, field in settings.entry.fields.items():
         if (field.tuned and name != "level") or name == "delta":
             weight = settings.params[name]
             ratios.append(weight ** (1 / field.unit) / (sigma or 1e-300) if field.unit else weight**0.5)
@@ -44,14 +43,11 @@ def _weight_over_noise(denoiser: Denoiser, image: LazyArray) -> float:
 
 def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
     """How far a cut is felt along each axis: the further, the more the weights exceed the noise."""
-    params = denoiser.smoother.params
     dims = len(denoiser.smoother.steps)
     min_distance, per_sigma, max_distance = CUT_HALO[dims]
     distance = min(min_distance + per_sigma * _weight_over_noise(denoiser, image), max_distance)
     halo = [max(math.ceil(distance / step), MIN_HALO) for step in denoiser.smoother.steps]
-    if "search" in params:
-        halo[-2:] = [min(side, PILOT_HALO) + params["search"] for side in halo[-2:]]
-        halo[:-2] = [params["depth"] + 1 for _ in halo[:-2]]
+    halo = denoiser.smoother.entry.halo(denoiser.smoother.params, halo)
     halo[-2:] = [max(side, denoiser.noise.halo) for side in halo[-2:]]
     if denoiser.packing.bayer:  # such halos also start every tile on an even cell
         halo[-2:] = [max(2 * side, 2 * GRID) for side in halo[-2:]]

@@ -3,24 +3,24 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
 from ... import registry, threads
+from ...degradations.mask import Mask
 from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...methods.inpaint._base import Holed
-from ...methods.spec import Method
 from ...operators import regions
-from ...operators.sampling import crops, push_pull
+from ...operators.sampling import crops
 from ...parameters import check_number
-from ...result import Result
 from ...solvers.run import Run
-from .. import arrays, runs
+from .. import arrays, driver
+from ..driver import Part, Setup
 from ..request import Request
-from ..scaling import Scaling, precision
+from ..scaling import Scaling
 from .hole_statistics import HoleStatistics
 
 SAMPLE_CELLS = 1 << 17
@@ -55,14 +55,10 @@ def _alike(hole: ndarray, gaps: ndarray | None, count: int) -> list[list[int]]:
 
 
 @dataclass(frozen=True)
-class Filler:
-    """A method with its parameters, in the data's units. `scale` is the range of the known values."""
+class Filler(Setup):
+    """An inpainting method with its parameters. `scale` is the range of the known values."""
 
-    method: str
-    solver: str
-    params: dict[str, Any]
-    sigma: float | None
-    steps: tuple[float, ...]
+    task = "inpaint"
     scale: float
 
     @classmethod
@@ -75,7 +71,7 @@ class Filler:
         usual = registry.LOCAL["inpaint"] if sigma else registry.implied("inpaint", request.solver, request.params)
         entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
         arrays.check_dims("inpaint", entry, dims)
-        if sigma and not {"weight", "denoise"} & set(entry.fields):
+        if sigma and not entry.fidelities:
             raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
         sample = crops(image, SAMPLE_CELLS).astype(float)
         sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
@@ -92,19 +88,14 @@ class Filler:
             data = data[(slice(None), *(size // 2 for size in data.shape[1:-dims]))]
             lost = np.isnan(data).any(axis=0)
             values |= (
-                entry.tune(Holed(np.nan_to_num(data), lost, steps, solver), entry.scaled(values, 1 / scale)) | given
+                entry.tune(Holed.of(np.nan_to_num(data), lost, steps, solver), entry.scaled(values, 1 / scale)) | given
             )
         return cls(entry.name, solver, values, sigma, steps, scale)
 
     @property
-    def entry(self) -> Method:
-        """The method's entry in the registry."""
-        return registry.get("inpaint", self.method)
-
-    @property
     def smooths_known(self) -> bool:
         """Whether known cells change too."""
-        return bool(self.params.get("weight") or self.params.get("denoise"))
+        return any(self.params[name] for name in self.entry.fidelities)
 
     @property
     def margin(self) -> int:
@@ -113,8 +104,6 @@ class Filler:
 
     def apply(self, image: ndarray, hole: ndarray, run: Run) -> ndarray:
         """Fill (channels, *space). `hole` has one channel, or one for each of the image's."""
-        run.scale = self.scale
-        run.degree = self.entry.degree
         out = np.empty_like(image, arrays.float_type(image.dtype))
         threads.by_rows(image.shape, lambda part: np.copyto(out[part], image[part]))
         windows = sorted(self._windows(image, hole), key=lambda window: -window.lost.size)
@@ -149,27 +138,20 @@ class Filler:
 
     def _fill(self, image: ndarray, out: ndarray, window: _Window, run: Run) -> None:
         channels, box, wanted, lost = window
-        part = image[(slice(None), *box)]
-        part = part if len(channels) == len(image) else part[channels]
+        piece = image[(slice(None), *box)]
+        piece = piece if len(channels) == len(image) else piece[channels]
         rim = _indices(regions.dilate(lost, 1) ^ lost) if lost.any() else ([0],) * lost.ndim
-        offsets = np.median([plane[rim].astype(float) for plane in part], axis=1)
-        data = Scaling(offsets.reshape(-1, *(1,) * lost.ndim), self.scale).apply(part, precision(run.tol, lost.ndim))
-        data.reshape(len(data), -1)[:, np.flatnonzero(lost)] = 0
-        unknown = lost
-        if not self.smooths_known and (lost != wanted).any():
-            # Nodata that is to stay is unknown near the hole. Further off, a rough fill stands in for it.
-            data = push_pull(data, ~lost[None])
-            unknown = lost & regions.dilate(wanted, self.margin // 2)
-            data[:, unknown] = 0
-        params = self.entry.params(**self.entry.scaled(self.params, 1 / self.scale))
-        filled = self.entry.solve(Holed(data, unknown, self.steps, self.solver), params, run)
-        changed = _indices(wanted | ~lost if self.smooths_known else wanted)
-        for channel, plane, offset in zip(channels, filled, offsets):
-            values = plane[changed].astype(float)
-            if not np.isfinite(values).all():
-                raise runs.diverged(self.method)
-            out[(channel, *box)][changed] = values * self.scale + offset
+        offsets = np.median([plane[rim].astype(float) for plane in piece], axis=1)
+        scaling = Scaling(offsets.reshape(-1, *(1,) * lost.ndim), self.scale)
+        # Nodata that is to stay is unknown near the hole. Further off, a rough fill stands in for it.
+        has_staying_gaps = not self.smooths_known and bool((lost != wanted).any())
+        unknown = lost & regions.dilate(wanted, self.margin // 2) if has_staying_gaps else lost
 
-    def result(self, image: ndarray, run: Run) -> Result:
-        """The record of a finished run."""
-        return runs.finish(image, self.entry, self.solver, self.params, self.sigma, run)
+        def solve(part: Part, run: Run) -> ndarray:
+            data = Mask(unknown).forward(part.data) if has_staying_gaps else part.data
+            return self.entry.solve(Holed.of(data, unknown, self.steps, self.solver), part.params, run)
+
+        filled = driver.restore(self, piece, scaling, solve, run, known=~lost[None], prefill=has_staying_gaps)
+        changed = wanted | ~lost if self.smooths_known else wanted
+        for channel, plane in zip(channels, filled):
+            np.copyto(out[(channel, *box)], plane, where=changed)

@@ -16,7 +16,7 @@ from ...result import Result
 from ...solvers.run import Run
 from ...tiling import tiles
 from ...tiling.protocols import Plan
-from .. import arrays
+from .. import arrays, runs
 from ..request import Request
 from . import wide_holes, wrapping
 from .filling import Filler
@@ -47,11 +47,16 @@ def scan_tiles(image: LazyArray, budget: int | None) -> list[tiles.Tile]:
     return tiles.cover(space, tiles.shape_for(space, [tiles.GRID] * len(space), cells), [1] * len(space))
 
 
+def _smooths_known(request: Request) -> bool:
+    fidelities = registry.get("inpaint", request.method or registry.LOCAL["inpaint"]).fidelities
+    return bool(request.sigma) or any(request.params.get(name) for name in fidelities)
+
+
 def filler_for(image: LazyArray, hole: LazyArray, request: Request) -> Filler | LabelFiller:
     """Complete a request to inpaint values or class codes."""
     if not request.labels:
         return Filler.chosen(image, hole, request)
-    if request.sigma or request.params.get("weight"):
+    if _smooths_known(request):
         raise ParameterError("class codes have no noise to remove; leave out `sigma` and the weight")
     # The parameters are chosen on a plain edge, which is what every indicator is made of.
     dims = arrays.solved_dims(image.shape[1:], request.slicewise)
@@ -129,8 +134,7 @@ class Inpaint:
     shares: Shares
 
     def bytes_per_cell(self, image: LazyArray) -> int:
-        smooths_known = self.request.sigma or self.request.params.get("weight")
-        return bytes_per_cell(image, 1 if smooths_known else self.shares.overall, self.request.method)
+        return bytes_per_cell(image, 1 if _smooths_known(self.request) else self.shares.overall, self.request.method)
 
     def _result(self, filler: Filler | LabelFiller, image: ndarray, run: Run) -> Result:
         result = filler.result(image, run)
@@ -158,9 +162,11 @@ class Inpaint:
             image = Around(image)
             hole = Around(hole)
             lead = image.lead
-        if solved := wide_holes.solve(filler, image, hole, budget // UNKNOWN_COST, not self.request.labels):
+        beforehand = runs.start_run(self.request.tol, self.request.max_iter, None)
+        if solved := wide_holes.solve(filler, image, hole, budget // UNKNOWN_COST, not self.request.labels, beforehand):
             image = wide_holes.Patched(image, solved)
             hole = wide_holes.Patched(hole, solved)
-        return Plan.tiled(
+        plan = Plan.tiled(
             _TileFiller(filler, image, hole, cells, lead), partial(self._result, filler), space, halo, cells
         )
+        return replace(plan, beforehand=beforehand)

@@ -3,6 +3,7 @@
 One that is too large for the memory is solved on every few cells. Tiles then finish a band along its rim.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from ...operators.regions import dilate
 from ...solvers.run import Run
 from ...tiling import tiles
 from ...tiling.tiles import Box, whole
+from .filling import Filler
+from .labels import LabelFiller
 
 WIDE = 96
 BAND = 8  # the least width that is left to the tiles
@@ -82,7 +85,9 @@ def _thinned(array: LazyArray, box: Box, steps: Sequence[int], cells: int) -> nd
     return out
 
 
-def solve(filler: Any, image: LazyArray, hole: LazyArray, unknowns: int, is_smooth: bool) -> list[Solved]:
+def solve(
+    filler: Filler | LabelFiller, image: LazyArray, hole: LazyArray, unknowns: int, is_smooth: bool, run: Run
+) -> list[Solved]:
     """Solve the holes that are wider than the tiles' margins, with at most `unknowns` missing cells each."""
     from scipy import ndimage
 
@@ -107,7 +112,10 @@ def solve(filler: Any, image: LazyArray, hole: LazyArray, unknowns: int, is_smoo
             marks = _thinned(hole, box, steps, 1 << 22)
             if marks.all():
                 continue
-            values = filler.apply(_thinned(image, box, steps, 1 << 22), marks, Run())
+            if step > 1:
+                message = f"a hole is too wide for `memory`, so its middle is solved {step} times more coarsely"
+                logging.getLogger("tvrestore").warning(f"{message}, and differs from a whole run's")
+            values = filler.apply(_thinned(image, box, steps, 1 << 22), marks, run)
             at = (np.arange(part.start, part.stop, step) // block for part in box[-dims:])
             core: Any = marks.all(axis=0)
             core = core if step == 1 else ~dilate(~core, 1 + BAND // step)

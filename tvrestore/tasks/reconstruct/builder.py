@@ -11,6 +11,7 @@ from numpy import ndarray
 from ... import registry
 from ...errors import InputError, ParameterError
 from ...methods.reconstruct._base import Observations
+from ...methods.spec import Method
 from ...operators import plates, shapes
 from ...operators.sampling import checked_span
 from ...result import Result
@@ -53,25 +54,30 @@ class Builder:
     offset: float
     scale: float
 
+    @property
+    def entry(self) -> Method:
+        """The method's entry in the registry."""
+        return registry.get("reconstruct", self.method)
+
     @classmethod
     def chosen(cls, ground: Ground, request: Request) -> "Builder":
         """Complete a request."""
         entry = registry.get("reconstruct", request.method or usual_method(ground))
         solver = entry.solver(request.solver)
         given = entry.check(request.params)
-        if entry.name != "terrain" and (ground.is_constrained or ground.wrap):
+        if not entry.takes_constraints and (ground.is_constrained or ground.wrap):
             raise ParameterError(f"{entry.name} takes no break lines, bounds or wrapping; terrain does")
-        if entry.name == "terrain" and len(ground.vectors) + len(ground.tangents):
-            log.warning("terrain uses heights alone, so the vectors are left out")
+        if not entry.takes_vectors and len(ground.vectors) + len(ground.tangents):
+            log.warning(f"{entry.name} uses heights alone, so the vectors are left out")
         values = (
             np.concatenate([ground.points[:, 2], ground.lines.values])
             if len(ground.lines.values)
             else ground.points[:, 2]
         )
-        is_many = entry.name == "terrain" and len(ground.points) > SAMPLED
+        is_many = entry.is_local and len(ground.points) > SAMPLED
         side = math.sqrt(math.prod(ground.shape) * SAMPLED / len(ground.points)) if is_many else 0
         observations = (middle_of(ground, max(side, 200)) if is_many else ground).observations()
-        if entry.name == "terrain" or not len(observations.vectors):
+        if not entry.takes_vectors or not len(observations.vectors):
             input_checks.check_span(observations)
         scale = checked_span(float(np.ptp(values)) if len(values) and np.ptp(values) else observations.slope)
         offset = float(values.mean()) if len(values) else 0.0
@@ -81,7 +87,7 @@ class Builder:
 
     def solve(self, observations: Observations, run: Run, **changes: Any) -> ndarray:
         """The surface of a survey, with some parameters changed."""
-        entry = registry.get("reconstruct", self.method)
+        entry = self.entry
         run.scale = self.scale
         run.degree = entry.degree
         params = entry.params(**entry.scaled(self.params | changes, 1 / self.scale))
@@ -145,7 +151,7 @@ class Builder:
         """The root mean square error on data that is left out: tenths of the points, or else fifths of the levels."""
         ground = (
             middle_of(ground, LARGEST_TRIAL)
-            if math.prod(ground.shape) > LARGEST_TRIAL**2 and self.method == "terrain"
+            if math.prod(ground.shape) > LARGEST_TRIAL**2 and self.entry.is_local
             else ground
         )
         levels = np.unique(ground.lines.values)
@@ -175,7 +181,7 @@ class Builder:
 
     def result(self, surface: Any, run: Run) -> Result:
         """The record of a finished run."""
-        return runs.finish(surface, registry.get("reconstruct", self.method), self.solver, self.params, None, run)
+        return runs.finish(surface, self.entry, self.solver, self.params, None, run)
 
 
 def coarsened(ground: Ground, builder: Builder, factor: float) -> tuple[Observations, dict[str, Any]]:
@@ -196,4 +202,4 @@ def coarsened(ground: Ground, builder: Builder, factor: float) -> tuple[Observat
         name: builder.params.get(name, 0) * factor**power for name, power in (("tension", 2), ("pull", 4))
     }
     coarse = Observations((rows, columns), ground.steps, heights, cuts=ground.cuts / factor, limits=ground.limits)
-    return coarse, changes if builder.method == "terrain" else {}
+    return coarse, changes if builder.entry.is_local else {}

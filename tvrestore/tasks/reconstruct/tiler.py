@@ -142,7 +142,8 @@ def _in_tiles(builder: Builder, ground: Ground, budget: int, out: Any, run: Run,
         )
         out[down, across] = out[down, across] + np.outer(a, b) * surface[inner]
         run.count(rule.iterations, rule.converged)
-        run.record("tiles", done, Measure(0.0, rule.history[-1].residual if rule.history else 0.0))
+        last = rule.history[-1]
+        run.record("tiles", done, Measure(last.energy / run.scale**run.degree, last.residual))
     run.details["tiles"] = len(cover)
 
 
@@ -203,9 +204,9 @@ def build(
         run.details["validation_rmse"] = builder.validated(ground)
     ground, cells = builder.with_shores(ground), math.prod(ground.shape) * (1 + ground.wrap)
     needed = cells * BYTES_PER_CELL + len(ground.points) * BYTES_PER_POINT
-    if needed > budget and builder.method != "terrain":
+    if needed > budget and not builder.entry.is_local:
         raise InputError(f"{builder.method} needs {needed / 1e9:.2g} GB for this grid, and only terrain works in tiles")
-    is_large = cells > (CUT_SIDE if len(ground.cuts) else SIDE) ** 2 * 1.2 and builder.method == "terrain"
+    is_large = cells > (CUT_SIDE if len(ground.cuts) else SIDE) ** 2 * 1.2 and builder.entry.is_local
     if needed > budget or remote or is_large:
         _in_tiles(builder, ground, max(budget - 3 * ground.points.nbytes, budget // 3), out := zeros(), run, remote)
     else:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy import ndarray
 
 from ..threads import cores
+from .base import Degradation
 
 
-class Blur:
+class Blur(Degradation):
     """Blurs a scene that reaches past the image by the PSF's radius, and looks at the image's part of it.
 
     Scenes are (channels, *`shape`): the `scene` itself, and then idle cells up to a size that the FFT is quick on.
@@ -47,7 +48,7 @@ class Blur:
         spread[np.ix_(*(np.arange(width) - width // 2 for width in self.psf.shape))] = self.psf
         return self.transform(spread)
 
-    def apply(self, scene: ndarray) -> ndarray:
+    def forward(self, scene: ndarray) -> ndarray:
         """The image of a scene."""
         return self.inverse(self.transform(scene) * self.response)[self.seen]
 

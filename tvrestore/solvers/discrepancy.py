@@ -1,0 +1,35 @@
+"""Morozov's discrepancy principle: the weight at which a restoration leaves as much residual as there is noise."""
+
+import math
+from collections.abc import Callable
+
+from .run import Measure, Run, Stop
+
+FIRST_SLOPE = 0.4  # of the residual's logarithm against the weight's, as is usual near the answer
+MIN_SLOPE = 0.02
+
+
+def search(
+    residual_at: Callable[[float], float], sigma: float, first: float, count: int, run: Run, tol: float, max_steps: int
+) -> float:
+    """By secants on the logarithms, kept inside the bracket. `residual_at` is a root mean square of `count` values."""
+    low = -math.inf
+    high = math.inf
+    place = math.log(first)
+    before = None
+
+    def advance(_: int) -> Measure:
+        nonlocal low, high, place, before
+        residual = residual_at(math.exp(place))
+        miss = math.log(max(residual / sigma, 1e-9))
+        if abs(miss) > tol:
+            low, high = (place, high) if miss < 0 else (low, place)
+            slope = FIRST_SLOPE if before is None else max((miss - before[1]) / (place - before[0]), MIN_SLOPE)
+            before = (place, miss)
+            place = place - min(max(miss / slope, -1), 1)
+            if not low < place < high:
+                place = (low + high) / 2
+        return Measure(residual**2 * count / 2, abs(miss))
+
+    run.search("weight", advance, Stop(tol, max_steps))
+    return math.exp(place)

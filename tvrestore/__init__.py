@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api.estimate_noise import NoiseEstimate, estimate_noise
     from .api.inpaint import inpaint
     from .api.reconstruct import reconstruct
+    from .api.solve import solve
     from .result import Record, Result
 
 __version__ = "0.1.0"
@@ -32,6 +33,7 @@ __all__ = [
     "estimate_noise",
     "inpaint",
     "reconstruct",
+    "solve",
 ]
 
 # Imported on first use, so that the command can set up NumPy's threads before NumPy loads.
@@ -42,6 +44,7 @@ _HOMES = {
     "inpaint": ".api.inpaint",
     "reconstruct": ".api.reconstruct",
     "NoiseEstimate": ".api.estimate_noise",
+    "solve": ".api.solve",
     "Record": ".result",
     "Result": ".result",
 }

@@ -14,6 +14,7 @@ DEFAULTS = {
     "deblur": "nonlocal-tv",
     "inpaint": "nonlocal-biharmonic",
     "reconstruct": "terrain",
+    "solve": "tv",  # for Python alone
 }
 TAGS = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}  # for the names of outputs
 # The defaults where patches cannot serve, which were those of the first release.

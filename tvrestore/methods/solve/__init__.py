@@ -1,0 +1,1 @@
+"""Priors for any linear degradation, one to a file."""

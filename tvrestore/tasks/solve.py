@@ -1,0 +1,128 @@
+"""Find a scene from data of any shape, under any linear degradation: choose the weight, and run the driver."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy import ndarray
+
+from .. import registry
+from ..degradations.base import Degradation
+from ..errors import ParameterError
+from ..methods.solve._base import Indirect, mean_slope
+from ..operators.norms import dot
+from ..parameters import check_number
+from ..solvers import conjugate_gradients, discrepancy
+from ..solvers.admm.matrix_free import spectrum
+from ..solvers.run import Run
+from . import arrays, driver
+from .driver import Part, Setup
+from .request import Request
+from .scaling import Scaling
+
+FIRST_ITERATIONS = 8  # of least squares: enough for the scene's scale, and too few to amplify noise
+THRESHOLD = 0.3  # ADMM's, over that scene's mean slope; it was the quickest on CT, MRI, blur and missing pixels
+MIN_THRESHOLD = 1e-4  # of its range, in case it is flat
+SEARCH_TOL = 0.01  # of the residual; the scene hardly changes within it
+SEARCH_STEPS = 15
+Bounds = tuple[float, float]
+
+
+class Statistics(NamedTuple):
+    """See `methods.solve._base.SolveStatistics`."""
+
+    weight: float
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Data that a degradation has made of a scene. `count` of its numbers carry noise."""
+
+    data: ndarray
+    degradation: Degradation
+    count: int
+
+    def least_squares(self) -> ndarray:
+        """A first scene."""
+        operator = self.degradation
+        return conjugate_gradients.solve(
+            lambda scene: operator.adjoint(operator.forward(scene)), operator.adjoint(self.data), 1e-6, FIRST_ITERATIONS
+        )
+
+    def misfit(self, scene: ndarray) -> float:
+        """The root mean square of what a scene leaves unexplained."""
+        residual = self.degradation.forward(scene) - self.data
+        return math.sqrt(dot(residual, residual) / self.count)
+
+
+@dataclass(frozen=True)
+class Inverter(Setup):
+    """A prior with its parameters. `scale` is the scene's, and ADMM's `threshold` is in that unit."""
+
+    task = "solve"
+    scale: float
+    bounds: Bounds
+    threshold: float
+
+    @classmethod
+    def chosen(cls, observation: Observation, first: ndarray, request: Request, bounds: Bounds) -> Self:
+        """Complete a request from a `first` scene. A weight that is not given is a guess, for `search` to correct."""
+        method = registry.get("solve", request.method)
+        steps = arrays.grid_steps(request.spacing, first.ndim - 1)
+        sigma = check_number("sigma", request.sigma, positive=True)
+        given = method.check(request.params)
+        if "weight" not in given and sigma is None:
+            raise ParameterError("give the prior's `weight`, or the noise's deviation `sigma`, from which it follows")
+        scale = float(np.abs(first).max()) or 1.0
+        if (weight := given.get("weight")) is None:  # half of the noise that Aᵀ brings to each cell
+            weight = 0.5 * sigma * math.sqrt(spectrum(observation.degradation, observation.data).mean())
+        params = method.complete(given, Statistics(weight))
+        threshold = max(THRESHOLD * mean_slope(first, steps) / scale, MIN_THRESHOLD)
+        return cls(method.name, method.solver(request.solver), params, sigma, steps, scale, bounds, threshold)
+
+    def apply(self, observation: Observation, start: ndarray, run: Run) -> ndarray:
+        """The scene (channels, *space)."""
+        data = observation.data / self.scale
+        bounds = (self.bounds[0] / self.scale, self.bounds[1] / self.scale)
+
+        def solve(part: Part, run: Run) -> ndarray:
+            common = (data, self.steps, part.gains, self.solver, part.sigma)
+            problem = Indirect(
+                *common, part.data.astype(float), bounds, self.threshold, degradation=observation.degradation
+            )
+            return self.entry.solve(problem, part.params, run)
+
+        scaling = Scaling(np.zeros((1,) * start.ndim), self.scale)
+        return np.clip(driver.restore(self, start, scaling, solve, run), *self.bounds)
+
+    def search(self, observation: Observation, start: ndarray, free: list[str], run: Run) -> tuple[float, ndarray]:
+        """The factor on the `free` weights at which the misfit is σ, and the last scene that was tried."""
+        scene = start
+
+        def misfit(factor: float) -> float:
+            nonlocal scene
+            scene = self.scaled(dict.fromkeys(free, factor)).apply(observation, scene, run.inner())
+            return observation.misfit(scene)
+
+        assert self.sigma
+        factor = discrepancy.search(misfit, self.sigma, 1.0, observation.count, run, SEARCH_TOL, SEARCH_STEPS)
+        return factor, scene
+
+
+def solve(
+    observation: Observation, request: Request, start: ndarray | None, bounds: Bounds, run: Run
+) -> tuple[Inverter, ndarray]:
+    """The choices that were made, and the scene. They do not depend on the `start`."""
+    first = observation.least_squares()
+    inverter = Inverter.chosen(observation, first, request, bounds)
+    start = first if start is None else start
+    free = inverter.entry.free(inverter.entry.check(request.params))
+    if "weight" in free:
+        searched = inverter
+        if simpler := inverter.entry.weighted_like:
+            searched = Inverter.chosen(observation, first, replace(request, method=simpler, params={}), bounds)
+        factor, start = searched.search(observation, start, [name for name in free if name in searched.params], run)
+        inverter = inverter.scaled(dict.fromkeys(free, factor))
+    scene = inverter.apply(observation, start, run)
+    return inverter.with_found(run), scene

@@ -106,3 +106,9 @@ def test_denoise_estimates_once_and_plans_once(monkeypatch, rng):
     calls = [counting(monkeypatch, *step) for step in steps]
     assert rms(tvrestore.denoise(rng.normal(CELL, 10)).image, CELL) < 4
     assert calls == [[1]] * 3
+
+
+def test_deblur_estimates_once(monkeypatch, rng):
+    calls = [counting(monkeypatch, *step) for step in ((estimate, "recognise"), (white_level, "estimate"))]
+    tvrestore.deblur(rng.normal(ndimage.gaussian_filter(np.stack([CELL, CELL.T]), (0, 1, 1)), 2), "gaussian:1")
+    assert calls == [[1], [1, 1]]  # the block estimator runs on each channel

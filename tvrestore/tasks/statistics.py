@@ -27,6 +27,7 @@ MIN_STEPS = 100  # from which a correlation means something
 MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
 MIN_MEDIAN_CORRELATION = 0.4  # the correlation that the median channel must have with its best partner
 MIN_CORRELATION = 0.25  # and that each of a few channels must have
+MAX_FEW_CHANNELS = 4  # among more, one unrelated channel does little harm
 MIN_COARSE_CORRELATION = 0.35  # and that each of three must have in its broad shapes, where grain hides the rest
 MAX_COLOUR_NOISE_RATIO = 1.6  # the ratio of noise levels within which three channels may be colours
 MIN_NOISE_TO_DETAIL = 0.6  # the noise-to-detail ratio of noise from which it hides fine detail
@@ -78,14 +79,14 @@ def usual_coupling(image: LazyArray, colour: bool | None) -> str:
     correlations = _best_correlations(sample, 2, noise)
     if correlations is None:
         return "opponent" if may_be_colours else "vectorial"
-    if np.median(correlations) < MIN_MEDIAN_CORRELATION or (channels <= 4 and correlations.min() < MIN_CORRELATION):
+    are_related = np.median(correlations) >= MIN_MEDIAN_CORRELATION
+    has_unrelated_channel = channels <= MAX_FEW_CHANNELS and correlations.min() < MIN_CORRELATION
+    if not are_related or has_unrelated_channel:
         return "opponent" if may_be_colours and _is_grainy_photograph(image, sample, noise) else "channel"
     if not may_be_colours:
         return "vectorial"
-    is_photograph = (
-        noise.max() <= MAX_COLOUR_NOISE_RATIO * noise.min() + 1e-12
-        or NoiseSample(image, True, cells=SMALL_CELLS).white_log_odds < 0
-    )
+    has_like_noise = noise.max() <= MAX_COLOUR_NOISE_RATIO * noise.min() + 1e-12
+    is_photograph = has_like_noise or NoiseSample(image, opponent=True, cells=SMALL_CELLS).white_log_odds < 0
     return "opponent" if is_photograph else "vectorial"
 
 
@@ -127,11 +128,6 @@ class ImageStatistics:
     def sigma(self) -> float:
         """The noise level: the root mean square over channels."""
         return self._white_noise.sigma if self.given_sigma is None else self.given_sigma
-
-    @property
-    def correlated(self) -> bool:
-        """Whether neighbouring cells share much of their noise."""
-        return self.is_grainy
 
     @property
     def balance(self) -> list[float]:

@@ -14,8 +14,9 @@ from ... import registry
 from ...errors import InputError, ParameterError, unknown
 from ...lazy import LazyArray
 from ...methods.spec import Method
-from ...noise import Poisson
-from ...noise.sample import MappedView, NoiseSample
+from ...noise import Gaussian, Poisson
+from ...noise.estimate import Assumptions, estimate
+from ...noise.sample import MappedView
 from ...operators.sampling import crops
 from ...parameters import check_number
 from .. import arrays
@@ -50,16 +51,17 @@ def _method(request: Request, space: tuple[int, ...]) -> Method:
 
 def _photons(image: LazyArray, sample: ndarray, values: dict[str, Any]) -> tuple[Poisson, float]:
     """The model of photon noise, and its deviation at the brightness where most of the signal lies."""
-    noise_sample = NoiseSample(image, hint=Poisson.name)
-    model = Poisson.measure(noise_sample, values)
+    noise = estimate(image, Assumptions(Poisson.name, values))
+    model = noise.model
+    assert isinstance(model, Poisson)
     if not values.keys() & {"gain", "dark"}:
         # A channel of even brightness shows its noise, but no line. It is taken to be dark at 0.
         lines = list(zip(model.gain, model.dark))
-        for channel, estimate in enumerate(noise_sample.channels):
-            low, high = estimate.brightness[[0, -1]]
-            if estimate.level and 0 < low <= high < MIN_GAIN_RANGE * low:
+        for channel, plane in enumerate(noise.sample.channels):
+            low, high = plane.brightness[[0, -1]]
+            if plane.level and 0 < low <= high < MIN_GAIN_RANGE * low:
                 lines[channel] = (
-                    estimate.level**2 / float(np.average(estimate.brightness, weights=estimate.occupancy)),
+                    plane.level**2 / float(np.average(plane.brightness, weights=plane.occupancy)),
                     0.0,
                 )
         model = replace(model, gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
@@ -151,17 +153,18 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
     method = _method(request, image.shape[-found.dims :])
     coupling = "channel" if len(found.psfs) > 1 else usual_coupling(stored, request.colour)
     rules = _Rules(scene, method, method.check(given), check_number("strength", request.strength), coupling)
-    stats = rules.stats(found.dims, sigma)
-    is_balanced = stats.coupling != "opponent" and "weight" not in given
-    balance = stats.balance if is_balanced else [1.0] * len(sample)
+    opponent = rules.stats(found.dims, sigma).coupling == "opponent"
+    balance = [1.0] * len(sample)
     photons = None
     sensor = level = sigma or 0.0
     if request.noise == "poisson":
         photons, level = _photons(scene, sample, values)
         balance = np.divide(photons.gain, np.mean(photons.gain)).tolist()
     elif sigma is None or light:
-        as_stored = replace(rules, image=stored).stats(found.dims, None)
-        sensor = levels.sensor(stored, found.dims, stats.coupling == "opponent", as_stored.sigma, found.is_blurred)
+        noise = estimate(stored, Assumptions("auto" if found.dims > 1 else Gaussian.name, opponent=opponent))
+        sensor = levels.sensor(noise, found.is_blurred)
+        if sigma is None and not opponent and "weight" not in given:
+            balance = noise.blocks.balance
         slope = BlurStatistics(rules.stats(found.dims, sensor), found.psfs).slope
         storage = levels.storage(stored) if found.is_blurred else 0.0
         model = max(levels.of_psf(psf, slope) for psf in found.psfs)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from ...lazy import LazyArray
-from ...noise import Measured, compression, quantisation
-from ...noise.recognition import recognise
+from ...noise import Gaussian, Measured, compression, quantisation
+from ...noise.estimate import FittedNoise
 from ...noise.shaped import white_equivalent
 from ...operators.sampling import crops
 
@@ -20,29 +20,25 @@ FAINT_NOISE_SHARE = 0.15  # and the share of its level that is removed otherwise
 MAX_FINENESS = 0.22  # a finer PSF, such as no blur at all, has nothing more to get wrong
 
 
-def sensor(image: LazyArray, dims: int, opponent: bool, white: float, is_blurred: bool) -> float:
-    """The noise as `denoise` measures it, given its level if it is white. Grain counts by its middle frequencies.
+def sensor(noise: FittedNoise, is_blurred: bool) -> float:
+    """The level of the noise in the data as it is stored. Grain counts by its middle frequencies.
 
     A blurred picture has no fine texture to pass for noise. A sharp one does, so there the lower level counts.
     """
-    if dims < 2:
+    white = noise.blocks.sigma
+    if noise.assumptions.kind == Gaussian.name:
         return white
-    sample, model = recognise(image, opponent)
     if not is_blurred:
-        estimate = sample.dominant
-        return (
-            min(white, estimate.level)
-            if estimate.noise_to_detail > MIN_NOISE_TO_DETAIL
-            else min(white, estimate.level, FAINT_NOISE_SHARE * white)
-        )
-    if not isinstance(model, Measured):
+        plane = noise.sample.dominant
+        is_distinct = plane.noise_to_detail > MIN_NOISE_TO_DETAIL
+        return min(plane.level, white if is_distinct else FAINT_NOISE_SHARE * white)
+    if not isinstance(noise.model, Measured):
         return white
-    levels = [
-        math.sqrt(np.average(estimate.deviation**2, weights=estimate.occupancy))
-        * float(white_equivalent(estimate.bands))
-        for estimate in (sample.planes[:1] if opponent else sample.planes)
+    planes = noise.sample.planes[:1] if noise.sample.opponent else noise.sample.planes
+    variances = [
+        np.average(one.deviation**2, weights=one.occupancy) * white_equivalent(one.bands) ** 2 for one in planes
     ]
-    return max(math.sqrt(np.mean(np.square(levels))), white)
+    return max(math.sqrt(np.mean(variances)), white)
 
 
 def storage(image: LazyArray) -> float:

@@ -70,7 +70,7 @@ def choose(
 ) -> Smoother:
     """Complete the `given`, checked parameters for (channels, *space)."""
     values = dict(given)
-    for key in ("coupling", "basis"):  # these decide how the other cues are measured
+    for key in ("coupling", "basis"):  # these decide how the other statistics are measured
         if key in method.fields and key not in values:
             values[key] = method.fields[key].default(ImageStatistics(image, len(steps), sigma, values, usual=coupling))
     stats = ImageStatistics(image, len(steps), sigma, values, correlated, coupling)
@@ -87,7 +87,7 @@ def choose(
     if free and not searching:  # the method finds the weight at which the residual is σ
         return replace(smoother, params={**params, "weight": None}, sigma=stats.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
-    if searching and method.searched and stats.sigma > 0 and not stats.correlated:
+    if searching and method.searched and stats.sigma > 0 and not correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None
         best = _search(replace(smoother, solver=usual), free, other, _search_sample(image, method, len(steps)))
         smoother = replace(best, solver=smoother.solver)

@@ -69,9 +69,9 @@ class Denoise:
         channels, *space = image.shape
         dims = solved_dims(space, self.request.slicewise)
         solving = method_for(self.request, space).footprint * (VOLUME_COST if dims == 3 else 1)
-        preparing = noise.KINDS.get(self.request.noise or "auto", noise.Measured).footprint
+        stabilising = noise.KINDS.get(self.request.noise or "auto", noise.Measured).footprint
         parts = 2 if image.dtype.kind == "c" else 1
-        return channels * parts * int(solving + preparing + COPIES * image.dtype.itemsize)
+        return channels * parts * int(solving + stabilising + COPIES * image.dtype.itemsize)
 
     def whole(self, image: ndarray) -> Plan:
         denoiser = Denoiser.chosen(image, self.request)

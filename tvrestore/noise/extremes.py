@@ -11,6 +11,7 @@ MIN_VALUES = 1000  # so many give the dispersion to within a tenth
 MAX_FRACTION = 0.01  # of a photon; single precision leaves counts this near to whole numbers
 MIN_EMPTY_SHARE = 0.2  # the share of cells with no photon, which is that of a mean count of 1.6
 DISPERSION_RANGE = (0.75, 1.6)  # of counts, whose variance is their mean; the scene's own slopes add a little
+MIN_OCCUPANCY = 0.04  # a knot with a smaller share of the sample is mostly extrapolated
 MIN_SPECKLE_CONTRAST = 0.42  # the deviation over the mean, from which speckle has under six looks
 MAX_CONTRAST_RATIO = 1.5  # how far that ratio may vary with brightness
 
@@ -51,11 +52,14 @@ def counted_photons(channel: ndarray) -> PhotonLine | None:
 
 def is_strong_speckle(estimate: PlaneEstimate, channel: ndarray) -> bool:
     """Whether the values are intensities whose noise is in proportion to them, and nearly as large."""
-    common = estimate.occupancy > 0.04
-    if np.nanmin(channel) < 0 or np.count_nonzero(common) < 3 or np.isfinite(estimate.clipped[1]):
+    common = estimate.occupancy > MIN_OCCUPANCY
+    if np.nanmin(channel) < 0 or np.count_nonzero(common) < 3 or np.isfinite(estimate.clipped.white):
         return False
     brightness = estimate.brightness[common]
-    if not 0 < 2 * brightness[0] < brightness[-1]:
+    spans_an_octave = 0 < 2 * brightness[0] < brightness[-1]
+    if not spans_an_octave:
         return False
-    ratios = (estimate.deviation[common] / brightness)[1:]
-    return bool(np.median(ratios) > MIN_SPECKLE_CONTRAST and ratios.max() < MAX_CONTRAST_RATIO * ratios.min())
+    contrast = (estimate.deviation[common] / brightness)[1:]
+    is_strong = np.median(contrast) > MIN_SPECKLE_CONTRAST
+    is_proportional = contrast.max() < MAX_CONTRAST_RATIO * contrast.min()
+    return bool(is_strong and is_proportional)

@@ -30,7 +30,7 @@ CONFIDENT_NONWHITE_LOG_ODDS = -3.5  # below it, fainter noise counts
 MIN_NOISE_TO_DETAIL = 0.3
 MIN_CONFIDENT_NOISE_TO_DETAIL = 0.14
 MAX_STD_ERROR = 0.13  # of the level, for a confident estimate
-# Pictures that count as clean have a faint noise of their own, which is nearly white and nearly even.
+# Pictures that count as clean have a faint noise of their own, which is nearly white and nearly uniform.
 MAX_FAINT_LEVEL = 0.02  # of the range of brightness
 MAX_FAINT_NONFLATNESS = 0.55
 MAX_FAINT_UNEVENNESS = 0.45
@@ -41,7 +41,7 @@ MAX_NONFLATNESS = 0.2
 MAX_TAILS = 0.025
 # A sensor's own noise is white. Its sites are sampled coarsely, so texture passes for noise, and for some unevenness.
 MAX_MOSAIC_UNEVENNESS = 0.23
-MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # the noise-to-detail ratio from which there is no texture to mislead
+MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # from here on, there is no texture to mislead
 MAX_BLOCK_RATIO = 1.3  # a white level that is so many times the network's comes from texture
 
 
@@ -67,41 +67,47 @@ def _unevenness(estimate: PlaneEstimate) -> float:
 
 
 def _departs_from_white(estimate: PlaneEstimate) -> bool:
-    departure = max(
-        _unevenness(estimate) / MAX_UNEVENNESS,
-        nonflatness(estimate.bands) / MAX_NONFLATNESS,
-        estimate.tails / MAX_TAILS,
-    )
-    return bool(departure > 1)
+    is_uneven = _unevenness(estimate) > MAX_UNEVENNESS
+    is_correlated = nonflatness(estimate.bands) > MAX_NONFLATNESS
+    is_heavy_tailed = estimate.tails > MAX_TAILS
+    return bool(is_uneven or is_correlated or is_heavy_tailed)
+
+
+def _is_faint_and_nearly_white(estimate: PlaneEstimate) -> bool:
+    is_faint = estimate.level < MAX_FAINT_LEVEL * np.ptp(estimate.brightness)
+    is_nearly_flat = nonflatness(estimate.bands) < MAX_FAINT_NONFLATNESS
+    return bool(is_faint and is_nearly_flat and _unevenness(estimate) < MAX_FAINT_UNEVENNESS)
 
 
 def _is_distinct_from_texture(estimate: PlaneEstimate) -> bool:
-    is_faint = estimate.level < MAX_FAINT_LEVEL * np.ptp(estimate.brightness)
-    if (
-        is_faint
-        and nonflatness(estimate.bands) < MAX_FAINT_NONFLATNESS
-        and _unevenness(estimate) < MAX_FAINT_UNEVENNESS
-    ):
-        return estimate.noise_to_detail > MIN_FAINT_NOISE_TO_DETAIL
     is_confident = estimate.white_log_odds < CONFIDENT_NONWHITE_LOG_ODDS and estimate.std_error < MAX_STD_ERROR
-    return estimate.noise_to_detail > (MIN_CONFIDENT_NOISE_TO_DETAIL if is_confident else MIN_NOISE_TO_DETAIL)
+    if _is_faint_and_nearly_white(estimate):
+        threshold = MIN_FAINT_NOISE_TO_DETAIL
+    elif is_confident:
+        threshold = MIN_CONFIDENT_NOISE_TO_DETAIL
+    else:
+        threshold = MIN_NOISE_TO_DETAIL
+    return estimate.noise_to_detail > threshold
 
 
 def _is_nonwhite(sample: NoiseSample) -> bool:
-    """Whether the image plainly holds noise that is not white, even and Gaussian."""
+    """Whether the image clearly holds noise that is not white, uniform and Gaussian."""
     suspects = [estimate for estimate in sample.planes if estimate.white_log_odds < NONWHITE_LOG_ODDS]
     if sample.is_colour:
         return any(map(_departs_from_white, suspects)) and _is_distinct_from_texture(sample.dominant)
     return any(_is_distinct_from_texture(estimate) and _departs_from_white(estimate) for estimate in suspects)
 
 
+def _upper_bound(estimate: PlaneEstimate) -> float:
+    """The highest deviation among the commoner half of the knots, raised by one standard error."""
+    common = estimate.occupancy.argsort()[-curve.KNOTS // 2 :]
+    return float(estimate.deviation[common].max() * np.exp(estimate.std_error))
+
+
 def is_overestimate(sigma: float, sample: NoiseSample) -> bool:
-    """Whether the level that was found for white noise is far above all that the network sees."""
-    highest = max(
-        one.deviation[one.occupancy.argsort()[-curve.KNOTS // 2 :]].max() * np.exp(one.std_error)
-        for one in sample.planes
-    )
-    return bool(sigma > MAX_BLOCK_RATIO * highest > 0)
+    """Whether the block estimator's level is far above all that the network finds."""
+    threshold = MAX_BLOCK_RATIO * max(map(_upper_bound, sample.planes))
+    return sigma > threshold > 0
 
 
 def is_confidently_white(sample: NoiseSample) -> bool:
@@ -124,6 +130,19 @@ def _as_counts(sample: NoiseSample) -> Poisson | None:
     return Poisson.of(gain=[gain for gain, _ in lines], dark=[dark for _, dark in lines])
 
 
+def _is_white_under_texture(sites: NoiseSample) -> bool:
+    """Whether a mosaic has texture, and no more unevenness than that would account for."""
+    if sites.dominant.noise_to_detail >= MIN_TEXTURELESS_NOISE_TO_DETAIL:
+        return False
+    unevenness = np.mean([_unevenness(site) for site in sites.planes])
+    return bool(unevenness < MAX_MOSAIC_UNEVENNESS)
+
+
+def _has_chroma_grain(sample: NoiseSample) -> bool:
+    """Texture is nearly grey, so noise that is not white, and is all the detail of both chromas, is a camera's."""
+    return all(one.white_log_odds < NONWHITE_LOG_ODDS and one.noise_to_detail > 1 for one in sample.planes[1:])
+
+
 def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tuple[NoiseSample, Noise]:
     """The model of the noise in (channels, *space), and the sample that it rests on."""
     is_colour = opponent and image.shape[0] == 3  # whose three planes show white noise in fewer cells
@@ -133,17 +152,14 @@ def recognise(image: LazyArray, opponent: bool, is_mosaic: bool = False) -> tupl
     if is_confidently_white(sample):
         return sample, Gaussian.measure(sample, {})
     sample = sample.enlarged()
-    is_textured_mosaic = is_mosaic and sample.dominant.noise_to_detail < MIN_TEXTURELESS_NOISE_TO_DETAIL
-    if is_textured_mosaic and np.mean([_unevenness(site) for site in sample.planes]) < MAX_MOSAIC_UNEVENNESS:
+    if is_mosaic and _is_white_under_texture(sample):
         return sample, Gaussian.measure(sample, {})
     if _is_nonwhite(sample):
         if not sample.is_colour and all(map(extremes.is_strong_speckle, sample.channels, sample.pixels)):
             return sample, Speckle.measure(sample, {})
         return sample, Measured.measure(sample, {})
-    # Texture is nearly grey, so grain in both chromas is a camera's. Knowing that, the network may see it in luma too.
-    has_chroma_grain = sample.is_colour and all(
-        one.white_log_odds < NONWHITE_LOG_ODDS and one.noise_to_detail > 1 for one in sample.planes[1:]
-    )
-    if has_chroma_grain and _is_nonwhite(as_camera := replace(sample, hint="camera")):
-        return as_camera, Measured.measure(as_camera, {})
+    if sample.is_colour and _has_chroma_grain(sample):
+        as_camera = replace(sample, hint="camera")  # knowing that, the network may find the grain in luma too
+        if _is_nonwhite(as_camera):
+            return as_camera, Measured.measure(as_camera, {})
     return sample, Gaussian.measure(sample, {})

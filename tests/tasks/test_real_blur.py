@@ -275,5 +275,5 @@ def test_stars_keep_their_light_and_dig_no_pits(slope, rng):
 @pytest.mark.parametrize("options", [{"method": "tv"}, {"method": "wiener"}, {"noise": "poisson"}])
 def test_far_too_wide_a_psf_draws_a_warning_under_any_method(options, rng):
     soft = shot(kernel("gaussian:1.5"), rng)[:128, :128]
-    assert "--psf" in tvrestore.deblur(soft, "gaussian:3", **options).details["warnings"][0]
+    assert "`psf`" in tvrestore.deblur(soft, "gaussian:3", **options).details["warnings"][0]
     assert "warnings" not in tvrestore.deblur(soft, "gaussian:1.5", **options).details

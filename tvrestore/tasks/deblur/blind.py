@@ -144,9 +144,7 @@ def _by_evidence(image: LazyArray) -> Found:
         best = free
     else:
         best = disc if gain(disc) > round_gain + RINGS else gaussian
-    # Where another shape of blur fits much better, a Gaussian would do harm.
-    is_rivalled = best is gaussian and gain(free) > max(gain(gaussian) + FREEDOM, round_gain)
-    is_uncertain = is_rivalled or (best is free and _fills_its_search(free))
+    is_uncertain = best is free and _fills_its_search(free)
     if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain:
         return _narrowed(best, shape) if best is gaussian else best
     return Found(NONE.text, NONE.kernel, looks_blurred=max(gain(free), gain(disc), round_gain) > SUGGESTIVE)

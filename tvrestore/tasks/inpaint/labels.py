@@ -43,9 +43,7 @@ class LabelFiller:
             return nearest[:, hole]
         indicators = np.stack([(one == nearest.T).all(axis=-1).T for one in classes]).astype(np.float32)
         filled = self.inner.apply(indicators, hole[None], run)
-        # A class must not turn up far from where it is seen, as a fill that overshoots would let it.
-        apart = np.stack([distance_transform_edt(~(one > 0) | lost, self.steps)[hole] for one in indicators])
-        return classes[np.where(apart <= 2 * apart.min(axis=0) + 3, filled[:, hole], -np.inf).argmax(axis=0)].T
+        return classes[filled[:, hole].argmax(axis=0)].T
 
     def apply(self, image: ndarray, hole: ndarray, run: Run) -> ndarray:
         """As `Filler.apply`."""

@@ -63,7 +63,7 @@ def main(output, source=None):
     matrix = projector(len(truth), angles)
     images = {"back-projection": back_projection(sinogram, angles)}
     for prior in PRIORS:
-        images[prior] = tvrestore.solve(sinogram, matrix, prior, shape=truth.shape, sigma=sigma, min=0).image
+        images[prior] = tvrestore.solve(sinogram, matrix, prior, shape=truth.shape, sigma=sigma).image
     return compare(truth, images, output)
 
 

@@ -202,7 +202,7 @@ def blind_blur():
 @group
 def named_deblurrers():
     face = grey(pictures.portrait())[24:120, 32:128]
-    for method in ("tv", "llt", "tv-stokes", "wiener", "richardson-lucy"):
+    for method in ("tv", "llt", "tgv", "tv-stokes", "wiener", "richardson-lucy"):
         yield deblurring(method, face, damage.disc_psf(2.5), method=method)
 
 
@@ -222,8 +222,22 @@ def holes():
 @group
 def named_fills():
     face = grey(pictures.portrait())[24:120, 32:128]
-    for method in ("tv", "llt", "tv-stokes"):
+    for method in ("tv", "llt", "tgv", "tv-stokes"):
         yield inpainting(method, face, partial(damage.scratches, count=4), method=method)
+
+
+@group
+def any_operator():
+    """A third of a head's spectrum, with the weight left to follow from the noise."""
+    head = pictures.head()[::2, ::2]
+    random = seeded("spectrum")
+    frequency = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, head.shape), indexing="ij"))
+    kept = random.uniform(size=head.shape) < 0.2 + (frequency < 0.15)
+    operator = (lambda u: kept * np.fft.fft2(u, norm="ortho"), lambda v: np.fft.ifft2(kept * v, norm="ortho").real)
+    noise = random.normal(0, 3, (*head.shape, 2)) @ [1, 1j]
+    measured = np.where(kept, operator[0](head) + noise, np.nan)
+    for prior in ("tv", "llt", "tgv", "tv-stokes", "nonlocal-tv"):
+        yield prior, Case(head, partial(tvrestore.solve, measured, operator, prior, shape=head.shape, sigma=3))
 
 
 @group

@@ -140,6 +140,8 @@ def store(name, side, chunk):
 )
 def test_refusals_and_idle_options_name_their_cause(run, inputs, line, status, message):
     store("vast.zarr", 3_000_000, 1000)
+    with open("vast.zarr/0.0", "wb") as chunk:  # a store that is wholly empty is refused sooner
+        chunk.truncate(10**8)
     store("cut.zarr", 64, 64)
     Path("cut.zarr/0.0").write_bytes(bytes(100))
     assert message in run(line, status=status).err

@@ -98,9 +98,19 @@ def test_the_weight_follows_from_sigma_and_the_run_can_be_repeated(prior, rng):
     result = tvrestore.solve(f, operator, prior, shape=SCENE.shape, sigma=0.5)
     assert result.converged
     assert result.details["misfit"] == pytest.approx(0.5, rel=0.02 if prior in PRIORS else 0.5)
-    assert rms(np.abs(result.image - truth)) < 0.25 * rms(np.abs(operator[1](f) - truth))
+    share = 0.5 if prior == "llt" else 0.25  # which rounds the scene's steps
+    assert rms(np.abs(result.image - truth)) < share * rms(np.abs(operator[1](f) - truth))
     again = tvrestore.solve(f, operator, result.method, shape=SCENE.shape, **result.params)
     assert rms(np.abs(again.image - result.image)) < 0.1
+
+
+def test_a_sigma_that_no_weight_reaches_draws_a_warning(rng):
+    twice = sparse.vstack([sparse.eye_array(SCENE.size)] * 2)
+    f = rng.normal(twice @ SCENE.ravel(), 2)
+    with pytest.warns(tvrestore.NoiseWarning, match="no weight fits"):
+        result = tvrestore.solve(f, twice, shape=SCENE.shape, sigma=0.5)
+    assert rms(result.image, SCENE) < 1.05 * rms(f.reshape(2, -1).mean(axis=0), SCENE.ravel())
+    assert result.iterations < 100
 
 
 def test_units_change_nothing(rng):

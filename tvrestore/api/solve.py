@@ -1,6 +1,7 @@
 """tvrestore.solve."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from ..degradations.linear import Linear, from_channels, to_channels
-from ..errors import InputError, ParameterError
+from ..errors import InputError, NoiseWarning, ParameterError
 from ..parameters import check_number
 from ..result import Result
 from ..tasks import arrays, runs
@@ -108,4 +109,6 @@ def solve(
     with runs.on_cores(jobs):
         inverter, scene = solving.solve(observation, request, first, bounds, run)
     run.details["misfit"] = observation.misfit(scene)
+    for message in run.details.get("warnings", ()):
+        warnings.warn(message, NoiseWarning, stacklevel=2)
     return inverter.result(from_channels(scene), run)

@@ -10,18 +10,31 @@ MIN_SLOPE = 0.02
 
 
 def search(
-    residual_at: Callable[[float], float], sigma: float, first: float, count: int, run: Run, tol: float, max_steps: int
+    residual_at: Callable[[float], float],
+    sigma: float,
+    first: float,
+    count: int,
+    run: Run,
+    stop: Stop,
+    min_fall: float = -math.inf,
 ) -> float:
-    """By secants on the logarithms, kept inside the bracket. `residual_at` is a root mean square of `count` values."""
+    """By secants on the logarithms, kept inside the bracket. `residual_at` is a root mean square of `count` values.
+
+    Where no weight leaves so little, it ends once the residual falls by less than `min_fall` for each e-fold.
+    """
+    tol = stop.tol
     low = -math.inf
     high = math.inf
     place = math.log(first)
-    before = None
+    before: tuple[float, float] | None = None
 
     def advance(_: int) -> Measure:
         nonlocal low, high, place, before
         residual = residual_at(math.exp(place))
         miss = math.log(max(residual / sigma, 1e-9))
+        is_still_too_high = miss > 0 and low == -math.inf
+        if before and is_still_too_high and before[1] - miss < min_fall * (before[0] - place):
+            return Measure(residual**2 * count / 2, 0.0)
         if abs(miss) > tol:
             low, high = (place, high) if miss < 0 else (low, place)
             slope = FIRST_SLOPE if before is None else max((miss - before[1]) / (place - before[0]), MIN_SLOPE)
@@ -31,5 +44,5 @@ def search(
                 place = (low + high) / 2
         return Measure(residual**2 * count / 2, abs(miss))
 
-    run.search("weight", advance, Stop(tol, max_steps))
+    run.search("weight", advance, stop)
     return math.exp(place)

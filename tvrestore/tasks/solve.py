@@ -15,7 +15,7 @@ from ..operators.norms import dot
 from ..parameters import check_number
 from ..solvers import conjugate_gradients, discrepancy
 from ..solvers.admm.matrix_free import spectrum
-from ..solvers.run import Run
+from ..solvers.run import Run, Stop
 from . import arrays, driver
 from .driver import Part, Setup
 from .request import Request
@@ -24,8 +24,10 @@ from .scaling import Scaling
 FIRST_ITERATIONS = 8  # of least squares: enough for the scene's scale, and too few to amplify noise
 THRESHOLD = 0.3  # ADMM's, over that scene's mean slope; it was the quickest on CT, MRI, blur and missing pixels
 MIN_THRESHOLD = 1e-4  # of its range, in case it is flat
-SEARCH_TOL = 0.01  # of the residual; the scene hardly changes within it
-SEARCH_STEPS = 15
+SEARCH = Stop(0.01, 15)  # the scene hardly changes within 1% of the residual
+TRIAL_MAX_ITER = 100  # the residual has settled by then, and each trial starts from the last
+MIN_FALL = 0.08  # of the residual, per e-fold of the weight; below it, less smoothing only fits the model's errors
+MAX_EXCESS = 1.05  # of the residual over σ, without a warning
 Bounds = tuple[float, float]
 
 
@@ -102,11 +104,16 @@ class Inverter(Setup):
 
         def misfit(factor: float) -> float:
             nonlocal scene
-            scene = self.scaled(dict.fromkeys(free, factor)).apply(observation, scene, run.inner())
+            scene = self.scaled(dict.fromkeys(free, factor)).apply(
+                observation, scene, run.inner(max_iter=TRIAL_MAX_ITER)
+            )
             return observation.misfit(scene)
 
         assert self.sigma
-        factor = discrepancy.search(misfit, self.sigma, 1.0, observation.count, run, SEARCH_TOL, SEARCH_STEPS)
+        factor = discrepancy.search(misfit, self.sigma, 1.0, observation.count, run, SEARCH, MIN_FALL)
+        if (left := observation.misfit(scene)) > MAX_EXCESS * self.sigma:
+            remedy = "check `sigma`, the operator and the bounds, or give a `weight`"
+            run.details["warnings"] = [f"no weight fits the data to within `sigma`, and {left:.3g} is left; {remedy}"]
         return factor, scene
 
 

@@ -189,4 +189,4 @@ def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) 
     def residual_at(weight: float) -> float:
         return distance(solve(weight, run.inner(run.tol, run.max_iter)), noisy.data)
 
-    return discrepancy_search(residual_at, noisy.sigma, noisy.sigma, noisy.data.size, run, 2e-3, 12)
+    return discrepancy_search(residual_at, noisy.sigma, noisy.sigma, noisy.data.size, run, Stop(2e-3, 12))

@@ -18,7 +18,7 @@ from ._base import CONVEX, Holed, fidelity, first_fill
 
 @dataclass(frozen=True)
 class Params:
-    ratio: float = param("the price of a bend, against that of a jump", 1.7, positive=True)
+    ratio: float = param("the price of a bend, against that of a jump", 0.5, positive=True)
     weight: float = fidelity(lambda stats: 0.77 * stats.sigma * stats.channels**0.5, 1)
 
 

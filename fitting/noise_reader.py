@@ -1,4 +1,4 @@
-"""Fit the network that reads an image's noise from its windows. `tvrestore/noise/reader.py` runs it.
+"""Fit the network that reads an image's noise from its windows. `tvrestore/noise/network.py` runs it.
 
 `fit.py` runs this, in about 50 minutes on two cores. Every noise that the network sees is simulated.
 """

@@ -1,8 +1,9 @@
-"""u = tv(f),   and then in each round:   y = argmin F(y) + ½·μ·‖y − u‖²,   u = groups(y, rof(y))
+"""v = tv(f),   and then in each round:   y = argmin F(y) + ½·μ·‖y − (0.9·u + 0.1·v)‖²,   u = groups(y, v)
 
-This is plug and play. The denoiser filters groups of similar patches, as nonlocal-tv-stokes does, at a noise level that
-falls from `level` to a third of it. μ is 1.5 times the weight over that level. It has no fitted network, which over
-many rounds would invent structure that the data does not forbid."""
+This is plug and play, from u = v. The denoiser filters groups of similar patches, as nonlocal-tv-stokes does, at a noise
+level that falls from `level` to a third of it. μ is 1.5 times the weight over that level. v is the pilot of every round,
+and no network is used, so the denoiser is linear and cannot feed on its own errors. The pull towards v makes the rounds
+settle where the data says nothing."""
 
 from dataclasses import dataclass
 
@@ -10,8 +11,8 @@ import numpy as np
 from numpy import ndarray
 
 from ...parameters import param
-from ...solvers import fused_tv, patch_groups, plug_and_play
-from ...solvers.run import Run, Stop
+from ...solvers import patch_groups, plug_and_play
+from ...solvers.run import Run
 from .. import priors
 from ..spec import Method
 from ._base import FIT, Indirect, mean_slope, smoothing
@@ -20,8 +21,7 @@ from ._base import FIT, Indirect, mean_slope, smoothing
 LEVEL_PER_SLOPE = 2.0  # the first round's noise level, over the mean slope of tv's result
 FALL = 3.0  # the first level over the last
 COUPLING = 1.5  # μ·level over the weight
-PILOT_WEIGHT = 0.7  # over the level
-PILOT_STOP = Stop(2e-2, 200, 10)  # the groups gain nothing from a closer pilot
+ANCHOR = 0.1  # tv's share of each round's start, and so the least share of the error that a round removes
 
 
 @dataclass(frozen=True)
@@ -33,33 +33,26 @@ class Params:
     rounds: int = param("how often the scene is fitted and denoised", 12, kind=int, high=10_000)
 
 
-def _denoised(scene: ndarray, level: float, steps: tuple[float, ...]) -> ndarray:
-    noisy = scene.astype(np.float32)
-    pilot = fused_tv.solve(
-        noisy, PILOT_WEIGHT * level, Run(), "pilot", PILOT_STOP, gains=(1.0,) * len(noisy), steps=steps
-    )
-    variances = np.full((len(noisy), 8, 8), level**2)
-    depth, radius = (2, 4) if noisy.ndim > 3 else (0, 12)
-    return patch_groups.filtered(noisy, pilot, variances, None, radius, 1, depth=depth).astype(float)
-
-
 def solve(problem: Indirect, p: Params, run: Run) -> ndarray:
-    scene = problem.minimise(priors.total_variation(problem.steps, p.weight, problem.threshold), run, "pilot")
-    first = (
-        run.found.setdefault("level", LEVEL_PER_SLOPE * mean_slope(scene, problem.steps))
-        if p.level is None
-        else p.level
-    )
+    pilot = problem.minimise(priors.total_variation(problem.steps, p.weight, problem.threshold), run, "pilot")
+    first = p.level
+    if first is None:
+        first = run.found.setdefault("level", LEVEL_PER_SLOPE * mean_slope(pilot, problem.steps))
     if not p.weight * first:
-        return scene
+        return pilot
+    guide = pilot.astype(np.float32)
+    depth, radius = (2, 4) if pilot.ndim > 3 else (0, 12)
 
     def nearest(scene: ndarray, level: float) -> ndarray:
-        return problem.degradation.nearest(scene, problem.data, COUPLING * p.weight / level)
+        anchored = scene + ANCHOR * (pilot - scene)
+        return problem.degradation.nearest(anchored, problem.data, COUPLING * p.weight / level)
 
     def denoise(scene: ndarray, level: float) -> ndarray:
-        return np.clip(_denoised(scene, level, problem.steps), *problem.bounds)
+        variances = np.full((len(scene), 8, 8), level**2)
+        filtered = patch_groups.filtered(scene.astype(np.float32), guide, variances, None, radius, 1, depth=depth)
+        return np.clip(filtered.astype(float), *problem.bounds)
 
-    return plug_and_play.solve(nearest, denoise, scene, np.geomspace(first, first / FALL, p.rounds).tolist(), run)
+    return plug_and_play.solve(nearest, denoise, pilot, np.geomspace(first, first / FALL, p.rounds).tolist(), run)
 
 
 METHOD = Method(

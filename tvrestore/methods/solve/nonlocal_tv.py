@@ -1,9 +1,9 @@
-"""v = tv(f),   and then in each round:   y = argmin F(y) + ½·μ·‖y − (0.9·u + 0.1·v)‖²,   u = groups(y, v)
+"""v = tv(f),   and then in each round:   y = argmin F(y) + ½·μ·‖y − (¾·u + ¼·v)‖²,   u = groups(y, v)
 
-This is plug and play, from u = v. The denoiser filters groups of similar patches, as nonlocal-tv-stokes does, at a noise
-level that falls from `level` to a third of it. μ is 1.5 times the weight over that level. v is the pilot of every round,
-and no network is used, so the denoiser is linear and cannot feed on its own errors. The pull towards v makes the rounds
-settle where the data says nothing."""
+This is plug and play, from u = v. The denoiser filters groups of similar patches, as nonlocal-tv-stokes does, at a
+noise level that falls from `level` to a third of it. μ is 1.5 times the weight over that level. v is the pilot of every
+round, and no network is used, so the denoiser is linear and cannot feed on its own errors. The share of v makes the
+rounds settle where the data says nothing."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ from ._base import FIT, Indirect, mean_slope, smoothing
 LEVEL_PER_SLOPE = 2.0  # the first round's noise level, over the mean slope of tv's result
 FALL = 3.0  # the first level over the last
 COUPLING = 1.5  # μ·level over the weight
-ANCHOR = 0.1  # tv's share of each round's start, and so the least share of the error that a round removes
+ANCHOR = 0.25  # tv's share of each round's start, and so the least share of the error that a round removes
 
 
 @dataclass(frozen=True)

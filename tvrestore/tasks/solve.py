@@ -22,7 +22,7 @@ from .request import Request
 from .scaling import Scaling
 
 FIRST_ITERATIONS = 8  # of least squares: enough for the scene's scale, and too few to amplify noise
-THRESHOLD = 3.0  # ADMM's, over that scene's mean slope; at less, the scene still drifts once its energy has settled
+THRESHOLD = 1.0  # ADMM's, over that scene's mean slope; at 0.3 the scene drifts for long, and 3 takes twice the time
 MIN_THRESHOLD = 1e-4  # of its range, in case it is flat
 SEARCH = Stop(0.01, 15)  # the scene hardly changes within 1% of the residual
 TRIAL_MAX_ITER = 100  # the residual has settled by then, and each trial starts from the last

@@ -52,7 +52,7 @@ class SparseTerm:
 
 
 def normal_matrix(terms: Sequence[SparseTerm]) -> Any:
-    """Σ Aᵀ·stiffness·A."""
+    """Σ ρ·AᵀA."""
     total = None
     for term in terms:
         factors = np.tile(np.broadcast_to(term.rho, term.matrix.shape[0] // term.rows), term.rows)

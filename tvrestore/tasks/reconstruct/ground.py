@@ -169,7 +169,7 @@ class Ground:
 
 
 def far_from(places: ndarray, ground: Ground, box: Sequence[slice]) -> ndarray | None:
-    """The cells of a box that are beyond the ground's reach from every one of some places."""
+    """The cells of a box that are farther from every one of some places than the surface extends."""
     if ground.max_distance is None:
         return None
     from scipy.spatial import KDTree

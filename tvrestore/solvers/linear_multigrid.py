@@ -18,7 +18,7 @@ from .run import Measure, Run, Stop
 DIRECT = 150  # up to this many unknowns are solved at once
 
 
-class _Transfer(NamedTuple):
+class Transfer(NamedTuple):
     """Interpolation from a coarse grid's cells, and its transpose."""
 
     up: Any
@@ -27,7 +27,7 @@ class _Transfer(NamedTuple):
     shape: tuple[int, ...]
 
 
-def _transfer(cells: ndarray, shape: tuple[int, ...]) -> _Transfer:
+def transfer(cells: ndarray, shape: tuple[int, ...]) -> Transfer:
     """Cell-centred linear interpolation onto `cells`.
 
     Its limit is the quadratic B-spline, which is smooth enough for fourth-order energies.
@@ -57,7 +57,15 @@ def _transfer(cells: ndarray, shape: tuple[int, ...]) -> _Transfer:
     kept = (columns > 0) & (values != 0)
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
     matrix = sparse.csr_array((values[kept].astype(float), columns[kept] - 1, starts), (len(cells), len(coarse)))
-    return _Transfer(matrix, matrix.T.tocsr(), coarse, coarse_shape)
+    return Transfer(matrix, matrix.T.tocsr(), coarse, coarse_shape)
+
+
+def relax(matrix: Any, inverse: ndarray, right: ndarray, x: ndarray, forward: bool) -> None:
+    """One Gauss–Seidel sweep for a CSR matrix, in place. `inverse` is 1 / its diagonal."""
+    from ..kernels.relaxation import gauss_seidel
+
+    indices = [array.view(f"u{array.itemsize}") for array in (matrix.indptr, matrix.indices)]
+    gauss_seidel(*indices, matrix.data, inverse, right, x, forward)
 
 
 class Multigrid:
@@ -78,18 +86,15 @@ class Multigrid:
             return
         transfers = {} if transfers is None else transfers
         if shape not in transfers:
-            transfers[shape] = _transfer(cells, shape)
+            transfers[shape] = transfer(cells, shape)
         self.up, self.down, coarse, coarse_shape = transfers[shape]
         self.inverse = reciprocal(matrix.diagonal())
         if len(coarse):
             self.coarse = Multigrid(self.down @ matrix @ self.up, coarse, coarse_shape, min(sweeps + 1, 4), transfers)
 
     def _relax(self, right: ndarray, x: ndarray, forward: bool) -> None:
-        from ..kernels.relaxation import gauss_seidel
-
-        indices = [array.view(f"u{array.itemsize}") for array in (self.matrix.indptr, self.matrix.indices)]
         for _ in range(self.sweeps):
-            gauss_seidel(*indices, self.matrix.data, self.inverse, right, x, forward)
+            relax(self.matrix, self.inverse, right, x, forward)
 
     def _cycle(self, right: ndarray) -> ndarray:
         if self.direct is not None:
@@ -129,9 +134,9 @@ def conjugate_gradients(
     def advance(_: int) -> Measure:
         nonlocal x, residual, direction, size
         pushed = apply(direction)
-        stride = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
-        x += stride[:, None] * direction
-        residual -= stride[:, None] * pushed
+        step_size = size / np.maximum(np.einsum("cn,cn->c", direction, pushed), 1e-300)
+        x += step_size[:, None] * direction
+        residual -= step_size[:, None] * pushed
         smooth = precondition(residual)
         before = size
         size = np.einsum("cn,cn->c", residual, smooth)

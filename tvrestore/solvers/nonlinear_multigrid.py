@@ -16,7 +16,6 @@ from ..operators.norms import dot
 from ..operators.sampling import double, halve
 from .run import Measure, Run, Stop
 
-SMOOTHING = 3  # steps before and after each coarse correction
 DEPTH = 5  # the iterates that Anderson's mixing remembers
 
 
@@ -29,7 +28,7 @@ class State(NamedTuple):
 
 
 class MultigridLevel(Protocol):
-    """A model on one grid. Images are (channels, rows, columns)."""
+    """A model on one grid. Images are (channels, *space)."""
 
     @property
     def free(self) -> ndarray:
@@ -51,7 +50,7 @@ class MultigridLevel(Protocol):
 
 def coarse_mask(free: ndarray) -> ndarray:
     """A coarse cell is free if all of its fine cells are."""
-    return halve(free.astype(np.float32), 2) == 1
+    return halve(free.astype(np.float32), free.ndim) == 1
 
 
 def _merit(level: MultigridLevel, state: State, right: ndarray | None = None) -> float:
@@ -62,10 +61,18 @@ def _merit(level: MultigridLevel, state: State, right: ndarray | None = None) ->
     return math.sqrt(dot(residual, residual))
 
 
-class Cycles:
-    """V-cycles over a model's hierarchy of grids."""
+def relative_residual(level: MultigridLevel, origin: State) -> Callable[[State], float]:
+    """‖N‖ over its value at the origin. Where that is already a solution, its residual is only rounding."""
+    rounding = 100 * np.finfo(origin.image.dtype).eps * math.sqrt(np.count_nonzero(level.free))
+    reference = math.sqrt(dot(origin.operator, origin.operator)) + rounding
+    return lambda state: math.sqrt(dot(state.operator, state.operator)) / reference
 
-    def __init__(self, finest: MultigridLevel) -> None:
+
+class Cycles:
+    """V-cycles over a model's hierarchy of grids, with `smoothing` steps before each coarse correction, and after."""
+
+    def __init__(self, finest: MultigridLevel, smoothing: int) -> None:
+        self.smoothing = smoothing
         self.levels = [finest]
         while (coarse := self.levels[-1].coarser()) is not None:
             self.levels.append(coarse)
@@ -73,21 +80,21 @@ class Cycles:
     def cycle(self, image: ndarray, damping: float, right: ndarray | None = None, depth: int = 0) -> ndarray:
         """One V-cycle on N(u) = right."""
         level = self.levels[depth]
-        for _ in range(SMOOTHING):
+        for _ in range(self.smoothing):
             image = level.smooth(image, right, damping)
         if depth + 1 < len(self.levels):
             coarse = self.levels[depth + 1]
             state = level.evaluate(image)
-            start = halve(image, 2)
+            start = halve(image, level.free.ndim)
             residual = -state.operator if right is None else right - state.operator
-            target = coarse.evaluate(start).operator + halve(residual, 2) * coarse.free
+            target = coarse.evaluate(start).operator + halve(residual, level.free.ndim) * coarse.free
             change = double(self.cycle(start, damping, target, depth + 1) - start, image.shape[1:]) * level.free
             # A coarse grid cannot see thin edges, so its advice is taken only as far as it helps.
             for share in (1.0, 0.3):
                 if _merit(level, level.evaluate(trial := image + share * change), right) < _merit(level, state, right):
                     image = trial
                     break
-        for _ in range(SMOOTHING):
+        for _ in range(self.smoothing):
             image = level.smooth(image, right, damping)
         return image
 
@@ -96,7 +103,7 @@ class Cycles:
         if depth + 1 == len(self.levels):
             return image
         coarse = self.levels[depth + 1]
-        first = halve(image, 2)
+        first = halve(image, image.ndim - 1)
         solved = self.cycle(self.start(first, depth + 1), 1.0, None, depth + 1)
         level = self.levels[depth]
         trial = image + double(solved - first, image.shape[1:]) * level.free
@@ -119,16 +126,14 @@ def iterate(
     """
     state = level.evaluate(start)
     damping = 1.0
-    first = state.operator if origin is start else level.evaluate(origin).operator
-    # Where the origin is already a solution, its residual is only rounding.
-    reference = math.sqrt(dot(first, first)) + 100 * np.finfo(start.dtype).eps * math.sqrt(np.count_nonzero(level.free))
-    best = _merit(level, state)
+    residual = relative_residual(level, state if origin is start else level.evaluate(origin))
+    best = residual(state)
     past: deque[tuple[ndarray, ndarray]] = deque(maxlen=DEPTH + 1)
 
     def acceptable(trial: State) -> bool:
         # A model with no energy may have to climb on its way, so only a blow-up is refused.
         rounding = 20 * np.finfo(start.dtype).eps * abs(state.energy)
-        return _merit(level, trial) <= (state.energy + rounding if level.variational else 10 * best + 1e-3 * reference)
+        return trial.energy <= state.energy + rounding if level.variational else residual(trial) <= 10 * best + 1e-3
 
     def advance(count: int) -> Measure:
         nonlocal state, damping, best
@@ -149,7 +154,7 @@ def iterate(
                     displacement = image - state.image
                     state = trial
                     damping = min(1.0, 1.05 * damping)
-                    # Mixing fails where the iterate is creeping off a saddle. Longer strides get it clear.
+                    # Mixing fails where the iterate is creeping off a saddle. Longer steps get it clear.
                     while (
                         mixing
                         and level.variational
@@ -160,8 +165,8 @@ def iterate(
                     break
                 damping /= 2
                 past.clear()
-        best = min(1.1 * best, _merit(level, state))
-        return Measure(state.energy, math.sqrt(dot(state.operator, state.operator)) / reference)
+        best = min(1.1 * best, residual(state))
+        return Measure(state.energy, residual(state))
 
     run.iterate("image", advance, stop)
     return state.image

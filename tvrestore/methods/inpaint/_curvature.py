@@ -1,16 +1,23 @@
 """What the two curvature-driven inpainting models share."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ...errors import ParameterError
 from ...parameters import param
 from ...solvers.run import Run
-from .. import curvature
-from ..curvature import Grid, Law
+from ..curvature import schemes
+from ..curvature.grid import Grid, Law
 from . import oriented_biharmonic
-from ._base import ROUGH, Holed, InpaintStatistics, first_fill
+from ._base import ROUGH, Holed, InpaintStatistics, fidelity, first_fill
+
+
+def check_prices(a: float, b: float) -> None:
+    if not a + b:
+        raise ParameterError("`a` and `b` cannot both be 0, since every fill would then be as good")
 
 
 def bending(stats: InpaintStatistics) -> float:
@@ -27,8 +34,14 @@ def flatness(drawn: float) -> Any:
     return param("slopes below this count as flat", rule, unit=1, positive=True)
 
 
-def solve(holed: Holed, law: Law, beta: float, weight: float, run: Run, tol: float, **options: Any) -> ndarray:
-    """Solve a law under the data. The tolerance is relative to the residual of the biharmonic fill.
+@dataclass(frozen=True)
+class Params(schemes.Cycling):
+    beta: float = flatness(0.035)
+    weight: float = fidelity(lambda stats: 0.8 * stats.sigma * stats.channels**0.5, 1)
+
+
+def posed(holed: Holed, law: Law, p: Params, run: Run) -> tuple[Grid, ndarray, ndarray]:
+    """A law under the data, a start, and the biharmonic fill, to whose residual the tolerance is relative.
 
     These models have many steady states. A blurred start leads to a blurred one, so the start is the
     oriented-biharmonic fill.
@@ -37,6 +50,6 @@ def solve(holed: Holed, law: Law, beta: float, weight: float, run: Run, tol: flo
     known = (~holed.hole).astype(holed.data.dtype)
     steering = oriented_biharmonic.Params(tension=0.1, eps=0.3 * holed.slope(origin), window=2.5, rounds=3, weight=0)
     start = oriented_biharmonic.solve(holed, steering, run.inner(ROUGH)) if holed.hole.any() else origin
-    free = np.ones_like(holed.hole) if weight else holed.hole
-    grid = Grid(law, beta, holed.data, known, 1 / weight if weight else 0.0, free, shared=True, **options)
-    return curvature.solve(grid, start, origin, holed.solver, run, tol)
+    free = np.ones_like(holed.hole) if p.weight else holed.hole
+    grid = Grid(law, p.beta, holed.data, known, 1 / p.weight if p.weight else 0.0, free, holed.steps, shared=True)
+    return grid, start, origin

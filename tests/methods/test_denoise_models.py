@@ -211,6 +211,8 @@ def test_colour_couplings_match_cvxpy(method, coupling):
 @pytest.mark.parametrize(
     ("method", "solver", "params"),
     [("rof", s, {"weight": 15}) for s in ("lagged-diffusivity", "explicit")]
+    + [("llt", "chambolle", {"weight": 8, "norm": norm}) for norm in ("frobenius", "diagonal", "separate")]
+    + [("gradient-fit", "chambolle", {"weight": 15, "alpha": 1.2, "order": order}) for order in (1, 2)]
     + [("tv-stokes", s, {**STOKES, "norm": norm}) for s in ("dual", "primal") for norm in ("joint", "separate")],
 )
 def test_slow_solvers_approach_the_same_result(method, solver, params):
@@ -233,19 +235,36 @@ def test_alternating_does_not_beat_the_joint_minimum():
     assert joint * (1 - 1e-5) <= energies[-1] < 1.2 * joint
 
 
-def test_discrepancy_rule_leaves_a_residual_of_sigma(camera, rng):
-    f = camera + rng.normal(0, 20, camera.shape)
-    result = tvrestore.denoise(f, "tv-stokes", sigma=20, rule="discrepancy")
+ONE_WEIGHT = [name for name in registry.names("denoise") if "rule" in registry.get("denoise", name).fields]
+
+
+def test_every_denoiser_with_one_weight_has_the_discrepancy_rule():
+    for name in set(registry.names("denoise")) - set(ONE_WEIGHT):
+        method = registry.get("denoise", name)
+        assert len(method.free({})) > 1 or "rounds" in method.fields, name  # whose rounds end at σ
+
+
+def test_a_residual_that_no_weight_leaves_draws_a_warning(rng):
+    with pytest.warns(tvrestore.NoiseWarning, match="no weight"):
+        result = tvrestore.denoise(rng.normal(0, 1, (16, 16)), "rof", sigma=5, rule="discrepancy")
+    assert result.converged
+
+
+@pytest.mark.parametrize("method", ONE_WEIGHT)
+def test_discrepancy_rule_leaves_a_residual_of_sigma(method, camera, rng):
+    f = camera[:64, :64] + rng.normal(0, 20, (64, 64))
+    field = {"delta": 200} if method == "curl-free" else {}  # its result is never smoother than its field
+    result = tvrestore.denoise(f, method, sigma=20, rule="discrepancy", **field)
     assert result.converged
     assert rms(result.image, f) == pytest.approx(20, rel=5e-3)
-    np.testing.assert_allclose(tvrestore.denoise(f, "tv-stokes", **result.params).image, result.image, atol=1e-3)
+    np.testing.assert_allclose(tvrestore.denoise(f, method, **result.params).image, result.image, atol=1e-3)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_non_convex_gradients(shape, rng):
     f, x = rng.normal(size=(2, 2, *shape))
     setting = Noisy(f, (1.0, 1.5, 2.0)[: len(shape)], (1.0, 2.0), "", 1.0)
-    colour = {"coupling": "opponent", "chroma": 2, "balance": (1, 1)}
+    colour = {"rule": "sure", "coupling": "opponent", "chroma": 2, "balance": (1, 1)}
     check_gradient(
         diffusion_reaction.objective(setting, diffusion_reaction.Params(weight=2, alpha=1, contrast=2, **colour)),
         x,

@@ -81,6 +81,8 @@ def restore(task: Task, image: ChannelsFirst, budget: int | None, out: WritableA
     """With a budget, the result's image is `out`, or a new array that the tiles fill."""
     if budget is None:
         result = execute.in_memory(task, image, run)
+        if "tangents" in result.details:
+            result.details["tangents"] = channels_back(result.details["tangents"], image.axis)
         return replace(result, image=channels_back(result.image, image.axis))
     filled = _checked(out, image)
     writing = threading.Lock()

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import listed
+from ..errors import InputError, listed
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import grid_steps
-from ..tasks.reconstruct import bare_earth, blunders, input_checks, tiler
+from ..tasks.reconstruct import bare_earth, blunders, input_checks, profiles, tiler
 from ..tasks.reconstruct.ground import Ground
 from ..tasks.request import Request
 from ..tiling import memory as memories
@@ -53,7 +53,8 @@ def reconstruct(
     Parameters
     ----------
     shape
-        The grid's rows and columns.
+        The grid's rows and columns. One length alone asks for a profile, whose `points` are (place, height) and
+        whose `vectors` are (place, slope). It takes no lines or polygons.
     points
         Rows of (row, column, height).
     contours
@@ -95,6 +96,15 @@ def reconstruct(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     run = runs.start_run(tol, max_iter, callback)
+    is_profile = np.shape(shape) == (1,)
+    if is_profile:
+        if any(one is not None for one in (contours, tangents, breaklines, flat, boundary)) or find_ground:
+            raise InputError("a profile takes only `points` and `vectors`")
+        if validate or uncertainty:  # each point that is left out would still have its twin
+            raise InputError("`validate` and `uncertainty` are for surfaces, and not for profiles")
+        shape = (2, shape[0])
+        points, vectors, params = profiles.on_two_rows(points, vectors, params)
+        spacing = None if spacing is None else np.broadcast_to(spacing, 2).tolist()
     contours = None if contours is None else input_checks.checked_contours(contours)
     points = input_checks.table(points, 3, "points")
     if find_ground and len(points):
@@ -128,4 +138,4 @@ def reconstruct(
         result = tiler.build(ground, request, validate, budget, lambda: np.zeros(ground.shape), run, None, uncertainty)
     if uncertainty:
         result.details["uncertainty"] = result.details["uncertainty"][0 : shape[0], 0 : shape[1]]
-    return result
+    return profiles.first_row(result) if is_profile else result

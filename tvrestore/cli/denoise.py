@@ -22,6 +22,7 @@ from .types import PATH, Number
 @shared.bayer
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
 @shared.residual
+@click.option("--tangents", type=PATH, help="Write the smoothed tangent field of TV-Stokes to .npy, or draw it.")
 @click.option(
     "--noise-plot", type=PATH, metavar="FILE.png", help="Draw the noise against brightness, and its spectrum."
 )

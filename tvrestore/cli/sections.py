@@ -17,7 +17,7 @@ SECTIONS = {
     "Method and solver": "method param solver tol max_iter config sigma noise psf shots strict",
     "Reading": "channel_axis variable spacing slicewise bayer stripes",
     "Reading tables and maps": "column columns delimiter decimal field layer classes",
-    "Writing": "format dtype quality in_place residual psf_out mesh uncertainty save_config",
+    "Writing": "format dtype quality in_place residual tangents psf_out mesh uncertainty save_config",
     "Scores and logs": "reference peak log plot noise_plot summary csv json quiet",
     "Folders and large data": "recursive skip_existing jobs memory scheduler",
 }

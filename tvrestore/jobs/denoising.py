@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from ..errors import InputError
 from ..io.picture import Planes
 from ..tasks.denoise.task import Denoise
-from . import advice, files, noise_plots, restore, resuming, signals
+from . import advice, files, noise_plots, restore, resuming, signals, tangents
 from .batch import WorkerSlot
 from .outcome import Outcome
 from .paths import Job
@@ -35,6 +36,10 @@ def _picture(settings: Settings[Columns], job: Job, slot: WorkerSlot, scratch: f
 
 def process(settings: Settings[Columns], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, denoise and write a job's input."""
+    if path := job.extras.get("tangents"):
+        tangents.check(path, settings.request)
+        if signals.is_table(job.input, settings.own) or videos.is_video(job.input):
+            raise InputError("--tangents is for images, and not for tables or video")
     if signals.is_table(job.input, settings.own):
         return signals.denoise(settings, job, slot)
     if videos.is_video(job.input):

@@ -10,16 +10,20 @@ from ..result import Result
 from .flags import as_flags
 
 
+def _brief_details(result: Result) -> dict[str, Any]:
+    return {key: value for key, value in result.details.items() if key != "tangents"}
+
+
 def facts(result: Result) -> dict[str, Any]:
     """The JSON keys that describe a run."""
     keys = ("method", "solver", "params", "sigma", "iterations", "converged", "seconds")
     remarks = {key: list(map(as_flags, result.details[key])) for key in ("warnings", "notes") if key in result.details}
-    return {key: getattr(result, key) for key in keys} | result.details | remarks
+    return {key: getattr(result, key) for key in keys} | _brief_details(result) | remarks
 
 
 def brief_result(result: Result) -> Result:
-    """A result without its image and its history, to keep for a whole batch."""
-    return replace(result, image=np.empty(0), history=[])
+    """A result without its image, its field and its history, to keep for a whole batch."""
+    return replace(result, image=np.empty(0), history=[], details=_brief_details(result))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ..io.video import frames as video
 from ..io.volumes import folders
 from ..registry import TAGS
 
-PLOTS = {"noise_plot"}  # the extras that are figures, and not data
+PLOTS = {"noise_plot", "tangents"}  # the extras that are figures in a folder run, and never pictures
 # What a folder run passes over, by extension, with the reason that it gives.
 NAMED_ONLY = dict.fromkeys(video.CONTAINERS, "videos are taken only when they are named")
 NAMED_ONLY |= dict.fromkeys(formats.RAW, "camera raw files must be developed, or exported as mosaics, first")

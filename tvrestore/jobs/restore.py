@@ -8,7 +8,7 @@ import numpy as np
 from ..io.picture import Picture, Planes
 from ..tiling import execute
 from ..tiling.protocols import Task
-from . import files, finishing, outputs, residuals, resuming, scoring
+from . import files, finishing, outputs, residuals, resuming, scoring, tangents
 from .batch import WorkerSlot
 from .outcome import Outcome
 from .outputs import Amend, Watch
@@ -51,6 +51,8 @@ def restore(
         scores = scorer.scores(restored, target.factor) if scorer else None
 
         def write() -> None:
+            if path := job.extras.get("tangents"):
+                tangents.write(path, result, picture, job.input.name)
             write_residual(restored, target.factor)
             output.deliver()
 

@@ -27,6 +27,7 @@ class Method:
     degree         the power of the input's unit that the energy carries
     revision       raised when the same parameters give another result, so that no draft mixes the two
     footprint      its peak bytes per value in 2-D, which sizes the tiles of denoising and deblurring
+    solver_cost    the bytes per value that some of its solvers need besides
     suited         other defaults for some kinds of data; see `Situation`
     tune           the own search of a reconstruction or a fill, for the parameters that were not given
 
@@ -35,7 +36,7 @@ class Method:
     searched       its tuned parameters are refined per image, by the risk estimate
     search_tol     for a slow one: that search solves only to this tolerance, and on a smaller sample
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
-    finds_weight   from the parameters: whether it finds a weight that is not given by itself, while it solves
+    has_tangents   it smooths the tangent field, and reports that
     halo           from the parameters and the halo that its smoothing needs on each axis: the halo that it needs
     grey_solver    the default for images and volumes whose channels are not coupled
     signal_solver  an exact solver, the default for 1-D data whose channels are not coupled
@@ -78,10 +79,11 @@ class Method:
     margin: Callable[[Any], int] = lambda _: 16
     grey_solver: str | None = None
     window_cost: int = 0
+    solver_cost: Mapping[str, int] = dataclasses.field(default_factory=dict)
     revision: int = 0
     search_tol: float | None = None
     suited: Mapping[Situation, Mapping[str, float]] = dataclasses.field(default_factory=dict)
-    finds_weight: Callable[[Mapping[str, Any]], bool] = lambda _: False
+    has_tangents: bool = False
     halo: Callable[[Mapping[str, Any], list[int]], list[int]] = lambda _, halo: halo
     uses_sky: bool = True
     fills_pits: bool = False

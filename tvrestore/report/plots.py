@@ -7,12 +7,15 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from numpy import ndarray
 
 from ..atomic import replacing
 from ..result import Record
 
+STROKES = 64  # along the longer side of a drawn field
 _drawing = threading.Lock()  # Matplotlib's text layout is shared
 
 
@@ -44,4 +47,37 @@ def convergence(history: Sequence[Record], title: str) -> Figure:
         lower.set(xlabel="iteration", ylabel="gap / energy" if rows and rows[0].gap is not None else "residual")
         for axes in (upper, lower):
             axes.grid(alpha=0.3)
+    return figure
+
+
+def tangent_field(image: ndarray, tangents: ndarray, title: str) -> Figure:
+    """Strokes along the level lines, over the image. `tangents` is (rows, columns, 2), as (down, across).
+
+    Each stroke is the longest vector of its block, so that no edge is missed. Faint slopes get short strokes.
+    """
+    side = -(-max(image.shape) // STROKES)
+    lengths = np.nan_to_num(np.hypot(tangents[..., 0], tangents[..., 1]))
+    padded = np.pad(lengths, [(0, -size % side) for size in lengths.shape], constant_values=-1)
+    blocks = padded.reshape(len(padded) // side, side, -1, side).swapaxes(1, 2)
+    longest = blocks.reshape(*blocks.shape[:2], -1).argmax(axis=2)
+    rows, columns = side * np.indices(longest.shape) + np.divmod(longest, side)
+    full = float(np.quantile(lengths[rows, columns], 0.75)) or 1.0
+    strokes = side * tangents[rows, columns] / np.maximum(lengths[rows, columns], full)[..., None]
+    figure = Figure(figsize=(9, 0.4 + 9 * min(image.shape[0] / image.shape[1], 2)), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(f"{title}: the smoothed tangent field", parse_math=False)
+    axes.imshow(image, cmap="gray")
+    down, across = np.moveaxis(strokes, -1, 0)
+    axes.quiver(
+        columns,
+        rows,
+        across,
+        down,
+        color="orange",
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="middle",
+        width=0.0016,
+    )
     return figure

@@ -1,4 +1,4 @@
-"""Limited-memory BFGS for smooth energies that need not be convex. Every step lowers the energy."""
+"""Limited-memory BFGS and plain descent, for smooth energies that need not be convex."""
 
 from collections import deque
 from collections.abc import Callable
@@ -34,6 +34,35 @@ def local_objective(density: Callable[[ndarray, slice], tuple[ndarray, ndarray]]
     return objective
 
 
+def _measure(energy: float, gradient: ndarray, steepest: ndarray) -> Measure:
+    """The residual is the fall that the preconditioned gradient promises, over the energy."""
+    return Measure(energy, dot(gradient, steepest) / 2 / (abs(energy) + 1e-12 * gradient.size))
+
+
+def explicit(
+    objective: Objective,
+    start: ndarray,
+    dt: float,
+    run: Run,
+    step: str,
+    stop: Stop,
+    precondition: Callable[[ndarray], ndarray],
+) -> ndarray:
+    """Forward Euler on the gradient flow. `precondition` serves only the residual."""
+    x = start.astype(float)  # single precision would round such short steps away
+    gradient = objective(x)[1]
+
+    def advance(count: int) -> Measure:
+        nonlocal x, gradient
+        for _ in range(count):
+            x -= dt * gradient
+            energy, gradient = objective(x)
+        return _measure(energy, gradient, precondition(gradient.astype(start.dtype)))
+
+    run.iterate(step, advance, stop)
+    return x.astype(start.dtype)
+
+
 def lbfgs(
     objective: Objective,
     start: ndarray,
@@ -42,7 +71,7 @@ def lbfgs(
     stop: Stop,
     precondition: Callable[[ndarray], ndarray] = np.copy,
 ) -> ndarray:
-    """Descend from `start`. The residual is the fall that the preconditioned gradient promises, over the energy."""
+    """Descend from `start`. Every step lowers the energy."""
     x = start
     energy, gradient = objective(start)
     steepest = precondition(gradient)
@@ -83,7 +112,7 @@ def lbfgs(
             promise = promise / 3
         else:
             pairs.clear()
-        return Measure(energy, dot(gradient, steepest) / 2 / (abs(energy) + 1e-12 * x.size))
+        return _measure(energy, gradient, steepest)
 
     run.iterate(step, advance, stop)
     return x

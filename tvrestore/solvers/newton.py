@@ -6,6 +6,7 @@ That is an implicit Euler step of length 1 / λ along the model's flow: Kelley a
 The smoother mends the edges that a linear step moves wrongly, and costs far less than a Jacobian.
 """
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
@@ -96,7 +97,7 @@ class Newton:
         """An energy must not rise. A model without one may have to climb on its way."""
         if not self.level.variational:
             return bool(np.isfinite(trial.energy))
-        return trial.energy <= state.energy + 20 * np.finfo(float).eps * abs(state.energy)
+        return trial.energy <= state.energy + 20 * math.ulp(1.0) * abs(state.energy)
 
     def step(self) -> State:
         """Smooth, correct and smooth. Where the correction fails, it is shortened or replaced."""

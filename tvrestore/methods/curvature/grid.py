@@ -46,6 +46,11 @@ class Slab(NamedTuple):
     open: ndarray
 
 
+def _inside(ndim: int, dims: int) -> tuple[slice, ...]:
+    """The index that takes the margin off the last `dims` axes."""
+    return (slice(None),) * (ndim - dims) + (slice(MARGIN, -MARGIN),) * dims
+
+
 def _padded(array: ndarray, dims: int) -> ndarray:
     """The last `dims` axes, mirrored. On the small grids of a V-cycle, np.pad would cost more than the smoother."""
     lead = array.ndim - dims
@@ -53,7 +58,7 @@ def _padded(array: ndarray, dims: int) -> ndarray:
     if min(array.shape[lead:]) < m:
         return np.pad(array, [(0, 0)] * lead + [(m, m)] * dims, mode="symmetric")
     out = np.empty((*array.shape[:lead], *(size + 2 * m for size in array.shape[lead:])), array.dtype)
-    out[(..., *(slice(m, -m),) * dims)] = array
+    out[_inside(array.ndim, dims)] = array
     for axis in range(lead, array.ndim):
         lines = out.swapaxes(0, axis)
         lines[:m] = lines[2 * m - 1 : m - 1 : -1]
@@ -130,7 +135,7 @@ class Grid:
         return slice(rows.start * self._strides[0], (rows.stop + 2 * MARGIN) * self._strides[0])
 
     def _inner(self, flat: ndarray) -> ndarray:
-        return flat.reshape(len(flat), -1, *self._wide[1:])[(..., *(slice(MARGIN, -MARGIN),) * self.free.ndim)]
+        return flat.reshape(len(flat), -1, *self._wide[1:])[_inside(self.data.ndim, self.free.ndim)]
 
     @cached_property
     def _slabs(self) -> list[Slab]:

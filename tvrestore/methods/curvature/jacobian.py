@@ -67,7 +67,7 @@ class Differences:
 
     def stencil(self, taps: dict[int, float]) -> csr_array:
         """From sites to sites, with a weight for each offset. What lies beyond the sites does not vary."""
-        columns = self._site_numbers.take(self.sites[:, None] + list(taps), mode="clip")
+        columns = self._site_numbers.take(np.add.outer(self.sites, list(taps)), mode="clip")
         kept = columns >= 0
         starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(np.int32)
         values = np.broadcast_to(list(taps.values()), kept.shape)[kept]

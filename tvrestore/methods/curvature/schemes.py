@@ -20,8 +20,7 @@ from ...solvers.run import Run, Stop
 from .grid import Grid
 
 SOLVERS = ("anderson", "newton", "multigrid", "fas", "fixed-point", "explicit")
-WITH_JACOBIAN = ("newton", "multigrid")
-JACOBIAN_BYTES = 2500  # for each value, while the Jacobian of one channel in 2-D is assembled
+WITH_JACOBIAN = {"newton": 4000, "multigrid": 4000}  # and the bytes for each unknown, while that is assembled
 NEWTON_SMOOTHING = 15  # steps; this and the sweeps are the thesis's for its ring
 NEWTON_SWEEPS = 10
 FAS_SMOOTHING = 3

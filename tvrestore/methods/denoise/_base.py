@@ -49,13 +49,15 @@ class Noisy(Problem[Identity]):
     """The data is centred, and in the model's colour basis.
 
     For noise that is not white, `spectrum` (channels, 8, 8) is the variance to remove from each band of a block's
-    DCT, over σ², and `shares` multiplies it in each cell of 4×4.
+    DCT, over σ², and `shares` multiplies it in each cell of 4×4. A method that smooths the field of slopes hands
+    it to `keep_slopes`.
     """
 
     degradation: Identity = field(default_factory=Identity, kw_only=True)
     memo: Memo = field(default_factory=Memo)
     spectrum: ndarray | None = None
     shares: ndarray | None = None
+    keep_slopes: Callable[[ndarray], object] = lambda _: None
 
     def of(self, data: ndarray, **changes: Any) -> "Noisy":
         """The same setting, with other data."""
@@ -109,3 +111,10 @@ class Colour:
         kind=tuple,
         positive=True,
     )
+
+
+@dataclass(frozen=True)
+class OneWeight(Colour):
+    """A model with one weight, which can therefore follow from the size of the residual."""
+
+    rule: str = choice("how a weight that is not given is chosen: least risk, or ‖u − f‖ = σ", "sure", "discrepancy")

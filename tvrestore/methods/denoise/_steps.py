@@ -20,10 +20,12 @@ from ._base import Noisy
 
 FISTA = Stop(1e-3, 5_000, 10)
 ADMM = Stop(1e-3, 2_000, 5)
+CHAMBOLLE = Stop(1e-3, 50_000, 10)
+MIN_RESIDUAL = 0.99  # over σ, without a warning; the search itself ends within 0.2%
 PLAIN = {
     "fista": (dual.fista, FISTA),
     "primal-dual": (dual.primal_dual, FISTA),
-    "chambolle": (dual.chambolle, Stop(1e-3, 50_000, 10)),
+    "chambolle": (dual.chambolle, CHAMBOLLE),
     "lagged-diffusivity": (primal.lagged_diffusivity, Stop(1e-3, 1_000)),
     "explicit": (primal.explicit, Stop(1e-3, 200_000, 50)),
 }
@@ -181,12 +183,19 @@ def distance(image: ndarray, data: ndarray) -> float:
     return math.sqrt(dot(change, change) / change.size)
 
 
-def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], run: Run) -> float:
+def discrepancy(noisy: Noisy, solve: Callable[[float, Run], ndarray], first: float, run: Run) -> float:
     """The weight at which `solve` leaves a residual of σ, to 0.2%."""
     if noisy.sigma == 0:
         return 0.0
 
-    def residual_at(weight: float) -> float:
-        return distance(solve(weight, run.inner(run.tol, run.max_iter)), noisy.data)
+    left = noisy.sigma
 
-    return discrepancy_search(residual_at, noisy.sigma, noisy.sigma, noisy.data.size, run, Stop(2e-3, 12))
+    def residual_at(weight: float) -> float:
+        nonlocal left
+        left = distance(solve(weight, run.inner(run.tol, run.max_iter)), noisy.data)
+        return left
+
+    weight = discrepancy_search(residual_at, noisy.sigma, first, noisy.data.size, run, Stop(2e-3, 20))
+    if left < MIN_RESIDUAL * noisy.sigma:
+        run.details["warnings"] = [f"no weight removes as much as `sigma`, but only {left / noisy.sigma:.0%} of it"]
+    return weight

@@ -45,7 +45,9 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     start = np.stack([noisy.data, noisy.data], axis=1)
     linearised = noisy.solver == "primal-dual"
     stop = Stop(ADMM.tol, 50_000, 20) if linearised else ADMM
-    return dense.minimise(terms, start, run, "image", stop, definite=p.eta > 0, linearised=linearised)[:, 0]
+    solved = dense.minimise(terms, start, run, "image", stop, definite=p.eta > 0, linearised=linearised)
+    noisy.keep_slopes(gradient(solved[:, 1]))
+    return solved[:, 0]
 
 
 def _alternate(noisy: Noisy, link: Term, field: list[Term], p: Params, run: Run) -> ndarray:
@@ -69,6 +71,7 @@ def _alternate(noisy: Noisy, link: Term, field: list[Term], p: Params, run: Run)
         return Measure(energy, min(abs(before - energy) / (energy or 1.0), 1.0))
 
     run.iterate("image", advance, Stop(1e-4, 200))
+    noisy.keep_slopes(gradient(guide))
     return image
 
 
@@ -80,5 +83,6 @@ METHOD = Method(
     source=f"{WU}, paper E",
     params=Params,
     solve=solve,
+    has_tangents=True,
     solvers=("admm", "primal-dual", "alternating"),
 )

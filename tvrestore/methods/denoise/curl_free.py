@@ -16,12 +16,12 @@ from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import WU
 from ..spec import Method
-from ._base import Colour, Noisy, smoothing
+from ._base import Noisy, OneWeight, smoothing
 from ._steps import absolute_fit, fit, minimise, penalties, total_variation, unchanged
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(0.9)
     delta: float = smoothing(1.9, "how much to smooth the field", tuned=False)
     scale: float = param("the size at which squares and lengths cost alike", lambda stats: stats.sigma, unit=1)

@@ -1,6 +1,8 @@
 """u = argmin ½‖u − f‖² + ½·alpha·‖∇u − ∇f‖² + weight·Σ contrast²·ln(1 + |Hu|² / contrast²)
 
-The energy is not convex: the result is the minimum that descent reaches from a smoothed start.
+The energy is not convex: the result is the minimum that descent reaches from a smoothed start. The solver
+explicit is the paper's scheme (34), which starts from f. That equation lacks the gradient's factor of 2, so
+the paper's β is twice this weight.
 """
 
 from dataclasses import dataclass
@@ -10,16 +12,18 @@ from numpy import ndarray
 
 from ...operators import dct, stencils
 from ...parameters import param
-from ...solvers.descent import Objective, lbfgs, local_objective
+from ...solvers.descent import Objective, explicit, lbfgs, local_objective
 from ...solvers.run import Run, Stop
 from ..sources import DSS
 from ..spec import Method
-from ._base import Colour, Noisy, sigmas
+from ._base import Noisy, OneWeight, sigmas
 from ._steps import unchanged
+
+TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = param("how much to smooth; it has no unit", lambda stats: 3.0 * (stats.sigma > 0), tuned=True)
     alpha: float = param("how closely the slopes are fitted", 1.0)
     contrast: float = param("bends above this count as edges", sigmas(0.6), unit=1)
@@ -50,11 +54,19 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     fidelity = 1 + p.alpha * laplacian
     penalty_symbol = p.weight * np.multiply.outer(np.square(noisy.gains), laplacian**2)
     inverse = (1 / (fidelity + penalty_symbol)).astype(noisy.data.dtype)
+
+    def smoothed(gradient: ndarray) -> ndarray:
+        return dct.solve(gradient, inverse, dims)
+
+    if noisy.solver == "explicit":
+        # The energy's curvature is largest where the image is flat, and there its symbol is known.
+        dt = 1.9 / float((fidelity + 2 * penalty_symbol).max())
+        return explicit(objective(noisy, p), noisy.data, dt, run, "image", Stop(TOLERANCE, 1_000_000, 100), smoothed)
     # Starting at f itself would freeze the largest noise as edges.
     start = dct.solve(
         noisy.data, (fidelity / (fidelity + min(0.2, 0.8 / p.weight) * penalty_symbol)).astype(inverse.dtype), dims
     )
-    return lbfgs(objective(noisy, p), start, run, "image", Stop(1e-5, 2_000), lambda g: dct.solve(g, inverse, dims))
+    return lbfgs(objective(noisy, p), start, run, "image", Stop(TOLERANCE, 2_000), smoothed)
 
 
 METHOD = Method(
@@ -65,5 +77,5 @@ METHOD = Method(
     source=f"{DSS}, 3.3",
     params=Params,
     solve=solve,
-    solvers=("lbfgs",),
+    solvers=("lbfgs", "explicit"),
 )

@@ -4,24 +4,25 @@ A signal may have any order. Its result is a discrete spline, whose knots are re
 volumes have order 1 or 2.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
 
 from ...errors import ParameterError
-from ...operators import stencils
+from ...operators import dct, stencils
+from ...operators.norms import Grouped
 from ...parameters import choice, param
-from ...solvers import banded
+from ...solvers import banded, dual
 from ...solvers.run import Run
 from ..sources import DSS
 from ..spec import Method
-from ._base import Colour, Noisy, couplings, smoothing
-from ._steps import fit, minimise, penalties, unchanged
+from ._base import Noisy, OneWeight, couplings, smoothing
+from ._steps import CHAMBOLLE, dual_problem, fit, minimise, penalties, unchanged
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(1.6)
     alpha: float = param("how closely the slopes are fitted", 1.2)
     order: int = param("the order of the differences", 2, kind=int, low=1, high=12)
@@ -32,18 +33,33 @@ class Params(Colour):
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     if (len(noisy.steps) == 1) != (noisy.solver == "banded") or (noisy.solver == "banded" and len(noisy.data) > 1):
-        raise ParameterError("gradient-fit solves signals with 'banded' and coupling=channel, and images with 'admm'")
+        raise ParameterError("gradient-fit solves signals with 'banded' and coupling=channel, and images otherwise")
     if noisy.solver == "banded":
         return _spline(noisy.data[0], p, run)[None]
     if p.order > 2:
         raise ParameterError(f"order={p.order} is for signals; images and volumes have order 1 or 2")
     whole = stencils.gradient(noisy.steps) if p.order == 1 else stencils.hessian(noisy.steps, p.mixed)
+    parts = [whole] if p.norm == "isotropic" else stencils.apart(whole)
+    if noisy.solver == "chambolle" and p.weight:
+        problem = dual_problem(noisy, p.weight, whole, Grouped([len(part.rows) for part in parts]))
+        return dual.chambolle(_with_gradient_fit(problem, noisy, p.alpha), run, "image", CHAMBOLLE)
     terms = [
         fit(noisy, stencils.identity(noisy.steps)),
         fit(noisy, stencils.gradient(noisy.steps), p.alpha),
-        *penalties(noisy, [whole] if p.norm == "isotropic" else stencils.apart(whole), p.weight, 2),
+        *penalties(noisy, parts, p.weight, 2),
     ]
     return minimise(noisy, terms, run)
+
+
+def _with_gradient_fit(problem: dual.DualProblem, noisy: Noisy, alpha: float) -> dual.DualProblem:
+    """The fit's matrix is I − alpha·Δ, which the DCT inverts. That inverse is at most 1, so the step's bound holds."""
+    gradient = stencils.gradient(noisy.steps)
+    inverse = (1 / (1 + alpha * gradient.symbol(noisy.data.shape[1:]))).astype(noisy.data.dtype)
+    return replace(
+        problem,
+        metric=lambda image: image + alpha * gradient.adjoint(gradient(image)),
+        lift=lambda image: dct.solve(image, inverse, len(noisy.steps)),
+    )
 
 
 def _spline(signal: ndarray, p: Params, run: Run) -> ndarray:
@@ -69,6 +85,6 @@ METHOD = Method(
     source=f"{DSS}, sections 2, 3.1 and 3.2",
     params=Params,
     solve=solve,
-    solvers=("admm", "banded"),
+    solvers=("admm", "chambolle", "banded"),
     signal_solver="banded",
 )

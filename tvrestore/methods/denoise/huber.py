@@ -9,12 +9,12 @@ from ...solvers import fused_tv
 from ...solvers.run import Run
 from ..sources import ELO
 from ..spec import Method
-from ._base import Colour, Noisy, smoothing
+from ._base import Noisy, OneWeight, smoothing
 from ._steps import FISTA, unchanged
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(0.82)
     huber: float = param("slopes below this are charged quadratically", lambda stats: 0.1 * stats.sigma, unit=1)
 

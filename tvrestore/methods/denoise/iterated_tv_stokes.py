@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from ...operators import stencils
 from ...parameters import choice, param
 from ...solvers.run import Run
 from ..sources import WU
@@ -38,6 +39,7 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
         guide = np.zeros_like(noisy.data)
         for done in range(p.field_rounds):
             guide += smooth_field(noisy.of(noisy.data - guide), p.delta * p.lead * p.decay**done, run, p.norm)
+    noisy.keep_slopes(stencils.gradient(noisy.steps)(guide))
     directions = p.alpha * normals(noisy, guide, p.eps)
     if p.step == "first":
         return match_normals(noisy, directions, p.weight, run)
@@ -58,5 +60,6 @@ METHOD = Method(
     solve=solve,
     solvers=("admm",),
     needs_sigma=True,
+    has_tangents=True,
     searched=False,
 )

@@ -16,12 +16,12 @@ from ...solvers.descent import Objective, lbfgs, local_objective
 from ...solvers.run import Run, Stop
 from ..sources import ELO
 from ..spec import Method
-from ._base import Colour, Noisy, smoothing
+from ._base import Noisy, OneWeight, smoothing
 from ._steps import match_normals, normals, total_variation
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(0.9)
     delta: float = param("how much to smooth the normals; it has no unit", 0.6)
     alpha: float = param("how strongly the image follows the normals", 0.6, high=1)

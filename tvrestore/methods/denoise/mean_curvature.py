@@ -22,7 +22,7 @@ from ..curvature.grid import Grid
 from ..curvature.law import Costs, Derivatives, Power, Shape
 from ..sources import BRITO
 from ..spec import Method
-from ._base import Colour, DenoiseStatistics, Noisy
+from ._base import DenoiseStatistics, Noisy, OneWeight
 from ._steps import unchanged
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def _basis(stats: DenoiseStatistics) -> str:
 
 
 @dataclass(frozen=True)
-class Params(schemes.Cycling, Colour):
+class Params(schemes.Cycling, OneWeight):
     weight: float = param("how much to smooth, in the square of the file's units", _weight, unit=2, tuned=True)
     beta: float = param("slopes above this count as edges", lambda stats: 0.5 * stats.sigma, unit=1)
     p: float = param("the power of the curvature; 1 is the penalty |κ|", _power, low=1, high=2)
@@ -140,5 +140,7 @@ METHOD = Method(
     solve=solve,
     search_tol=2e-2,
     solvers=schemes.SOLVERS,
+    solver_cost=schemes.WITH_JACOBIAN,
     dims=(2, 3),
+    revision=1,
 )

@@ -16,12 +16,12 @@ from ...solvers.admm.loop import Admm
 from ...solvers.run import Measure, Run, Stop
 from ..sources import WU
 from ..spec import Method
-from ._base import Colour, Noisy
+from ._base import Noisy, OneWeight
 from ._steps import typical_slope, unchanged
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = param(
         "the largest G-norm of the texture",
         lambda stats: max(0.6 * stats.sigma, 0.5 * stats.contrast * (stats.sigma > 0)),

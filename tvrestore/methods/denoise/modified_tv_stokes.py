@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 from numpy import ndarray
 
+from ...operators import stencils
 from ...parameters import choice
 from ...solvers.run import Run
 from ..sources import WU
 from ..spec import Method
-from ._base import Colour, Noisy, smoothing
+from ._base import Noisy, OneWeight, smoothing
 from ._steps import smooth_field, total_variation
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(0.9)
     delta: float = smoothing(1.9, "how much to smooth the tangent field", tuned=False)
     norm: str = choice("one norm of the field's derivatives, or one per component", "joint", "separate")
@@ -23,6 +24,7 @@ class Params(Colour):
 
 def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     guide = smooth_field(noisy, p.delta, run, p.norm)
+    noisy.keep_slopes(stencils.gradient(noisy.steps)(guide))
     if p.weight == 0:
         return noisy.data
     return guide + total_variation(noisy.of(noisy.data - guide), p.weight, run, "image")
@@ -36,6 +38,7 @@ METHOD = Method(
     source=f"{WU}, 1.4.1",
     params=Params,
     solve=solve,
-    footprint=70,
+    has_tangents=True,
+    footprint=90,
     solvers=("admm",),
 )

@@ -20,7 +20,7 @@ from ...solvers.run import Run, Stop
 from ...solvers.smoothing import structure_tensor
 from ...threads import with_margins
 from ..spec import Method
-from ._base import Colour, DenoiseStatistics, Noisy, sigmas, smoothing
+from ._base import Colour, DenoiseStatistics, Noisy, OneWeight, sigmas, smoothing
 from ._steps import smooth_field, unchanged
 
 # The field only steers the second step, and is blurred first, so it needs less accuracy.
@@ -65,6 +65,11 @@ def metric(guide: ndarray, steps: tuple[float, ...], p: Params) -> ndarray:
 
     with_margins(guide.shape[1:], margin, build)
     return out
+
+
+@dataclass(frozen=True)
+class Weighted(Params, OneWeight):
+    """As a method of its own, and not as another's pilot, it has only one weight."""
 
 
 def leading(noisy: Noisy, p: Params) -> Noisy:
@@ -112,7 +117,7 @@ METHOD = Method(
     summary="Smooth along level lines, and only weakly across them",
     choose="The default for signals. On images and volumes it is the most accurate local model, and fast.",
     source="This project's own, on the first step of TV-Stokes",
-    params=Params,
+    params=Weighted,
     solve=solve,
     footprint=62,
     solvers=("admm",),

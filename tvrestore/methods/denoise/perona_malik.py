@@ -16,12 +16,12 @@ from ...solvers.descent import Objective, local_objective
 from ...solvers.run import Measure, Run, Stop
 from ..sources import BRITO
 from ..spec import Method
-from ._base import Colour, Noisy, sigmas
+from ._base import Noisy, OneWeight, sigmas
 from ._steps import unchanged
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     time: float = param(
         "how long to diffuse", lambda stats: (6, 2, 1.2)[stats.dims - 1] * (stats.sigma > 0), tuned=True, high=1e5
     )

@@ -19,12 +19,12 @@ from ...solvers.run import Measure, Run
 from ...solvers.taut_string import taut_string
 from ..sources import BRITO, ELO
 from ..spec import Method
-from ._base import Colour, Noisy, couplings, smoothing
+from ._base import Noisy, OneWeight, couplings, smoothing
 from ._steps import dual_problem, total_variation
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = smoothing(0.78)
     norm: str = choice("the length of the gradient, or the sum of its components' sizes", "isotropic", "anisotropic")
     coupling: str = couplings("global", "eigen")

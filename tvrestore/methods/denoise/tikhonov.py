@@ -11,11 +11,11 @@ from ...parameters import param
 from ...solvers.run import Measure, Run
 from ..sources import BRITO, ELO
 from ..spec import Method
-from ._base import Colour, Noisy, plain_weight
+from ._base import Noisy, OneWeight, plain_weight
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = param("how much to smooth; it has no unit", plain_weight(0.8), tuned=True)
 
 

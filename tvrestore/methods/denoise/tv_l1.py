@@ -10,7 +10,7 @@ from ...solvers.run import Run
 from ...solvers.terms import Term
 from ..sources import ELO
 from ..spec import Method
-from ._base import Colour, DenoiseStatistics, Noisy, couplings
+from ._base import DenoiseStatistics, Noisy, OneWeight, couplings
 from ._steps import absolute_fit, minimise, typical_slope
 
 
@@ -19,7 +19,7 @@ def _weight(stats: DenoiseStatistics) -> float:
 
 
 @dataclass(frozen=True)
-class Params(Colour):
+class Params(OneWeight):
     weight: float = param("blobs of a radius below about twice this, in pixels, vanish", _weight, tuned=True)
     coupling: str = couplings(default=lambda _: "vectorial")  # luma and chroma would smear one channel's outliers
 

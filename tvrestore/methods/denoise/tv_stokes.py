@@ -3,7 +3,8 @@ u = argmin ½‖u − f‖² + weight·Σ(|∇u| − alpha·n·∇u)
 
 The first step smooths the tangent field under the constraint that it has no divergence. Such a field
 is the rotated gradient of a scalar v, so the constraint disappears. The second fits the image to the
-normals. The papers' model has alpha = 1, eps near 0 and rule = discrepancy.
+normals. The papers' model has alpha = 1, eps near 0 and rule = discrepancy. With projection = false the
+constraint is dropped, and each component of the field is smoothed by its own total variation or a joint one.
 """
 
 import math
@@ -19,10 +20,11 @@ from ...parameters import choice, param
 from ...solvers import dual
 from ...solvers.primal import Rounded
 from ...solvers.run import Measure, Run, Stop
+from .. import priors
 from ..sources import ELO, RTO, WU
 from ..spec import Method
-from ._base import Colour, DenoiseStatistics, Noisy, sigmas, smoothing
-from ._steps import discrepancy, field_problem, match_normals, normals, smooth_field
+from ._base import Colour, DenoiseStatistics, Noisy, OneWeight, sigmas, smoothing
+from ._steps import CHAMBOLLE, field_problem, match_normals, smooth_field, total_variation
 
 SECOND_STEP = {"admm": "fista", "dual": "chambolle", "primal": "explicit"}
 
@@ -44,25 +46,40 @@ class Field(Colour):
 
 
 @dataclass(frozen=True)
-class Params(Field):
-    rule: str = choice("how a weight that is not given is chosen: least risk, or ‖u − f‖ = σ", "sure", "discrepancy")
+class Params(Field, OneWeight):
+    projection: bool = param("whether the field is kept free of divergence", True, kind=bool)
 
 
-def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+def _free_field(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    """Without the constraint, the first step is `rof` on the slopes: all together, or those of each axis."""
+    slopes = stencils.gradient(noisy.steps)(noisy.data)
+    dims = len(noisy.steps)
+    for axes in [slice(None)] if p.norm == "joint" else [slice(axis, axis + 1) for axis in range(dims)]:
+        some = slopes[:, axes]
+        gains = tuple(np.repeat(noisy.gains, some.shape[1]).tolist())
+        components = noisy.of(some.reshape(-1, *some.shape[2:]).copy(), gains=gains)
+        some[:] = total_variation(components, p.delta, run, "field", SECOND_STEP[noisy.solver]).reshape(some.shape)
+    return slopes
+
+
+def _field(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    """The first step, as slopes."""
+    if not p.projection:
+        return _free_field(noisy, p, run)
     if noisy.solver == "admm" or p.delta == 0:
         guide = smooth_field(noisy, p.delta, run, p.norm)
     elif noisy.solver == "dual":
-        guide = dual.chambolle(field_problem(noisy, p.delta, p.norm), run, "field", Stop(1e-3, 50_000, 10))
+        guide = dual.chambolle(field_problem(noisy, p.delta, p.norm), run, "field", CHAMBOLLE)
     else:
         guide = _march(noisy, p.delta, p.norm, run)
-    directions = p.alpha * normals(noisy, guide, p.eps)
+    return stencils.gradient(noisy.steps)(guide)
 
-    def image(weight: float, run: Run) -> ndarray:
-        return match_normals(noisy, directions, weight, run, SECOND_STEP[noisy.solver])
 
-    if p.weight is None:
-        run.found["weight"] = discrepancy(noisy, image, run)
-    return image(run.found["weight"] if p.weight is None else p.weight, run)
+def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
+    slopes = noisy.memo.recall(("slopes", p.delta, p.norm), lambda: _field(noisy, p, run))
+    noisy.keep_slopes(slopes)
+    directions = p.alpha * priors.normals(noisy.gained(slopes), p.eps)
+    return match_normals(noisy, directions, p.weight, run, SECOND_STEP[noisy.solver])
 
 
 def _march(noisy: Noisy, delta: float, norm: str, run: Run) -> ndarray:
@@ -130,8 +147,8 @@ METHOD = Method(
     params=Params,
     solve=solve,
     search_tol=2e-2,
-    finds_weight=lambda params: params["rule"] == "discrepancy",
-    footprint=70,
+    has_tangents=True,
+    footprint=90,
     solvers=("admm", "dual", "primal"),
     alternative={"weight": 10, "delta": 5, "eps": 0.003},  # unit normals, trusted far: for smooth shading
 )

@@ -2,16 +2,19 @@
 
 n are unit normals that point uphill: those given, and those of the level lines. t are unit tangents.
 The border is free, and lengths are in cells. g, h and alpha may be maps. The energy has no minimum
-if alpha is much above g: the surface would steepen without end.
+if alpha is much above g: the surface would steepen without end. On a profile,
+|Hu| may be a difference of any order. Given three levels of contours and no g, alpha is the value between 0 and 1
+that best predicts the highest level from the others. Otherwise it is 0.5.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from ...errors import InputError
+from ...errors import InputError, ParameterError
 from ...operators import plates
 from ...parameters import param
 from ...solvers.admm.sparse import SparseTerm
@@ -21,6 +24,9 @@ from ..spec import Method
 from ._base import Observations, derivative_term, height_term, minimise, thin_plate, weights_of
 
 FLAT = 1.0  # in typical slopes
+MAX_ALPHA = 1.0  # from about 1.5, a pyramid's flanks begin to run away
+TRIAL_TOL = 1e-2
+TRIAL_MAX_ITER = 100
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Params:
     g: Any = param("the price of bending: raise it for smoother slopes", 1.0, kind=ndarray)
     h: Any = param("the price of slope: raise it for flat areas", 0.0, kind=ndarray)
     alpha: Any = param("the reward for slope along the normals: raise it to steepen", 0.5, kind=ndarray, low=-np.inf)
+    order: int = param("profiles only: the order of the difference that g prices", 2, kind=int, low=1, high=5)
     tangent: float = param(
         "the price of slope along the tangents", lambda observations: 1 / observations.slope, unit=-1
     )
@@ -70,6 +77,25 @@ def directions(observations: Observations, first: ndarray) -> tuple[ndarray, nda
     )
 
 
+def _bending(observations: Observations, p: Params) -> SparseTerm:
+    """Σ g·|Hu|. A profile is a grid of two equal rows, along which any order can be taken."""
+    from scipy import sparse
+
+    g = weights_of(observations, "g", p.g)
+    threshold = 0.1 * observations.slope
+    if p.order == 2:
+        return derivative_term(observations, 2, g, threshold)
+    rows, length = observations.shape
+    if rows != 2 or length <= p.order:
+        raise ParameterError(f"order={p.order} is for profiles, with more cells than that; surfaces have order 2")
+    difference = sparse.eye_array(length, format="csr")
+    for _ in range(p.order):
+        difference = difference[1:] - difference[:-1]
+    matrix = sparse.block_diag([difference] * rows, format="csr")
+    weight = g.reshape(rows, length)[:, p.order // 2 :][:, : length - p.order].ravel() if np.ndim(g) else g
+    return SparseTerm(sparse.csr_array(matrix), np.zeros((1, matrix.shape[0])), 1, weight, threshold=threshold)
+
+
 def solve(observations: Observations, p: Params, run: Run) -> ndarray:
     first = thin_plate(observations, run.inner(), Stop(1e-4, 200))
     normals, tangents = directions(observations, first)
@@ -81,7 +107,7 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
     alpha = weights_of(observations, "alpha", p.alpha)
     alpha = plates.sample(p.alpha, normals[:, :2]) if np.ndim(alpha) else alpha
     terms = [
-        derivative_term(observations, 2, weights_of(observations, "g", p.g), 0.1 * observations.slope),
+        _bending(observations, p),
         derivative_term(observations, 1, weights_of(observations, "h", p.h), observations.slope),
         SparseTerm(along(tangents), np.zeros((1, len(tangents))), 1, 2 * p.tangent * tangents[:, 4], square=True),
         height_term(observations, 2 * p.theta, square=True),
@@ -90,6 +116,29 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
     if not run.converged and np.ptp(surface) > 20 * (np.ptp(first) + observations.slope):
         raise InputError("the surface steepens without end; lower alpha, or raise g or h")
     return surface
+
+
+def _tune(observations: Observations, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A cone needs alpha to reach its summit. On a dome that reward steepens the flanks, and flattens the top."""
+    if {"alpha", "g"} & set(given) or len(observations.levels) < 3:
+        return {}
+    heights = observations.heights
+    is_top = (heights.lines >= 0) & (heights.values == observations.levels[-1])
+    lower = replace(observations, heights=heights[~is_top])
+
+    def excess(alpha: float) -> float:
+        """By how much a surface through the lower levels overshoots the highest."""
+        params = Params(**METHOD.complete({"alpha": alpha}, lower))
+        surface = solve(lower, params, Run(TRIAL_TOL, TRIAL_MAX_ITER))
+        misses = plates.sample(surface, heights.places[is_top]) - heights.values[is_top]
+        return float(np.average(misses, weights=heights.weights[is_top]))
+
+    if (without := excess(0.0)) >= 0:
+        return {"alpha": 0.0}
+    full = excess(MAX_ALPHA)
+    if full <= without:  # the reward raises nothing
+        return {}
+    return {"alpha": MAX_ALPHA * min(without / (without - full), 1.0)}
 
 
 METHOD = Method(
@@ -103,4 +152,5 @@ METHOD = Method(
     solvers=("admm",),
     dims=(2,),
     degree=1,
+    tune=_tune,
 )

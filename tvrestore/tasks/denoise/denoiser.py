@@ -123,7 +123,10 @@ class Denoiser:
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Denoise (channels, *space)."""
-        return self.packing.unpack(self._denoised(self.packing.pack(image), run), image.shape)
+        solved = self._denoised(self.packing.pack(image), run)
+        if self.packing.is_complex or self.packing.bayer:  # the field is that of the rearranged channels
+            run.details.pop("tangents", None)
+        return self.packing.unpack(solved, image.shape)
 
     def values(self) -> dict[str, Any]:
         """The keyword arguments that, with the smoother's method, solver and sigma, ask for it again."""
@@ -136,4 +139,8 @@ class Denoiser:
         result = runs.finish(
             image, registry.get("denoise", smoother.method), smoother.solver, params, smoother.sigma, run
         )
-        return replace(result, details={"noise": self.noise.name} | self.findings.details() | result.details)
+        found = self.findings.details()
+        details = {"noise": self.noise.name} | found | result.details
+        if warnings := [*found.get("warnings", ()), *result.details.get("warnings", ())]:
+            details["warnings"] = warnings
+        return replace(result, details=details)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy import ndarray
 
 from ...lazy import LazyArray
 from ...methods.denoise._base import Memo, Noisy
+from ...methods.denoise._steps import discrepancy
 from ...methods.spec import Method
 from ...noise.model import Noise
 from ...operators.colour import is_opponent, mix, mixing
@@ -28,16 +30,47 @@ SLOW_CROP = (40, 40)  # A slow method gets 4×3 of these, which costs it up to 0
 SLOW_SAMPLE = 12 * math.prod(SLOW_CROP)
 
 
+def _tangents(slopes: ndarray, known: ndarray | None) -> ndarray:
+    """From (channels, 2, *space) on the faces, the vectors (down, across) along the level lines at the cells' centres.
+
+    They are (channels, *space, 2), and NaN in the gaps. Brighter values lie to their left.
+    """
+    down = slopes[:, 0] / 2
+    across = slopes[:, 1] / 2
+    down[..., 1:, :] += down[..., :-1, :]
+    across[..., 1:] += across[..., :-1]
+    tangents = np.stack([across, -down], axis=-1)
+    if known is not None:
+        tangents[~known] = np.nan
+    return tangents
+
+
 @dataclass(frozen=True)
 class Smoother(Setup):
     """A denoising method with its parameters."""
 
     task = "denoise"
 
+    def _weighted(self, noisy: Noisy, params: Any, run: Run) -> Any:
+        """The method's parameters. A weight that was left open is the one at which the residual is σ."""
+        name = self.entry.free({})[0]
+        if getattr(params, name) is not None:
+            return params
+
+        def trial(weight: float, run: Run) -> ndarray:
+            return self.entry.solve(noisy, replace(params, **{name: weight}), run)
+
+        run.found[name] = discrepancy(noisy, trial, noisy.sigma ** self.entry.fields[name].unit, run)
+        noisy.memo.forget()  # so that the log shows the first step too
+        return replace(params, **{name: run.found[name]})
+
     def apply(
         self, image: ndarray, run: Run, memos: dict[tuple, Memo] | None = None, noise: Noise | None = None
     ) -> ndarray:
-        """Denoise (channels, *space). Cells that are not finite stay so. `memos` keeps this image's first steps."""
+        """Denoise (channels, *space). Cells that are not finite stay so. `memos` keeps this image's first steps.
+
+        Only a search passes them. Otherwise a method's tangent field is left in the run's details.
+        """
         known = None if all_finite(image) else np.isfinite(image)
         opponent = is_opponent(self.params)
         channels = Channels.of(self.params, mixing(len(image), opponent))
@@ -45,15 +78,23 @@ class Smoother(Setup):
         if noise and len(self.steps) > 1:
             spectrum, shares = noise.variances(image, channels.matrix, opponent)
 
+        has_tangents = self.entry.has_tangents and len(self.steps) == 2 and memos is None
+        slopes = np.zeros((len(image), 2, *image.shape[1:]), np.float32) if has_tangents else None
+
         def solve(part: Part, run: Run) -> ndarray:
             memo = Memo() if memos is None else memos.setdefault((part.channels.start, part.index), Memo())
             noisy = Noisy(part.data, self.steps, part.gains, self.solver, part.sigma, memo)
             if spectrum is not None:
                 own_shares = None if shares is None else shares[part.index]
                 noisy = replace(noisy, spectrum=spectrum[part.channels], shares=own_shares)
-            return self.entry.solve(noisy, part.params, run)
+            if slopes is not None:
+                where: tuple[slice | int, ...] = (part.channels, slice(None), *part.index)
+                noisy = replace(noisy, keep_slopes=partial(np.copyto, slopes[where]))
+            return self.entry.solve(noisy, self._weighted(noisy, part.params, run), run)
 
         restored = driver.restore(self, image, Scaling.of(image, known), solve, run, channels, known)
+        if slopes is not None:
+            run.details["tangents"] = _tangents(mix(run.scale * np.linalg.inv(channels.matrix), slopes), known)
         return driver.keep_gaps(restored, image, known)
 
 
@@ -79,13 +120,13 @@ def choose(
         values.setdefault("balance", [1.0] * stats.channels)
     params = method.complete(values, stats)
     channels = Channels.of(params, np.eye(stats.channels))
-    searching = bool(free) and not method.finds_weight(params)
+    searching = bool(free) and params.get("rule") != "discrepancy"
     sigma = stats.sigma if free or stats.measured or method.needs_sigma else None
     alone = stats.channels == 1 or channels.apart
     usual = method.solver((method.signal_solver if len(steps) == 1 else method.grey_solver) if alone else None)
     smoother = Smoother(method.name, method.solver(solver or usual), params, sigma, steps)
-    if free and not searching:  # the method finds the weight at which the residual is σ
-        return replace(smoother, params={**params, "weight": None}, sigma=stats.sigma * strength)
+    if free and not searching:  # the weight is found while solving
+        return replace(smoother, params=params | dict.fromkeys(free), sigma=stats.sigma * strength)
     # The risk estimate assumes white noise. On correlated noise the starting rule does better.
     if searching and method.searched and stats.sigma > 0 and not correlated:
         other = method.alternative if not set(method.alternative or ()) & set(values) else None

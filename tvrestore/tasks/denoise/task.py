@@ -19,6 +19,7 @@ from .denoiser import Denoiser
 from .validated import method_for
 
 VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
+STENCIL_GROWTH = 5  # of a sparse matrix's rows, with a third axis
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
 # A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
@@ -68,7 +69,9 @@ class Denoise:
     def bytes_per_cell(self, image: LazyArray) -> int:
         channels, *space = image.shape
         dims = solved_dims(space, self.request.slicewise)
-        solving = method_for(self.request, space).footprint * (VOLUME_COST if dims == 3 else 1)
+        method = method_for(self.request, space)
+        solving = method.footprint * (VOLUME_COST if dims == 3 else 1)
+        solving += method.solver_cost.get(self.request.solver or "", 0) * (STENCIL_GROWTH if dims == 3 else 1)
         stabilising = noise.KINDS.get(self.request.noise or "auto", noise.Measured).footprint
         parts = 2 if image.dtype.kind == "c" else 1
         return channels * parts * int(solving + stabilising + COPIES * image.dtype.itemsize)
@@ -80,7 +83,8 @@ class Denoise:
     def fixed_denoiser(self, image: LazyArray) -> Denoiser:
         """A denoiser with nothing left for a tile to find by itself."""
         denoiser = Denoiser.chosen(image, self.request)
-        if None not in denoiser.smoother.params.values():
+        smoother = denoiser.smoother
+        if all(smoother.params.get(name, 0) is not None for name in (*smoother.entry.free({}), "rounds")):
             return denoiser
         run = Run()
         denoiser.apply(crops(image, SETTLING_CELLS, align=2), run)

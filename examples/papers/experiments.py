@@ -75,7 +75,7 @@ def elo_models():
     }
     scores = yield from scored(images, CAMERA)
     yield {"apart": rms(images["projected"], images["free"])}
-    holds(abs(scores["projected"] - scores["free"]) < 0.5, "the projection changes little")
+    holds(scores["free"] > scores["projected"], "the projection does not raise the score")
 
 
 def rto_models():

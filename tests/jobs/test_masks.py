@@ -133,7 +133,7 @@ def test_a_wide_hole_is_solved_once(run, monkeypatch, memory):
     outcome = run(f"inpaint a.npy -o o.npy -m biharmonic --memory {memory} --json -q")
     assert outcome.row["tiles"] > 3
     assert sum(sizes) < 1.5 * hole.sum()
-    assert not outcome.err
+    assert "more coarsely" in outcome.err
     assert rms((np.load("o.npy") - truth)[hole]) < 0.3
     assert np.abs(np.diff(np.load("o.npy") - truth)).max() < 0.1
 

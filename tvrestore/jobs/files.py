@@ -14,7 +14,7 @@ from numpy import ndarray
 from .. import io, metrics
 from ..atomic import NO_ROOM, nearest_folder, write_error
 from ..errors import InputError
-from ..io import convert
+from ..io import convert, limits
 from ..io.colours import as_colours
 from ..io.picture import Picture, Planes, describe
 from ..tasks.arrays import ChannelAxis, guess_channel_axis
@@ -121,6 +121,8 @@ def open_input(
     if peeked:
         picture = settle_channels(_as_input(peeked, codes), settings.channel_axis)
         if is_zarr(picture.format) or not is_small(picture):
+            if not is_zarr(job.format or picture.format):  # said now, as the search for fills reads every cell
+                limits.check_disk(picture.space, picture.channels, scratch.parent, "; write to a larger disk")
             return found_fills(picture, slot)
         picture = io.read(job.input, codes=codes, variable=settings.variable)
     else:

@@ -45,12 +45,16 @@ def widened(own: Box, space: Sequence[int], margin: Sequence[int]) -> Tile:
     return Tile(own, tuple(wide), tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(own, wide)))
 
 
-def cover(space: Sequence[int], shape: Sequence[int], margin: Sequence[int]) -> list[Tile]:
-    """Tiles of the given shape, in reading order."""
+def _boxes(space: Sequence[int], shape: Sequence[int]) -> Iterator[Box]:
     runs = (
         [slice(start, min(start + side, size)) for start in range(0, size, side)] for size, side in zip(space, shape)
     )
-    return [widened(own, space, margin) for own in itertools.product(*runs)]
+    return itertools.product(*runs)
+
+
+def cover(space: Sequence[int], shape: Sequence[int], margin: Sequence[int]) -> list[Tile]:
+    """Tiles of the given shape, in reading order."""
+    return [widened(own, space, margin) for own in _boxes(space, shape)]
 
 
 def shape_for(space: Sequence[int], margin: Sequence[int], cells: int) -> list[int]:
@@ -71,4 +75,4 @@ def shape_for(space: Sequence[int], margin: Sequence[int], cells: int) -> list[i
 def slabs(shape: Sequence[int], cells: int) -> Iterator[Box]:
     """Boxes of at most `cells` cells, in the order of an array's memory."""
     sides = [min(max(cells // math.prod(shape[axis + 1 :]), 1), size) for axis, size in enumerate(shape)]
-    return (tile.own for tile in cover(shape, sides, [0] * len(shape)))
+    return _boxes(shape, sides)

@@ -11,7 +11,7 @@ from ..errors import InputError, ParameterError
 from ..operators.sampling import checked_span
 from ..parameters import param
 from . import grains, local
-from .extremes import PhotonLine
+from .extremes import PhotonLine, counted_photons
 from .model import Fill
 from .network import PlaneEstimate
 from .sample import NoiseSample
@@ -29,6 +29,8 @@ def line(estimate: PlaneEstimate, channel: ndarray) -> PhotonLine:
 
     Gaussian read noise shifts that line, and so is part of the dark level.
     """
+    if counted := counted_photons(channel):  # a fitted dark level could let counts fall below 0
+        return counted
     values = channel[np.isfinite(channel)]
     if not estimate.level:
         gain = 1e-9 * float(np.abs(values, dtype=float).max(initial=0)) or 1e-9

@@ -11,7 +11,7 @@ from scenes import CAMERA, X, Y, noisy, photograph, ring, text
 from scipy import ndimage
 from skimage.measure import find_contours
 
-from tvrestore import denoise, inpaint, reconstruct
+from tvrestore import InputError, denoise, inpaint, reconstruct
 
 SIDES = (128, 256, 512, 1024)
 THESIS = {"a": 1, "beta": 25.5, "smoothing": 15, "sweeps": 10}
@@ -167,9 +167,14 @@ def wu_profiles():
     points = [(10, 0), (20, 0), (27, 8), (36, 8), (43, 0), (53, 0)]
     for order in range(1, 6):
         given = {"vectors": [(20, 1), (43, -1)], "g": 1, "alpha": 1, "theta": 10, "order": order}
-        profile = reconstruct((64,), points, method="vector-matching", **given).image
-        yield Panel(f"order {order}", profile)
-        yield {f"lowest_{order}": profile.min(), f"highest_{order}": profile.max()}
+        try:
+            profile = reconstruct((64,), points, method="vector-matching", **given).image
+        except InputError:
+            holds(order > 2, "the low orders are bounded")
+            yield {f"order_{order}": "no minimum"}
+        else:
+            yield Panel(f"order {order}", profile)
+            yield {f"order_{order}": f"{profile.min():.1f} to {profile.max():.1f}"}
     x = np.arange(128)
     truth = np.where(x < 64, 10 * np.sin(np.pi * x / 32), 10.0 * (abs(x - 96) < 16))
     places = [0, 8, 24, 32, 40, 56, 64, 79, 82, 110, 113, 127]

@@ -307,3 +307,12 @@ def test_sigma_alone_gets_a_method_that_denoises(camera, rng):
     noisy = camera[:64, :64] + rng.normal(0, 20, (64, 64))
     result = tvrestore.inpaint(noisy, box((64, 64), slice(20, 25), slice(20, 25)), sigma=20)
     assert psnr(result.image, camera[:64, :64]) > psnr(noisy, camera[:64, :64]) + 3
+
+
+@pytest.mark.parametrize("sigma", [None, 1])
+@pytest.mark.parametrize("method", ["tgv", "tv"])
+def test_a_hole_keeps_its_own_level_beside_a_larger_one(method, sigma, rng):
+    image = rng.normal(100.0 * (np.arange(128) >= 30)[:, None], 1, (128, 128))
+    hole = np.zeros(image.shape, bool)
+    hole[:20, -20:] = hole[40:120, 20:100] = True
+    assert abs(tvrestore.inpaint(image, hole, method, sigma=sigma).image[:20, -20:].mean()) < 3

@@ -107,10 +107,29 @@ def test_the_weight_follows_from_sigma_and_the_run_can_be_repeated(prior, rng):
 def test_a_sigma_that_no_weight_reaches_draws_a_warning(rng):
     twice = sparse.vstack([sparse.eye_array(SCENE.size)] * 2)
     f = rng.normal(twice @ SCENE.ravel(), 2)
-    with pytest.warns(tvrestore.NoiseWarning, match="no weight fits"):
+    with pytest.warns(tvrestore.NoiseWarning, match="no weight leaves"):
         result = tvrestore.solve(f, twice, shape=SCENE.shape, sigma=0.5)
     assert rms(result.image, SCENE) < 1.05 * rms(f.reshape(2, -1).mean(axis=0), SCENE.ravel())
     assert result.iterations < 100
+
+
+def test_rows_of_zeros_are_no_measurements(rng):
+    kept = rng.random(SCENE.shape) < 0.4
+    f = rng.normal(SCENE, 0.5)
+    operator = (lambda u: u * kept,) * 2
+    zeros, gaps = (
+        tvrestore.solve(np.where(kept, f, mark), operator, shape=SCENE.shape, sigma=0.5) for mark in (0, np.nan)
+    )
+    assert zeros.params == gaps.params
+
+
+def test_an_offset_changes_nothing_but_the_level(rng):
+    f = np.where(rng.random(SCENE.shape) < 0.5, SCENE, np.nan)
+    plain, raised = (
+        tvrestore.solve(f + offset, (np.copy,) * 2, "llt", shape=f.shape, weight=0.3) for offset in (0, 1e4)
+    )
+    assert raised.converged
+    assert rms(raised.image - 1e4, plain.image) < 0.01
 
 
 def test_units_change_nothing(rng):

@@ -117,3 +117,9 @@ def test_the_automatic_alpha_comes_nearer_the_summit_than_the_fixed_one(surface,
         for alpha in (None, 0.5)
     )
     assert abs(automatic - surface.max()) < abs(fixed - surface.max()) - 1
+
+
+def test_a_profile_that_runs_away_is_refused():
+    points = [(10, 0), (20, 0), (27, 8), (36, 8), (43, 0), (53, 0)]
+    with pytest.raises(tvrestore.InputError, match="without end"):
+        tvrestore.reconstruct((64,), points, None, "vector-matching", vectors=[(20, 1), (43, -1)], alpha=1, order=5)

@@ -31,6 +31,8 @@ def _scene_shape(shape: Sequence[int] | None, start: ndarray | None) -> tuple[in
 
 
 def _bounds(low: float | None, high: float | None) -> solving.Bounds:
+    if np.ndim(low) or np.ndim(high):  # type: ignore[arg-type]
+        raise ParameterError("`min` and `max` are single numbers")
     low = -math.inf if low is None or low == -math.inf else check_number("min", low, low=-math.inf)
     high = math.inf if high is None or high == math.inf else check_number("max", high, low=-math.inf)
     if not low < high:
@@ -104,6 +106,8 @@ def solve(
     linear = Linear.checked(operator, data, _scene_shape(shape, first), is_real=any(map(math.isfinite, bounds)))
     count = int(np.count_nonzero(linear.known)) * (1 + linear.is_data_complex)
     observation = solving.Observation(linear.as_observed(data), linear, count)
+    if spacing is not None and np.size(spacing) != len(linear.scene_shape):
+        raise ParameterError(f"`spacing` needs {len(linear.scene_shape)} numbers, one for each axis of the scene")
     request = Request(method, solver, params, sigma, spacing=spacing)
     first = None if first is None else to_channels(first, linear.is_scene_complex)
     with runs.on_cores(jobs):

@@ -91,7 +91,9 @@ class Linear(Degradation):
             raise InputError("the operator's forward map gives only zeros")
         linear = cls(forward, adjoint, scene_shape, np.ones(measured.shape, bool), is_scene_complex, is_data_complex)
         linear._check_adjoint(rng)
-        return replace(linear, known=np.isfinite(measured))
+        # Rows of zeros, such as the unsampled part of k-space, measure nothing and so carry no noise.
+        is_measured = linear.forward(rng.normal(size=(1 + is_scene_complex, *scene_shape))).any(axis=(0, 1))
+        return replace(linear, known=np.isfinite(measured) & is_measured.reshape(measured.shape))
 
     def _check_adjoint(self, rng: np.random.Generator) -> None:
         """The dot test: ⟨A·u, v⟩ = ⟨u, Aᵀ·v⟩. For white v, either has about the size of ‖A·u‖."""

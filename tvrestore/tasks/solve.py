@@ -22,12 +22,14 @@ from .request import Request
 from .scaling import Scaling
 
 FIRST_ITERATIONS = 8  # of least squares: enough for the scene's scale, and too few to amplify noise
-THRESHOLD = 1.0  # ADMM's, over that scene's mean slope; at 0.3 the scene drifts for long, and 3 takes twice the time
+MIN_RESPONSE = 1e-9  # to a constant, in power, over that to the data; below it the operator is blind to constants
+# ADMM's shrinkage threshold, over that scene's mean |∇u|. At 0.3 the scene drifts for long, and 3 takes twice the time.
+THRESHOLD = 1.0
 MIN_THRESHOLD = 1e-4  # of its range, in case it is flat
 SEARCH = Stop(0.01, 15)  # the scene hardly changes within 1% of the residual
 TRIAL_MAX_ITER = 100  # the residual has settled by then, and each trial starts from the last
 MIN_FALL = 0.08  # of the residual, per e-fold of the weight; below it, less smoothing only fits the model's errors
-MAX_EXCESS = 1.05  # of the residual over σ, without a warning
+MAX_EXCESS = 1.05  # the ratio between the residual and σ, without a warning
 Bounds = tuple[float, float]
 
 
@@ -46,11 +48,21 @@ class Observation:
     count: int
 
     def least_squares(self) -> ndarray:
-        """A first scene."""
+        """A first scene. It starts from the constant that fits best, which fills whatever the data does not see."""
         operator = self.degradation
-        return conjugate_gradients.solve(
-            lambda scene: operator.adjoint(operator.forward(scene)), operator.adjoint(self.data), 1e-6, FIRST_ITERATIONS
+
+        def normal(scene: ndarray) -> ndarray:
+            return operator.adjoint(operator.forward(scene))
+
+        right = operator.adjoint(self.data)
+        ones = np.eye(len(right)).reshape(len(right), -1, *(1,) * (right.ndim - 1)) * np.ones_like(right)
+        responses = np.array([operator.forward(one).ravel() for one in ones])
+        gram = responses @ responses.T
+        ridge = MIN_RESPONSE * right.size * dot(right, right) / (dot(self.data, self.data) or 1.0)
+        level = np.tensordot(
+            np.linalg.lstsq(gram + ridge * np.eye(len(gram)), responses @ self.data.ravel())[0], ones, 1
         )
+        return level + conjugate_gradients.solve(normal, right - normal(level), 1e-6, FIRST_ITERATIONS)
 
     def misfit(self, scene: ndarray) -> float:
         """The root mean square of what a scene leaves unexplained."""
@@ -76,7 +88,7 @@ class Inverter(Setup):
         given = method.check(request.params)
         if "weight" not in given and sigma is None:
             raise ParameterError("give the prior's `weight`, or the noise's deviation `sigma`, from which it follows")
-        scale = float(np.abs(first).max()) or 1.0
+        scale = float(np.ptp(first.reshape(len(first), -1), axis=1).max() or np.abs(first).max()) or 1.0
         if (weight := given.get("weight")) is None:  # half of the noise that Aᵀ brings to each cell
             weight = 0.5 * sigma * math.sqrt(spectrum(observation.degradation, observation.data).mean())
         params = method.complete(given, Statistics(weight))
@@ -111,9 +123,12 @@ class Inverter(Setup):
 
         assert self.sigma
         factor = discrepancy.search(misfit, self.sigma, 1.0, observation.count, run, SEARCH, MIN_FALL)
-        if (left := observation.misfit(scene)) > MAX_EXCESS * self.sigma:
+        left = observation.misfit(scene)
+        if not 1 / MAX_EXCESS <= left / self.sigma <= MAX_EXCESS:
             remedy = "check `sigma`, the operator and the bounds, or give a `weight`"
-            run.details["warnings"] = [f"no weight fits the data to within `sigma`, and {left:.3g} is left; {remedy}"]
+            run.details["warnings"] = [
+                f"no weight leaves a residual of `sigma`, and {self.method} leaves {left:.3g}; {remedy}"
+            ]
         return factor, scene
 
 

@@ -69,11 +69,15 @@ class Holed(Problem[Mask]):
         """The hole, or every cell if the known ones are smoothed too."""
         return Unknowns(np.ones_like(self.hole)) if weight else self._inside
 
-    def fit(self, weight: float) -> list[Term]:
+    def target(self, start: ndarray) -> ndarray:
+        """The data, as a term's target. In the hole it has no weight, but ADMM's split begins there."""
+        return np.where(self.hole, start, self.data)[:, None]
+
+    def fit(self, weight: float, start: ndarray) -> list[Term]:
         """The data term, over the weight; none if the known cells are fixed."""
         if not weight:
             return []
-        return [Term(stencils.identity(self.steps), 1 / weight, True, self.data[:, None], local=~self.hole)]
+        return [Term(stencils.identity(self.steps), 1 / weight, True, self.target(start), local=~self.hole)]
 
     def slope(self, image: ndarray) -> float:
         """A typical |∇u| in and around the hole, as the scale of a solver's steps."""
@@ -94,7 +98,7 @@ def minimise(
     unknowns: Unknowns | None = None,
 ) -> ndarray:
     """The minimiser of Σ terms − ⟨force, u⟩ under the data, from `start`, which is overwritten."""
-    terms, quadratic = [*terms, *holed.fit(weight)], all(term.square for term in terms)
+    terms, quadratic = [*terms, *holed.fit(weight, start)], all(term.square for term in terms)
     unknowns = unknowns or holed.unknowns(weight)
     if not len(unknowns.cells):
         return start

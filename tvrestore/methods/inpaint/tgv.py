@@ -22,18 +22,18 @@ class Params:
     weight: float = fidelity(lambda stats: 0.77 * stats.sigma * stats.channels**0.5, 1)
 
 
-def _pinning(holed: Holed, threshold: float) -> Term:
+def _pinning(holed: Holed, start: ndarray, threshold: float) -> Term:
     """An exact penalty that holds the known cells. Its weight exceeds the prior's force on a cell, 2 for each axis."""
     weight = 3.0 * len(holed.steps)
     identity = stencils.identity(holed.steps)
-    return Term(identity, weight, target=holed.data[:, None], local=~holed.hole, threshold=weight * threshold)
+    return Term(identity, weight, target=holed.target(start), local=~holed.hole, threshold=weight * threshold)
 
 
 def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     """On the whole window, since w is unknown at the known cells too."""
     start = first_fill(holed, run)
     threshold = 0.5 * holed.slope(start)
-    (fit,) = holed.fit(p.weight) or [_pinning(holed, threshold)]
+    (fit,) = holed.fit(p.weight, start) or [_pinning(holed, start, threshold)]
     unknowns = 1 + len(holed.steps)
     terms = [replace(fit, stencil=fit.stencil.of_first(unknowns)), *priors.tgv(holed.steps, 1.0, p.ratio, threshold)]
     return dense.minimise(terms, np.repeat(start[:, None], unknowns, axis=1), run, "image", CONVEX)[:, 0]

@@ -113,7 +113,7 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
         height_term(observations, 2 * p.theta, square=True),
     ]
     surface = minimise(observations, terms, first, run, "surface", along(normals).T @ (alpha * normals[:, 4]))
-    if not run.converged and np.ptp(surface) > 20 * (np.ptp(first) + observations.slope):
+    if np.ptp(surface) > 20 * (np.ptp(first) + observations.slope):
         raise InputError("the surface steepens without end; lower alpha, or raise g or h")
     return surface
 

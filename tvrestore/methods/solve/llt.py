@@ -17,7 +17,7 @@ class Params:
 
 
 def solve(problem: Indirect, p: Params, run: Run) -> ndarray:
-    return problem.minimise(priors.llt(problem.steps, p.weight, problem.threshold / 2), run, "image")
+    return problem.minimise(priors.llt(problem.steps, p.weight, problem.threshold / 6), run, "image")
 
 
 METHOD = Method(

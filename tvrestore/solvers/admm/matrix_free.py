@@ -15,7 +15,7 @@ from ...operators import dct, stencils
 from ...operators.dct import BlockSystem
 from ...operators.norms import dot
 from .. import conjugate_gradients
-from ..run import Run, Stop
+from ..run import Measure, Run, Stop
 from ..terms import Term
 from .dense import StencilSplitting, dct_system
 from .loop import Admm, correcting
@@ -25,6 +25,7 @@ INNER_TOL = 0.1
 INNER_MAX_ITER = 10
 PROBES = 4  # even the lowest frequencies, which are few, then have a power within a factor of 2
 BANDS_PER_OCTAVE = 2
+RECENT = 0.75  # of the run so far; under ADMM's 1 / k, the energy's fall since then is a third of what is left
 
 
 class Operator(Protocol):
@@ -68,6 +69,15 @@ class OperatorSplitting(StencilSplitting):
         self.bound_rho = bound_rho
         self.bound_point = np.zeros_like(x[:, 0])
         self.bounded = np.zeros_like(x[:, 0])
+        self.energies: list[float] = []
+
+    def measure(self, x: ndarray) -> Measure:
+        """The estimated gap misses what the operator does not see, so the energy's recent change counts too."""
+        measure = super().measure(x)
+        self.energies.append(measure.energy)
+        earlier = self.energies[int(RECENT * (len(self.energies) - 1))]
+        change = abs(earlier - measure.energy) / (abs(measure.energy) or 1.0) if len(self.energies) > 1 else 1.0
+        return measure._replace(residual=max(measure.residual, change))
 
     def sweep(self, unknowns: ndarray, relaxation: float, measuring: bool) -> tuple[float, float]:
         energy, slack = super().sweep(unknowns, relaxation, measuring)

@@ -62,7 +62,7 @@ def cases(pool, rng):
         _, model = recognise(shot, is_colour)
         if isinstance(model, Measured):
             stabilised = NoiseSample(model.stabilise(shot, None), is_colour)
-            yield Case(case.clean, shot, model.with_shape(stabilised), stabilised)
+            yield Case(case.clean, shot, model.with_spectrum(stabilised), stabilised)
 
 
 def mean_gain(chosen, **margins):

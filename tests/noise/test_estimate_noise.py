@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import tvrestore
-from tvrestore.noise import Gaussian, Impulse, Rician, Speckle, bayer, estimate, sensor, stripes, white_level
+from tvrestore.noise import Gaussian, Impulse, Rician, Speckle, awgn, bayer, estimate, sensor, stripes
 from tvrestore.tasks.denoise import denoiser
 from tvrestore.tasks.denoise.smoother import Smoother
 
@@ -102,13 +102,13 @@ def counting(monkeypatch, owner, name):
 
 
 def test_denoise_estimates_once_and_plans_once(monkeypatch, rng):
-    steps = ((estimate, "recognise"), (white_level, "estimate"), (denoiser, "choose"))
+    steps = ((estimate, "recognise"), (awgn, "estimate"), (denoiser, "choose"))
     calls = [counting(monkeypatch, *step) for step in steps]
     assert rms(tvrestore.denoise(rng.normal(CELL, 10)).image, CELL) < 4
     assert calls == [[1]] * 3
 
 
 def test_deblur_estimates_once(monkeypatch, rng):
-    calls = [counting(monkeypatch, *step) for step in ((estimate, "recognise"), (white_level, "estimate"))]
+    calls = [counting(monkeypatch, *step) for step in ((estimate, "recognise"), (awgn, "estimate"))]
     tvrestore.deblur(rng.normal(ndimage.gaussian_filter(np.stack([CELL, CELL.T]), (0, 1, 1)), 2), "gaussian:1")
     assert calls == [[1], [1, 1]]  # the block estimator runs on each channel

@@ -11,7 +11,7 @@ from ..lazy import LazyArray
 from ..operators.colour import mix, mixing
 from ..operators.sampling import checked_span, crops, extremes, rescaled
 from ..threads import spread
-from . import white_level
+from . import awgn
 from .blocks import quantile
 
 SAMPLE_CELLS = 1 << 19  # of each channel; the flattest twentieth of them still gives the level to 1%
@@ -56,10 +56,10 @@ class BlockEstimate:
         """The deviation in each channel of the model's basis."""
         raw = crops(self.image, SAMPLE_CELLS)
         sample, scale = normalised(raw, self.opponent)
-        dead = white_level.noiseless(raw)
+        dead = awgn.noiseless(raw)
         if self.opponent:
             dead = np.broadcast_to(dead.mean(axis=0, dtype=np.float32), dead.shape)
-        return scale * np.array(spread(lambda c: white_level.estimate(sample[c], dead[c]), range(len(raw))))
+        return scale * np.array(spread(lambda c: awgn.estimate(sample[c], dead[c]), range(len(raw))))
 
     @cached_property
     def levels(self) -> ndarray:

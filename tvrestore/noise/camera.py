@@ -108,8 +108,8 @@ class Camera(Shaped):
     def deviation_at(self, brightness: ndarray, channel: int, channels: int) -> ndarray:
         return self._curve.deviation_at(brightness, channel, channels)
 
-    def with_shape(self, stabilised: NoiseSample) -> Self:
-        return self if self._by_rings else Shaped.with_shape(replace(self, tails=None), stabilised)
+    def with_spectrum(self, stabilised: NoiseSample) -> Self:
+        return self if self._by_rings else Shaped.with_spectrum(replace(self, tails=None), stabilised)
 
     def level(self, stabilised: NoiseSample) -> float | None:
         return self.grain if self._by_rings else super().level(stabilised)

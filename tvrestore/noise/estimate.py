@@ -117,7 +117,7 @@ def estimate(image: LazyArray, assumptions: Assumptions, stabilise: Stabiliser =
     sample, model = _fit_model(blocks, assumptions)
     stabilised = _stabilised_sample(sample, model, stabilise)
     if assumptions.with_spectrum:
-        model = model.with_shape(stabilised)
+        model = model.with_spectrum(stabilised)
     fitted = FittedNoise(model, assumptions, sample, stabilised, blocks)
     if assumptions.with_clipping and isinstance(model, Gaussian):
         return replace(fitted, model=model.with_clipping(image, fitted.sigma))

@@ -26,7 +26,7 @@ class Noise:
     """The noise of one input. Its fields are parameters, so passing them back repeats a run without measuring.
 
     Images are (channels, *space). `measure` fits the transform with which `stabilise` makes the variance uniform.
-    `with_shape` and `level` then measure the stabilised data.
+    `with_spectrum` and `level` then measure the stabilised data.
     """
 
     name: ClassVar[str]
@@ -67,7 +67,7 @@ class Noise:
         """The deviation in the input's units, for a kind that `follows_brightness`."""
         raise NotImplementedError
 
-    def with_shape(self, stabilised: NoiseSample) -> Self:
+    def with_spectrum(self, stabilised: NoiseSample) -> Self:
         """The model, with what else the stabilised image shows of the noise."""
         return self
 

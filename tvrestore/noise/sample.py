@@ -16,7 +16,7 @@ from ..lazy import LazyArray
 from ..operators.colour import mix, mixing
 from ..operators.sampling import checked_span, crops, extremes, rescaled
 from ..threads import spread
-from . import curve, network, spectrum, white_level
+from . import awgn, curve, network, spectrum
 from .network import PlaneEstimate
 from .windows import Windows
 
@@ -41,19 +41,19 @@ def _estimate_from_blocks(channel: ndarray) -> PlaneEstimate:
 
     Texture shows in a block's low frequencies, so the smoother half of the blocks are used, in their high ones.
     """
-    channel = white_level.longest_last(channel.astype(float))
+    channel = awgn.longest_last(channel.astype(float))
     low, high = extremes(channel) or (0.0, 0.0)
-    rows = white_level.blocks(channel) if white_level.block_dims(channel.shape) else np.empty((0, 1))
+    rows = awgn.blocks(channel) if awgn.block_dims(channel.shape) else np.empty((0, 1))
     rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
     rows = rows[np.count_nonzero(rows == high, axis=1) <= 1]  # not clipped
     if len(rows) < 2 * BLOCKS_PER_KNOT:
-        level = white_level.estimate(channel, ~np.isfinite(channel))
+        level = awgn.estimate(channel, ~np.isfinite(channel))
         mean = channel[np.isfinite(channel)].mean() if high > low else low
         points = np.array([[mean], [level]])
         means = detail = np.empty(0)
     else:
         means = rows.mean(axis=1)
-        coarse, fine, *_ = white_level.band_powers(rescaled(rows, low, high - low))
+        coarse, fine, *_ = awgn.band_powers(rescaled(rows, low, high - low))
         groups = np.array_split(np.argsort(means), min(curve.KNOTS, len(rows) // BLOCKS_PER_KNOT))
         flats = [group[coarse[group] <= np.median(coarse[group])] for group in groups]
         detail = (high - low) * np.sqrt(fine, dtype=float)

@@ -20,9 +20,9 @@ from .sample import NoiseSample
 
 @dataclass
 class Margins:
-    """How much noise a method is told of, beyond what was measured. They began as the fit of `fitting/margins.py`.
+    """Empirical correction factors on the measured noise, fitted on simulations by `fitting/margins.py`.
 
-    That fit is on simulations, and its top is flat. On it, values were chosen with real images' scores in view.
+    Many values score nearly alike there. Among those, these were chosen with real images' scores in view.
     All but `overall` and `tails` vanish for white noise.
     """
 
@@ -125,7 +125,7 @@ class Shaped(Noise):
             raise ParameterError(f"bands takes {spectrum.COUNT} numbers, or as many for each of {channels} channels")
         return np.broadcast_to(bands, (channels, *bands.shape[1:]))
 
-    def with_shape(self, stabilised: NoiseSample) -> Self:
+    def with_spectrum(self, stabilised: NoiseSample) -> Self:
         """The model with the spectrum and the tails that the stabilised image shows, unless those were given."""
         if self.bands is not None and self.tails is not None:
             return self

@@ -56,9 +56,9 @@ class Speckle(Shaped):
     def is_speckle(self) -> bool:
         return True
 
-    def with_shape(self, stabilised: NoiseSample) -> Self:
+    def with_spectrum(self, stabilised: NoiseSample) -> Self:
         """The logarithm's long tail is cut off in `stabilise`, so what is left of it needs no margin."""
-        return Shaped.with_shape(replace(self, tails=self.tails or 0.0), stabilised)
+        return Shaped.with_spectrum(replace(self, tails=self.tails or 0.0), stabilised)
 
     @property
     def halo(self) -> int:

@@ -15,7 +15,7 @@ class Fit:
 
     With `photons`, the mean level, it is photons·Σ_known (v − data·log v) instead, and the scene is not negative.
     A `background` for each channel has then been taken off the data, though its photons were counted.
-    Without photons, each cell's square may be weighted by its `trust`.
+    Without photons, each cell's square may be weighted by its `weights`.
     """
 
     data: ndarray
@@ -23,7 +23,7 @@ class Fit:
     clipped: ndarray | None = None
     photons: float | None = None
     sigma: float = math.inf
-    trust: ndarray | None = None
+    weights: ndarray | None = None
     background: ndarray | float = 0.0
 
     def nearest(self, point: ndarray, rho: float, part: tuple) -> ndarray:
@@ -34,8 +34,8 @@ class Fit:
             product = (data + self.background) * (self.photons / rho)
             root = np.sqrt(half * half + product)
             best = np.where(half > 0, half + root, product / np.maximum(root - half, 1e-30)) - self.background
-        elif self.trust is not None:
-            best = (self.trust[part] * data + rho * point) / (self.trust[part] + rho)
+        elif self.weights is not None:
+            best = (self.weights[part] * data + rho * point) / (self.weights[part] + rho)
         else:
             best = (data + rho * point) / (1 + rho)
         if self.clipped is not None:
@@ -47,7 +47,7 @@ class Fit:
         seen = seen if self.clipped is None else np.where(self.clipped[part], np.minimum(seen, data), seen)
         seen = seen if self.known is None else np.where(self.known[part], seen, data)
         if not self.photons:
-            return dot(seen - data, (seen - data) * (1 if self.trust is None else self.trust[part])) / 2
+            return dot(seen - data, (seen - data) * (1 if self.weights is None else self.weights[part])) / 2
         data = data + self.background
         seen = seen + self.background
         ratio = np.maximum(data, 1e-20) / np.maximum(seen, 1e-20)

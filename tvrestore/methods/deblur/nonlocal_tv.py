@@ -85,7 +85,7 @@ def solve(blurred: Blurred, p: Params, run: Run) -> ndarray:
         missed[False if ignored is None else ignored] = 0
     inverse = blur.response.conj() / (np.abs(blur.response) ** 2 + p.ridge)
     sharp = scene[blur.seen] + blur.inverse(blur.transform(blur.embedded(missed)) * inverse)[blur.seen]
-    shares = None if fit.trust is None else halve(halve((1 / fit.trust).mean(axis=0), 2), 2)
+    shares = None if fit.weights is None else halve(halve((1 / fit.weights).mean(axis=0), 2), 2)
     if fit.photons:
         shares = np.maximum(halve(halve((seen + fit.background).mean(axis=0), 2), 2) / fit.photons, 0.05)
     variances = np.broadcast_to(p.level**2 * _band_variances(blur.psf, p.ridge), (len(scene), 8, 8))

@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
-from ...noise import compression, white_level
+from ...noise import awgn, compression
 from ...operators.sampling import halve
 from . import blur_statistics, psf, shake, windows
 from .likelihood import Spectrum
@@ -17,20 +17,20 @@ USUAL_WIDTH = 35  # of a free kernel
 LARGE = 2000  # an image with longer sides gets a wider one, as its pixels are finer
 LARGE_WIDTH = 51
 CRISP_WHEN_HALVED = 0.03  # sharp photographs have more; at full size, JPEG's grain can pass for crispness
-QUIET = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
-LOUD = 0.01
+LOW_NOISE = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
+HIGH_NOISE = 0.01
 # Gains in log-likelihood per frequency. In sharp photographs, no kernel gains anything.
 # They were set on simulated blurs.
 CONVINCING = {"gaussian": 0.135, "disc": 0.2, "shake": 0.19}  # over no blur
 SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
-FREEDOM = 0.06  # what a free kernel must gain over the others, as it can follow the scene's own spectrum too
-RINGS = 0.015  # and a disc over a Gaussian
+FREE_KERNEL_PENALTY = 0.06  # what it must gain over the others, as it can follow the scene's own spectrum too
+DISC_PENALTY = 0.015  # and a disc over a Gaussian
 TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
 MIN_SIDE = 90  # a smaller picture has too few edges for a free kernel to be trusted unasked
 RIM = 3  # the outermost rings of a search
 MAX_ON_RIM = 0.035  # the share of a kernel there; Levin's widest have 0.014
 CUTS = (0.02, 0.08, 0.15, 0.25)  # shares of a kernel's peak, below which its cells may be dropped
-PLAINER = 0.005  # what each further cut may cost
+MAX_CUT_COST = 0.005  # what each further cut may cost
 SMALL_SHARES = ((64, 128), (0.62, 1.0))  # of a Gaussian's width that is used, by the picture's side
 LONG_SHARE = 0.7  # of its elongation
 DISCS_ACROSS = 11  # a picture must be so many radii wide to show a disc's rings
@@ -66,13 +66,15 @@ def _free(image: LazyArray, width: int | None) -> Found:
     if width < 3 or 3 * width > shortest:
         raise InputError(f"it is too small to show a shake that is {max(width, 3)} pixels wide")
     sample = windows.greys(image, max(SIDE, 8 * width), 3)
-    noise = white_level.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool))
-    loudness = 1.0 if compression.error(image) else float(np.clip((noise - QUIET) / (LOUD - QUIET), 0, 1))
-    kernel = shake.estimate(sample, width | 1, shake.caution(loudness))
+    noise = awgn.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool))
+    noisiness = (
+        1.0 if compression.error(image) else float(np.clip((noise - LOW_NOISE) / (HIGH_NOISE - LOW_NOISE), 0, 1))
+    )
+    kernel = shake.estimate(sample, width | 1, shake.regularisation(noisiness))
     # Faint parts of a kernel may be its tail, or the scene's texture. The spectrum tells which.
     spectrum = Spectrum.of(sample)
     pruned = [shake.tidied(kernel, cut) for cut in CUTS]
-    kernel = pruned[np.argmin([spectrum.misfit(one) - PLAINER * step for step, one in enumerate(pruned)])]
+    kernel = pruned[np.argmin([spectrum.misfit(one) - MAX_CUT_COST * step for step, one in enumerate(pruned)])]
     # Without its empty rim, which would only widen every tile's halo.
     radius = int(np.abs(np.argwhere(kernel) - len(kernel) // 2).max())
     middle = slice(len(kernel) // 2 - radius, len(kernel) // 2 + radius + 1)
@@ -140,10 +142,10 @@ def _by_evidence(image: LazyArray) -> Found:
     disc = _disc(spectrum, shape)
     round_gain = max(gain(gaussian), gain(_best(spectrum, "gaussian", WIDTHS[::2], shape)[1]), 0)
     free = _free(image, None) if min(shape) >= MIN_SIDE else NONE
-    if gain(free) > max(round_gain, gain(disc)) + FREEDOM:
+    if gain(free) > max(round_gain, gain(disc)) + FREE_KERNEL_PENALTY:
         best = free
     else:
-        best = disc if gain(disc) > round_gain + RINGS else gaussian
+        best = disc if gain(disc) > round_gain + DISC_PENALTY else gaussian
     is_uncertain = best is free and _fills_its_search(free)
     if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain:
         return _narrowed(best, shape) if best is gaussian else best

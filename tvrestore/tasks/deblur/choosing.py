@@ -32,12 +32,12 @@ from .sky import Sky
 
 NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
-RETREATS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
+BACK_OFF_FACTORS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
 MIN_GAIN_RANGE = 1.3  # the ratio of a channel's brightest to its dimmest variance from which it shows its gain
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
 HARM_SEEN = "a test on a small crop amplified noise or caused ringing"
-RINGS = f"{HARM_SEEN}; check `psf`, or raise `strength`"
+RINGING_WARNING = f"{HARM_SEEN}; check `psf`, or raise `strength`"
 CONTRADICTED = "it holds detail that this PSF would have removed, so the result may ring; check `psf`"
 log = logging.getLogger("tvrestore")
 
@@ -107,7 +107,7 @@ def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float)
     window = trial.window_for(image, deblurrer)
     if trial.harm(deblurrer, window) <= 1:
         return deblurrer
-    for factor in RETREATS:
+    for factor in BACK_OFF_FACTORS:
         smoother = rules.applied(deblurrer, factor * deblurrer.sigma, deblurrer.blurs)
         if trial.harm(smoother, window) <= 1:
             log.info(f"{HARM_SEEN}, so the noise is taken to be {smoother.sigma:.3g}")
@@ -122,7 +122,7 @@ def _checked(deblurrer: Deblurrer, image: LazyArray) -> Deblurrer:
     """A named method, a volume and photon counts are solved as asked. Plain harm in a trial only draws a warning."""
     if trial.harm(deblurrer, trial.window_for(image, deblurrer)) <= PLAIN_HARM:
         return deblurrer
-    return replace(deblurrer, warnings=(*deblurrer.warnings, RINGS))
+    return replace(deblurrer, warnings=(*deblurrer.warnings, RINGING_WARNING))
 
 
 def _checked_noise(image: LazyArray, request: Request) -> None:

@@ -95,7 +95,7 @@ class Deblurrer(Setup):
         # Clipping and photons act on each channel as it is, so luma and chroma are left to the solver.
         channels = Channels.of(self.params, np.eye(len(image)))
         channels = replace(channels, apart=channels.apart or len(self.blurs.psfs) > 1)
-        trust = self.light.trust(image, self.sigma) if self.light else None
+        weights = self.light.weights(image, self.sigma) if self.light else None
         floor = self.sky.floor(image if known is None else np.where(known, image, np.nan)) if self.sky else None
         photons = None
         background = np.zeros(len(image))
@@ -110,7 +110,7 @@ class Deblurrer(Setup):
         def solve(part: Part, run: Run) -> ndarray:
             level: ndarray = background[part.channels].reshape(-1, *(1,) * dims).astype(real)
             data = np.maximum(part.data, 0) - level if photons else part.data
-            fit = Fit(data, part.of(known), part.of(clipped), photons, part.sigma, part.of(trust), level)
+            fit = Fit(data, part.of(known), part.of(clipped), photons, part.sigma, part.of(weights), level)
             return self._solved(blurs[part.channels.start % len(blurs)], fit, part, run) + level
 
         scene = driver.restore(self, image, scaling, solve, run, channels, known)

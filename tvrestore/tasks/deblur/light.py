@@ -47,6 +47,6 @@ class Light:
         # The blur's error follows the scene's contrast, which is lower in the shadows too.
         return (self.stored * slope) ** 2 + self.model**2 * slope
 
-    def trust(self, light: ndarray, sigma: float) -> ndarray:
+    def weights(self, light: ndarray, sigma: float) -> ndarray:
         """The weight of each cell in the fit, beside one whose noise is `sigma`."""
         return np.clip(sigma**2 / (self.variance(light) + 1e-30), 0.1, 10).astype(np.float32)

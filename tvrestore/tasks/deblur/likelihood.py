@@ -12,8 +12,8 @@ from numpy import ndarray
 
 SIDE = 96  # of the pieces whose spectra are averaged; it resolves the zeros of a kernel a third as wide
 BAND = (0.02, 0.35)  # in cycles a pixel; above it, compression and demosaicing shape the spectrum more than blur does
-FALL = -2.7  # the usual power of the frequency in a sharp photograph's spectrum
-FALL_FIRMNESS = 0.1  # what a departure of 1 from that costs, beside a likelihood per frequency
+SPECTRAL_SLOPE = -2.7  # the usual power of the frequency in a sharp photograph's spectrum
+SLOPE_PRIOR_WEIGHT = 0.1  # what a departure of 1 from that costs, beside a likelihood per frequency
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,14 @@ class Spectrum:
             model = scene + noise
             slope = weights * (1 - self.power / model) / model
             gradient = np.concatenate([[slope.sum() * noise], (slope * scene) @ self.terms])
-            gradient[2] += 2 * FALL_FIRMNESS * (unknowns[2] - FALL)
+            gradient[2] += 2 * SLOPE_PRIOR_WEIGHT * (unknowns[2] - SPECTRAL_SLOPE)
             return float(
-                weights @ (np.log(model) + self.power / model) + FALL_FIRMNESS * (unknowns[2] - FALL) ** 2
+                weights @ (np.log(model) + self.power / model)
+                + SLOPE_PRIOR_WEIGHT * (unknowns[2] - SPECTRAL_SLOPE) ** 2
             ), gradient
 
         lowest = self.terms[:, 1] < np.quantile(self.terms[:, 1], 0.05)
-        height = np.mean(np.log(self.power / (passed + 1e-3))[lowest] - FALL * self.terms[lowest, 1])
-        start = [np.log(np.quantile(self.power, 0.1)), height, FALL, 0, 0, 0, 0]
+        height = np.mean(np.log(self.power / (passed + 1e-3))[lowest] - SPECTRAL_SLOPE * self.terms[lowest, 1])
+        start = [np.log(np.quantile(self.power, 0.1)), height, SPECTRAL_SLOPE, 0, 0, 0, 0]
         bounds = [(value - 12, value + 12) for value in start]
         return float(minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5}).fun)

@@ -1,6 +1,6 @@
 """Find a blur of any shape from the edges that it has smeared.
 
-From coarse to fine, it alternates between a sketch of the scene and the kernel that best turns the sketch's slopes into
+From coarse to fine, it alternates between a latent image and the kernel that best turns the latent image's slopes into
 the image's. This follows Cho and Lee's "Fast Motion Deblurring", and Anger, Facciolo and Delbracio's "Blind Image
 Deblurring using the l0 Gradient Prior".
 """
@@ -11,34 +11,36 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy import ndarray
 
-from .sketch import Sketcher, slopes
+from .latent import LatentImage, slopes
 
 ROUNDS = 6  # at each scale
 SCALE_STEP = math.sqrt(2)
 COARSEST = 5  # the kernel's width at the first scale
-EASING = 1.1  # by which the charge on edges falls each round, so that ever fainter ones join in
+EASING = 1.1  # by which the weight on edges falls each round, so that ever fainter ones join in
 KERNEL_STEPS = 40
 MIN_ISLAND = 0.04  # of the kernel's sum; a lighter part that stands apart is noise
 
 
 @dataclass(frozen=True)
-class Caution:
-    """How far faint evidence is trusted: the first and the last charge on an edge, the ridge on the kernel, and the
+class Regularisation:
+    """How far faint evidence is trusted: the first and the last weight on an edge, the ridge on the kernel, and the
     share of its peak below which its cells are dropped."""
 
-    first_charge: float
-    last_charge: float
+    first_weight: float
+    last_weight: float
     ridge: float
     cut: float
 
 
-CLEAN = Caution(0.02, 0.0012, 0.05, 0.025)
-NOISY = Caution(0.02, 0.0018, 0.1, 0.06)
+CLEAN = Regularisation(0.02, 0.0012, 0.05, 0.025)
+NOISY = Regularisation(0.02, 0.0018, 0.1, 0.06)
 
 
-def caution(loudness: float) -> Caution:
+def regularisation(noisiness: float) -> Regularisation:
     """Between that for a clean image, at 0, and that for a noisy one, at 1."""
-    return Caution(*(clean * (noisy / clean) ** loudness for clean, noisy in zip(astuple(CLEAN), astuple(NOISY))))
+    return Regularisation(
+        *(clean * (noisy / clean) ** noisiness for clean, noisy in zip(astuple(CLEAN), astuple(NOISY)))
+    )
 
 
 def _resized(array: ndarray, scale: float, shape: tuple[int, ...] | None = None) -> ndarray:
@@ -62,19 +64,19 @@ def _lags(spectrum: ndarray, shape: tuple[int, ...], radius: int) -> ndarray:
     return fft.irfft2(spectrum, shape)[np.ix_(near % shape[0], near % shape[1])]
 
 
-def _fitted(sketcher: Sketcher, scene: ndarray, kernel: ndarray, ridge: float) -> ndarray:
-    """The k ≥ 0 that minimises ‖g∗k − ∇v‖² + ridge·‖g‖²‖k‖², where g is the sketch's slopes, by FISTA.
+def _fitted(latent: LatentImage, scene: ndarray, kernel: ndarray, ridge: float) -> ndarray:
+    """The k ≥ 0 that minimises ‖g∗k − ∇v‖² + ridge·‖g‖²‖k‖², where g is the latent image's slopes, by FISTA.
 
     That needs only the autocorrelation of g over two widths of the kernel, so each step is tiny.
     """
     from scipy import fft
 
-    blur, width = sketcher.blur, len(kernel)
+    blur, width = latent.blur, len(kernel)
     radius = width // 2
     inside = np.zeros(blur.shape, np.float32)
     inside[blur.seen[1:]][radius + 1 : -radius - 1, radius + 1 : -radius - 1] = 1
     own = blur.transform(np.concatenate(slopes(scene)) * inside)
-    seen = blur.transform(np.concatenate(slopes(sketcher.padded)))
+    seen = blur.transform(np.concatenate(slopes(latent.padded)))
     auto = _lags((own.real**2 + own.imag**2).sum(axis=0), blur.shape, width - 1)
     cross = _lags((seen * own.conj()).sum(axis=0), blur.shape, radius)
     power = auto[width - 1, width - 1]
@@ -113,20 +115,20 @@ def point(width: int) -> ndarray:
     return np.pad(np.ones((1, 1), np.float32), width // 2)
 
 
-def estimate(windows: ndarray, width: int, caution: Caution) -> ndarray:
+def estimate(windows: ndarray, width: int, priors: Regularisation) -> ndarray:
     """The kernel, of an odd `width`, that all of some windows (count, rows, columns) share."""
     levels = max(math.ceil(math.log(width / COARSEST, SCALE_STEP)), 0)
-    charge = caution.first_charge
+    weight = priors.first_weight
     kernel = point(1)
     for level in range(levels, -1, -1):
         scale = SCALE_STEP**-level
         side = math.ceil(width * scale) | 1
         kernel = point(side) if level == levels else _resized(kernel, SCALE_STEP, (side, side))
         kernel /= kernel.sum()
-        sketcher = Sketcher.of(_resized(windows, scale) if level else windows, kernel)
+        latent = LatentImage.of(_resized(windows, scale) if level else windows, kernel)
         for _ in range(ROUNDS):
-            scene, _ = sketcher.sketch(charge)
-            kernel = tidied(_fitted(sketcher, scene, kernel, caution.ridge), caution.cut)
-            sketcher = sketcher.under(kernel)
-            charge = max(charge / EASING, caution.last_charge)
+            scene, _ = latent.solve(weight)
+            kernel = tidied(_fitted(latent, scene, kernel, priors.ridge), priors.cut)
+            latent = latent.under(kernel)
+            weight = max(weight / EASING, priors.last_weight)
     return kernel

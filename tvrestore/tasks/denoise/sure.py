@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
-from ...noise.white_level import noiseless
+from ...noise.awgn import noiseless
 
 
 def live_cells(noisy: ndarray) -> ndarray:

@@ -73,8 +73,8 @@ class ValidatedRequest:
             values = {"deviation": [sigma], **values}
         coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
         asks_for_estimate = request.noise in ("auto", "camera")
-        is_older_default = implied_method(request) == registry.LOCAL["denoise"] and not asks_for_estimate
-        is_free = _is_automatic(method, given) and not is_older_default
+        implies_local_method = implied_method(request) == registry.LOCAL["denoise"] and not asks_for_estimate
+        is_free = _is_automatic(method, given) and not implies_local_method
         return cls(method, given, values, sigma, strength, steps, coupling, is_free)
 
     @property

@@ -1,6 +1,6 @@
-"""A sketch of the scene behind a blurred window: the picture with the fewest edges that explains it.
+"""The latent image behind a blurred window: the picture with the fewest edges that explains it.
 
-It minimises ‖k∗u − v‖² + charge·‖∇u‖₀ by half-quadratic splitting, after Xu, Zheng and Jia's "Unnatural L0 Sparse
+It minimises ‖k∗u − v‖² + weight·‖∇u‖₀ by half-quadratic splitting, after Xu, Zheng and Jia's "Unnatural L0 Sparse
 Representation for Natural Image Deblurring". Windows are (count, rows, columns), with values from about 0 to 1.
 """
 
@@ -12,7 +12,7 @@ from numpy import ndarray
 
 from ...degradations.blur import Blur
 
-MAX_RHO = 10.0  # of the split; beyond it the sketch hardly changes
+MAX_RHO = 10.0  # of the split; beyond it the latent image hardly changes
 STIFFENING = 2.5  # from each step to the next; 2 is usual, and finds no better kernels
 
 
@@ -31,22 +31,22 @@ def _gathered(down: ndarray, across: ndarray) -> ndarray:
 
 
 @dataclass(frozen=True)
-class Sketcher:
+class LatentImage:
     """Windows, under a kernel. `padded` holds them inside a border that stands for what was not seen."""
 
     blur: Blur
     padded: ndarray
 
     @classmethod
-    def of(cls, windows: ndarray, kernel: ndarray) -> "Sketcher":
+    def of(cls, windows: ndarray, kernel: ndarray) -> "LatentImage":
         # Zeros around the kernel widen the border, whose two sides must not meet under it.
         blur = Blur(np.pad(kernel, len(kernel) // 4 + 1), windows.shape[1:])
         return cls(blur, blur.extended(windows))
 
-    def under(self, kernel: ndarray) -> "Sketcher":
+    def under(self, kernel: ndarray) -> "LatentImage":
         """The same windows and border, under another kernel of the same size."""
         margin = (len(self.blur.psf) - len(kernel)) // 2
-        return Sketcher(Blur(np.pad(kernel, margin), self.windows.shape[1:]), self.padded)
+        return LatentImage(Blur(np.pad(kernel, margin), self.windows.shape[1:]), self.padded)
 
     @property
     def windows(self) -> ndarray:
@@ -60,16 +60,16 @@ class Sketcher:
         )
         return np.add.outer(down, across)
 
-    def sketch(self, charge: float) -> tuple[ndarray, ndarray]:
+    def solve(self, weight: float) -> tuple[ndarray, ndarray]:
         """The scene, border included, and its blurred image. The border is renewed from that."""
         blur = self.blur
         passed = np.abs(blur.response) ** 2
         data = blur.transform(self.padded) * blur.response.conj()
         scene = self.padded
-        rho = 2 * charge
+        rho = 2 * weight
         while rho < MAX_RHO:
             down, across = slopes(scene)
-            kept = (down * down + across * across >= charge / rho) * np.float32(rho)
+            kept = (down * down + across * across >= weight / rho) * np.float32(rho)
             spectrum = blur.transform(_gathered(down * kept, across * kept))
             spectrum += data
             spectrum *= 1 / (passed + np.float32(rho) * self._laplacian)

@@ -1,4 +1,4 @@
-"""Estimate the level of Gaussian noise from the least textured blocks of an image.
+"""Estimate the σ of additive white Gaussian noise from the least textured blocks of an image.
 
 Blocks are chosen by their low DCT frequencies and measured on their high ones. For white noise the
 two are independent, so choosing does not bias the measure. What texture is left tilts their spectrum, and is taken off.
@@ -39,7 +39,8 @@ MIN_TEXTURE_SQUARED_TILT = 1.7  # the squared tilt from which texture reaches th
 class _FlatBlocks:
     """What the flattest blocks show: the level in their high band, and their middle band's over that (`tilt`).
 
-    `floor` is the share of their high band's power that is left once its own fall with frequency is carried on.
+    Texture's power falls with frequency, and noise's does not. `floor` is the share of the high band's power that
+    is left when that fall is extrapolated, and so is the noise's.
     """
 
     sigma: float

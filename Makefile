@@ -43,8 +43,9 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py $(SUITES) $(if $(IMAGES),--images "$(IMAGES)") $(if $(MASKS),--masks "$(MASKS)") \
 		$(if $(PAIRS),--pairs $(PAIRS))
 
+# Repeat the texts' experiments, and write their figures into docs/papers.md.
 papers: $(VENV)/installed
-	$(BIN)/python examples/papers/run.py out/papers
+	$(BIN)/python examples/papers/run.py out/papers --page docs/papers.md
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/make_methods.py > docs/methods.md

@@ -9,6 +9,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; idle threads would count as CPU time
 
 import blur_sweep
+import curvature
 import deblurring
 import fills
 import frontier
@@ -44,7 +45,7 @@ BLURS = (
 )
 PEERS = (frontier.frontier, frontier.unseen, releases.release, frontier.sizes, frontier.waits, surveys.gridding)
 SURVEYS = (surveys.lidar, surveys.ground, surveys.uncertainty)
-FILLS = (fills.thin_holes, fills.wide_holes)
+FILLS = (fills.thin_holes, fills.wide_holes, curvature.curvature)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
 EVERY = (*PEERS, *SURVEYS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
 SUITES = {suite.__name__: suite for suite in EVERY}
@@ -70,7 +71,7 @@ if __name__ == "__main__":
     parser.add_argument("--long", action="store_true", help="the full sizes for tiles, and BM3D's scores")
     parser.add_argument("--method", help="for tiles, a denoiser other than the default; for memory, one method")
     parser.add_argument("--vapoursynth", help="for frontier: a Python that has vapoursynth and vapoursynth-bm3dcpu")
-    parser.add_argument("--release", type=folder, help="for release: a checkout of an earlier one")
+    parser.add_argument("--release", type=folder, help="for release and curvature: a checkout of an earlier one")
     parser.add_argument("--plot", type=lambda name: Path(name).resolve(), help="for frontier: a PNG to write")
     options = parser.parse_args()
     for name in options.suites or ("denoising", "rof", "default", "processes"):

@@ -170,3 +170,9 @@ def test_everything_public_is_documented():
     assert [
         name for name in tvrestore.__all__ if f"`{name}" not in manual or not getattr(tvrestore, name).__doc__
     ] == []
+
+
+def test_the_papers_page_is_its_template_with_figures():
+    template = (ROOT / "examples/papers/page.md").read_text("utf-8")
+    pattern = r"[^|]+?".join(map(re.escape, re.split(r"\{\w+\[.*?\}", template)))
+    assert re.fullmatch(pattern, (ROOT / "docs/papers.md").read_text("utf-8")), "run 'make papers'"

@@ -246,3 +246,9 @@ def test_mean_curvature_in_a_volume_beats_its_slices(rng):
     noisy = ball + rng.normal(0, 15, ball.shape)
     whole, sliced = (tvrestore.denoise(noisy, "mean-curvature", slicewise=apart).image for apart in (False, True))
     assert rms(whole, ball) < 0.9 * rms(sliced, ball)
+
+
+def test_elastica_with_light_noise_improves_the_known_cells(camera, rng):
+    clean, hole = camera[32:96, 32:96], abs(Y - 30) < 2
+    restored = tvrestore.inpaint(rng.normal(clean, 4), hole, "elastica", sigma=4).image
+    assert rms((restored - clean)[~hole]) < 4

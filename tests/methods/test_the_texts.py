@@ -123,3 +123,20 @@ def test_a_profile_that_runs_away_is_refused():
     points = [(10, 0), (20, 0), (27, 8), (36, 8), (43, 0), (53, 0)]
     with pytest.raises(tvrestore.InputError, match="without end"):
         tvrestore.reconstruct((64,), points, None, "vector-matching", vectors=[(20, 1), (43, -1)], alpha=1, order=5)
+
+
+def test_a_high_order_keeps_a_ramp():
+    x = np.arange(0, 61, 12)
+    ramp = tvrestore.reconstruct((61,), np.c_[x, x], None, "vector-matching", vectors=np.c_[x, np.ones(6)], order=3)
+    np.testing.assert_allclose(ramp.image, np.arange(61), atol=0.1)
+
+
+def test_the_free_field_converges_in_luma_and_chroma(astronaut, rng):
+    assert tvrestore.denoise(rng.normal(astronaut[:48, :48], 15), "tv-stokes", projection=False).converged
+
+
+def test_a_saved_config_leaves_out_what_the_solver_chooses(run, rng):
+    np.save("clean.npy", clean := 100.0 * (X > Y))
+    np.save("a.npy", rng.normal(clean, 10))
+    run("compare a.npy --reference clean.npy -m mean-curvature --save-config c.toml")
+    assert run("denoise a.npy --config c.toml --json").row["method"] == "mean-curvature"

@@ -137,7 +137,8 @@ def summary(row: Mapping[str, Any], full: bool, stream: TextIO) -> None:
         facts = ", ".join([row["method"], *(" ".join(pair) for pair in _scores(row)), work])
         facts += "".join(f"; {name}: {text}" if name == "noise" else f", {name} {text}" for name, text in noise)
         return say(f"{row['input']} -> {row['output'] or '(not written)'}: {facts}", stream)
-    params = [("params", "  ".join(f"{name}={number(value)}" for name, value in row["params"].items()))]
+    chosen = {name: value for name, value in row["params"].items() if value is not None}
+    params = [("params", "  ".join(f"{name}={number(value)}" for name, value in chosen.items()))]
     knots = [("knots", " ".join(map(str, row["knots"])) or "none")] if "knots" in row else []
     # A model of noise is too long to read. --json has it, with the method's parameters.
     lines = [("method", f"{row['method']} ({row['solver']})"), *noise, *([] if "noise_description" in row else params)]

@@ -32,7 +32,8 @@ def _command(case: Case, method: str, settings: Mapping[str, Any], params: Mappi
         *flags(settings, *(name for name in OPTIONS[case.task] if name not in ("strength", "noise"))),
     ]
     for name, value in params.items():
-        last += ["-p", f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}"]
+        if value is not None:
+            last += ["-p", f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}"]
     return " && ".join(map(shlex.join, [*before, last]))
 
 
@@ -116,6 +117,7 @@ def config_text(standings: Sequence[Standing], entries: Sequence[Entry], request
     lines = {
         name: f"{name} = {json_line({'v': value})[6:-1]}\n"
         for name, value in {"method": winner.method, **settings}.items()
+        if value is not None  # TOML has no such value, and leaving the key out means the same
     }
     top = "".join(lines.pop(name) for name in ("method", *OPTIONS[task]) if name in lines)
     return f"{top}\n[params]\n{''.join(lines.values())}"

@@ -22,14 +22,15 @@ if TYPE_CHECKING:
 FIRST_DIFFUSION = 0.1  # λ at the start, and at least that after a failure
 MAX_DIFFUSION = 10.0  # beyond it a step does less than the smoother
 DIFFUSION_FACTOR = 5.0  # by which λ rises or falls
-MAX_CHANGE = 0.25  # of the data's range; a cell that moves further has crossed an edge, where J says nothing
+MAX_CHANGE = 0.1  # of the data's range; longer steps throw a model with many solutions from one basin to another
 WINDOW = 9  # the side of the square over which a step is judged, which is a little wider than the stencil
 MIN_FALL = 2.0  # a step that divides the residual by this is good, whichever way it goes
 MAX_RISE = 4.0  # the residual must rise to get over a saddle; more than this is an overshoot
 MIN_SHARE = 0.2  # of the largest residual; below it, a place is too near its solution to judge a step by
 SHORT_STEP = 0.3  # the share of an overshoot that is taken
+MAX_EXTRA_ROUNDS = 8  # of smoothing, of which every second step without progress adds one
 ESCAPE = 0.02  # of the data's range, by which a saddle is left
-MAX_ESCAPE_STEPS = 3000  # of the smoother, that this may stand for; so the escape shrinks with the residual
+MAX_ESCAPE_STEPS = 300  # of the smoother, that this may stand for; so the escape shrinks with the residual
 
 
 class Linearisable(MultigridLevel, Protocol):
@@ -79,11 +80,17 @@ class Newton:
         self.smoothing = smoothing
         self.image = start
         self.diffusion = np.full(level.free.shape, FIRST_DIFFUSION)
+        self.best_residual = math.inf
+        self.stalled_steps = 0
 
     def _smoothed(self, image: ndarray) -> State:
         for _ in range(self.smoothing):
             image = self.level.smooth(image, None, 1.0)
         return self.level.evaluate(image)
+
+    def _flow(self, state: State) -> ndarray:
+        """Where the smoother is heading."""
+        return self.level.smooth(state.image, None, 1.0) - state.image
 
     def _change(self, state: State) -> ndarray:
         free = self.level.free
@@ -102,10 +109,11 @@ class Newton:
     def step(self) -> State:
         """Smooth, correct and smooth. Where the correction fails, it is shortened or replaced."""
         state = self._smoothed(self.image)
-        flow = self.level.smooth(state.image, None, 1.0) - state.image
+        for _ in range(min(self.stalled_steps // 2, MAX_EXTRA_ROUNDS)):  # the flow finds a way where the steps circle
+            state = self._smoothed(state.image)
         change = self._change(state)
         trial = self._smoothed(state.image + change)
-        circling, overshot = _failures(state, trial, change, flow)
+        circling, overshot = _failures(state, trial, change, self._flow(state))
         failed = circling | overshot
         if self.level.variational and self._is_acceptable(trial, state):
             failed[:] = False
@@ -116,7 +124,7 @@ class Newton:
             trial = state
             failed[:] = True
         if circling.any():
-            further = self._smoothed(trial.image + _escape(flow * _local_mean(circling * 1.0)))
+            further = self._smoothed(trial.image + _escape(self._flow(trial) * _local_mean(circling * 1.0)))
             trial = further if self._is_acceptable(further, trial) else trial
         raised = np.clip(self.diffusion * DIFFUSION_FACTOR, FIRST_DIFFUSION, MAX_DIFFUSION)
         self.diffusion = np.where(failed, raised, self.diffusion / DIFFUSION_FACTOR)
@@ -130,7 +138,12 @@ class Newton:
         def advance(_: int) -> Measure:
             with np.errstate(all="ignore"):
                 state = self.step()
-            return Measure(state.energy, residual(state))
+            measure = Measure(state.energy, residual(state))
+            self.stalled_steps += 1
+            if measure.residual < self.best_residual / MIN_FALL:
+                self.best_residual = measure.residual
+                self.stalled_steps = 0
+            return measure
 
         run.iterate("image", advance, stop)
         return self.image

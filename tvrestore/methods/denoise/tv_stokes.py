@@ -58,7 +58,10 @@ def _free_field(noisy: Noisy, p: Params, run: Run) -> ndarray:
         some = slopes[:, axes]
         gains = tuple(np.repeat(noisy.gains, some.shape[1]).tolist())
         components = noisy.of(some.reshape(-1, *some.shape[2:]).copy(), gains=gains)
-        some[:] = total_variation(components, p.delta, run, "field", SECOND_STEP[noisy.solver]).reshape(some.shape)
+        # The fused kernel has one gain for all channels after the first. Naming the norm selects the plain solver.
+        norm = Grouped([dims]) if len(set(gains[1:])) > 1 else None
+        smoothed = total_variation(components, p.delta, run, "field", SECOND_STEP[noisy.solver], norm)
+        some[:] = smoothed.reshape(some.shape)
     return slopes
 
 

@@ -26,7 +26,7 @@ from ..curvature.law import Costs, Derivatives, Power, Shape
 from ..sources import BRITO
 from ..spec import Method
 from . import _curvature
-from ._base import Holed
+from ._base import Holed, fidelity
 
 if TYPE_CHECKING:
     from ..curvature.jacobian import Linearisation
@@ -41,6 +41,7 @@ class Params(_curvature.Params):
     p: float = param("the power of the curvature", 2.0, low=1, high=2)
     rounding: float = param("rounds the corner of |κ|, where p is below 2", 0.1, positive=True)
     coupling: str = choice("whether the channels share their level lines", "vectorial", "channel")
+    weight: float = fidelity(lambda stats: 0.25 * stats.sigma * stats.channels**0.5, 1)  # curvature smooths too
     dt: float = param("the time step of ustm1 and ustm2, in units of beta", 1.0, positive=True)
 
 

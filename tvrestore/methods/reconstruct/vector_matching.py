@@ -4,7 +4,7 @@ n are unit normals that point uphill: those given, and those of the level lines.
 The border is free, and lengths are in cells. g, h and alpha may be maps. The energy has no minimum
 if alpha is much above g: the surface would steepen without end. On a profile,
 |Hu| may be a difference of any order. Given three levels of contours and no g, alpha is the value between 0 and 1
-that best predicts the highest level from the others. Otherwise it is 0.5.
+that best predicts the highest level from the others. Otherwise it is 0.5, or 0 above order 2.
 """
 
 from collections.abc import Mapping
@@ -33,7 +33,9 @@ TRIAL_MAX_ITER = 100
 class Params:
     g: Any = param("the price of bending: raise it for smoother slopes", 1.0, kind=ndarray)
     h: Any = param("the price of slope: raise it for flat areas", 0.0, kind=ndarray)
-    alpha: Any = param("the reward for slope along the normals: raise it to steepen", 0.5, kind=ndarray, low=-np.inf)
+    alpha: Any = param(
+        "the reward for slope along the normals: raise it to steepen", lambda _: 0.5, kind=ndarray, low=-np.inf
+    )
     order: int = param("profiles only: the order of the difference that g prices", 2, kind=int, low=1, high=5)
     tangent: float = param(
         "the price of slope along the tangents", lambda observations: 1 / observations.slope, unit=-1
@@ -120,6 +122,8 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
 
 def _tune(observations: Observations, given: Mapping[str, Any]) -> dict[str, Any]:
     """A cone needs alpha to reach its summit. On a dome that reward steepens the flanks, and flattens the top."""
+    if given.get("order", 2) > 2:  # a high order is too cheap to resist any reward
+        return {"alpha": given.get("alpha", 0.0)}
     if {"alpha", "g"} & set(given) or len(observations.levels) < 3:
         return {}
     heights = observations.heights

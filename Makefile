@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 NEWEST ?= 3.14
 BIN := $(VENV)/bin
+# As the command does: idle BLAS threads spin, and take the cores from the other tests.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test quick scores oldest newest smoke lint bench papers docs fit
 
@@ -24,13 +26,13 @@ scores: $(VENV)/installed
 # The same tests, on the oldest versions that pyproject.toml allows.
 oldest: $(BIN)/uv
 	$(BIN)/uv venv -q --clear --python $(BIN)/python $(VENV)-oldest
-	$(BIN)/uv pip install -q --python $(VENV)-oldest --resolution lowest-direct -e ".[all,dev]"
+	$(BIN)/uv pip install -q --python $(VENV)-oldest --compile-bytecode --resolution lowest-direct -e ".[all,dev]"
 	$(VENV)-oldest/bin/pytest -q -rs -n auto --maxprocesses 4
 
 # The same tests, on the newest Python and libraries. `smoke` runs only every command and one file of every format.
 newest smoke: $(BIN)/uv $(VENV)-python/found
 	$(BIN)/uv venv -q --clear --python "$$(cat $(VENV)-python/found)" $(VENV)-newest
-	$(BIN)/uv pip install -q --python $(VENV)-newest --upgrade --only-binary :all: --no-binary tvrestore -e ".[all,dev]"
+	$(BIN)/uv pip install -q --python $(VENV)-newest --compile-bytecode --upgrade --only-binary :all: --no-binary tvrestore -e ".[all,dev]"
 	$(VENV)-newest/bin/pytest -q -rs -n auto --maxprocesses 4 $(if $(filter smoke,$@),tests/test_smoke.py)
 
 lint: $(VENV)/installed-dev
@@ -71,8 +73,8 @@ $(VENV)-python/found: Makefile | $(BIN)/uv
 		micromamba create -q -y -p $(abspath $(@D)) -c conda-forge python=$(NEWEST) && echo $(@D)/bin/python > $@; \
 	else mkdir -p $(@D) && echo $(NEWEST) > $@; fi
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/pip install -q -e ".[all,dev]"
+$(VENV)/installed-dev: $(VENV)/installed | $(BIN)/uv
+	$(BIN)/uv pip install -q --python $(VENV) --compile-bytecode -e ".[all,dev]"
 	touch $@
 
 $(VENV)/installed-fit: $(VENV)/installed

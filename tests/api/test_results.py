@@ -29,10 +29,10 @@ def test_a_result_is_its_image(rng):
 
 
 def test_one_error_in_both_wordings(run):
-    np.save("a.npy", volume := np.zeros((6, 7, 8)))
+    np.save("a.npy", volume := np.pad(np.full((2, 3, 4), np.nan), 2))
     with pytest.raises(tvrestore.InputError, match="`slicewise=True`, or"):
-        tvrestore.denoise(volume, "mean-curvature")
-    assert "Use --slicewise, or" in run("denoise a.npy -m mean-curvature", status=1).err
+        tvrestore.inpaint(volume, method="elastica")
+    assert "Use --slicewise, or" in run("inpaint a.npy -m elastica", status=1).err
     assert (
         flags.as_flags('`psf="disc:8"`, `max_iter`, `strength=1.5`, `a`')
         == "--psf disc:8, --max-iter, --strength 1.5, `a`"

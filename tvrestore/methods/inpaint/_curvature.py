@@ -25,6 +25,11 @@ def bending(stats: InpaintStatistics) -> float:
     return min(max((0.4 if stats.drawn else 0.2) * stats.gap**2, 2), 200) if not stats.sigma else 2.0
 
 
+def rounding(stats: InpaintStatistics) -> float:
+    """The curvature below which |κ| is rounded. A photograph's level lines wiggle more than a drawing's."""
+    return 0.055 if stats.drawn else 0.15
+
+
 def flatness(drawn: float) -> Any:
     """beta: the share `drawn` of the contrast on drawings, whose edges must stay sharp, and more on photographs."""
 

@@ -33,7 +33,7 @@ class Params(_curvature.Params):
     b: float = param("the diffusion that curvature adds", _curvature.bending)
     p: float = param("the power of the curvature", 1.0, low=1)
     beta: float = _curvature.flatness(0.015)
-    rounding: float = param("rounds the corner of |κ|", lambda stats: 0.055 if stats.drawn else 0.15)
+    rounding: float = param("rounds the corner of |κ|", _curvature.rounding)
 
 
 def _normals(shape: Shape, beta: float) -> tuple[ndarray, ndarray]:

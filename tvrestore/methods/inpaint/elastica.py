@@ -39,7 +39,7 @@ class Params(_curvature.Params):
     a: float = param("the price of length", 1.0)
     b: float = param("the price of curvature", _curvature.bending)
     p: float = param("the power of the curvature", 2.0, low=1, high=2)
-    rounding: float = param("rounds the corner of |κ|, where p is below 2", 0.1, positive=True)
+    rounding: float = param("rounds the corner of |κ|, where p is below 2", _curvature.rounding, positive=True)
     coupling: str = choice("whether the channels share their level lines", "vectorial", "channel")
     weight: float = fidelity(lambda stats: 0.25 * stats.sigma * stats.channels**0.5, 1)  # curvature smooths too
     dt: float = param("the time step of ustm1 and ustm2, in units of beta", 1.0, positive=True)

@@ -3,7 +3,7 @@
 n are unit normals that point uphill: those given, and those of the level lines. t are unit tangents.
 The border is free, and lengths are in cells. g, h and alpha may be maps. The energy has no minimum
 if alpha is much above g: the surface would steepen without end. On a profile,
-|Hu| may be a difference of any order. Given three levels of contours and no g, alpha is the value between 0 and 1
+|Hu| may be a difference of any order. Given three levels of contours and no g, alpha is the value between 0 and 0.5
 that best predicts the highest level from the others. Otherwise it is 0.5, or 0 above order 2.
 """
 
@@ -24,7 +24,7 @@ from ..spec import Method
 from ._base import Observations, derivative_term, height_term, minimise, thin_plate, weights_of
 
 FLAT = 1.0  # in typical slopes
-MAX_ALPHA = 1.0  # from about 1.5, a pyramid's flanks begin to run away
+USUAL_ALPHA = 0.5  # more would lift summits further, but sinks the ground beyond the lowest contour
 TRIAL_TOL = 1e-2
 TRIAL_MAX_ITER = 100
 
@@ -34,7 +34,10 @@ class Params:
     g: Any = param("the price of bending: raise it for smoother slopes", 1.0, kind=ndarray)
     h: Any = param("the price of slope: raise it for flat areas", 0.0, kind=ndarray)
     alpha: Any = param(
-        "the reward for slope along the normals: raise it to steepen", lambda _: 0.5, kind=ndarray, low=-np.inf
+        "the reward for slope along the normals: raise it to steepen. It is lowered for domes",
+        USUAL_ALPHA,
+        kind=ndarray,
+        low=-np.inf,
     )
     order: int = param("profiles only: the order of the difference that g prices", 2, kind=int, low=1, high=5)
     tangent: float = param(
@@ -139,10 +142,10 @@ def _tune(observations: Observations, given: Mapping[str, Any]) -> dict[str, Any
 
     if (without := excess(0.0)) >= 0:
         return {"alpha": 0.0}
-    full = excess(MAX_ALPHA)
+    full = excess(USUAL_ALPHA)
     if full <= without:  # the reward raises nothing
         return {}
-    return {"alpha": MAX_ALPHA * min(without / (without - full), 1.0)}
+    return {"alpha": USUAL_ALPHA * min(without / (without - full), 1.0)}
 
 
 METHOD = Method(

@@ -32,7 +32,7 @@ oldest: $(BIN)/uv
 # The same tests, on the newest Python and libraries. `smoke` runs only every command and one file of every format.
 newest smoke: $(BIN)/uv $(VENV)-python/found
 	$(BIN)/uv venv -q --clear --python "$$(cat $(VENV)-python/found)" $(VENV)-newest
-	$(BIN)/uv pip install -q --python $(VENV)-newest --compile-bytecode --upgrade --only-binary :all: --no-binary tvrestore -e ".[all,dev]"
+	$(BIN)/uv pip install -q --python $(VENV)-newest $(if $(filter newest,$@),--compile-bytecode) --upgrade --only-binary :all: --no-binary tvrestore -e ".[all,dev]"
 	$(VENV)-newest/bin/pytest -q -rs -n auto --maxprocesses 4 $(if $(filter smoke,$@),tests/test_smoke.py)
 
 lint: $(VENV)/installed-dev

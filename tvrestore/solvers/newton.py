@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 FIRST_DIFFUSION = 0.1  # λ at the start, and at least that after a failure
 MAX_DIFFUSION = 10.0  # beyond it a step does less than the smoother
 DIFFUSION_FACTOR = 5.0  # by which λ rises or falls
-MAX_CHANGE = 0.1  # of the data's range; longer steps throw a model with many solutions from one basin to another
+MAX_CHANGE = 0.25  # of the data's range; a cell that moves further has crossed an edge, where J says nothing
+MAX_UNCHECKED_CHANGE = 0.1  # with no energy to check them, longer steps jump between the basins of many solutions
 WINDOW = 9  # the side of the square over which a step is judged, which is a little wider than the stencil
 MIN_FALL = 2.0  # a step that divides the residual by this is good, whichever way it goes
 MAX_RISE = 4.0  # the residual must rise to get over a saddle; more than this is an overshoot
@@ -98,7 +99,8 @@ class Newton:
         solution = self.linear_solve(lambda more: self.level.jacobian(state.image, self.diffusion + more), right)
         change = np.zeros_like(state.image)
         change[:, free] = np.nan_to_num(solution, posinf=0, neginf=0).reshape(-1, len(change)).T
-        return change * _local_mean(MAX_CHANGE / np.maximum(_local_maximum(np.abs(change).max(axis=0)), MAX_CHANGE))
+        limit = MAX_CHANGE if self.level.variational else MAX_UNCHECKED_CHANGE
+        return change * _local_mean(limit / np.maximum(_local_maximum(np.abs(change).max(axis=0)), limit))
 
     def _is_acceptable(self, trial: State, state: State) -> bool:
         """An energy must not rise. A model without one may have to climb on its way."""

@@ -26,12 +26,17 @@ from ..curvature.law import Costs, Derivatives, Power, Shape
 from ..sources import BRITO
 from ..spec import Method
 from . import _curvature
-from ._base import Holed, fidelity
+from ._base import Holed, InpaintStatistics, fidelity
 
 if TYPE_CHECKING:
     from ..curvature.jacobian import Linearisation
 
 TOLERANCE = 5e-3
+
+
+def _weight(stats: InpaintStatistics) -> float:
+    """Far less than tv's, since curvature smooths too. The best factor on σ rises from 0.15 to 0.35 with the noise."""
+    return min(0.6 * (stats.sigma / (stats.contrast or stats.sigma)) ** 0.5, 0.35) * stats.sigma * stats.channels**0.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Params(_curvature.Params):
     p: float = param("the power of the curvature", 2.0, low=1, high=2)
     rounding: float = param("rounds the corner of |κ|, where p is below 2", _curvature.rounding, positive=True)
     coupling: str = choice("whether the channels share their level lines", "vectorial", "channel")
-    weight: float = fidelity(lambda stats: 0.25 * stats.sigma * stats.channels**0.5, 1)  # curvature smooths too
+    weight: float = fidelity(_weight, 1)
     dt: float = param("the time step of ustm1 and ustm2, in units of beta", 1.0, positive=True)
 
 

@@ -7,6 +7,7 @@ if alpha is much above g: the surface would steepen without end. On a profile,
 that best predicts the highest level from the others. Otherwise it is 0.5, or 0 above order 2.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -126,6 +127,8 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
 def _tune(observations: Observations, given: Mapping[str, Any]) -> dict[str, Any]:
     """A cone needs alpha to reach its summit. On a dome that reward steepens the flanks, and flattens the top."""
     if given.get("order", 2) > 2:  # a high order is too cheap to resist any reward
+        if len(observations.vectors) and "alpha" not in given:
+            logging.getLogger("tvrestore").warning("above order 2 the vectors count only if `alpha` is given")
         return {"alpha": given.get("alpha", 0.0)}
     if {"alpha", "g"} & set(given) or len(observations.levels) < 3:
         return {}

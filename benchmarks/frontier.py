@@ -12,7 +12,7 @@ from instruments import clips
 from PIL import Image
 
 import tvrestore
-from tvrestore.jobs.video.schedules import FOR_VIDEO
+from tvrestore.methods.denoise import nonlocal_tv_stokes
 
 # The peer's best `sigma`, over the noise's, on the images and the clips that `frontier` is documented with.
 PEER_SIGMAS = {"grey": 1.32, "colour": 1.4, "video": 1.9}
@@ -77,7 +77,10 @@ def _points(options, kind, clean, sigma):
     inputs = [noisy(image, sigma, seed) for seed, image in enumerate(clean)]
     ours = {"rof": {"method": "rof"}, "fast": preset("fast"), "default": {}, "best": preset("best")}
     if kind == "video":  # as the command treats a video file
-        ours = {"fast": preset("fast"), "default": {"method": "nonlocal-tv-stokes", **FOR_VIDEO}}
+        ours = {
+            "fast": preset("fast"),
+            "default": {"method": "nonlocal-tv-stokes", **nonlocal_tv_stokes.METHOD.suited["video"]},
+        }
     runs = {f"tvrestore {name}": _ours(inputs, **given) for name, given in ours.items()}
     for step in (4, 8) if options.vapoursynth else ():
         peer = _vapoursynth(options.vapoursynth, inputs, kind, step, PEER_SIGMAS[kind] * sigma)

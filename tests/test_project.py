@@ -176,3 +176,7 @@ def test_the_papers_page_is_its_template_with_figures():
     template = (ROOT / "examples/papers/page.md").read_text("utf-8")
     pattern = r"[^|]+?".join(map(re.escape, re.split(r"\{\w+\[.*?\}", template)))
     assert re.fullmatch(pattern, (ROOT / "docs/papers.md").read_text("utf-8")), "run 'make papers'"
+
+
+def test_the_benchmarks_still_import():
+    subprocess.run([sys.executable, ROOT / "benchmarks/run.py", "--help"], check=True, capture_output=True)

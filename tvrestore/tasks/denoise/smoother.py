@@ -30,16 +30,21 @@ SLOW_CROP = (40, 40)  # A slow method gets 4×3 of these, which costs it up to 0
 SLOW_SAMPLE = 12 * math.prod(SLOW_CROP)
 
 
-def _tangents(slopes: ndarray, known: ndarray | None) -> ndarray:
+def _tangents(slopes: ndarray, scale: float, known: ndarray | None) -> ndarray:
     """From (channels, 2, *space) on the faces, the vectors (down, across) along the level lines at the cells' centres.
 
     They are (channels, *space, 2), and NaN in the gaps. Brighter values lie to their left.
     """
-    down = slopes[:, 0] / 2
-    across = slopes[:, 1] / 2
-    down[..., 1:, :] += down[..., :-1, :]
-    across[..., 1:] += across[..., :-1]
-    tangents = np.stack([across, -down], axis=-1)
+    down = slopes[:, 0]
+    across = slopes[:, 1]
+    tangents = np.empty_like(slopes)
+    np.add(across[..., 1:], across[..., :-1], out=tangents[:, 0, ..., 1:])
+    np.add(down[..., 1:, :], down[..., :-1, :], out=tangents[:, 1, ..., 1:, :])
+    tangents[:, 0, ..., 0] = across[..., 0]
+    tangents[:, 1, ..., 0, :] = down[..., 0, :]
+    tangents[:, 0] *= scale / 2
+    tangents[:, 1] *= -scale / 2
+    tangents = np.moveaxis(tangents, 1, -1)
     if known is not None:
         tangents[~known] = np.nan
     return tangents
@@ -94,7 +99,7 @@ class Smoother(Setup):
 
         restored = driver.restore(self, image, Scaling.of(image, known), solve, run, channels, known)
         if slopes is not None:
-            run.details["tangents"] = _tangents(mix(run.scale * np.linalg.inv(channels.matrix), slopes), known)
+            run.details["tangents"] = _tangents(mix(np.linalg.inv(channels.matrix), slopes), run.scale, known)
         return driver.keep_gaps(restored, image, known)
 
 

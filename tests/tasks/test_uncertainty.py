@@ -1,3 +1,5 @@
+import logging
+
 import numpy as np
 import pytest
 from matplotlib import cbook
@@ -38,7 +40,8 @@ def test_the_raster_grows_with_distance_and_is_empty_where_the_surface_is(run):
     assert np.nanmean(stated[:, 62:]) > 3 * stated[:, :45].mean()
 
 
-def test_the_share_that_is_far_from_the_data_is_given(caplog):
+def test_the_share_that_is_far_from_the_data_is_given(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("tvrestore"), "propagate", True)  # an earlier command turns it off
     points = samples(DEM, 4000)
     tvrestore.reconstruct(DEM.shape, points)
     assert not caplog.text

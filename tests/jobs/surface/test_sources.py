@@ -28,7 +28,7 @@ def table(name, rows, header="x,y,z"):
 
 
 def layer(name, driver):
-    shapes = np.array([struct.pack("<BI3d", 1, 1001, *row) for row in DEGREES], object)
+    shapes = np.array([struct.pack("<BI3d", 1, 0x80000001, *row) for row in DEGREES], object)  # Point Z
     fields = ([HEIGHTS], ["ele"]) if driver == "GPX" else ([], [])
     pyogrio.raw.write(name, shapes, *fields, driver=driver, geometry_type="Point Z", crs="EPSG:4326")
 

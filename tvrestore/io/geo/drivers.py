@@ -26,7 +26,7 @@ OPTIONS = {
     "GML_PARSER": "EXPAT",  # which loads no external entities
     "GML_DOWNLOAD_WFS_SCHEMA": False,
     "GML_DOWNLOAD_SCHEMA": False,  # its name since GDAL 3.10
-    "GML_REGISTRY": "/vsimem/none",  # GDAL's own lists schemas on the web
+    "GML_REGISTRY": str(Path(__file__).with_name("gml_registry.xml")),  # which is empty
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "LIBKML_EXTERNAL_STYLE": False,
     "OGR_SQLITE_STATIC_VIRTUAL_OGR": False,

@@ -15,7 +15,11 @@ from tvrestore.solvers.correction import COARSE, DOWN, OUTPUTS, first_input
 CROP, BATCH = 48, 8  # a crop is in cells
 # The widths of the hidden layers, the steps, and the rate.
 SIZES = {"small": ((32, 32, 48, 48, 32, 32), 80_000, 0.0035), "large": ((64, 64, 96, 96, 64, 64), 40_000, 0.006)}
+# These two start from the small network, and have their own steps and rate.
+ADAPTED = {"jpeg": (9_000, 0.003), "enlarge": (8_000, 0.003)}
+REAL = torch.bfloat16 if torch.ops.mkldnn._is_mkldnn_bf16_supported() else torch.float32
 EASIEST = 0.04  # a lesser mean squared error, over the noise's variance, counts no more
+EASIEST_ADAPTED = 0.01  # their levels are larger beside their errors
 
 
 class Network:
@@ -32,6 +36,13 @@ class Network:
         self.to_biases = torch.zeros(sum(out for _, out in sizes), 6)
         for one in (*self.weights, *self.biases, self.to_biases):
             one.requires_grad_()
+
+    def load(self, layers):
+        """Start from a fitted network of the same size. Its traits meant something else, and are left out."""
+        with torch.no_grad():
+            for depth, (weight, bias) in enumerate(layers[1:]):
+                self.taps(depth).copy_(torch.from_numpy(weight))
+                self.biases[depth].copy_(torch.from_numpy(bias))
 
     def taps(self, depth):
         return self.weights[depth].view(len(self.biases[depth]), 3, 3, -1).permute(0, 3, 1, 2)
@@ -65,17 +76,17 @@ def batch_of(examples, rng):
     inputs, grains, wanted = examples[rng.integers(len(examples))]
     chosen = rng.integers(len(inputs), size=BATCH)
     y, x = rng.integers(0, inputs.shape[1] - CROP + 1, 2)
-    maps = torch.from_numpy(inputs[chosen, y : y + CROP, x : x + CROP]).bfloat16().permute(0, 3, 1, 2)
+    maps = torch.from_numpy(inputs[chosen, y : y + CROP, x : x + CROP]).to(REAL).permute(0, 3, 1, 2)
     target = torch.from_numpy(wanted[chosen, 2 * y : 2 * (y + CROP), 2 * x : 2 * (x + CROP)]).float()
     target = target.view(BATCH, CROP, 2, CROP, 2, 3).permute(0, 1, 3, 5, 2, 4).flatten(4)
     return maps, torch.from_numpy(grains[chosen]).float(), target
 
 
-def loss_of(network, maps, grains, target):
+def loss_of(network, maps, grains, target, easiest):
     """Roughly in decibels: each crop's error counts against what it was."""
     is_there = torch.cat([torch.ones(len(grains), 1), grains[:, 2:3].expand(-1, 2)], 1)
     errors = ((network(maps, grains) - target).square().mean((1, 2, 4)) * is_there).sum(1)
-    return (errors / (target.square().mean((1, 2, 4)).sum(1) + EASIEST)).mean()
+    return (errors / (target.square().mean((1, 2, 4)).sum(1) + easiest)).mean()
 
 
 def examples_in(folder):
@@ -83,7 +94,7 @@ def examples_in(folder):
     return [[np.load(Path(folder, name + seed), "r") for name in ("inputs", "grains", "wanted")] for seed in seeds]
 
 
-def fit(network, examples, steps, rate, rng):
+def fit(network, examples, steps, rate, rng, easiest=EASIEST):
     loss = torch.compile(loss_of, dynamic=False)  # each size of network gets its own code
     others = [network.weights[-1], *network.biases, network.to_biases]
     optimisers = [torch.optim.Muon(network.weights[:-1], rate, 0.02), torch.optim.Adam(others, rate / 4)]
@@ -92,7 +103,7 @@ def fit(network, examples, steps, rate, rng):
         for optimiser in optimisers
     ]
     for _ in range(steps):
-        loss(network, *batch_of(examples, rng)).backward()
+        loss(network, *batch_of(examples, rng), easiest).backward()
         for optimiser, schedule in zip(optimisers, schedules):
             optimiser.step()
             optimiser.zero_grad()
@@ -105,7 +116,7 @@ def check(network, layers):
     planes = rng.standard_normal((3, 3, 32, 32), np.float32)
     variances = rng.uniform(0.5, 1.5, (3, 8, 8))
     levels = correction.levels_of(variances)
-    ours = correction.correction(layers, *planes, variances, 1) / levels[:, None, None]
+    ours = correction.correction(layers, correction.Evidence.under_noise(*planes, variances), 1) / levels[:, None, None]
     inputs = torch.tensor(correction.inputs_of(planes, levels).inside[None, : first_input(3)])
     in_cells = network(inputs, torch.tensor(correction.grain_of(variances)[None])).detach().numpy()
     theirs = in_cells.reshape(16, 16, 3, 2, 2).transpose(2, 0, 3, 1, 4).reshape(ours.shape)

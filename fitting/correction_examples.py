@@ -2,12 +2,12 @@
 
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import noises
 import numpy as np
 import scenes
 import truth
+from evidence import inputs_of, uncorrected
 from pool import Pool
 
 from tvrestore import threads
@@ -55,34 +55,26 @@ def example(pool, rng):
     clean, noisy, told = _shot(*_scene(pool, rng), rng)
     told |= {"coarse": 0} | ({"halving": 0, "chroma_overlap": 2} if rng.random() < 0.1 else {})
     run = Run()
-    seen = []
-
-    def record(layers, *arrays_and_views):
-        seen[:] = map(np.array, arrays_and_views[:-1])  # copies, since the noisy image is overwritten later
-        return np.zeros_like(seen[0])
-
-    with mock.patch.object(nonlocal_tv_stokes, "correction", record):
+    with uncorrected(nonlocal_tv_stokes) as seen:
         denoiser = Denoiser.chosen(noisy, Request("nonlocal-tv-stokes", colour=True).updated(told))
         seen.clear()
         restored = denoiser.apply(noisy, run)
     if not seen or denoiser.noise.name not in ("gaussian", "measured"):
         return None
-    *planes, variances = seen
-    levels = correction.levels_of(variances)
+    levels = seen[-1].levels
     matrix = mixing(len(noisy), True, denoiser.smoother.params["balance"])
     error = denoiser.noise.stabilise(clean, None) - denoiser.noise.stabilise(restored, None)
     wanted = mix(matrix, error) / run.scale / levels[:, None, None]
     if not np.mean(wanted**2) < 3:  # the noise was misread, or is no noise
         return None
-    inputs = correction.inputs_of(planes, levels).inside[: correction.first_input(len(levels))]
-    return inputs, correction.grain_of(variances), wanted
+    return inputs_of(seen[-1]), seen[-1].traits, wanted
 
 
-def write_shard(photographs, folder, seed, count):
-    """Store examples as FOLDER/NAME-SEED.npy."""
+def write_shard(photographs, folder, seed, count, example=example, further=None):
+    """Store examples as FOLDER/NAME-SEED.npy. `further` is the folder of the manifest's other collections."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
-    pool = Pool.of(photographs, rng, min(GENERATED, count))
+    pool = Pool.of(photographs, rng, min(GENERATED, count), further)
     shapes = {"inputs": (SIZE // 2, SIZE // 2, INPUTS), "grains": (6,), "wanted": (SIZE, SIZE, 3)}
     inputs, grains, wanted = (
         np.lib.format.open_memmap(Path(folder, f"{name}-{seed}.npy"), "w+", np.float16, (count, *shape))

@@ -3,15 +3,17 @@
 A fingerprint maps names to arrays (features, samples). Every feature is scaled to be of order 1.
 """
 
-from unittest import mock
-
 import numpy as np
+from evidence import inputs_of, uncorrected
 from scipy import ndimage
 
 import tvrestore
-from tvrestore.methods.denoise import nonlocal_tv_stokes
+from tvrestore.degradations.shrink import Shrink
+from tvrestore.methods.denoise import _jpeg, nonlocal_tv_stokes
+from tvrestore.methods.enlarge import nonlocal_tv_stokes as enlarging
+from tvrestore.noise.compression import standard_steps
 from tvrestore.noise.windows import Windows
-from tvrestore.solvers import correction
+from tvrestore.solvers.run import Run
 
 SIDE = 64  # pixels; the reader needs 48, and the search for patches reaches 20 each way
 SIGMA = 0.08  # of the range; about the commonest level in the examples
@@ -39,18 +41,14 @@ def _pictures():
 
 def _correction_inputs(noisy, **options):
     """The input maps and the noise's shape, as the default denoiser hands them to the network."""
-    seen = []
-
-    def record(layers, *arrays_and_views):
-        seen[:] = map(np.array, arrays_and_views[:-1])  # copies, since the noisy image is overwritten later
-        return np.zeros_like(seen[0])
-
-    with mock.patch.object(nonlocal_tv_stokes, "correction", record):
+    with uncorrected(nonlocal_tv_stokes) as seen:
         tvrestore.denoise(noisy, sigma=SIGMA, channel_axis=0, coarse=0, jobs=1, **options)
-    *planes, variances = seen
-    maps = correction.inputs_of(planes, correction.levels_of(variances)).inside
-    maps = maps[: correction.first_input(len(noisy))]
-    return maps.reshape(len(maps), -1)[:, ::THINNING], correction.grain_of(variances)[:, None]
+    return _thinned(seen[-1])
+
+
+def _thinned(evidence):
+    maps = inputs_of(evidence)
+    return maps.reshape(len(maps), -1)[:, ::THINNING], evidence.traits[:, None]
 
 
 def of_correction():
@@ -68,6 +66,26 @@ def of_correction():
     for name, (noisy, options) in cases.items():
         found[f"{name}.maps"], found[f"{name}.spectrum"] = _correction_inputs(noisy, **options)
     return found
+
+
+def of_jpeg():
+    """The pictures are only said to be compressed, so that this does not depend on an encoder."""
+    found = {}
+    for name in ("grey", "colour"):
+        picture = _pictures()[name]
+        steps = np.ravel([standard_steps(20, c > 0) for c in range(len(picture))])
+        with uncorrected(_jpeg) as seen:
+            tvrestore.denoise(255 * picture, noise="jpeg", steps=steps, channel_axis=0, jobs=1)
+        found[f"{name}.maps"], found[f"{name}.traits"] = _thinned(seen[-1])
+    return found
+
+
+def of_enlarging():
+    """Two rounds show a change as well as more, in which rounding errors would grow."""
+    shrink = Shrink((2, 2))
+    small = shrink.forward(np.float32(_pictures()["colour"]))
+    maps, traits = _thinned(enlarging.evidence(small, shrink, enlarging.Params(SIGMA, 2, 1), Run()))
+    return {"maps": maps, "traits": traits}
 
 
 def of_noise_reader():
@@ -88,7 +106,8 @@ def of_noise_reader():
 
 
 def of(network):
-    return of_noise_reader() if network == "noise-reader" else of_correction()
+    own = {"noise-reader": of_noise_reader, "correction-jpeg": of_jpeg, "correction-enlarge": of_enlarging}
+    return own.get(network, of_correction)()
 
 
 def distance(stored, present):

@@ -8,9 +8,12 @@ import multiprocessing
 import platform
 import subprocess
 import tempfile
+from functools import partial
 from importlib import metadata
 from pathlib import Path
+from types import SimpleNamespace
 
+import adapted_examples
 import correction
 import correction_examples
 import fingerprints
@@ -25,6 +28,7 @@ from tvrestore import fitted
 
 SEED = 0  # of a network's first weights, and of the order of its batches; shards of examples have the seeds 0, 1, ...
 LIBRARIES = ("numba", "numpy", "pillow", "scikit-image", "scipy", "torch")
+ON_PHOTOGRAPHS_ALONE = ("noise-reader", "correction-small", "correction-large")
 FEWEST_EXAMPLES = 20  # with fewer, the reader's check may find no example of the size that it uses
 
 
@@ -71,9 +75,29 @@ def fit_corrections(names, work, given, provenance):
         correction.check(network, records.layers(name, given.output))
 
 
+def fit_adapted(name, work, given, provenance):
+    fingerprint = fingerprints.of(name)
+    kind = name.removeprefix("correction-")
+    write_shard = partial(correction_examples.write_shard, example=adapted_examples.MAKERS[kind], further=given.further)
+    maker = SimpleNamespace(SHARDS=1, COUNT=adapted_examples.COUNT, write_shard=write_shard)
+    record = provenance | _write_examples(maker, work, given)
+    record["started_from_sha256"] = records.digest("correction-small")
+    steps, rate = correction.ADAPTED[kind]
+    steps = given.steps or steps
+    torch.set_num_threads(1)
+    torch.manual_seed(SEED)
+    network = correction.Network(correction.SIZES["small"][0])
+    network.load(records.layers("correction-small"))
+    examples = correction.examples_in(work)
+    correction.fit(network, examples, steps, rate, np.random.default_rng(SEED), correction.EASIEST_ADAPTED)
+    records.save(name, network.layers(), record | {"steps": steps}, fingerprint, given.output)
+    correction.check(network, records.layers(name, given.output))
+
+
 def _arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photographs", type=Path, help=f"the png folder of {manifest.GB82}")
+    parser.add_argument("--further", type=Path, help="a folder with the manifest's other pictures, at any depth")
     parser.add_argument("--output", type=Path, default=records.SHIPPED, help="the folder; by default the package's")
     parser.add_argument("--networks", nargs="+", choices=fitted.LAYER_NAMES, default=list(fitted.LAYER_NAMES))
     parser.add_argument("--steps", type=int, help="the optimiser's steps for each network")
@@ -86,6 +110,8 @@ def _arguments():
     try:
         manifest.photographs(given.photographs)
         manifest.verify_samples()
+        if set(given.networks) - set(ON_PHOTOGRAPHS_ALONE):
+            manifest.further(given.further or parser.error("these networks need --further too"))
     except manifest.DataError as error:
         parser.error(str(error))
     return given
@@ -104,9 +130,13 @@ def main():
     if "noise-reader" in given.networks:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as work:
             fit_noise_reader(Path(work), given, provenance)
-    if corrections := [name for name in given.networks if name != "noise-reader"]:
+    if corrections := [name for name in given.networks if name in ON_PHOTOGRAPHS_ALONE[1:]]:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as work:
             fit_corrections(corrections, Path(work), given, provenance)
+    for name in given.networks:
+        if name.removeprefix("correction-") in correction.ADAPTED:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as work:
+                fit_adapted(name, Path(work), given, provenance)
     for name in given.networks:
         print(name, records.digest(name, given.output))
 

@@ -17,24 +17,38 @@ def sha256(file):
     return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
-def rows(collection):
+def _all_rows():
     with PATH.open(encoding="utf-8", newline="") as file:
-        return [row for row in csv.DictReader(file) if row["collection"] == collection]
+        return list(csv.DictReader(file))
 
 
-def photographs(folder):
-    """The GB82 photographs to fit on, in the manifest's order. They are found by content, so names do not matter.
+def rows(collection):
+    return [row for row in _all_rows() if row["collection"] == collection]
 
-    Five of the set are not listed, so that benchmarks can use them as unseen images.
-    """
-    paths = {sha256(path): path for path in Path(folder).glob("*.png")}
-    wanted = rows("GB82")
+
+def _found(wanted, folder, remedy):
+    """Files are found by content, so their names do not matter."""
+    suffixes = {Path(row["file"]).suffix for row in wanted}
+    paths = {sha256(path): path for path in Path(folder).rglob("*") if path.suffix in suffixes}
     if missing := [row["file"] for row in wanted if row["sha256"] not in paths]:
         raise DataError(
             f"{len(missing)} of the {len(wanted)} photographs, such as {missing[0]}, are missing or altered in "
-            f"{folder}; give the png folder of {GB82}"
+            f"{folder}; {remedy}"
         )
     return [paths[row["sha256"]] for row in wanted]
+
+
+def photographs(folder):
+    """The GB82 photographs to fit on, in the manifest's order.
+
+    Five of the set are not listed, so that benchmarks can use them as unseen images.
+    """
+    return _found(rows("GB82"), folder, f"give the png folder of {GB82}")
+
+
+def further(folder):
+    """The pictures whose collection is a repository on GitHub, as OWNER/NAME@COMMIT. Their names are paths in it."""
+    return _found([row for row in _all_rows() if "@" in row["collection"]], folder, "see docs/weights.md")
 
 
 def verify_samples():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import manifest
 import numpy as np
 import scenes
 import specimens
@@ -9,6 +10,7 @@ import specimens
 from tvrestore.noise import sensor
 
 SIZE = 256
+MIN_DETAIL = 3  # the mean step between rows, in grey levels
 GREY = {
     specimens.fluorescence: 0.35,
     specimens.land: 0.16,
@@ -33,10 +35,28 @@ class Pool:
 
     photographs: tuple[str, ...]
     generated: list[np.ndarray]
+    further: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, folder, rng, count):
-        return cls(scenes.listed(folder), [_generated(rng) for _ in range(count)])
+    def of(cls, folder, rng, count, further=None):
+        others = tuple(map(str, manifest.further(further))) if further else ()
+        return cls(scenes.listed(folder), [_generated(rng) for _ in range(count)], others)
+
+    def sharp(self, rng, size):
+        """A colour picture from 0 to 1 with few faults of its own, from any collection. A flat one is drawn again."""
+        for _ in range(3):
+            draw = rng.random()
+            if draw < 0.1:
+                picture = scenes.photograph(rng, size, shrinks=(1, 1.5, 2))
+            elif draw < 0.6 or not self.further:
+                picture = scenes.photograph(rng, size, self.photographs, (1, 1, 1.3, 1.7, 2.2))
+            else:
+                name = str(rng.choice(self.further))
+                shrinks = (1, 1.5, 2) if name.endswith(".png") else (2, 3, 4)  # which hide a lossy file's faults
+                picture = scenes.photograph(rng, size, (name,), shrinks)
+            if np.abs(np.diff(picture, axis=0)).mean() > MIN_DETAIL:
+                break
+        return np.float32(np.moveaxis(picture, -1, 0) / 255)
 
     def photograph(self, rng, size):
         if rng.random() < 0.2:

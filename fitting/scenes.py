@@ -28,7 +28,7 @@ def listed(folder):
 @cache
 def sample(name, shrink):
     """A file or a sample as RGB. Shrinking it hides its own noise."""
-    image = (Image.open(name) if name.endswith(".png") else Image.fromarray(getattr(data, name)())).convert("RGB")
+    image = (Image.open(name) if "." in name else Image.fromarray(getattr(data, name)())).convert("RGB")
     size = [round(n / shrink / (2 if name == "retina" else 1)) for n in image.size]
     return np.stack([band.convert("F").resize(size, Image.Resampling.LANCZOS) for band in image.split()], -1)
 

@@ -13,10 +13,16 @@ DEFAULTS = {
     "denoise": "nonlocal-tv-stokes",
     "deblur": "nonlocal-tv",
     "inpaint": "nonlocal-biharmonic",
+    "enlarge": "nonlocal-tv-stokes",
     "reconstruct": "terrain",
     "solve": "tv",  # for Python alone
 }
-TAGS = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}  # for the names of outputs
+TAGS = {
+    "denoise": "denoised",
+    "deblur": "deblurred",
+    "inpaint": "inpainted",
+    "enlarge": "enlarged",
+}  # for the names of outputs
 # The defaults where patches cannot serve, which were those of the first release.
 LOCAL = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic"}
 

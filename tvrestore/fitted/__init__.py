@@ -28,7 +28,9 @@ _NOISE_READER = (
     "at_knot.output",
 )
 # Each network's layers, in the order in which they run.
-LAYER_NAMES = {"noise-reader": _NOISE_READER, "correction-small": _CORRECTION, "correction-large": _CORRECTION}
+LAYER_NAMES = {"noise-reader": _NOISE_READER} | {
+    f"correction-{name}": _CORRECTION for name in ("small", "large", "jpeg", "enlarge")
+}
 
 
 def read(file: IO[bytes], name: str) -> Layers:

@@ -13,8 +13,8 @@ import numpy as np
 from ..errors import unknown
 from ..parameters import Param
 
-# Frames of a video; a blur that was estimated as a camera's shake; photon counts of stars on a sky.
-Situation = Literal["video", "shake", "stars"]
+# Frames of a video; a blur that was estimated as a camera's shake; photon counts of stars on a sky; a JPEG's error.
+Situation = Literal["video", "shake", "stars", "jpeg"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Method:
     searched       its tuned parameters are refined per image, by the risk estimate
     search_tol     for a slow one: that search solves only to this tolerance, and on a smaller sample
     alternative    factors on the defaults that suit another kind of image; the search weighs them too
+    decompress     its own way to stay within what a JPEG stored, in place of Dykstra's algorithm around `solve`
     has_tangents   it smooths the tangent field, and reports that
     halo           from the parameters and the halo that its smoothing needs on each axis: the halo that it needs
     grey_solver    the default for images and volumes whose channels are not coupled
@@ -91,6 +92,7 @@ class Method:
     takes_constraints: bool = False
     is_local: bool = False
     weighted_like: str | None = None
+    decompress: Callable[..., np.ndarray] | None = None
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:

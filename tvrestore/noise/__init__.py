@@ -17,6 +17,7 @@ from ..errors import unknown
 from .camera import Camera
 from .gaussian import Gaussian
 from .impulse import Impulse
+from .jpeg import Jpeg
 from .measured import Measured
 from .model import Noise
 from .poisson import Poisson
@@ -25,7 +26,7 @@ from .speckle import Speckle
 from .varying import Varying
 
 KINDS: dict[str, type[Noise]] = {
-    kind.name: kind for kind in (Gaussian, Measured, Camera, Poisson, Impulse, Speckle, Rician, Varying)
+    kind.name: kind for kind in (Gaussian, Measured, Camera, Poisson, Impulse, Speckle, Rician, Varying, Jpeg)
 }
 NAMES = ("auto", *KINDS)
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from .curve import law_of
+from .jpeg import Jpeg
 from .model import Noise
 from .network import PlaneEstimate
 from .sample import NoiseSample
@@ -57,6 +58,8 @@ def _deviations(model: Noise, sample: NoiseSample) -> list[ndarray]:
 
 def describe(model: Noise, sample: NoiseSample, sigma: float | None) -> str:
     """Such as "grows with brightness, as photon noise does; σ 7 to 31". `sigma` is what the method assumes."""
+    if isinstance(model, Jpeg):
+        return model.description
     curves = _deviations(model, sample) if model.follows_brightness else []
     words = [model.looks_like or (_growth(max(curves, key=np.mean)) if curves else None)]
     if isinstance(model, Shaped):

@@ -15,15 +15,17 @@ from typing import Any
 
 from numpy import ndarray
 
+from ..degradations.jpeg import Quantisation
 from ..lazy import LazyArray
 from ..operators.sampling import push_pull
-from . import KINDS
+from . import KINDS, compression
 from .block_estimate import BlockEstimate
 from .camera import Camera
 from .gaussian import Gaussian
+from .jpeg import Jpeg
 from .measured import Measured
 from .model import Noise
-from .recognition import is_overestimate, recognise
+from .recognition import is_outweighed, is_overestimate, recognise
 from .sample import MEDIUM_CELLS, SMALL_CELLS, MappedView, NoiseSample
 
 # Applies a model's transform to a piece of the image.
@@ -41,6 +43,8 @@ class Assumptions:
     is_mosaic: bool = False  # the channels are the four sites of a Bayer sensor
     with_spectrum: bool = False  # estimate the spectrum and the tails
     with_clipping: bool = False  # look for white noise that was clipped
+    with_compression: bool = False  # the error of a JPEG may be taken for the noise
+    quantisation: Quantisation | None = None  # what a file says of that
 
 
 @dataclass(frozen=True)
@@ -91,10 +95,16 @@ def _fit_model(blocks: BlockEstimate, assumptions: Assumptions) -> tuple[NoiseSa
     if kind == Gaussian.name:
         sample = NoiseSample(blocks.image, assumptions.opponent, cells=SMALL_CELLS)
         return sample, Gaussian.measure(sample, assumptions.params)
+    if kind == Jpeg.name:
+        sample = NoiseSample(blocks.image, assumptions.opponent)
+        return sample, Jpeg.measure(sample, assumptions.params, assumptions.quantisation)
     if kind != "auto":
         sample = NoiseSample(blocks.image, assumptions.opponent, hint=kind)
         return sample, KINDS[kind].measure(sample, assumptions.params)
     sample, model = recognise(blocks.image, assumptions.opponent, assumptions.is_mosaic)
+    if assumptions.with_compression and (found := assumptions.quantisation or compression.detect(blocks.image)):
+        if not is_outweighed(found, sample):
+            return sample, Jpeg.of(found)
     if isinstance(model, Gaussian) and assumptions.sigma is None and is_overestimate(blocks.sigma, sample):
         return sample, Measured.measure(sample, {})
     return sample, model

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy import ndarray
 
+from ..degradations.jpeg import Quantisation
 from ..parameters import Param
 from .sample import NoiseSample
 
@@ -58,6 +59,11 @@ class Noise:
     def halo(self) -> int:
         """How far `stabilise` and `restore` look."""
         return 0
+
+    @property
+    def quantisation(self) -> Quantisation | None:
+        """The compression, if the noise is its error. The result must then stay within what it stored."""
+        return None
 
     def values(self) -> dict[str, Any]:
         """The keyword arguments that ask for this noise again."""

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
+from ..degradations.jpeg import Quantisation
 from ..lazy import LazyArray
 from . import curve, extremes
 from .gaussian import Gaussian, deviation_when_clipped
@@ -108,6 +109,10 @@ def is_overestimate(sigma: float, sample: NoiseSample) -> bool:
     """Whether the block estimator's level is far above all that the network finds."""
     threshold = MAX_BLOCK_RATIO * max(map(_upper_bound, sample.planes))
     return sigma > threshold > 0
+
+
+def is_outweighed(compression: Quantisation, sample: NoiseSample) -> bool:
+    return False
 
 
 def is_confidently_white(sample: NoiseSample) -> bool:

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -101,13 +101,13 @@ def _packed(weights: ndarray, biases: ndarray) -> tuple[ndarray, ndarray]:
     ), np.ascontiguousarray(biases, np.float32)
 
 
-def _fitted_to(layers: Layers, variances: ndarray) -> Layers:
-    """The network for these channels and this noise. The first stored layer turns the grain into the others' biases."""
+def _fitted_to(layers: Layers, traits: ndarray, channels: int) -> Layers:
+    """The network for so many channels. The first stored layer turns the damage's traits into the others' biases."""
     (to_biases, _), *layers = layers
-    shifts = np.split(to_biases @ grain_of(variances), np.cumsum([len(biases) for _, biases in layers[:-1]]))
+    shifts = np.split(to_biases @ traits, np.cumsum([len(biases) for _, biases in layers[:-1]]))
     layers = [(weights, biases + shift) for (weights, biases), shift in zip(layers, shifts)]
-    layers[0] = layers[0][0][:, : first_input(len(variances))], layers[0][1]
-    layers[-1] = layers[-1][0][: OUTPUTS * len(variances)], layers[-1][1][: OUTPUTS * len(variances)]
+    layers[0] = layers[0][0][:, : first_input(channels)], layers[0][1]
+    layers[-1] = layers[-1][0][: OUTPUTS * channels], layers[-1][1][: OUTPUTS * channels]
     return [_packed(*layer) for layer in layers]
 
 
@@ -169,20 +169,32 @@ def _add_view(layers: Layers, planes: Sequence[ndarray], levels: ndarray, into: 
     spread(work, itertools.product(*map(_pieces, into.shape[1:], LARGEST)))
 
 
-def correction(
-    layers: Layers, noisy: ndarray, pilot: ndarray, image: ndarray, variances: ndarray, views: int
-) -> ndarray:
-    """What to add to `image`: the mean over `views` of the eight ways to mirror and transpose it.
+class Evidence(NamedTuple):
+    """What a network is given. Images are luma, or luma and two chromas, and each channel has a level.
 
-    Images are luma, or luma and two chromas. `variances` (channels, 8, 8) are the noise's in the bands of the DCT.
+    `traits` are six numbers that describe the damage. The third is 1 for colour, and 0 for grey.
     """
-    total = np.zeros(image.shape, np.float32)
-    levels = levels_of(variances)
-    packed = _fitted_to(layers, variances)
+
+    noisy: ndarray
+    pilot: ndarray
+    image: ndarray
+    levels: ndarray
+    traits: ndarray
+
+    @classmethod
+    def under_noise(cls, noisy: ndarray, pilot: ndarray, image: ndarray, variances: ndarray) -> "Evidence":
+        """`variances` (channels, 8, 8) are the noise's in the bands of the DCT."""
+        return cls(noisy, pilot, image, levels_of(variances), grain_of(variances))
+
+
+def correction(layers: Layers, evidence: Evidence, views: int) -> ndarray:
+    """What to add to the image: the mean over `views` of the eight ways to mirror and transpose it."""
+    total = np.zeros(evidence.image.shape, np.float32)
+    packed = _fitted_to(layers, evidence.traits, len(total))
     ways = itertools.product((False, True), ((1, 1), (-1, -1), (1, -1), (-1, 1)))
     for turned, (down, across) in itertools.islice(ways, views):
-        arrays = (one.swapaxes(1, 2) if turned else one for one in (noisy, pilot, image, total))
+        arrays = (one.swapaxes(1, 2) if turned else one for one in (*evidence[:3], total))
         *planes, into = (one[:, ::down, ::across] for one in arrays)
-        _add_view(packed, planes, levels, into)
-    total *= (levels / views).astype(np.float32)[:, None, None]
+        _add_view(packed, planes, evidence.levels, into)
+    total *= (evidence.levels / views).astype(np.float32)[:, None, None]
     return total

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from ..degradations.jpeg import Quantisation
+
 
 @dataclass(frozen=True)
 class Request:
@@ -12,6 +14,7 @@ class Request:
     `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
     does not: whether the channels are red, green and blue. `shots` repeats the choices for a video's later shots.
     A file may also know that the axis before its rows `is_series` of times, and its voxel's sides in `micrometres`.
+    A JPEG knows its `quantisation`.
     """
 
     method: str | None = None
@@ -34,6 +37,8 @@ class Request:
     linear: bool = False
     is_series: bool = False
     micrometres: Sequence[float] | None = None
+    quantisation: Quantisation | None = None
+    scale: int | Sequence[int] | None = None
 
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""

@@ -6,6 +6,9 @@ Tp. Each group's weight w is one over the noise left in it. A small fitted netwo
 Under grain or heavy noise, the same is done once more, faintly, to the result's means over 4×4 pixels.
 Unless its parameters are given, the pilot finds its directions and its chroma at half size.
 
+Under a JPEG's error, v follows the file's tables, and each of the three steps is projected on what the file stored.
+That has a network of its own.
+
 In a stack, patches are also sought in nearby slices. The network and the means then give way to a second pass, with the
 first as its pilot, in all three planes where the spacing allows. Slices that do not look alike are solved apart.
 """
@@ -13,21 +16,23 @@ first as its pilot, in all three planes where the spacing allows. Slices that do
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from ... import fitted
+from ...degradations.jpeg import Consistent
 from ...operators.colour import mix
 from ...operators.sampling import halve
 from ...parameters import choice, param
 from ...solvers import patch_groups
-from ...solvers.correction import correction, grain_of
+from ...solvers.correction import Evidence, correction, grain_of
 from ...solvers.run import Measure, Run
 from ...solvers.smoothing import doubled, gaussian
 from ..spec import Method
-from . import _pilot
+from . import _jpeg, _pilot
 from . import oriented_tv_stokes as oriented
 from ._base import DenoiseStatistics, Noisy
 
@@ -45,6 +50,17 @@ BLOTCHY = 0.75  # the noisiness from which white noise leaves blotches too wide 
 NEAR = 4  # pixels: the least search, which serves for a first pass and across the slices
 ACROSS_DEPTH = 2  # in the planes across the slices, the search goes no deeper
 ACROSS_SHARE = 0.25  # and each counts so much. What moves from slice to slice is no patch there.
+PRIOR_SEARCH = 8  # in plug and play, twice as far gains 0.04 dB
+# A round of plug and play has no noise to measure. These are a grey photograph's under moderate noise.
+PRIOR_STATISTICS = {
+    "dims": 2,
+    "channels": 1,
+    "coupling": "vectorial",
+    "is_grainy": False,
+    "noisiness": 0.3,
+    "chroma": 1.0,
+    "balance": [1.0],
+}
 
 
 def _usual_search(stats: DenoiseStatistics) -> int:
@@ -175,9 +191,8 @@ def _stack(noisy: Noisy, p: Params, run: Run) -> ndarray:
 def _correct(data: ndarray, pilot: ndarray, image: ndarray, variances: ndarray, p: Params) -> None:
     """Add the network's correction, but not its local mean in luma: skewed noise would shift the brightness."""
     own = slice(3 if p.coupling == "opponent" and len(data) == 3 else 1)
-    change = correction(
-        fitted.layers(f"correction-{p.network}"), data[own], pilot[own], image[own], variances[own], p.views
-    )
+    evidence = Evidence.under_noise(data[own], pilot[own], image[own], variances[own])
+    change = correction(fitted.layers(f"correction-{p.network}"), evidence, p.views)
     grain = min(float(np.abs(grain_of(variances[:1])).max()) / FULL_GRAIN, 1)
     width, share = (float(np.interp(grain, (0, 1), ends)) for ends in (MEAN_WIDTHS, CORRECTION_SHARES))
     change[0] -= gaussian(change[0], (width, width))
@@ -240,6 +255,24 @@ def solve(noisy: Noisy, p: Params, run: Run) -> ndarray:
     return np.add(restored, image, out=restored)
 
 
+def as_prior(image: ndarray, sigma: float, views: int) -> ndarray:
+    """A grey image (1, rows, columns) without white noise of this level, as one round of plug and play."""
+    stats = SimpleNamespace(**PRIOR_STATISTICS, sigma=sigma, given={})
+    p = Params(**METHOD.complete({"search": PRIOR_SEARCH, "coarse": 0, "views": views}, stats))
+    return solve(Noisy(image, (1.0, 1.0), (1.0,), "admm", sigma), p, Run())
+
+
+def decompress(noisy: Noisy, consistent: Consistent, p: Params, run: Run) -> ndarray:
+    if p.level < 1e-9:
+        return noisy.data
+    assert noisy.spectrum is not None
+    variances = p.level**2 * noisy.spectrum
+    pilot = consistent.nearest(_pilot_of(noisy, p, run), _jpeg.LIKELY_RADIUS)
+    image = patch_groups.filtered(noisy.data, pilot, variances, None, p.search, p.grids, p.overlap, 0, _thinning(p))
+    run.direct("patches", Measure.of_change(noisy.data, image))
+    return _jpeg.corrected(noisy.data, image, variances, consistent, p.views)
+
+
 def _halo(params: Mapping[str, Any], of_pilot: list[int]) -> list[int]:
     """The groups reach as far again as they are sought, and across slices only that far."""
     in_slice = [min(side, MAX_PILOT_HALO) + params["search"] for side in of_pilot[-2:]]
@@ -261,5 +294,6 @@ METHOD = Method(
     revision=1,
     halo=_halo,
     # Moving things make no patches in the planes across the frames, but they last for many frames.
-    suited={"video": {"planes": 1, "depth": 8}},
+    suited={"video": {"planes": 1, "depth": 8}, "jpeg": {"search": 12, "coarse": 0.0}},
+    decompress=decompress,
 )

@@ -61,6 +61,8 @@ def _smoother(fitted: FittedNoise, validated: ValidatedRequest, solver: str | No
     given = validated.given
     if not validated.has_fixed_weight and "balance" not in given:
         given = {"balance": fitted.balance, **given}
+    if fitted.model.quantisation:
+        given = {**validated.method.suited.get("jpeg", {}), **given}
     return choose(
         fitted.stabilised.image,
         validated.method,
@@ -100,7 +102,7 @@ class Denoiser:
         sigma = self.smoother.sigma
         description = describe(self.noise, sample, sigma)
         is_replay = "tails" in validated.values or not validated.is_automatic
-        if sigma is None or is_replay:
+        if sigma is None or is_replay or self.noise.quantisation:
             return Findings(description)
         if validated.sigma is not None and kind in ("poisson", "speckle") and (found := self.noise.level(stabilised)):
             return findings.of_given_level(description, validated.sigma, found, kind)

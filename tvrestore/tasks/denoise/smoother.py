@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...degradations.jpeg import YCBCR, Consistent
 from ...lazy import LazyArray
 from ...methods.denoise._base import Memo, Noisy
 from ...methods.denoise._steps import discrepancy
@@ -16,6 +17,7 @@ from ...methods.spec import Method
 from ...noise.model import Noise
 from ...operators.colour import is_opponent, mix, mixing
 from ...operators.sampling import crops, push_pull
+from ...solvers import dykstra
 from ...solvers.run import Run
 from ...threads import spread
 from .. import driver
@@ -69,6 +71,16 @@ class Smoother(Setup):
         noisy.memo.forget()  # so that the log shows the first step too
         return replace(params, **{name: run.found[name]})
 
+    def _decompressed(self, noisy: Noisy, consistent: Consistent, params: Any, run: Run) -> ndarray:
+        """The method's result among the scenes that compress to the same file."""
+        if self.entry.decompress:
+            return self.entry.decompress(noisy, consistent, params, run)
+
+        def denoise(image: ndarray) -> ndarray:
+            return self.entry.solve(noisy.of(image), params, run.inner(run.tol))
+
+        return dykstra.solve(denoise, consistent.nearest, noisy.data, run)
+
     def apply(
         self, image: ndarray, run: Run, memos: dict[tuple, Memo] | None = None, noise: Noise | None = None
     ) -> ndarray:
@@ -78,7 +90,9 @@ class Smoother(Setup):
         """
         known = None if all_finite(image) else np.isfinite(image)
         opponent = is_opponent(self.params)
-        channels = Channels.of(self.params, mixing(len(image), opponent))
+        quantisation = noise.quantisation if noise else None
+        basis = YCBCR if quantisation and len(image) == 3 else mixing(len(image), opponent)
+        channels = Channels.of(self.params, basis)
         spectrum = shares = None
         if noise and len(self.steps) > 1:
             spectrum, shares = noise.variances(image, channels.matrix, opponent)
@@ -95,7 +109,11 @@ class Smoother(Setup):
             if slopes is not None:
                 where: tuple[slice | int, ...] = (part.channels, slice(None), *part.index)
                 noisy = replace(noisy, keep_slopes=partial(np.copyto, slopes[where]))
-            return self.entry.solve(noisy, self._weighted(noisy, part.params, run), run)
+            params = self._weighted(noisy, part.params, run)
+            if quantisation:
+                scaled = quantisation.of_planes(part.channels, 1 / (run.scale * np.array(self.params["balance"])))
+                return self._decompressed(noisy, Consistent.with_decoded(part.data, scaled), params, run)
+            return self.entry.solve(noisy, params, run)
 
         restored = driver.restore(self, image, Scaling.of(image, known), solve, run, channels, known)
         if slopes is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ... import noise as noises
 from ... import registry
+from ...errors import InputError
 from ...lazy import LazyArray
 from ...methods.spec import Method
 from ...noise.estimate import Assumptions
@@ -69,9 +70,14 @@ class ValidatedRequest:
         arrays.check_dims("denoise", method, dims)
         steps = arrays.grid_steps(request.spacing, dims)
         given = method.check(given)
+        if request.noise == "jpeg" and (dims != 2 or packing):
+            raise InputError(
+                '`noise="jpeg"` is for plain images, and not for signals, mosaics or stripes; a stack needs `slicewise`'
+            )
         if request.noise == "rician" and sigma is not None:
             values = {"deviation": [sigma], **values}
-        coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, request.colour)
+        is_colour = request.noise == "jpeg" or request.colour
+        coupling = "vectorial" if packing.is_complex or packing.bayer else usual_coupling(image, is_colour)
         asks_for_estimate = request.noise in ("auto", "camera")
         implies_local_method = implied_method(request) == registry.LOCAL["denoise"] and not asks_for_estimate
         is_free = _is_automatic(method, given) and not implies_local_method
@@ -96,7 +102,15 @@ class ValidatedRequest:
             is_mosaic=bool(request.bayer) and self.is_free,
             with_spectrum=self.is_automatic,
             with_clipping=self.is_free or bool(self.values),
+            with_compression=self._may_decompress(image, request),
+            quantisation=request.quantisation if len(image.shape) == 3 else None,
         )
+
+    def _may_decompress(self, image: LazyArray, request: Request) -> bool:
+        """Whether a JPEG's error may be taken for the noise unasked. Only the default method was made for that."""
+        is_picture = len(image.shape) == 3 and (image.shape[0] == 1 or self._is_opponent(image))
+        is_rearranged = request.bayer or request.stripes
+        return bool(self.method.decompress) and is_picture and self.sigma is None and not is_rearranged
 
     def _kind(self, named: str | None) -> str:
         """The kind of noise. It is "auto" only if it is ours to find."""

@@ -1,0 +1,1 @@
+"""Models of enlarging, one to a file."""

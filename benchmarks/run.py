@@ -22,6 +22,7 @@ import quality
 import real_blur
 import real_noise
 import releases
+import small_files
 import speed
 import surveys
 
@@ -47,7 +48,8 @@ PEERS = (frontier.frontier, frontier.unseen, releases.release, frontier.sizes, f
 SURVEYS = (surveys.lidar, surveys.ground, surveys.uncertainty)
 FILLS = (fills.thin_holes, fills.wide_holes, curvature.curvature)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
-EVERY = (*PEERS, *SURVEYS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
+SMALL = (small_files.jpeg, small_files.enlarging)
+EVERY = (*SMALL, *PEERS, *SURVEYS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
 SUITES = {suite.__name__: suite for suite in EVERY}
 
 

@@ -92,10 +92,7 @@ def enlarge(pool, rng):
     scene, small = (mix(mixing(len(scene), True), one) / 255 for one in (scene, small))
     level *= len(scene) ** 0.5
     reduction = shrink.Shrink(factors)
-    evidence = enlarging.evidence(small, reduction, enlarging.Params(level, 5, 1), Run())
+    evidence = enlarging.evidence(small, reduction, enlarging.Params(None, None, level, 5, 1), Run())
     # The result is projected on the data, so only the rest of its error can be corrected.
     wanted = (reduction.nearest(scene, small) - evidence.image) / evidence.levels[:, None, None]
     return inputs_of(evidence)[:, : SIZE // 2, : SIZE // 2], evidence.traits, wanted[:, :SIZE, :SIZE]
-
-
-MAKERS = {"jpeg": jpeg, "enlarge": enlarge}

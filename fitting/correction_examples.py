@@ -20,7 +20,6 @@ from tvrestore.tasks.request import Request
 
 SHARDS = 3  # of 2.7 GB each
 COUNT, SIZE, GENERATED = 8000, 128, 700  # in a shard: the examples, their side, and the generated scenes
-INPUTS = correction.first_input(3)
 PHOTOGRAPHS, GREY, WHITE = 0.68, 0.45, 0.65  # shares of the examples
 
 
@@ -70,12 +69,16 @@ def example(pool, rng):
     return inputs_of(seen[-1]), seen[-1].traits, wanted
 
 
-def write_shard(photographs, folder, seed, count, example=example, further=None):
+def write_shard(photographs, folder, seed, count, example=example, further=None, channels=3):
     """Store examples as FOLDER/NAME-SEED.npy. `further` is the folder of the manifest's other collections."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     pool = Pool.of(photographs, rng, min(GENERATED, count), further)
-    shapes = {"inputs": (SIZE // 2, SIZE // 2, INPUTS), "grains": (6,), "wanted": (SIZE, SIZE, 3)}
+    shapes = {
+        "inputs": (SIZE // 2, SIZE // 2, correction.first_input(channels)),
+        "grains": (6,),
+        "wanted": (SIZE, SIZE, 3),
+    }
     inputs, grains, wanted = (
         np.lib.format.open_memmap(Path(folder, f"{name}-{seed}.npy"), "w+", np.float16, (count, *shape))
         for name, shape in shapes.items()

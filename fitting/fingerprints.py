@@ -14,6 +14,7 @@ from tvrestore.methods.enlarge import nonlocal_tv_stokes as enlarging
 from tvrestore.noise.compression import standard_steps
 from tvrestore.noise.windows import Windows
 from tvrestore.solvers.run import Run
+from tvrestore.tasks.inpaint import damage
 
 SIDE = 64  # pixels; the reader needs 48, and the search for patches reaches 20 each way
 SIGMA = 0.08  # of the range; about the commonest level in the examples
@@ -84,7 +85,12 @@ def of_enlarging():
     """Two rounds show a change as well as more, in which rounding errors would grow."""
     shrink = Shrink((2, 2))
     small = shrink.forward(np.float32(_pictures()["colour"]))
-    maps, traits = _thinned(enlarging.evidence(small, shrink, enlarging.Params(SIGMA, 2, 1), Run()))
+    maps, traits = _thinned(enlarging.evidence(small, shrink, enlarging.Params(None, None, SIGMA, 2, 1), Run()))
+    return {"maps": maps, "traits": traits}
+
+
+def of_damage_finder():
+    maps, traits = _thinned(damage.evidence(np.float32(_pictures()["grain"][0])))
     return {"maps": maps, "traits": traits}
 
 
@@ -107,6 +113,7 @@ def of_noise_reader():
 
 def of(network):
     own = {"noise-reader": of_noise_reader, "correction-jpeg": of_jpeg, "correction-enlarge": of_enlarging}
+    own["damage-finder"] = of_damage_finder
     return own.get(network, of_correction)()
 
 

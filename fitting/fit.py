@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import adapted_examples
 import correction
 import correction_examples
+import damage_examples
 import fingerprints
 import manifest
 import noise_examples
@@ -29,6 +30,11 @@ from tvrestore import fitted
 SEED = 0  # of a network's first weights, and of the order of its batches; shards of examples have the seeds 0, 1, ...
 LIBRARIES = ("numba", "numpy", "pillow", "scikit-image", "scipy", "torch")
 ON_PHOTOGRAPHS_ALONE = ("noise-reader", "correction-small", "correction-large")
+MAKERS = {
+    "correction-jpeg": adapted_examples.jpeg,
+    "correction-enlarge": adapted_examples.enlarge,
+    "damage-finder": damage_examples.example,
+}
 FEWEST_EXAMPLES = 20  # with fewer, the reader's check may find no example of the size that it uses
 
 
@@ -77,19 +83,20 @@ def fit_corrections(names, work, given, provenance):
 
 def fit_adapted(name, work, given, provenance):
     fingerprint = fingerprints.of(name)
-    kind = name.removeprefix("correction-")
-    write_shard = partial(correction_examples.write_shard, example=adapted_examples.MAKERS[kind], further=given.further)
+    channels, loss, steps, rate = correction.ADAPTED[name]
+    write_shard = partial(
+        correction_examples.write_shard, example=MAKERS[name], further=given.further, channels=channels
+    )
     maker = SimpleNamespace(SHARDS=1, COUNT=adapted_examples.COUNT, write_shard=write_shard)
     record = provenance | _write_examples(maker, work, given)
     record["started_from_sha256"] = records.digest("correction-small")
-    steps, rate = correction.ADAPTED[kind]
     steps = given.steps or steps
     torch.set_num_threads(1)
     torch.manual_seed(SEED)
-    network = correction.Network(correction.SIZES["small"][0])
+    network = correction.Network(correction.SIZES["small"][0], channels)
     network.load(records.layers("correction-small"))
     examples = correction.examples_in(work)
-    correction.fit(network, examples, steps, rate, np.random.default_rng(SEED), correction.EASIEST_ADAPTED)
+    correction.fit(network, examples, steps, rate, np.random.default_rng(SEED), loss)
     records.save(name, network.layers(), record | {"steps": steps}, fingerprint, given.output)
     correction.check(network, records.layers(name, given.output))
 
@@ -134,7 +141,7 @@ def main():
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as work:
             fit_corrections(corrections, Path(work), given, provenance)
     for name in given.networks:
-        if name.removeprefix("correction-") in correction.ADAPTED:
+        if name in correction.ADAPTED:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as work:
                 fit_adapted(name, Path(work), given, provenance)
     for name in given.networks:

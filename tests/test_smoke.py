@@ -51,6 +51,9 @@ def test_every_command(run):
     for line in ("denoise noisy.png", "deblur blurred.png --psf gaussian:1.5", "inpaint photo.png --mask mask.png"):
         row = run(f"{line} -o o.png --reference clean.png --log log.csv --plot plot.png --json").row
         assert row["psnr"] > row["input_psnr"] + 2, line
+    run("degrade clean.png -o small.png --shrink 2 --jpeg 60")
+    row = run("enlarge small.png -o o.png --reference clean.png --json").row
+    assert row["psnr"] > row["input_psnr"] + 1
     for source in ("points.csv", "contours.geojson"):
         line = f"reconstruct {source} --like dem.tif --reference dem.tif -o o.tif --preview p.png --mesh m.ply --json"
         assert run(line).row["rmse"] < 20

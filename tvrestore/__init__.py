@@ -11,6 +11,7 @@ from .errors import BlurWarning, ConvergenceWarning, InputError, NoiseWarning, P
 if TYPE_CHECKING:
     from .api.deblur import deblur
     from .api.denoise import denoise
+    from .api.enlarge import enlarge
     from .api.estimate_noise import NoiseEstimate, estimate_noise
     from .api.inpaint import inpaint
     from .api.reconstruct import reconstruct
@@ -30,6 +31,7 @@ __all__ = [
     "TvrestoreError",
     "deblur",
     "denoise",
+    "enlarge",
     "estimate_noise",
     "inpaint",
     "reconstruct",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "deblur": ".api.deblur",
     "denoise": ".api.denoise",
+    "enlarge": ".api.enlarge",
     "estimate_noise": ".api.estimate_noise",
     "inpaint": ".api.inpaint",
     "reconstruct": ".api.reconstruct",

@@ -1,5 +1,6 @@
 """Arrays that may stay on disk, and are read a box at a time."""
 
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,3 +32,56 @@ def loaded(array: LazyArray) -> ndarray:
     if hasattr(array, "__array__"):
         return np.asarray(array)
     return array[tuple(slice(0, size) for size in array.shape)]
+
+
+def _bounded(box: Box, shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    return [part.indices(size)[:2] for part, size in zip((*box, *(slice(None),) * len(shape)), shape)]
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """An array with each cell repeated by a factor on each axis."""
+
+    array: LazyArray
+    factors: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size * by for size, by in zip(self.array.shape, self.factors))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    def __getitem__(self, box: Box) -> ndarray:
+        ends = _bounded(box, self.shape)
+        values = self.array[tuple(slice(start // by, -(-stop // by)) for (start, stop), by in zip(ends, self.factors))]
+        for axis, by in enumerate(self.factors):
+            values = values.repeat(by, axis) if by > 1 else values
+        return values[
+            tuple(slice(start % by, start % by + stop - start) for (start, stop), by in zip(ends, self.factors))
+        ]
+
+    def __array__(self, dtype: object = None, copy: object = None) -> ndarray:
+        return Repeated(loaded(self.array), self.factors)[()]
+
+
+@dataclass(frozen=True)
+class Thinned:
+    """The inverse of `Repeated`: the first cell of each block."""
+
+    array: LazyArray
+    factors: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size // by for size, by in zip(self.array.shape, self.factors))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    def __getitem__(self, box: Box) -> ndarray:
+        ends = _bounded(box, self.shape)
+        values = self.array[tuple(slice(start * by, stop * by) for (start, stop), by in zip(ends, self.factors))]
+        return np.ascontiguousarray(values[tuple(slice(None, None, by) for by in self.factors)])

@@ -16,6 +16,7 @@ import pictures
 from damage import white
 from pictures import grey
 from skimage.measure import find_contours
+from skimage.transform import downscale_local_mean
 
 import tvrestore
 
@@ -75,6 +76,13 @@ def inpainting(name, clean, holes, **options):
     observed[hole] = 0
     scored = None if "sigma" in options else hole
     return name, Case(clean, partial(tvrestore.inpaint, observed, hole, **options), scored)
+
+
+def enlarging(name, clean, factors, degrade=lambda image, _: image, *amounts, **options):
+    """The reduction is by means of blocks, which is not the filter that the methods assume."""
+    clean = clean[tuple(slice(size - size % by) for size, by in zip(clean.shape, factors))]
+    small = downscale_local_mean(clean, (*factors, 1)[: clean.ndim])
+    return name, Case(clean, partial(tvrestore.enlarge, degrade(small, seeded(name), *amounts), factors, **options))
 
 
 def untouched(name, clean, task):
@@ -179,6 +187,33 @@ def left_alone():
     yield untouched("sand", pictures.sand(), tvrestore.denoise)
     yield untouched("terrain", pictures.terrain(), tvrestore.denoise)
     yield untouched("sharp-motorcycle", grey(pictures.motorcycle()), tvrestore.deblur)
+
+
+@group
+def jpeg():
+    for name, clean, quality in (
+        ("grey-10", grey(pictures.motorcycle()), 10),
+        ("colour-30", pictures.portrait(), 30),
+        ("colour-75", pictures.motorcycle(), 75),
+        ("texture-90", pictures.sand(), 90),
+        ("page-50", pictures.page(), 50),
+    ):
+        yield denoising(name, clean, compressed, quality, 0)
+    cropped = damage.jpeg(pictures.shelves(), 40)[3:, 11:] / 255
+    yield "cropped-floats", Case(pictures.shelves()[3:, 11:] / 255, partial(tvrestore.denoise, cropped))
+    yield denoising("tgv", grey(pictures.portrait())[24:120, 32:128], compressed, 20, 0, method="tgv", noise="jpeg")
+
+
+@group
+def enlarged():
+    yield enlarging("grey-2", grey(pictures.motorcycle()), (2, 2))
+    yield enlarging("colour-4", pictures.portrait(), (4, 4))
+    yield enlarging("drawing-2", pictures.phantom(), (2, 2))
+    yield enlarging("terrain-2", pictures.terrain(), (2, 2))
+    yield enlarging("noisy-2", grey(pictures.portrait()), (2, 2), white, 10)
+    yield enlarging("jpeg-2", pictures.motorcycle(), (2, 2), compressed, 50, 0)
+    yield enlarging("thick-slices", pictures.volume(), (2, 1, 1))
+    yield enlarging("tgv-2", grey(pictures.portrait())[24:120, 32:128], (2, 2), method="tgv")
 
 
 @group

@@ -15,9 +15,9 @@ CHECK = """
 import numpy as np
 from tvrestore import fitted
 from tvrestore.kernels import tracing
-from tvrestore.solvers.correction import correction
+from tvrestore.solvers.correction import Evidence, correction
 planes = np.random.default_rng(0).random((3, 1, 40, 300), np.float32)
-np.save(path, correction(fitted.layers("correction-small"), *planes, np.full((1, 8, 8), 0.1), 1))
+np.save(path, correction(fitted.layers("correction-small"), Evidence.under_noise(*planes, np.full((1, 8, 8), 0.1)), 1))
 """
 BARE = """
 import numba.core.caching, numba.core.compiler, numba.core.cpu

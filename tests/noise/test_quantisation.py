@@ -22,8 +22,9 @@ def test_the_step_and_the_error_of_jpeg_follow_the_scale(scale, offset, dtype):
     stored = as_jpeg(SOFT, 60)
     scaled = (stored.astype(float) * scale + offset).astype(dtype)
     assert quantisation.step(scaled) == pytest.approx(scale, rel=1e-3)
-    assert compression.error(stored) > 2
-    assert compression.error(scaled) == pytest.approx(scale * compression.error(stored), rel=1e-3)
+    error, scaled_error = (compression.error(compression.detect(one)) for one in (stored, scaled))
+    assert error > 2
+    assert scaled_error == pytest.approx(scale * error, rel=1e-3)
 
 
 def test_sixteen_bits_are_found_in_single_precision_beside_gaps():

@@ -46,7 +46,7 @@ def plain_network(layers, planes, variances):
 
 
 def change(layers, planes, variances, views=1):
-    return correction.correction(layers, *planes, variances, views)
+    return correction.correction(layers, correction.Evidence.under_noise(*planes, variances), views)
 
 
 @pytest.mark.parametrize(("size", "shape"), [("small", (1, 13, 9)), ("small", (3, 70, 131)), ("large", (3, 30, 41))])

@@ -91,8 +91,10 @@ def test_a_jpegs_steps_are_read_from_its_values_even_when_it_is_turned(rng):
     soft = shot(kernel("gaussian:1.5"), rng, 2)[:251, :245]
     stored = jpeg(soft, 50)  # at this quality the steps are the standard's own: 11, 12, 12, 10, 14, 14 and 13
     for image in (stored, np.rot90(stored)):
-        assert compression.error(image[None]) == pytest.approx(compression.ERROR_PER_STEP * 12.3, rel=0.1)
-    assert compression.error(soft[None]) == 0
+        assert compression.error(compression.detect(image[None])) == pytest.approx(
+            compression.ERROR_PER_STEP * 12.3, rel=0.1
+        )
+    assert compression.detect(soft[None]) is None
 
 
 @pytest.mark.parametrize("quality", [70, 90])

@@ -17,6 +17,7 @@ COMMANDS = {
     "denoise": "Remove noise from images, volumes and signals.",
     "deblur": "Undo blur in images and volumes.",
     "inpaint": "Fill scratches, holes and missing data.",
+    "enlarge": "Enlarge images and volumes by a whole factor.",
     "reconstruct": "Build a surface from contours, points or sketches.",
     "compare": "Rank methods, and show their results side by side.",
     "degrade": "Make test inputs from a clean image.",

@@ -30,7 +30,8 @@ from .types import PATH, Number
 
 OUTPUTS = ("report", "figure", "plot", "csv", "save_config")
 ONLY_FOR = {
-    "noise": ("denoise", "deblur"),
+    "noise": ("denoise", "deblur", "enlarge"),
+    "scale": ("enlarge",),
     "bayer": ("denoise",),
     "labels": ("inpaint",),
     "wrap": ("inpaint", "reconstruct"),
@@ -74,6 +75,7 @@ class Shown(NamedTuple):
 @click.option("--csv", type=PATH, help="Write the table as CSV.")
 @click.option("--save-config", type=PATH, help="Write the winner as a file for --config.")
 @shared.psf
+@shared.scale("Compare enlarging by this factor. With no --reference, INPUT is reduced first.")
 @shared.masking
 @shared.labels
 @shared.wrap
@@ -86,7 +88,8 @@ class Shown(NamedTuple):
 def command(**options: Any) -> int:
     """Rank methods on an image, a folder, or contours and points.
 
-    With a mask it compares fills, with --psf deblurring, and with contours or points, surfaces.
+    With a mask it compares fills, with --psf deblurring, with --scale enlarging, and with contours or
+    points, surfaces.
     Otherwise it compares denoisers: against --reference, or without one by an estimate of the error (SURE).
 
     \b
@@ -100,7 +103,7 @@ def command(**options: Any) -> int:
     task = "reconstruct" if any(map(is_sparse, options["inputs"])) else "inpaint" if masked else "denoise"
     if options["psf"] and task != "denoise":
         raise ParameterError("--psf compares the deblurring of images, and goes with no mask or points")
-    task = "deblur" if options["psf"] else task
+    task = "deblur" if options["psf"] else "enlarge" if options["scale"] and task == "denoise" else task
     for name, tasks in ONLY_FOR.items():
         if options[name] and task not in tasks:
             raise ParameterError(f"--{name} is for comparing {' or '.join(tasks)}, and these inputs compare {task}")
@@ -160,7 +163,7 @@ def _sources(task: str, conditions: Conditions, options: dict[str, Any]) -> list
     if task == "reconstruct":
         found.append((str(inputs[0]), Path(inputs[0].name), partial(cases.Reconstruction, inputs, conditions)))
     else:
-        kind = {"inpaint": cases.Inpainting, "deblur": cases.Deblurring}.get(task, cases.Denoising)
+        kind = {one.task: one for one in (cases.Denoising, cases.Inpainting, cases.Deblurring, cases.Enlarging)}[task]
         companions = {other: paths.Companions(other) for other in others}
         for path, name in paths.expand(inputs, options["recursive"], others):
             matched = {other: given.match(name) for other, given in companions.items()}

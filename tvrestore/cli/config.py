@@ -29,6 +29,7 @@ KINDS = {
     "wrap",
     "shots",
     "linear",
+    "scale",
 }  # options that `params` in the JSON has too
 # Options that name this run's files or machines, or that could destroy an input.
 NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}

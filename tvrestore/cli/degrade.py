@@ -20,14 +20,15 @@ from . import options as shared
 from .types import PATH, Number, Psf
 
 SHARE = Number(high=1)
-NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "grain", "bayer", "stripes", "blur")
+NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "grain", "bayer", "stripes", "blur", "shrink")
 HOLES = ("scratches", "text", "blocks", "missing")
 
 
 @click.command("degrade")
 @click.argument("source", type=PATH, metavar="INPUT")
 @click.option("-o", "--output", type=PATH, required=True, help="The file to write, or '-'.")
-@click.option("--blur", type=Psf(), metavar="FILE|SPEC", help="Blur first, with what --psf of deblur takes.")
+@shared.scale("Reduce first, with a bicubic filter. Cells that do not fill a block are cut off.", "--shrink")
+@click.option("--blur", type=Psf(), metavar="FILE|SPEC", help="Blur, with what --psf of deblur takes.")
 @click.option("--sigma", type=Number(), default=0, help="Noise of this level, in the file's units.")
 @click.option(
     "--noise",
@@ -40,7 +41,7 @@ HOLES = ("scratches", "text", "blocks", "missing")
 )
 @click.option("--bayer", type=click.Choice(PATTERNS, case_sensitive=False), help="Turn RGB into a raw mosaic first.")
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Give each of these an offset, of deviation --sigma.")
-@click.option("--jpeg", type=Number(kind=int, low=1, high=100), metavar="QUALITY", help="Compress as a camera does.")
+@click.option("--jpeg", type=Number(kind=int, low=1, high=100), metavar="QUALITY", help="Compress, and decode again.")
 @click.option("--poisson", type=Number(positive=True), metavar="GAIN", help="Poisson noise, at GAIN units a photon.")
 @click.option("--salt-pepper", type=SHARE, default=0, metavar="SHARE", help="Turn this share of values black or white.")
 @click.option("--scratches", type=SHARE, default=0, metavar="SHARE", help="Scratch this share of the pixels.")
@@ -65,6 +66,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
     Examples:
       tvrestore degrade clean.png -o noisy.png --sigma 25 --seed 1
       tvrestore degrade clean.png -o high-iso.png --noise camera --jpeg 90
+      tvrestore degrade clean.png -o small.png --shrink 2 --jpeg 60
       tvrestore degrade clean.png -o noisy.tif --poisson 4 --dtype float32
       tvrestore degrade clean.png -o radar.tif --noise speckle --grain 2
       tvrestore degrade clean.png -o scratched.png --scratches 0.05 --mask mask.png
@@ -80,8 +82,6 @@ def command(source: Path, output: Path, **options: Any) -> None:
         guard([source], [(output, None)])
         with about(source):
             return degrading.thin_out(io.read(source), output, shared.gathered(degrading.Damage, options))
-    if options["jpeg"] and options["noise"] != "camera":
-        raise ParameterError("--jpeg goes with --noise camera; to compress any output, name it .jpg")
     if options["looks"] and options["noise"] != "speckle":
         raise ParameterError("--looks goes with --noise speckle")
     has_spreadable = options["sigma"] or options["poisson"] or options["noise"] == "speckle"

@@ -78,6 +78,16 @@ def model(task: str) -> Decorator:
     )
 
 
+def _whole(context: click.Context, option: click.Parameter, numbers: list[float] | None) -> list[float] | None:
+    if any(number % 1 for number in numbers or ()):
+        raise click.BadParameter("each factor must be a whole number")
+    return numbers
+
+
+def scale(help: str, name: str = "--scale") -> Decorator:
+    return click.option(name, type=Number(kind=tuple, low=1, high=8), callback=_whole, metavar="N|Z,Y,X", help=help)
+
+
 stopping = together(
     click.option("--tol", type=Number(), help="Stopping tolerance. 0 runs exactly --max-iter iterations."),
     click.option("--max-iter", type=COUNT, metavar="N", help="The most iterations of each step."),
@@ -91,7 +101,10 @@ encoding = together(
         "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help="The type to write, such as uint8 or float32."
     ),
     click.option(
-        "--quality", type=Number(kind=int, low=1, high=100), metavar="N", help="For JPEG and WebP.  [default: 95]"
+        "--quality",
+        type=Number(kind=int, low=1, high=100),
+        metavar="N",
+        help="For JPEG and WebP.  [default: 95 or more]",
     ),
 )
 scoring = together(

@@ -6,11 +6,12 @@ FIRST = {
     "denoise": "output strength noise sigma config",
     "deblur": "output psf strength sigma noise linear",
     "inpaint": "output mask mask_color grow method",
+    "enlarge": "output scale psf strength sigma noise",
     "reconstruct": "output cell like field preview validate",
     "compare": "reference methods report figure add_noise",
 }
 SECTIONS = {
-    "What is compared": "everything baselines results sweep seed",
+    "What is compared": "everything baselines results sweep seed scale",
     "What is missing": "mask mask_color grow mask_tolerance mask_missing invert_mask inner_only max_hole labels",
     "The grid": "like cell bounds size align crs wrap",
     "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",

@@ -1,9 +1,11 @@
-"""scikit-image's restorers, as labelled baselines. Each takes and returns (channels, *space)."""
+"""Labelled baselines: scikit-image's restorers, and Lanczos. Each takes and returns (channels, *space)."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
+
+from ..degradations.shrink import resampled
 
 
 def _tv(image: ndarray, sigma: float, weight: float | None = None) -> ndarray:
@@ -55,5 +57,6 @@ BASELINES: dict[str, dict[str, tuple[Callable[..., ndarray], set[str]]]] = {
     "denoise": {"skimage-tv": (_tv, {"sigma", "weight"}), "skimage-nl-means": (_nl_means, {"sigma", "h"})},
     "deblur": {"skimage-wiener": (_wiener, {"balance"}), "skimage-richardson-lucy": (_richardson_lucy, {"iterations"})},
     "inpaint": {"skimage-biharmonic": (_biharmonic, set())},
+    "enlarge": {"lanczos": (resampled, set())},
     "reconstruct": {},
 }

@@ -14,16 +14,18 @@ from numpy import ndarray
 from .. import io, metrics
 from ..api.reconstruct import reconstruct
 from ..errors import InputError, TvrestoreError
-from ..io import convert, limits
+from ..io import convert, limits, subdivision
 from ..jobs import files, holes
 from ..jobs.deblurring import read_psf
 from ..jobs.degrade import damage, degrading
 from ..jobs.paths import Job
 from ..jobs.settings import informed
 from ..jobs.surface import sites
+from ..lazy import Repeated, Thinned
 from ..metrics import Scores
 from ..noise import Gaussian
 from ..noise.estimate import Assumptions, FittedNoise, estimate
+from ..operators.sampling import push_pull
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import float_type, grid_steps, solved_dims
@@ -32,6 +34,7 @@ from ..tasks.deblur.task import Deblur
 from ..tasks.denoise.packing import Packing
 from ..tasks.denoise.sure import Probe, live_cells
 from ..tasks.denoise.task import Denoise
+from ..tasks.enlarge.task import Enlarge, factors_of
 from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
 from ..tiling.execute import in_memory
@@ -194,6 +197,50 @@ class Deblurring(Denoising):
     def commands(self) -> list[list[str]]:
         *before, last = super().commands()
         return [*([*degrade, "--blur", str(self.conditions.request.psf)] for degrade in before), last]
+
+
+class Enlarging(Denoising):
+    """`given` is the input with its cells repeated. With no reference, the input is reduced and is its own."""
+
+    task = "enlarge"
+
+    def __init__(self, job: Job, conditions: Conditions) -> None:
+        self.job = job
+        self.conditions = conditions
+        self.small = picture = files.load(job.input, conditions.channel_axis)
+        request = informed(conditions.request, picture)
+        self.factors = factors_of(request, picture.space)
+        self.dims = solved_dims(picture.space, request.slicewise)
+        clean = files.companion(job, "reference")
+        values = picture.planes(picture.values())
+        if clean is None:
+            clean = subdivision.whole_blocks(picture, self.factors)
+            self.small, values = degrading.shrunk(picture, self.factors)
+            values = damage.add_noise(values, np.random.default_rng(conditions.seed), conditions.add_noise or 0)
+            stored = convert.Target.like(self.small).encode(self.small, self.small.unplanes(values))
+            values = stored.planes(stored.values())
+        self.picture = subdivision.subdivided(self.small, self.factors, in_memory=True)
+        self.reference = files.Reference.of(clean, self.picture, conditions.peak)
+        self.given = Repeated(values, (1, *self.factors))[()]
+
+    def _request(self, method: str, settings: Mapping[str, Any]) -> Request:
+        return informed(self.conditions.request, self.small).updated({"method": method, **settings})
+
+    def _task(self, image: ndarray, request: Request) -> Task:
+        return Enlarge(request, self.factors)
+
+    def baseline(self, name: str, settings: Mapping[str, Any], image: ndarray | None = None) -> ndarray:
+        small = Thinned(self.given, (1, *self.factors))[()].astype(float)
+        return BASELINES[self.task][name][0](push_pull(small, np.isfinite(small)), self.picture.space)
+
+    def commands(self) -> list[list[str]]:
+        *_, last = super().commands()
+        if "reference" in self.job.companions:
+            return [last]
+        damaged = flags({"sigma": self.conditions.add_noise, "seed": self.conditions.seed}, "sigma", "seed")
+        shrink = ["--shrink", ",".join(map(str, self.factors))]
+        degrade = ["tvrestore", "degrade", str(self.job.input), "-o", "small.tif", *shrink, *damaged]
+        return [degrade, [*last[:2], "small.tif", *last[3:]]]
 
 
 class Inpainting(Denoising):

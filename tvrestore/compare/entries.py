@@ -26,12 +26,14 @@ SHORT_LISTS = {
         "skimage-richardson-lucy",
     ),
     "inpaint": ("nonlocal-biharmonic", "oriented-biharmonic", "biharmonic", "tv", "tv-stokes", "eed"),
+    "enlarge": ("nonlocal-tv-stokes", "tgv", "lanczos"),
     "reconstruct": ("terrain", "vector-matching", "sparse-tv"),
 }
 # Settings that are options of the command, and not parameters of a model.
 OPTIONS = {
     "denoise": ("solver", "tol", "max_iter", "sigma", "strength", "noise"),
     "deblur": ("solver", "tol", "max_iter", "sigma", "strength", "noise"),
+    "enlarge": ("solver", "tol", "max_iter", "sigma", "strength", "noise"),
     "inpaint": ("solver", "tol", "max_iter", "sigma"),
     "reconstruct": ("solver", "tol", "max_iter"),
 }

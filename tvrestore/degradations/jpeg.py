@@ -5,6 +5,7 @@ within half a step of the stored one. The data term's proximal map is the projec
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -46,7 +47,7 @@ def inverse_block_dct(coefficients: ndarray) -> ndarray:
 def subsampled(plane: ndarray, factors: tuple[int, ...]) -> ndarray:
     """The means that an encoder takes of chroma."""
     down, across = factors
-    return sum(plane[..., y::down, x::across] for y in range(down) for x in range(across)) / (down * across)
+    return reduce(np.add, (plane[..., y::down, x::across] for y, x in np.ndindex(factors))) / (down * across)
 
 
 def before_upsampling(plane: ndarray, factors: tuple[int, ...], upsampling: str) -> ndarray:
@@ -92,7 +93,7 @@ class Quantisation:
         return replace(self, steps=steps[planes], factors=self.factors[planes], grey_level=grey_level)
 
     def turned(self, space: tuple[int, ...], swapped: bool, mirrored: tuple[int, ...]) -> Self:
-        """That of a stored picture once its axes are swapped, which gives it the shape `space`, and some are mirrored."""
+        """That of a picture whose axes are swapped, and then some mirrored. `space` is its new shape."""
         order = slice(None, None, -1 if swapped else 1)
         origin = list(self.origin[order])
         for axis in mirrored:

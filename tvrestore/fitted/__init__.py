@@ -28,7 +28,7 @@ _NOISE_READER = (
     "at_knot.output",
 )
 # Each network's layers, in the order in which they run.
-LAYER_NAMES = {"noise-reader": _NOISE_READER} | {
+LAYER_NAMES = {"noise-reader": _NOISE_READER, "damage-finder": _CORRECTION} | {
     f"correction-{name}": _CORRECTION for name in ("small", "large", "jpeg", "enlarge")
 }
 

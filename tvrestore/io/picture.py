@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy import ndarray
 
+from ..degradations.jpeg import Quantisation
 from ..errors import InputError
 from ..lazy import Box
 from ..operators.colour import channels_back, channels_first
@@ -76,6 +77,13 @@ class Native:
     dropped: tuple[str, ...] = ()
     binding: str | None = None
 
+    def subdivided(self, factors: tuple[int, ...]) -> "Native | None":
+        """The same for a picture whose axes of space are so many times finer, or None if it cannot be made to fit.
+
+        A format that records sizes or positions must override this.
+        """
+        return self
+
 
 @dataclass(frozen=True)
 class Gradients:
@@ -97,6 +105,7 @@ class Picture:
     stored as one colour. `place` is on a map, and `pose` takes voxels (i, j, k, 1) to a scanner's right, front and top,
     in the unit of the last axis of space. `unread` names the side files that no output gets.
     `fills` are the values that mark gaps although the file does not declare them; see `with_fills`.
+    `quantisation` is how a JPEG's samples were compressed.
     """
 
     data: Any
@@ -119,6 +128,7 @@ class Picture:
     dpi: tuple[float, float] | None = None
     channel_names: tuple[str, ...] = ()
     gradients: Gradients | None = None
+    quantisation: Quantisation | None = None
     unread: tuple[str, ...] = ()
     native: Native = Native()
 
@@ -178,7 +188,7 @@ class Picture:
             return moved
         if self.alpha is not None or self.valid is not None or len({*zip(self.coding.scale, self.coding.offset)}) > 1:
             raise InputError("its transparency, mask or scales fix its channels; leave out --channel-axis")
-        return replace(moved, colours=None, channel_names=())
+        return replace(moved, colours=None, channel_names=(), quantisation=None)
 
     def planes(self, array: ndarray | None = None) -> ndarray:
         """The data, or an array of its shape, as (channels, *space)."""
@@ -349,6 +359,14 @@ class Planes:
     def dtype(self) -> np.dtype:
         own = self.picture.dtype
         return np.promote_types(own, np.float32) if self.picture.may_have_gaps else own
+
+
+def finer_pose(pose: ndarray, factors: tuple[float, ...]) -> ndarray:
+    """The pose of voxels that are so many times smaller along the last axes of space, within the same outer faces."""
+    sides = 1 / np.array([*factors[::-1], 1][:3], float)
+    change = np.diag([*sides, 1.0])
+    change[:3, 3] = (sides - 1) / 2
+    return pose @ change
 
 
 def holds(array: ndarray, marker: float | None) -> ndarray:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..io import formats
 from ..io.convert import Target
 from ..io.picture import Picture
+from ..result import Result
 from ..tasks.deblur.beads import Sampled
 from ..tasks.deblur.task import Deblur
 from ..tasks.request import Request
@@ -57,7 +58,7 @@ def _sampled(path: Path, voxel: Sequence[float] | None) -> list[Sampled]:
     return [Sampled(plane, steps) for plane in _psf_planes(psf)]
 
 
-def _with_psfs(request: Request, job: Job, voxel: Sequence[float] | None) -> Request:
+def with_psfs(request: Request, job: Job, voxel: Sequence[float] | None) -> Request:
     """The request, with its files read. It has a list of what `--psf` gave, or the text of a run that is resumed."""
     if not isinstance(request.psf, tuple):
         return request
@@ -65,6 +66,13 @@ def _with_psfs(request: Request, job: Job, voxel: Sequence[float] | None) -> Req
     for number, given in enumerate(request.psf):
         each += _sampled(job.companions[f"psf {number}"], voxel) if isinstance(given, Path) else given.split(";")
     return replace(request, psf=None if not each else each[0] if len(each) == 1 else each)
+
+
+def name_psf_files(result: Result, job: Job, request: Request) -> None:
+    """Put what was typed in place of the arrays among a result's parameters."""
+    if not isinstance(result.params["psf"], str):
+        typed = [str(job.companions.get(f"psf {number}", one)) for number, one in enumerate(request.psf)]
+        result.params["psf"] = ";".join(typed)
 
 
 def _write_psf(path: Path, psf: ndarray) -> None:
@@ -80,20 +88,18 @@ def process(settings: Settings[Plain], job: Job, slot: WorkerSlot) -> Outcome:
     """Read, deblur and write a job's input."""
     overflow = advice.Overflow()
     if videos.is_video(job.input):
-        known = replace(settings, request=_with_psfs(settings.request, job, None))
+        known = replace(settings, request=with_psfs(settings.request, job, None))
         outcome = videos.process(known, job, slot, video_tasks.deblurring)
     else:
         if settings.memory is None:
             settings = replace(settings, memory=min(settings.budget(), ENOUGH) * settings.sharers)
         with files.Scratch(job.output) as scratch:
             picture = files.open_input(settings, job, slot, scratch, files.fitting(Deblur, settings))
-            request = _with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
+            request = with_psfs(resuming.request(job, settings, picture), job, micrometres(picture))
             outcome = restore.restore(job, settings, slot, picture, scratch, Deblur(request), watch=overflow)
     assert outcome.result
     psf = outcome.result.details.pop("psf")
     if outcome.output and "psf_out" in job.extras:
         _write_psf(job.extras["psf_out"], psf)
-    if not isinstance(outcome.result.params["psf"], str):
-        typed = [str(job.companions.get(f"psf {number}", one)) for number, one in enumerate(settings.request.psf)]
-        outcome.result.params["psf"] = ";".join(typed)
+    name_psf_files(outcome.result, job, settings.request)
     return outcome

@@ -66,23 +66,23 @@ def settle_channels(picture: Picture, channel_axis: ChannelAxis, quiet: bool = F
     return picture.with_channel_axis(axis)
 
 
-def _warn_of_class_codes(picture: Picture) -> None:
+def holds_classes(picture: Picture) -> bool:
     """In a photograph, a palette only packs the colours. On a map, its indices are the data."""
     if picture.palette is None or not (picture.place or picture.coding.unit):
-        return
+        return False
     greys = picture.palette[:, :3] >> 8 * (picture.palette.itemsize - 1)
-    if not (greys == np.arange(len(greys))[:, None]).all():  # a ramp of greys leaves each value as it is
-        log.warning(
-            "its class codes become the colours of its palette, which are then mixed, so the output holds no classes; "
-            "only inpaint --labels keeps them"
-        )
+    return not (greys == np.arange(len(greys))[:, None]).all()  # a ramp of greys leaves each value as it is
 
 
 def _as_input(picture: Picture, codes: bool) -> Picture:
     """With colours in place of a palette's indices, unless those `codes` are wanted."""
     if codes:
         return picture
-    _warn_of_class_codes(picture)
+    if holds_classes(picture):
+        log.warning(
+            "its class codes become the colours of its palette, which are then mixed, so the output holds no classes; "
+            "only inpaint --labels keeps them"
+        )
     return as_colours(picture)
 
 

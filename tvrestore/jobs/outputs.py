@@ -13,12 +13,15 @@ from ..io import limits
 from ..io.convert import Target
 from ..io.formats import FORMATS, split_name
 from ..io.geo import side_files
+from ..io.images.pillow import QUALITY
 from ..io.mapped import Mapped
 from ..io.picture import Picture
 from ..io.tables import table
 from ..io.video.frames import CONTAINERS
 from ..io.volumes import ome_zarr
 from ..lazy import Box, WritableArray
+from ..noise.compression import STANDARD_TABLES
+from ..result import Result
 from ..solvers.run import Run
 from ..tiling.drafts import Draft
 from ..tiling.protocols import Plan
@@ -28,6 +31,7 @@ from .guard import check_writable
 from .paths import Job
 from .settings import Settings
 
+FINER_BY = 8  # the new steps, against the old ones; they then add about a tenth to the error
 # Changes what else a restored box of the picture says, such as which cells are valid.
 Amend = Callable[[Picture, Box], Picture]
 # Sees the values of each tile, and the same as they are stored.
@@ -45,6 +49,14 @@ def target_for(job: Job, settings: Settings, picture: Picture) -> Target:
     target = Target.of(picture, picture.format if is_pyramid else job.format or picture.format, settings.dtype)
     check_side_files(job.output, target.encode(picture.blank()), target.format, [job.input])
     return target
+
+
+def quality_for(target: Target, result: Result) -> int | None:
+    """A JPEG that was restored is written much finer than it came, or the new error would undo the gain."""
+    if target.format != "jpeg" or "steps" not in result.params:
+        return None
+    percent = 100 * np.mean(result.params["steps"][:64]) / STANDARD_TABLES[0].mean()
+    return int(np.clip(np.ceil(100 - percent / FINER_BY / 2), QUALITY, 100))  # libjpeg's tables are 200 − 2·quality %
 
 
 def check_side_files(path: Path, picture: Picture, format: str, sources: Sequence[Path]) -> None:
@@ -87,10 +99,10 @@ class PictureStore:
 
 @dataclass(frozen=True)
 class Output:
-    """`deliver` gives what the `store` holds the output's name. A `draft` lets an interrupted run resume."""
+    """`deliver` writes what the `store` holds, at some quality. A `draft` lets an interrupted run resume."""
 
     store: PictureStore
-    deliver: Callable[[], None]
+    deliver: Callable[[int | None], None]
     draft: Draft | None = None
 
 
@@ -124,8 +136,8 @@ def opened(
     like = target.encode(picture.blank())
     store = PictureStore(picture, like, target, amend, is_whole=plan.tile_shape is None)
 
-    def write() -> None:
-        io.write(job.output, store.output, target.format, settings.quality, [job.input])
+    def write(quality: int | None) -> None:
+        io.write(job.output, store.output, target.format, quality, [job.input])
 
     if plan.tile_shape is None:
         return Output(store, write), plan
@@ -137,4 +149,4 @@ def opened(
     store.output, tile_shape, draft, finish = resuming.open_draft(
         job, settings, like, target.format, picture.space, list(plan.tile_shape), chosen
     )
-    return Output(store, finish, draft), replace(plan, tile_shape=tile_shape)
+    return Output(store, lambda _: finish(), draft), replace(plan, tile_shape=tile_shape)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..io.picture import Picture, Planes
+from ..lazy import LazyArray
 from ..tiling import execute
 from ..tiling.protocols import Task
 from . import files, finishing, outputs, residuals, resuming, scoring, tangents
@@ -25,8 +26,12 @@ def restore(
     task: Task,
     amend: Amend | None = None,
     watch: Watch | None = None,
+    data: LazyArray | None = None,
 ) -> Outcome:
-    """Whatever could be refused is refused before the solve: the output's format, the residual's, and the reference."""
+    """Whatever could be refused is refused before the solve: the output's format, the residual's, and the reference.
+
+    The task works on `data`, which is by default the picture's values.
+    """
     target = outputs.target_for(job, settings, amend(picture, ()) if amend and picture.in_memory else picture)
     picture = outputs.in_order_for(target, picture)
     write_residual = residuals.writer(job.extras.get("residual"), picture)
@@ -37,7 +42,9 @@ def restore(
         with slot.solving:
             run = finishing.start(settings, slot)
             budget = settings.budget()
-            plan = slot.once(partial(execute.make_plan, task, Planes(picture), budget, in_pieces, seeks_fills=False))
+            plan = slot.once(
+                partial(execute.make_plan, task, data or Planes(picture), budget, in_pieces, seeks_fills=False)
+            )
             output, plan = outputs.opened(job, settings, picture, target, plan, scratch, amend)
             output.store.watch = watch
             execute.announce(plan)
@@ -54,7 +61,7 @@ def restore(
             if path := job.extras.get("tangents"):
                 tangents.write(path, result, picture, job.input.name)
             write_residual(restored, target.factor)
-            output.deliver()
+            output.deliver(settings.quality or outputs.quality_for(target, result))
 
         outcome = finishing.conclude(job, settings, result, write)
     if scorer and outcome.output and (stored := scoring.as_compressed(job.output, target)):

@@ -39,7 +39,7 @@ def _key(job: Job, settings: Settings) -> Any:
 
 
 def _revision(method: str | None) -> int:
-    """Only denoisers have been revised."""
+    """Only denoisers have been revised, and an enlargement begins with one."""
     return registry.get("denoise", method).revision if method in registry.names("denoise") else 0
 
 

@@ -52,6 +52,7 @@ def informed(request: Request, picture: Picture) -> Request:
         request,
         spacing=request.spacing or picture.spacing,
         colour=colour,
+        quantisation=picture.quantisation,
         slicewise=is_slicewise(request, picture),
         is_series=len(axes) > 2 and axes[-3].kind == "time",
         micrometres=request.spacing or micrometres(picture),

@@ -56,6 +56,9 @@ class Method:
     takes_constraints  it takes break lines, bounds and wrapping
     is_local           it can be solved in parts: in tiles, on a coarser grid, or on a crop
 
+    Enlarging:
+    passed_on      the prefix of parameters that belong to another method, which checks them
+
     Any operator:
     weighted_like  the prior whose weight for a given noise level it takes, since its own residual does not tell
     """
@@ -93,6 +96,7 @@ class Method:
     is_local: bool = False
     weighted_like: str | None = None
     decompress: Callable[..., np.ndarray] | None = None
+    passed_on: str | None = None
 
     @functools.cached_property
     def fields(self) -> dict[str, Param]:
@@ -116,6 +120,9 @@ class Method:
         checked = {}
         for spelled, value in given.items():
             name = spelled.replace("-", "_")
+            if self.passed_on and name.startswith(self.passed_on):
+                checked[name] = value
+                continue
             if name not in fields:
                 raise unknown(f"{self.name} parameter", spelled, fields)
             if value is not None and not (isinstance(value, str) and value == "auto"):

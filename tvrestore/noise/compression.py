@@ -33,6 +33,9 @@ MIN_TESTED_STEP = 3  # rounding the pixels blurs a finer grid
 # and print gives 0.3, since its white is clipped.
 MIN_COHERENCE = 0.2
 CHANCE = 5  # over the root of the count: a coherence that random phases do not have
+LOW_FREQUENCIES = ((0, 1, 1, 0, 2, 1, 2), (1, 0, 1, 2, 0, 2, 1))  # the rows and columns of those that blur spares
+# A step leaves an error of 0.29 of itself. Higher frequencies have larger steps, and blocks' rims add to it.
+ERROR_PER_STEP = 0.5
 SUBSAMPLINGS = ((2, 2), (1, 1), (1, 2), (2, 1))  # the commonest first, which wins a tie
 # Annex K of ITU-T T.81, for luma and for chroma. Most encoders scale these.
 STANDARD_TABLES = (
@@ -76,7 +79,7 @@ def _whole_blocks(crops: ndarray, origin: tuple[int, ...], sides: tuple[int, ...
     cuts = []
     for start, size, side in zip(origin, crops.shape[-2:], sides):
         cuts.append(slice(start % side, size - (size - start % side) % side))
-    return crops[..., *cuts]
+    return crops[..., cuts[0], cuts[1]]
 
 
 def _origin(luma: ndarray) -> tuple[int, int] | None:
@@ -134,11 +137,11 @@ class Table(NamedTuple):
     steps: ndarray
     quality: int
     coherence: float
-    count: int
+    tested: int
 
     @property
     def is_evident(self) -> bool:
-        return self.coherence > MIN_COHERENCE + CHANCE / max(self.count, 1) ** 0.5
+        return self.coherence > MIN_COHERENCE + CHANCE / max(self.tested, 1) ** 0.5
 
 
 def _table(sizes: ndarray, is_chroma: bool = False, usual_quality: int | None = None) -> Table:
@@ -238,3 +241,8 @@ def detect(image: LazyArray) -> Quantisation | None:
     grey = Quantisation(luma.steps.reshape(1, BLOCK, BLOCK), ((1, 1),), origin)
     found = _with_chroma(planes[1:], luma, origin) if channels == 3 else grey
     return found.of_planes(slice(None), grey_level)
+
+
+def error(found: Quantisation | None) -> float:
+    """The deviation of white noise that would do as much harm to deblurring as a compression."""
+    return ERROR_PER_STEP * float(found.steps[0][LOW_FREQUENCIES].mean()) if found else 0.0

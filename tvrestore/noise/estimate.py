@@ -102,9 +102,9 @@ def _fit_model(blocks: BlockEstimate, assumptions: Assumptions) -> tuple[NoiseSa
         sample = NoiseSample(blocks.image, assumptions.opponent, hint=kind)
         return sample, KINDS[kind].measure(sample, assumptions.params)
     sample, model = recognise(blocks.image, assumptions.opponent, assumptions.is_mosaic)
-    if assumptions.with_compression and (found := assumptions.quantisation or compression.detect(blocks.image)):
-        if not is_outweighed(found, sample):
-            return sample, Jpeg.of(found)
+    found = (assumptions.quantisation or compression.detect(blocks.image)) if assumptions.with_compression else None
+    if found and not is_outweighed(Jpeg.of(found), sample):
+        return sample, Jpeg.of(found)
     if isinstance(model, Gaussian) and assumptions.sigma is None and is_overestimate(blocks.sigma, sample):
         return sample, Measured.measure(sample, {})
     return sample, model

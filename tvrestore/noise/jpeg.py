@@ -16,7 +16,7 @@ from .sample import NoiseSample
 
 LOW = 3  # frequencies along each axis, whose mean step stands for a table
 # The level of white noise that needs as much smoothing is FACTOR·step^POWER, in grey levels. The power is that of Foi,
-# Katkovnik and Egiazarian's "Pointwise shape-adaptive DCT". It is below 1 since most coefficients are smaller than a step.
+# Katkovnik and Egiazarian's "Pointwise shape-adaptive DCT". It is below 1, as most coefficients are far below a step.
 FACTOR = 1.25
 POWER = 0.65
 CHROMA_FACTOR = 1.6  # chroma is smooth, and its error is spread by upsampling
@@ -51,7 +51,7 @@ class Jpeg(Noise):
                 "it shows no JPEG's grid of blocks, as after resizing or editing; leave out `noise`, or give `sigma`"
             )
         usual = {"grey_level": 1.0, "subsampling": [2, 2], "origin": [0, 0], "upsampling": UPSAMPLINGS[0]}
-        values = (vars(cls.of(found)) if found else usual) | dict(given)
+        values: dict[str, Any] = (vars(cls.of(found)) if found else usual) | dict(given)
         if len(values["steps"]) != channels * BLOCK**2:
             raise ParameterError(f"steps needs {channels * BLOCK**2} numbers for this data, 64 for each channel")
         for name in ("subsampling", "origin"):

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
-from ..degradations.jpeg import Quantisation
 from ..lazy import LazyArray
 from . import curve, extremes
 from .gaussian import Gaussian, deviation_when_clipped
+from .jpeg import Jpeg
 from .measured import Measured
 from .model import Noise
 from .network import PlaneEstimate
@@ -44,6 +44,10 @@ MAX_TAILS = 0.025
 MAX_MOSAIC_UNEVENNESS = 0.23
 MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # from here on, there is no texture to mislead
 MAX_BLOCK_RATIO = 1.3  # a white level that is so many times the network's comes from texture
+# In a JPEG, noise is measured in steps of the low frequencies. The compression's own error can pass for a little.
+MIN_SURVIVING_STEPS = 0.15
+MIN_UNROUNDED_STEPS = 2.0  # noise of so many steps has kept its look, and is told from texture more surely
+MIN_JPEG_NOISE_TO_DETAIL = (0.5, 0.35)  # for noise below that, and above it
 
 
 def _unclipped_occupancy(estimate: PlaneEstimate) -> ndarray:
@@ -111,8 +115,16 @@ def is_overestimate(sigma: float, sample: NoiseSample) -> bool:
     return sigma > threshold > 0
 
 
-def is_outweighed(compression: Quantisation, sample: NoiseSample) -> bool:
-    return False
+def is_outweighed(compression: Jpeg, sample: NoiseSample) -> bool:
+    """Whether a JPEG holds noise from before it was compressed, whose removal would gain more than decompressing.
+
+    Decompressing never harms a clean picture, so the noise must be plain to see.
+    """
+    estimate = sample.dominant
+    grey_levels = estimate.level / compression.grey_level / (3**0.5 if sample.is_colour else 1)
+    steps = grey_levels / compression.low_steps[0]
+    threshold = MIN_JPEG_NOISE_TO_DETAIL[bool(steps > MIN_UNROUNDED_STEPS)]
+    return bool(grey_levels > 1 and steps > MIN_SURVIVING_STEPS and estimate.noise_to_detail > threshold)
 
 
 def is_confidently_white(sample: NoiseSample) -> bool:

@@ -38,7 +38,7 @@ class Request:
     is_series: bool = False
     micrometres: Sequence[float] | None = None
     quantisation: Quantisation | None = None
-    scale: int | Sequence[int] | None = None
+    scale: int | Sequence[float] | None = None
 
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""

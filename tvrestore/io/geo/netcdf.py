@@ -35,6 +35,9 @@ class Original(Native):
     dtype: np.dtype
     coding: Coding
 
+    def subdivided(self, factors: tuple[int, ...]) -> None:
+        """The other variables share the old dimensions."""
+
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
     """Every variable under a group, by its path."""

@@ -1,8 +1,10 @@
-"""Turn a picture upright, as its orientation tag asks, and reset the tag."""
+"""Keep EXIF true to the pixels: turn a picture upright and reset the tag, or scale the sizes of an enlarged one."""
 
 import re
 import struct
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
@@ -12,6 +14,11 @@ from ..picture import Picture
 _XMP = re.compile(rb'(tiff:Orientation(?:="|>))([1-8])')
 # The axes that each orientation mirrors. From 5 on, rows and columns are swapped first.
 _FLIPS = {1: (), 2: (-1,), 3: (-1, -2), 4: (-2,), 5: (), 6: (-1,), 7: (-1, -2), 8: (-2,)}
+# The tags that count pixels, or pixels to a length.
+_ACROSS = {256: "ImageWidth", 282: "XResolution", 40962: "PixelXDimension", 41486: "FocalPlaneXResolution"}
+_DOWN = {257: "ImageLength", 283: "YResolution", 40963: "PixelYDimension", 41487: "FocalPlaneYResolution"}
+_EXIF_DIRECTORY = 34665
+_SHORT, _LONG, _RATIONAL = 3, 4, 5
 
 
 def reset(exif: bytes) -> tuple[int | None, bytes]:
@@ -59,11 +66,56 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     plane = [k for k, axis in enumerate(picture.axes) if axis.kind != "channel"][-2:]
     if orientation >= 5:
         axes[plane[0]], axes[plane[1]] = axes[plane[1]], axes[plane[0]]
+    planes = turned(picture.planes(), orientation)
+    compressed = picture.quantisation
     return replace(
         as_upright(picture),
-        data=picture.unplanes(turned(picture.planes(), orientation)),
+        data=picture.unplanes(planes),
+        quantisation=compressed and compressed.turned(planes.shape[-2:], orientation >= 5, _FLIPS[orientation]),
         alpha=None if picture.alpha is None else turned(picture.alpha, orientation),
         dpi=picture.dpi[::-1] if picture.dpi and orientation >= 5 else picture.dpi,
         axes=tuple(axes),
         valid=None if picture.valid is None else turned(picture.valid, orientation),
     )
+
+
+def subdivided(exif: bytes, down: int, across: int) -> bytes:
+    """The block with its sizes and resolutions multiplied in place. A damaged one is passed on as it is."""
+    order = "<" if exif[:2] == b"II" else ">"
+    factors = dict.fromkeys(_ACROSS, across) | dict.fromkeys(_DOWN, down)
+    block = bytearray(exif)
+
+    def scale_directory(start: int) -> None:
+        (count,) = struct.unpack_from(order + "H", exif, start)
+        for place in range(start + 2, start + 2 + 12 * count, 12):
+            tag, kind, _, value = struct.unpack_from(order + "HHII", exif, place)
+            if tag == _EXIF_DIRECTORY and len(starts) == 1:
+                starts.append(value)
+            elif tag in factors and kind == _RATIONAL:
+                top, bottom = struct.unpack_from(order + "II", exif, value)
+                ratio = Fraction(top * factors[tag], bottom or 1)
+                ratio = ratio.limit_denominator(max((1 << 31) // (int(ratio) + 1), 1))
+                struct.pack_into(order + "II", block, value, ratio.numerator, ratio.denominator)
+            elif tag in factors and kind in (_SHORT, _LONG):
+                size = struct.unpack_from(order + "H", exif, place + 8)[0] if kind == _SHORT else value
+                struct.pack_into(order + "HII", block, place + 2, _LONG, 1, size * factors[tag])
+
+    try:
+        starts = [struct.unpack_from(order + "I", exif, 4)[0]]
+        for start in starts:
+            scale_directory(start)
+    except struct.error:
+        return exif
+    return bytes(block)
+
+
+def subdivided_xmp(packet: bytes, down: int, across: int) -> bytes:
+    """The same for XMP's copies of those tags."""
+    for names, factor in ((_ACROSS.values(), across), (_DOWN.values(), down)):
+        pattern = f'((?:tiff|exif):(?:{"|".join(names)})(?:="|>))(\\d{{1,12}})'.encode()
+        packet = re.sub(pattern, partial(_times, factor), packet)
+    return packet
+
+
+def _times(factor: int, found: re.Match[bytes]) -> bytes:
+    return found[1] + b"%d" % (int(found[2]) * factor)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import ndarray
 from PIL import Image, ImageSequence, PngImagePlugin
 
+from ...degradations.jpeg import Quantisation
 from ...errors import InputError
 from .. import inventory
 from ..colours import from_interleaved
@@ -43,6 +44,10 @@ class Options(Native):
     resources: Mapping[int, bytes] = field(default_factory=dict)
     gain_map: mpf.GainMap | None = None
 
+    def subdivided(self, factors: tuple[int, ...]) -> "Options":
+        poster = None if self.poster is None else self.poster.repeat(factors[-2], 0).repeat(factors[-1], 1)
+        return replace(self, poster=poster)
+
 
 def opened(file: BinaryIO, format: str) -> Any:
     """An image, from its own plugin. `Image.open` would hide the reason for a failure."""
@@ -60,6 +65,24 @@ def metadata(info: dict[Any, Any]) -> dict[str, Any]:
         "iptc": info.get("photoshop", {}).get(photoshop.IPTC),
         "dpi": dpi if min(dpi) > 0 else None,
     }
+
+
+def _quantisation(image: Any) -> Quantisation | None:
+    """A JPEG's tables and subsampling, if it holds grey, or luma and chroma in blocks of at most 16 pixels."""
+    is_rgb = image.info.get("adobe_transform") == 0 or bytes(layer[0] for layer in image.layer) == b"RGB"
+    if image.mode not in ("L", "RGB") or (image.mode == "RGB" and is_rgb):
+        return None
+    samples = np.array([(down, across) for _, across, down, _ in image.layer])
+    factors = samples.max(axis=0) / np.maximum(samples, 1)
+    steps = [image.quantization.get(table, [0] * 64) for *_, table in image.layer]
+    if (
+        factors[0].max() > 1
+        or not np.isin(factors, (1, 2)).all()
+        or (factors[1:] != factors[-1]).any()
+        or not np.all(steps)
+    ):
+        return None
+    return Quantisation(np.reshape(steps, (-1, 8, 8)).astype(float), tuple(map(tuple, factors.astype(int).tolist())))
 
 
 def _as_codes(image: Any, picture: Picture) -> Picture:
@@ -122,6 +145,8 @@ def read(source: Source) -> Picture:
     picture = from_interleaved(
         pixels, format, mode.endswith("A"), coding=Coding(bits=bits), native=native, **metadata(info)
     )
+    if format == "jpeg":
+        picture = replace(picture, quantisation=_quantisation(image))
     if listing.gain_map:
         gain_map = mpf.upright(listing.gain_map, image, orientation_of(picture))
         picture = replace(picture, native=replace(native, gain_map=gain_map))

@@ -49,6 +49,13 @@ class Chunks(Native):
     key: bytes = b""
     background: tuple[int, int, bytes] = (0, 0, b"")
 
+    def subdivided(self, factors: tuple[int, ...]) -> "Chunks":
+        """Without the pixels' size and offset. Their ratio stays true if both sides shrink alike."""
+        stale = {b"sCAL", b"oFFs"} | ({b"pHYs"} if factors[-1] != factors[-2] else set())
+        before, after = ([chunk for chunk in side if chunk[0] not in stale] for side in (self.before, self.after))
+        lost = inventory.others("chunk", [name for name, _ in (*self.before, *self.after) if name in stale])
+        return replace(self, before=before, after=after, dropped=(*self.dropped, *lost))
+
 
 def _chunks(content: bytes) -> Iterator[tuple[bytes, memoryview]]:
     place = len(SIGNATURE)

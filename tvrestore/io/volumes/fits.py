@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,24 @@ class Units(Native):
     header: Any
     before: bytes
     after: bytes
+
+    def subdivided(self, factors: tuple[int, ...]) -> "Units":
+        """Every system of world coordinates follows, and so does SIP's distortion. Axis 1 is the last."""
+        header = self.header.copy()
+        by = dict(enumerate(factors[::-1], 1))
+        for axis, factor in by.items():
+            header[f"NAXIS{axis}"] *= factor
+        for key in [key for key in header if isinstance(header[key], int | float)]:
+            if found := re.fullmatch(r"CRPIX(\d)[A-Z]?", key):
+                header[key] = (header[key] - 0.5) * by.get(int(found[1]), 1) + 0.5
+            elif found := re.fullmatch(r"CDELT(\d)[A-Z]?|CD\d_(\d)[A-Z]?", key):
+                header[key] /= by.get(int(found[1] or found[2]), 1)
+            elif found := re.fullmatch(r"PC(\d)_(\d)[A-Z]?", key):
+                header[key] *= by.get(int(found[1]), 1) / by.get(int(found[2]), 1)
+            elif found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):
+                header[key] *= by[1 if found[1] == "A" else 2] / by[1] ** int(found[2]) / by[2] ** int(found[3])
+        lost = inventory.present({"match with its other extensions": "other extensions" in self.extras})
+        return replace(self, header=header, dropped=(*self.dropped, *lost))
 
 
 def _other_sign(data: Any) -> Any:

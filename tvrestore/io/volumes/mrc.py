@@ -1,7 +1,7 @@
 """MRC and CCP4 maps, with their voxel size and header. A stack of images is no volume."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy import ndarray
 from ...errors import InputError, require
 from .. import inventory, units
 from ..limits import check_claim, check_count, check_size
-from ..picture import Axis, Native, Picture
+from ..picture import Axis, Native, Picture, finer_pose
 from ..source import How, Source
 
 NSYMBT = slice(92, 96)  # where the header gives the length of the extended header
@@ -23,6 +23,21 @@ OTHER_MODES = {3: "complex shorts", 16: "RGB bytes", 101: "4 bits to a sample"}
 class Headers(Native):
     header: Any
     extended: Any
+
+    def subdivided(self, factors: tuple[int, ...]) -> "Headers":
+        """The cell keeps its size. The origin becomes explicit, since start indices cannot say half a voxel."""
+        header = self.header.copy()
+        order = [int(header[name]) for name in ("mapc", "mapr", "maps")]
+        order = order if sorted(order) == [1, 2, 3] else [1, 2, 3]
+        sides = [length / max(int(header[f"m{name}"]), 1) for length, name in zip(header.cella.item(), "xyz")]
+        pose = _pose(header, sides, order)
+        for name, along, factor in zip("xyz", order, factors[::-1]):
+            header[f"n{name}"] *= factor
+            header[f"m{'xyz'[along - 1]}"] *= factor
+        if pose is not None:
+            header.origin = tuple(finer_pose(pose, factors)[:3, 3])
+            header.nxstart = header.nystart = header.nzstart = 0
+        return replace(self, header=header)
 
 
 def _pose(header: Any, sides: Any, order: list[int]) -> ndarray | None:

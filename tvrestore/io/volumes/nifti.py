@@ -1,7 +1,7 @@
 """NIfTI volumes, as ([channels,] [time,] k, j, i). The affine, the scaling and the stored type come back."""
 
 import gzip
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from .. import inventory, units
 from ..axes import other
 from ..colours import split_alpha
 from ..limits import DEFLATE, check_claim, check_count, check_size
-from ..picture import Axis, Coding, Kind, Native, Picture
+from ..picture import Axis, Coding, Kind, Native, Picture, finer_pose
 from ..source import How, Source
 
 DESCRIPTIVE = ("descrip", "aux_file", "intent_code", "intent_name", "slice_code", "slice_duration", "toffset")
@@ -27,6 +27,25 @@ SPECTRAL = ("hz", "ppm", "rads")  # units of the fourth dimension that are no ti
 class Header(Native):
     kind: type
     header: Any
+
+    def subdivided(self, factors: tuple[int, ...]) -> "Header":
+        """Both transforms follow, under their own codes."""
+        header = self.header.copy()
+        shape = header.get_data_shape()
+        spatial = factors[-2:] if len(shape) > 4 and shape[2] == 1 else factors[-3:]  # an idle depth is no axis there
+        by = [*spatial[::-1], *[1] * len(shape)][: len(shape)]
+        zooms = np.divide(header.get_zooms(), by)
+        header.set_data_shape(np.multiply(shape, by))
+        if self.header["sform_code"]:
+            header.set_sform(finer_pose(self.header.get_sform(), spatial), int(self.header["sform_code"]))
+        if self.header["qform_code"]:
+            header.set_qform(finer_pose(self.header.get_qform(), spatial), int(self.header["qform_code"]))
+        header.set_zooms(zooms)
+        slice_axis = header.get_dim_info()[2]
+        if slice_axis is not None and by[slice_axis] > 1:  # the new slices were never acquired
+            for name in ("slice_code", "slice_start", "slice_end", "slice_duration"):
+                header[name] = 0
+        return replace(self, header=header)
 
 
 def _axes(header: Any) -> list[Axis]:

@@ -39,6 +39,9 @@ class Stored(Native):
 
     array: Any
 
+    def subdivided(self, factors: tuple[int, ...]) -> None:
+        """Attributes, coordinates and labels may all describe the old cells."""
+
 
 def named_axes(names: Sequence[object]) -> tuple[Axis, ...]:
     """Axes of the kinds that their names suggest. Only one holds channels."""

@@ -9,18 +9,21 @@ from numpy import ndarray
 
 from ... import io
 from ...degradations.blur import blurred
+from ...degradations.shrink import Shrink
 from ...errors import InputError
+from ...io import subdivision
 from ...io.convert import Target
 from ...io.geo import surfaces
 from ...io.picture import Native, Picture
-from ...noise import Camera, Rician, Speckle, Varying, bayer, stripes
+from ...noise import Camera, Rician, Speckle, Varying, bayer, sensor, stripes
 from ...operators.sampling import push_pull
 from ...tasks.arrays import grid_steps, solved_dims
 from ...tasks.deblur import psf
+from ...tasks.enlarge.task import factors_of
 from ...tasks.request import Request
 from .. import files, paths
 from ..deblurring import read_psf
-from ..settings import is_slicewise
+from ..settings import informed, is_slicewise
 from . import damage
 
 
@@ -28,6 +31,7 @@ from . import damage
 class Damage:
     """The options of `degrade`."""
 
+    shrink: Sequence[float] | None
     blur: Path | str | None
     sigma: float
     noise: str | None
@@ -92,6 +96,22 @@ def blur(clean: ndarray, given: Path | str, spacing: Sequence[float] | None = No
     return np.where(known, np.clip(blurred(sharp, kernel), sharp.min() if kernel.min() >= 0 else None, None), clean)
 
 
+def shrunk(picture: Picture, factors: tuple[int, ...]) -> tuple[Picture, ndarray]:
+    """A reduced picture, and its exact values as (channels, *space). A cell is missing if its block's first one is."""
+    picture = subdivision.whole_blocks(picture, factors)
+    values = picture.planes(picture.values()).astype(float)
+    small = subdivision.thinned(picture, factors)
+    reduced = Shrink(factors).forward(push_pull(values, np.isfinite(values)))
+    return small, np.where(np.isfinite(small.planes(small.values())), reduced, np.nan)
+
+
+def _compressed(planes: ndarray, quality: int, extremes: tuple[float, float]) -> ndarray:
+    black, white = extremes
+    if planes.ndim != 3 or len(planes) not in (1, 3) or not np.isfinite(planes).all():
+        raise InputError("--jpeg needs a grey or RGB image that has no gaps")
+    return black + (white - black) * sensor.jpeg((planes - black) / (white - black or 1), quality)
+
+
 def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes: tuple[float, float]) -> ndarray:
     """(channels, *space) with every kind of noise but white noise, photons and impulses."""
     if how.noise == "camera":
@@ -103,17 +123,19 @@ def _instrument(clean: ndarray, rng: np.random.Generator, how: Damage, extremes:
 
 
 def degrade(picture: Picture, output: Path, how: Damage) -> None:
-    """Blur, add noise, and then cut holes."""
+    """Reduce, blur, add noise, compress, and then cut holes."""
     if picture.dtype.kind == "c":
         raise InputError("its values are complex, and only real ones can be degraded")
     picture = _as_mosaic(picture, how.bayer) if how.bayer else picture
     format = paths.output_format(output, how.format) or picture.format
+    planes = picture.planes(picture.values())
+    if how.shrink:
+        picture, planes = shrunk(picture, factors_of(informed(Request(scale=how.shrink), picture), picture.space))
     unclipped = np.promote_types(picture.dtype, np.float32).name if format == "npy" else None
     target = Target.of(picture, format, how.dtype or unclipped)
     rng = np.random.default_rng(how.seed)
     extremes = _extremes(picture)
     sigma = how.sigma if how.noise in (None, "gaussian", "speckle") else 0
-    planes = picture.planes(picture.values())
     if how.blur:
         planes = blur(planes, how.blur, picture.spacing, is_slicewise(Request(), picture))
     planes = _instrument(planes, rng, how, extremes)
@@ -125,6 +147,8 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
         values = picture.unplanes(damage.add_noise(planes, *noises, how.grain))
     else:  # a seed's draws follow the file's own order of axes
         values = damage.add_noise(picture.unplanes(planes), *noises)
+    if how.jpeg and how.noise != "camera":  # a camera compresses by itself
+        values = picture.unplanes(_compressed(picture.planes(values), how.jpeg, extremes))
     if how.mask:
         hole = damage.holes(picture.space, rng, how.scratches, how.text, how.blocks, how.missing)
         picture.planes(values)[:, hole] = extremes[1]

@@ -17,13 +17,22 @@ from ..problem import Problem
 STOP = Stop(2e-3, 500, 5)
 FIT = "F(u) = ½‖A·u − f‖². A is the antialiased bicubic reduction, and f the input after `denoise` or `deblur`."
 WEIGHT_PER_DETAIL = 0.005  # the input is clean by now, so a prior only has to choose among the scenes that fit it
+INPUT = "input_"  # the prefix of the parameters that go to the denoiser or the deblurrer
 NO_BOUNDS = (-np.inf, np.inf)
 
 
 class EnlargeStatistics(Protocol):
-    """What a rule for a parameter may ask: the deviation of the input's finest detail."""
+    """What a rule for a parameter may ask: the deviation of the input's finest detail, and where it is clipped."""
 
     detail: float
+    black: float | None
+    white: float | None
+
+
+@dataclass(frozen=True)
+class Bounded:
+    min: float | None = param("the lowest value, where the input is clipped", lambda stats: stats.black, low=-np.inf)
+    max: float | None = param("the highest value, likewise", lambda stats: stats.white, low=-np.inf)
 
 
 def smoothing(factor: float = 1.0, help: str = "how much to smooth") -> Any:

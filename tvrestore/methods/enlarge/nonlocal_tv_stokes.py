@@ -1,4 +1,4 @@
-"""u = P(Lanczos(f)),   then in each round  u = 2·P(D(u, σ)) − u,   and at last  u = P(v + level·net(v)),  v = P(D(u, σ))
+"""u = P(Lanczos(f)),   then in each round:  v = P(D(u, σ)),  u = 2·v − u;   result = P(v + level·net(v))
 
 This is plug and play. P projects on the scenes that are reduced to f, by the antialiased bicubic filter. D is the
 denoiser nonlocal-tv-stokes, and σ falls from round to round. In a colour picture the rounds are for luma, and chroma
@@ -23,7 +23,7 @@ from ...solvers.run import Run
 from ...threads import spread
 from ..denoise.nonlocal_tv_stokes import as_prior
 from ..spec import Method
-from ._base import Reduced
+from ._base import INPUT, Bounded, Reduced
 
 # These three were chosen on photographs, at factors of 2, 3 and 4.
 FIRST_SIGMA = 0.8  # over the level, and over the factor
@@ -36,7 +36,7 @@ GUIDE_FLOOR = 0.25  # over the level
 
 
 @dataclass(frozen=True)
-class Params:
+class Params(Bounded):
     level: float = param("the size of the detail that is missing", lambda stats: stats.detail, unit=1, tuned=True)
     rounds: int = param("how often the scene is denoised and fitted", 5, kind=int, low=1, high=1000)
     views: int = param(
@@ -114,5 +114,6 @@ METHOD = Method(
     solve=solve,
     solvers=("admm",),
     dims=(2, 3),
+    passed_on=INPUT,
     footprint=90,
 )

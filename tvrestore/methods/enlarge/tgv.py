@@ -7,11 +7,11 @@ from numpy import ndarray
 from ...solvers.run import Run
 from .. import priors
 from ..spec import Method
-from ._base import FIT, Reduced, smoothing, threshold
+from ._base import FIT, INPUT, Bounded, Reduced, smoothing, threshold
 
 
 @dataclass(frozen=True)
-class Params:
+class Params(Bounded):
     weight: float = smoothing(1, "the price of a jump")
     second: float = smoothing(0.7, "the price of a bend")
 
@@ -25,10 +25,11 @@ METHOD = Method(
     energy=f"{__doc__}\n\n{FIT}",
     summary="Second-order total generalised variation",
     choose="Sharp edges and smooth shading from one convex energy, with nothing that was fitted to photographs.",
-    source='Bredies and Holler, "A TGV-based framework for variational image decompression, zooming, and reconstruction"',
+    source='Bredies and Holler, "A TGV regularized wavelet based zooming model"',
     params=Params,
     solve=solve,
     solvers=("admm",),
     dims=(2, 3),
+    passed_on=INPUT,
     footprint=900,
 )

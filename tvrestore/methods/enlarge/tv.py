@@ -7,11 +7,11 @@ from numpy import ndarray
 from ...solvers.run import Run
 from .. import priors
 from ..spec import Method
-from ._base import FIT, Reduced, smoothing, threshold
+from ._base import FIT, INPUT, Bounded, Reduced, smoothing, threshold
 
 
 @dataclass(frozen=True)
-class Params:
+class Params(Bounded):
     weight: float = smoothing()
 
 
@@ -29,5 +29,6 @@ METHOD = Method(
     solve=solve,
     solvers=("admm",),
     dims=(2, 3),
+    passed_on=INPUT,
     footprint=400,
 )

@@ -68,7 +68,7 @@ def _free(image: LazyArray, width: int | None) -> Found:
     sample = windows.greys(image, max(SIDE, 8 * width), 3)
     noise = awgn.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool))
     noisiness = (
-        1.0 if compression.error(image) else float(np.clip((noise - LOW_NOISE) / (HIGH_NOISE - LOW_NOISE), 0, 1))
+        1.0 if compression.detect(image) else float(np.clip((noise - LOW_NOISE) / (HIGH_NOISE - LOW_NOISE), 0, 1))
     )
     kernel = shake.estimate(sample, width | 1, shake.regularisation(noisiness))
     # Faint parts of a kernel may be its tail, or the scene's texture. The spectrum tells which.

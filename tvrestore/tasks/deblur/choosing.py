@@ -166,7 +166,7 @@ def chosen(image: LazyArray, request: Request) -> Deblurrer:
         if sigma is None and not opponent and "weight" not in given:
             balance = noise.blocks.balance
         slope = BlurStatistics(rules.stats(found.dims, sensor), found.psfs).slope
-        storage = levels.storage(stored) if found.is_blurred else 0.0
+        storage = levels.storage(stored, request.quantisation) if found.is_blurred else 0.0
         model = max(levels.of_psf(psf, slope) for psf in found.psfs)
         level = max(sensor, math.hypot(storage, model))
         if light:

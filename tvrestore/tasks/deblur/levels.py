@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
+from ...degradations.jpeg import Quantisation
 from ...lazy import LazyArray
 from ...noise import Gaussian, Measured, compression, quantisation
 from ...noise.estimate import FittedNoise
@@ -41,10 +42,10 @@ def sensor(noise: FittedNoise, is_blurred: bool) -> float:
     return max(math.sqrt(np.mean(variances)), white)
 
 
-def storage(image: LazyArray) -> float:
+def storage(image: LazyArray, of_file: Quantisation | None = None) -> float:
     """The error of rounding and of compression."""
     rounding = quantisation.ERROR_PER_STEP * quantisation.step(crops(image, SAMPLE_CELLS))
-    return max(rounding, compression.error(image)) if rounding else 0.0
+    return max(rounding, compression.error(of_file or compression.detect(image))) if rounding else 0.0
 
 
 def of_psf(psf: ndarray, slope: float) -> float:

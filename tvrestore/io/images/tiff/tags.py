@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape, unescape
 from typing import Any
 
@@ -32,6 +32,7 @@ UNDERSTOOD |= {XMP, IPTC, NODATA, GDAL, 34665, 34675, 34853, 50674, 50838, 50839
 IMMATERIAL = {263, 264, 265, 280, 281, 288, 289, 290, 297, 321, 330, 340, 341}
 # Those that hold offsets into the old file, or the old pixels: MetaMorph's, Zeiss's, Olympus's, Photoshop's layers.
 STALE = {400, *range(33628, 33632), 33560, 33471, 34412, 37724, 40965, 50740, 65420, 65426}
+IN_PIXELS = {"ROI", "Overlays", "xorigin", "yorigin", "zorigin"}  # among ImageJ's items
 POINTER_TYPES = (13, 18)
 IDLE_ITEMS = ("STATISTICS_", "AREA_OR_POINT", "OVR_", "SCALE", "OFFSET", "UNITTYPE", "COLORINTERP")
 LOSSLESS = {COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE}
@@ -66,6 +67,39 @@ class Layout(Native):
     compression: int = COMPRESSION.ADOBE_DEFLATE
     is_fax: bool = False
     predictor: bool = True
+
+    def subdivided(self, factors: tuple[int, ...]) -> "Layout | None":
+        """OME-XML lists every plane, and is written anew. So is a place. Control points and drawn regions are lost."""
+        if self.ome:
+            return None
+        depth, down, across = (1, *factors)[-3:]
+        resolution = self.resolution
+        if resolution:
+            resolution = (_finer(resolution[0], across), _finer(resolution[1], down), resolution[2])
+        imagej = {key: value for key, value in (self.imagej or {}).items() if key not in IN_PIXELS}
+        if imagej and depth > 1:
+            imagej["spacing"] = imagej.get("spacing", 1.0) / depth
+            imagej.pop("Labels", None)  # of the old slices
+        points = {RPC} if self.place else {RPC, *GEO}
+        lost = {
+            "control points": any(tag[0] in points for tag in self.tags),
+            "ImageJ regions and origin": IN_PIXELS & set(self.imagej or ()),
+            "description of the old cells": self.shaped.keys() - {"shape", "axes"},
+        }
+        return replace(
+            self,
+            tags=[tag for tag in self.tags if tag[0] not in points],
+            resolution=resolution,
+            imagej=imagej or None,
+            shaped={key: value for key, value in self.shaped.items() if key in ("shape", "axes")},
+            dropped=(*self.dropped, *inventory.present(lost)),
+        )
+
+
+def _finer(resolution: tuple[int, int], factor: int) -> tuple[int, int]:
+    """A rational times a factor, within 32 bits."""
+    top, bottom = resolution
+    return (top * factor, bottom) if top * factor < 1 << 32 else (top, max(round(bottom / factor), 1))
 
 
 def _is_foreign(tag: tifffile.TiffTag) -> bool:

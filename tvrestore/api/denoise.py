@@ -51,8 +51,8 @@ def denoise(
     noise
         The default, "auto", measures the noise's level at each brightness, and its spectrum, unless it is plainly
         white. "measured" always does. A named kind constrains that: "gaussian" (white), "camera", "poisson" (photon
-        noise; parameters `gain` and `dark`), "impulse" (outliers), "speckle", "rician" or "varying". With `sigma`,
-        the default is "gaussian".
+        noise; parameters `gain` and `dark`), "impulse" (outliers), "speckle", "rician", "varying" or "jpeg". With
+        `sigma`, the default is "gaussian". Compression is found by itself, unless other noise outweighs it.
     bayer
         The order of a raw mosaic's sites, such as "RGGB". The result is a mosaic too.
     stripes

@@ -86,7 +86,8 @@ def inpaint(
         stay as they are.
     method
         A name from `tvrestore methods`. The default is "nonlocal-biharmonic", or "biharmonic" outside 2-D. It is
-        "oriented-biharmonic" with `sigma`, a solver, or only that method's parameters.
+        "oriented-biharmonic" with `sigma`, a solver, or only that method's parameters. Where a mask marks more than
+        thin lines in what looks like a photograph, it is "structure-texture", which copies texture into the hole.
     sigma
         The noise level of the known cells. If given, they are denoised in the same model.
     labels
@@ -116,6 +117,7 @@ def inpaint(
         max_iter=max_iter,
         labels=labels,
         wrap=wrap,
+        may_be_photograph=mask is not None,
     )
     shape = np.shape(image)
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:

@@ -142,5 +142,8 @@ def summary(row: Mapping[str, Any], full: bool, stream: TextIO) -> None:
     knots = [("knots", " ".join(map(str, row["knots"])) or "none")] if "knots" in row else []
     # A model of noise is too long to read. --json has it, with the method's parameters.
     lines = [("method", f"{row['method']} ({row['solver']})"), *noise, *([] if "noise_description" in row else params)]
+    lines += (
+        [("fills", ", ".join(f"{count} {kind}" for kind, count in row["fills"].items()))] if row.get("fills") else []
+    )
     lines.append(("solver", work))
     table(("", ""), [("output", row["output"] or "(not written)"), *lines, *knots, *_scores(row)], stream)

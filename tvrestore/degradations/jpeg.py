@@ -24,6 +24,8 @@ POLE = 8**0.5 - 3
 INVERSE_RADIUS = 4  # the next tap is below 1 / 4000
 # In steps. The true one is a half; the rest is left for the rounding of the decoded picture and of the result.
 RADIUS = 0.45
+MIN_CLIPPED = 8  # cells of a block; fewer hardly move its coefficients
+UNCLIPPING_ROUNDS = 12
 _BASIS = cosine_basis(BLOCK)
 
 
@@ -105,6 +107,32 @@ class Quantisation:
         """What each side of an image lacks of whole blocks."""
         before = [-start % MAX_PERIOD for start in self.origin]
         return [(lead, -(lead + size) % MAX_PERIOD) for lead, size in zip(before, space)]
+
+
+def before_clipping(luma: ndarray, sides: ndarray, quantisation: Quantisation) -> ndarray:
+    """Luma as it was before the decoder clipped its ringing. `sides` is 1 where it was clipped at white, −1 at black.
+
+    Clipping darkens the paper around print. It is undone by turns of rounding the coefficients and restoring the cells
+    that were not clipped.
+    """
+    margins = quantisation.margins(luma.shape)
+    padded = np.pad(luma, margins, "edge")
+    blocks, signs = (
+        plane.reshape(len(plane) // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
+        for plane in (padded, np.pad(sides, margins))
+    )
+    counts = np.count_nonzero(signs, axis=(2, 3))
+    chosen = (counts >= MIN_CLIPPED) & (counts < BLOCK**2)
+    seen, signs = blocks[chosen], signs[chosen]
+    steps, basis = quantisation.steps[0].astype(luma.dtype), _BASIS.astype(luma.dtype)
+    guess = seen
+    for _ in range(UNCLIPPING_ROUNDS):
+        found = basis @ guess @ basis.T
+        rounded = np.rint(found / steps) * steps
+        rounded[:, 0, 0] = found[:, 0, 0]  # the mean's grid moves with any offset of the data
+        guess = seen + signs * np.maximum(signs * (basis.T @ rounded @ basis - seen), 0)
+    blocks[chosen] = guess
+    return padded[*(slice(lead, lead + size) for (lead, _), size in zip(margins, luma.shape))]
 
 
 @dataclass(frozen=True)

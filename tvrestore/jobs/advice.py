@@ -7,11 +7,8 @@ from numpy import ndarray
 
 from ..io.convert import Target
 from ..io.picture import Picture, Planes
-from ..lazy import LazyArray
 from ..noise import bayer, stripes
-from ..operators import regions
 from ..operators.sampling import crops, mosaic
-from ..tasks.inpaint.hole_statistics import HoleStatistics
 from ..tasks.request import Request
 from .settings import Settings
 from .signals import Columns
@@ -21,10 +18,6 @@ LOST_LIGHT = 0.01  # the share that an overflow may cost without a word
 DARK = 0.15  # of white; an 8-bit image that is mostly darker shows points of light
 PATTERN_WINDOW = 256
 FEW_LEVELS = {"poisson": 5, None: 2}  # the spread of the middle three fifths of the values, by kind of noise
-# A hole counts as wide if it has a core that is 3 steps of 4 pixels from any known one. Its rim is 12 such steps.
-STEP = 4
-CORE_STEPS = 3
-RIM_STEPS = 12
 log = logging.getLogger("tvrestore")
 
 
@@ -89,17 +82,3 @@ class Overflow:
             log.warning(
                 f"sharpened peaks are cut off at {stored.white}, and lose light; give --dtype float32 and a .tif output"
             )
-
-
-def name_patch_match(picture: Picture, hole: LazyArray) -> None:
-    """Say what suits a wide hole better, if there is one amid the texture of a photograph."""
-    if not isinstance(hole, np.ndarray) or hole.ndim != 3:
-        return
-    core = ~regions.dilate(~hole[0, ::STEP, ::STEP], CORE_STEPS)
-    if not core.any():
-        return
-    box = tuple(slice(STEP * part.start, STEP * part.stop) for part in regions.windows(core, RIM_STEPS, small=0)[0])
-    around = HoleStatistics(np.where(hole[:, *box], np.nan, Planes(picture)[(slice(None), *box)]), 2, None)
-    is_textured = around.roughness > 0.8 and around.slope > 0.03 * around.contrast
-    if is_textured and not around.drawn:
-        log.info("a wide hole in texture gets a smooth fill; -m patch-match rebuilds texture")

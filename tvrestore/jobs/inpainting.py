@@ -17,7 +17,7 @@ from .batch import WorkerSlot
 from .holes import Masking
 from .outcome import Outcome
 from .paths import Job
-from .settings import Settings
+from .settings import Settings, micrometres
 from .signals import Columns
 from .video import schedules as video_tasks
 from .video import windows as videos
@@ -39,6 +39,13 @@ def _is_stored_alike(settings: Settings[Filling], job: Job) -> bool:
     is_named_alike = formats.split_name(job.input)[1].lower() == formats.split_name(job.output)[1].lower()
     is_converted = settings.dtype or job.format not in (None, formats.named(job.input))
     return job.input.is_file() and is_named_alike and not is_converted
+
+
+def _is_measured(picture: Picture) -> bool:
+    """Whether the file says that its values are data: by a place, a unit, a voxel's size, bands, or its format."""
+    is_picture_format = formats.FORMATS[picture.format].channels or picture.format in ("tiff", "npy")
+    has_meaning = picture.place or picture.coding.unit or picture.channel_names or micrometres(picture)
+    return bool(has_meaning or picture.colours in ("bands", "mosaic") or not is_picture_format)
 
 
 def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: files.Scratch) -> Outcome:
@@ -67,9 +74,8 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
         logging.getLogger("tvrestore").info("it has no mask, so it is only converted")
     else:
         holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)
-    if not request.method and not request.labels:
-        advice.name_patch_match(picture, hole)
-    task = Inpaint(request, hole, shares)
+    is_painted = marked.is_painted or marked.is_transparency
+    task = Inpaint(replace(request, may_be_photograph=is_painted and not _is_measured(picture)), hole, shares)
     return restore.restore(job, settings, slot, picture, scratch, task, partial(holes.closed, marked, hole))
 
 

@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from ..degradations.jpeg import BLOCK, MAX_PERIOD, UPSAMPLINGS, Quantisation
+from ..degradations.jpeg import BLOCK, MAX_PERIOD, UPSAMPLINGS, YCBCR, Quantisation, before_clipping
 from ..errors import InputError, ParameterError
+from ..operators.colour import mix
+from ..operators.sampling import extremes
 from ..parameters import choice, param
 from . import compression
-from .model import Noise, Variances
+from .model import Fill, Noise, Variances
 from .sample import NoiseSample
 
 LOW = 3  # frequencies along each axis, whose mean step stands for a table
@@ -19,6 +21,7 @@ LOW = 3  # frequencies along each axis, whose mean step stands for a table
 # Katkovnik and Egiazarian's "Pointwise shape-adaptive DCT". It is below 1, as most coefficients are far below a step.
 FACTOR = 1.25
 POWER = 0.65
+MIN_CLIPPED_SHARE = 0.002  # of the values, at one extreme
 CHROMA_FACTOR = 1.6  # chroma is smooth, and its error is spread by upsampling
 
 
@@ -97,6 +100,28 @@ class Jpeg(Noise):
         names = {(1, 1): "4:4:4", (1, 2): "4:2:2", (2, 1): "4:4:0", (2, 2): "4:2:0"}
         down, across = self.subsampling
         return f"JPEG compression of quality {quality}" + f", {names[down, across]}" * (len(self._tables) > 1)
+
+    def _ends(self, image: ndarray) -> tuple[float, float]:
+        """Black and white, if the decoder clipped many cells there. Otherwise they are infinite."""
+        low, high = extremes(image) or (0.0, 0.0)
+        enough = max(MIN_CLIPPED_SHARE * image.size, BLOCK**2)
+        is_black, is_white = (high > low and np.count_nonzero(image == end) > enough for end in (low, high))
+        return low if is_black else -np.inf, high if is_white else np.inf
+
+    def stabilise(self, image: ndarray, fill: Fill) -> ndarray:
+        black, white = self._ends(image)
+        if (black, white) == (-np.inf, np.inf):
+            return image
+        out = image.astype(np.promote_types(image.dtype, np.float32))
+        for index in np.ndindex(image.shape[1:-2]):
+            planes = out[:, *index]
+            luma = np.nan_to_num(mix(YCBCR[:1], planes)[0] if len(planes) == 3 else planes[0])
+            sides = (planes == white).any(axis=0).astype(np.int8) - (planes == black).any(axis=0)
+            planes += before_clipping(luma, sides, self.quantisation) - luma
+        return out
+
+    def restore(self, solved: ndarray, image: ndarray) -> ndarray:
+        return np.clip(solved, *self._ends(image), out=solved)
 
     def level(self, stabilised: NoiseSample) -> float:
         return FACTOR * float(self.low_steps[0]) ** POWER * self.grey_level

@@ -14,7 +14,7 @@ class Request:
     `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
     does not: whether the channels are red, green and blue. `shots` repeats the choices for a video's later shots.
     A file may also know that the axis before its rows `is_series` of times, and its voxel's sides in `micrometres`.
-    A JPEG knows its `quantisation`.
+    A JPEG knows its `quantisation`. Only what `may_be_photograph` is filled with copied texture unasked.
     """
 
     method: str | None = None
@@ -38,6 +38,7 @@ class Request:
     is_series: bool = False
     micrometres: Sequence[float] | None = None
     quantisation: Quantisation | None = None
+    may_be_photograph: bool = False
     scale: int | Sequence[float] | None = None
 
     def keywords(self) -> dict[str, Any]:

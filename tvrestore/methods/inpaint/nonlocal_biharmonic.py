@@ -60,7 +60,8 @@ def tune(sample: Holed, params: Mapping[str, Any]) -> dict[str, Any]:
     # Colour gives each fit three times the evidence, but the same guesses where most pixels are missing.
     ridge, max_blend = (0.6, 1.0) if len(sample.data) == 1 else (2.0, 0.7) if is_sparse else (0.25, 0.85)
     hole = sample.hole | held
-    p = Params(**{**params, "ridge": ridge, "passes": 1, "rounds": min(params["rounds"], 2)})
+    own = {field.name: params[field.name] for field in fields(Params)}
+    p = Params(**{**own, "ridge": ridge, "passes": 1, "rounds": min(params["rounds"], 2)})
     pilot = _pilot(Holed.of(np.where(hole, 0, sample.data), hole, sample.steps, sample.solver), p, Run(2e-3))
     change = _change(pilot, hole, p)[:, held]
     error = (sample.data - pilot)[:, held]
@@ -72,7 +73,7 @@ METHOD = Method(
     name="nonlocal-biharmonic",
     energy=__doc__,
     summary="A smooth fill along edges, and then texture from similar patches",
-    choose="The most accurate on scratches, text and scattered loss. For wide holes in texture, see patch-match.",
+    choose="The most accurate on scratches, text and scattered loss. For wide holes, see structure-texture.",
     source="This project's own, after Herbreteau and Kervrann's NL-Ridge",
     params=Params,
     solve=solve,

@@ -6,6 +6,7 @@ in a regular pattern, the search starts from those. The last vote is on gradient
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -21,6 +22,7 @@ from ..spec import Method
 from ._base import Holed, first_fill, minimise
 
 SPREAD = 10  # how far a mismatch of colour spreads, in pixels
+GUIDED_DEPTH = 2  # in patches; a coarser level would lose the lines that a guide has continued
 REGULAR = 0.35  # the most of the rim's detail that a whole shift may miss
 
 
@@ -30,6 +32,20 @@ class Params:
     search: int = param("how far around the hole patches are sought, in pixels", 160, kind=int, low=8)
     texture: float = param("how much texture counts beside colour", 2.0)
     seed: int = param("the same seed gives the same fill", 0, kind=int, high=2**31)
+
+
+class Guide(NamedTuple):
+    """A first fill that has the structure but no texture, and how far it is trusted at each cell, from 0 to 1."""
+
+    image: ndarray
+    trust: ndarray
+
+    def trust_at(self, hole: ndarray) -> ndarray:
+        """In the hole of one level of the pyramid, as a column."""
+        trust = self.trust
+        while trust.shape != hole.shape:
+            trust = halve(trust, 2)
+        return trust[hole][:, None]
 
 
 class _PyramidLevel:
@@ -114,8 +130,8 @@ def _by_whole_shifts(luma: ndarray, level: _PyramidLevel) -> ndarray | None:
     return sources if (sources >= 0).mean() > 0.95 else None
 
 
-def _pyramid(image: ndarray, hole: ndarray, p: Params) -> list[_PyramidLevel]:
-    """The levels from fine to coarse, until the hole is about as deep as a patch is wide."""
+def _pyramid(image: ndarray, hole: ndarray, p: Params, depth: int = 1) -> list[_PyramidLevel]:
+    """The levels from fine to coarse, until the hole is about as deep as so many patches are wide."""
     side = 2 * p.radius + 1
     slopes = np.abs(stencils.gradient((1, 1))(image.mean(axis=0, keepdims=True))[0])
     busy = gaussian(push_pull(slopes, ~dilate(hole, 1)[None]), [2, 2]) * p.texture * len(image) ** 0.5
@@ -123,7 +139,7 @@ def _pyramid(image: ndarray, hole: ndarray, p: Params) -> list[_PyramidLevel]:
     levels = list[_PyramidLevel]()
     while min(hole.shape) > side and np.count_nonzero((level := _PyramidLevel(features, hole, side)).usable) >= 16:
         levels.append(level)
-        if dilate(~hole, side).all():
+        if dilate(~hole, depth * side).all():
             break
         features = halve(features, 2)
         hole = halve(hole.astype(np.float32), 2) > 0
@@ -139,11 +155,11 @@ def _with_contrast(image: ndarray, hole: ndarray) -> ndarray:
     return image + (gain - 1) * (image - gaussian(image, [3, 3])) * hole
 
 
-def solve(holed: Holed, p: Params, run: Run) -> ndarray:
-    image = push_pull(holed.data, ~holed.hole[None])
+def solve(holed: Holed, p: Params, run: Run, guide: Guide | None = None) -> ndarray:
+    image = push_pull(holed.data, ~holed.hole[None]) if guide is None else guide.image.copy()
     hole = holed.hole
     rng = np.random.default_rng(p.seed)
-    levels = _pyramid(image.astype(np.float32), hole, p)
+    levels = _pyramid(image.astype(np.float32), hole, p, GUIDED_DEPTH if guide else 1)
     if not levels:  # scattered loss leaves no whole patch to copy
         smooth = first_fill(holed, run)
         run.direct("patches", Measure.of_change(holed.data, smooth))
@@ -152,10 +168,18 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     levels = levels if regular is None else levels[:1]
     coarse = None
     for level in levels[::-1]:
+        structure = level.pixels[level.hole][:, : len(image)]
+        trust = (
+            guide.trust_at(level.hole) if guide and regular is None and (level is not levels[0] or not coarse) else 0
+        )
         level.start(level.below(coarse) if coarse else level.targets if regular is None else regular, rng)
         if coarse or regular is not None:
             level.pixels[level.hole] = level.voted(level.pixels, level.hole, level.shares(0))
-        for turn in range(2 if level is levels[0] and len(levels) > 1 else 8):
+        turns = 2 if level is levels[0] and len(levels) > 1 else 8
+        for turn in range(turns):
+            if np.any(trust):  # the guide lets go by the last turn, so that the patches can agree among themselves
+                voted = level.pixels[level.hole, : len(image)]
+                level.pixels[level.hole, : len(image)] = voted + trust * (1 - turn / (turns - 1)) * (structure - voted)
             level.search(16 if level is levels[0] and coarse else max(level.hole.shape), 2, int(rng.integers(2**62)))
             level.pixels[level.hole] = level.voted(level.pixels, level.hole, level.shares(20))
             run.record("patches", turn + 1, Measure(float(level.costs.sum()), 0.0))

@@ -1,6 +1,7 @@
 """An inpainting plan, and its use on the windows around holes."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,18 +14,25 @@ from ...degradations.mask import Mask
 from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...methods.inpaint._base import Holed
+from ...methods.inpaint.structure_texture import THIN, wider_than
+from ...noise import quantisation
 from ...operators import regions
-from ...operators.sampling import crops
+from ...operators.sampling import crops, extremes
 from ...parameters import check_number
 from ...solvers.run import Run
+from ...tiling import tiles
 from .. import arrays, driver
 from ..driver import Part, Setup
 from ..request import Request
 from ..scaling import Scaling
+from ..statistics import usual_coupling
 from .hole_statistics import HoleStatistics
 
 SAMPLE_CELLS = 1 << 17
 TRIAL_CELLS = 1 << 14
+SCAN_CELLS = 1 << 22  # the most in a box in which the hole is looked over
+GREY_LEVELS = 256
+MIN_GREY_ROUGHNESS = 0.8  # photographs have 0.9 to 1.5, and elevation models about 0.6
 
 
 class _Window(NamedTuple):
@@ -54,6 +62,23 @@ def _alike(hole: ndarray, gaps: ndarray | None, count: int) -> list[list[int]]:
     return groups
 
 
+def _is_photograph(stats: HoleStatistics, colour: bool | None) -> bool:
+    """Whether the values are a picture's: colours, or 8 bits of grey with the texture that depth and terrain lack."""
+    if stats.drawn or stats.channels not in (1, 3):
+        return False
+    if stats.channels == 3:
+        return colour is not False and usual_coupling(stats.sample, colour) != "channel"
+    low, high = extremes(stats.sample) or (0, 0)
+    return high - low < GREY_LEVELS * quantisation.step(stats.sample) and stats.roughness > MIN_GREY_ROUGHNESS
+
+
+def _has_wide_part(hole: LazyArray) -> bool:
+    space = hole.shape[1:]
+    margin = [2 * THIN] * len(space)
+    cover = tiles.cover(space, tiles.shape_for(space, margin, SCAN_CELLS), margin)
+    return any(wider_than(hole[(slice(None), *tile.wide)].all(axis=0), THIN)[tile.inner].any() for tile in cover)
+
+
 @dataclass(frozen=True)
 class Filler(Setup):
     """An inpainting method with its parameters. `scale` is the range of the known values."""
@@ -69,19 +94,23 @@ class Filler(Setup):
         sigma = check_number("sigma", request.sigma)
         dims = arrays.solved_dims(image.shape[1:], request.slicewise)
         usual = registry.LOCAL["inpaint"] if sigma else registry.implied("inpaint", request.solver, request.params)
-        entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
-        arrays.check_dims("inpaint", entry, dims)
-        if sigma and not entry.fidelities:
-            raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
         sample = crops(image, SAMPLE_CELLS).astype(float)
         sample[crops(hole, SAMPLE_CELLS) | ~np.isfinite(sample)] = np.nan
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
+        stats = HoleStatistics(sample, dims, sigma)
+        is_open = request.may_be_photograph and not (request.method or usual) and len(image.shape) == 3
+        if is_open and _is_photograph(stats, request.colour) and _has_wide_part(hole):
+            usual = registry.FOR_PHOTOGRAPHS
+        entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
+        arrays.check_dims("inpaint", entry, dims)
+        if sigma and not entry.fidelities:
+            raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
         scaling = Scaling.of(sample, np.isfinite(sample))
         given = entry.check(request.params)
         scale = scaling.scale
         steps = arrays.grid_steps(request.spacing, dims)
-        values = entry.complete(given, HoleStatistics(sample, dims, sigma))
+        values = entry.complete(given, stats)
         solver = entry.solver(request.solver)
         if entry.tune and not given.keys() >= entry.fields.keys():
             data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)
@@ -113,6 +142,8 @@ class Filler(Setup):
         list((threads.spread if even else map)(lambda task: self._fill(image, out, *task), tasks))
         for _, own in tasks:
             run.absorb(own)
+            for kind, count in own.details.get("fills", {}).items():
+                run.details.setdefault("fills", Counter())[kind] += count
         return out
 
     def _windows(self, image: ndarray, hole: ndarray) -> Iterator[_Window]:

@@ -19,7 +19,7 @@ from ...tiling.protocols import Plan
 from .. import arrays, runs
 from ..request import Request
 from . import wide_holes, wrapping
-from .filling import Filler
+from .filling import SCAN_CELLS, Filler
 from .labels import LabelFiller
 from .wrapping import Around
 
@@ -29,7 +29,6 @@ CELL_COST = 30
 CHANNEL_COST = 20
 UNKNOWN_COST = 1500
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
-SCAN_CELLS = 1 << 22  # the most in a box in which the hole is looked over
 OVERDRAFT = 8  # how many times its budget a tile may grow to, rather than cut through a wide hole
 
 

@@ -18,6 +18,7 @@ import limits
 import memory
 import noise_sweep
 import photographs
+import prints
 import quality
 import real_blur
 import real_noise
@@ -49,7 +50,21 @@ SURVEYS = (surveys.lidar, surveys.ground, surveys.uncertainty)
 FILLS = (fills.thin_holes, fills.wide_holes, curvature.curvature)
 NOISE = (real_noise.instruments, real_noise.measuring, noise_sweep.sweep)
 SMALL = (small_files.jpeg, small_files.enlarging)
-EVERY = (*SMALL, *PEERS, *SURVEYS, *FILLS, *BLURS, *PHOTOGRAPHS, *NOISE, *ACCURACY, *SPEED, speed.tiles, memory.memory)
+PRINTS = (prints.damage, prints.long_shakes)
+EVERY = (
+    *PRINTS,
+    *SMALL,
+    *PEERS,
+    *SURVEYS,
+    *FILLS,
+    *BLURS,
+    *PHOTOGRAPHS,
+    *NOISE,
+    *ACCURACY,
+    *SPEED,
+    speed.tiles,
+    memory.memory,
+)
 SUITES = {suite.__name__: suite for suite in EVERY}
 
 

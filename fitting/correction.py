@@ -106,7 +106,7 @@ def damage_loss(network, maps, traits, target):
 ADAPTED = {
     "correction-jpeg": (3, adapted_loss, 9_000, 0.003),
     "correction-enlarge": (3, adapted_loss, 8_000, 0.003),
-    "damage-finder": (1, damage_loss, 11_000, 0.004),
+    "damage-finder": (1, damage_loss, 15_000, 0.004),
 }
 
 

@@ -10,10 +10,14 @@ from scipy import ndimage
 
 from tvrestore.jobs.degrade import wear
 from tvrestore.noise import sensor
+from tvrestore.operators.sampling import halve
 from tvrestore.tasks.inpaint import damage
 
+COUNT = 8000
 VISIBLE = 0.025  # of the range; a smaller change is no damage
-UNDAMAGED, WITH_HIGHLIGHTS, COMPRESSED = 0.25, 0.35, 0.25  # shares of the examples
+# Shares of the examples.
+UNDAMAGED, WITH_HIGHLIGHTS, COMPRESSED = 0.25, 0.35, 0.3
+SHARPENED, REDUCED, IN_RELIEF = 0.35, 0.4, 0.3
 MAX_WEIGHT = 12
 FINE = 4  # highlights are drawn so many times larger
 
@@ -61,19 +65,32 @@ def _scene(pool, rng):
     return _with_highlights(scene, rng) if rng.random() < WITH_HIGHLIGHTS else scene
 
 
+def _covers(rng, softness):
+    """Light and dark wear. A small copy of a print has finer and fainter marks, and more of them."""
+    reduction = 2 if rng.random() < REDUCED else 1
+    amounts = {kind: scenes.log_uniform(rng, 0.4, 6) / reduction**0.7 * (rng.random() < 0.7) for kind in wear.MARKS}
+    blur = reduction * rng.uniform(0, min(0.5 + 0.2 * softness, 0.75))
+    cover = wear.covers((reduction * SIZE,) * 2, rng, amounts, blur)
+    cover = cover if reduction == 1 else halve(cover, 2)
+    cover *= 1 if rng.random() < 0.5 else rng.uniform(0.3, 1)
+    if rng.random() < IN_RELIEF:  # a crease's ridge has a shadow beside it
+        shadow = ndimage.shift(ndimage.gaussian_filter(cover[0], 0.6), rng.normal(0, 1, 2), order=1)
+        cover[1] = np.maximum(cover[1], rng.uniform(0.2, 0.7) * (shadow - cover[0]))
+    return cover
+
+
 def example(pool, rng):
     """The inputs, the traits, and two planes: the damage, and each pixel's weight."""
     softness = 0 if rng.random() < 0.2 else scenes.log_uniform(rng, 0.4, 1.8)
     clean = ndimage.gaussian_filter(np.float32(_scene(pool, rng)), softness)
     black, white = rng.uniform(0, 0.15), rng.uniform(0.65, 1)
-    clean = black + (white - black) * clean
-    amounts = {kind: scenes.log_uniform(rng, 0.4, 6) * (rng.random() < 0.7) for kind in wear.MARKS}
-    amounts = {} if rng.random() < UNDAMAGED else amounts
-    cover = wear.covers(clean.shape, rng, amounts, rng.uniform(0, min(0.5 + 0.3 * softness, 0.9)))
-    cover *= 1 if rng.random() < 0.6 else rng.uniform(0.35, 1)
+    clean = black + (white - black) * clean.clip(0) ** scenes.log_uniform(rng, 0.7, 2.2)
+    cover = np.zeros((2, SIZE, SIZE)) if rng.random() < UNDAMAGED else _covers(rng, softness)
     change = wear.worn(clean, cover, (rng.uniform(0, black), rng.uniform(white, 1))) - clean
     grain = ndimage.gaussian_filter(rng.normal(size=clean.shape), rng.uniform(0, 1.2))
     scan = clean + change + scenes.log_uniform(rng, 0.001, 0.03) * grain / grain.std()
+    if rng.random() < SHARPENED:  # as scanners do, which rings each speck with its opposite
+        scan += rng.uniform(0.3, 1.5) * (scan - ndimage.gaussian_filter(scan, rng.uniform(0.7, 1.5)))
     if rng.random() < COMPRESSED:
         scan = sensor.jpeg(scan[None], int(rng.integers(60, 96)))[0]
     span = (white - black) * rng.uniform(0.8, 1.1)

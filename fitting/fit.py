@@ -87,7 +87,11 @@ def fit_adapted(name, work, given, provenance):
     write_shard = partial(
         correction_examples.write_shard, example=MAKERS[name], further=given.further, channels=channels
     )
-    maker = SimpleNamespace(SHARDS=1, COUNT=adapted_examples.COUNT, write_shard=write_shard)
+    maker = SimpleNamespace(
+        SHARDS=1,
+        COUNT=(damage_examples if name == "damage-finder" else adapted_examples).COUNT,
+        write_shard=write_shard,
+    )
     record = provenance | _write_examples(maker, work, given)
     record["started_from_sha256"] = records.digest("correction-small")
     steps = given.steps or steps

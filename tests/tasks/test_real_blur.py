@@ -12,7 +12,7 @@ from skimage import data
 
 import tvrestore
 from tvrestore.noise import compression, sensor
-from tvrestore.tasks.deblur import optics
+from tvrestore.tasks.deblur import blind, optics, trial
 from tvrestore.tasks.deblur import psf as psfs
 
 SCENE = data.camera()[40:296, 130:386] * 1.0
@@ -279,3 +279,31 @@ def test_far_too_wide_a_psf_draws_a_warning_under_any_method(options, rng):
     soft = shot(kernel("gaussian:1.5"), rng)[:128, :128]
     assert "`psf`" in tvrestore.deblur(soft, "gaussian:3", **options).details["warnings"][0]
     assert "warnings" not in tvrestore.deblur(soft, "gaussian:1.5", **options).details
+
+
+@pytest.mark.filterwarnings("ignore::tvrestore.BlurWarning")
+def test_a_long_shake_is_found_unasked_and_its_text_gives_it_again(rng):
+    scene = data.astronaut()[:320, 60:380].mean(axis=-1)
+    turn, psf = np.linspace(0, 1, 900), np.zeros((51, 51))
+    np.add.at(psf, tuple(np.rint([2 + 46 * turn, 22 + 14 * np.cos(4.5 * turn)]).astype(int)), 1 / 900)
+    image = np.rint(rng.normal(signal.fftconvolve(np.pad(scene, 25, "reflect"), psf, "valid"), 1))[None]
+    found = blind.find(image, None)
+    ours, true = (ndimage.gaussian_filter(np.pad(one, 4), 1) for one in (found.kernel, psf))
+    assert signal.correlate(ours, true).max() > 0.85 * np.linalg.norm(ours) * np.linalg.norm(true)
+    np.testing.assert_array_equal(blind.find(image, found.text).kernel, found.kernel)
+
+
+def test_a_plainly_blurred_picture_is_never_called_sharp(rng):
+    """Its blur is too wide for any search, and it has too few edges."""
+    found = blind.find(shot(kernel("gaussian:9"), rng)[None, :80, 100:180], None)
+    assert found.looks_blurred or found.kernel.size > 1
+
+
+def test_a_rough_psf_is_used_with_more_smoothing_before_it_is_refused(rng, monkeypatch):
+    image = shot(kernel("gaussian:1.5"), rng)
+    usual = tvrestore.deblur(image, "gaussian:1.5").sigma
+    monkeypatch.setattr(trial, "harm", lambda deblurrer, _: 2 * (deblurrer.sigma < 6 * usual))
+    with pytest.warns(tvrestore.BlurWarning, match="only roughly"):
+        result = tvrestore.deblur(image, "gaussian:1.5")
+    assert result.params["psf"] == "gaussian:1.5"
+    assert rms(result.image, SCENE) < rms(image, SCENE)

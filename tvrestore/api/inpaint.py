@@ -14,6 +14,7 @@ from ..lazy import Box, LazyArray, loaded
 from ..operators.colour import channels_first
 from ..result import Result
 from ..tasks import arrays, runs
+from ..tasks.inpaint.damage import Search
 from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
 from ..tiling.fill_values import FillValues
@@ -60,6 +61,9 @@ def inpaint(
     method: str | None = None,
     *,
     sigma: float | None = None,
+    find_damage: bool = False,
+    damage_size: float | None = None,
+    sensitivity: float = 1.0,
     labels: bool = False,
     wrap: bool = False,
     channel_axis: arrays.ChannelAxis = "auto",
@@ -90,6 +94,9 @@ def inpaint(
         thin lines in what looks like a photograph, it is "structure-texture", which copies texture into the hole.
     sigma
         The noise level of the known cells. If given, they are denoised in the same model.
+    find_damage, damage_size, sensitivity
+        The hole is the dust, hairs, scratches and creases that are found, within the mask if there is one. It becomes
+        `details["mask"]`. They are at most `damage_size` pixels wide, and a `sensitivity` above 1 finds more.
     labels
         The values are class codes, so each filled cell takes one of those around it.
     wrap
@@ -117,7 +124,7 @@ def inpaint(
         max_iter=max_iter,
         labels=labels,
         wrap=wrap,
-        may_be_photograph=mask is not None,
+        may_be_photograph=mask is not None or find_damage,
     )
     shape = np.shape(image)
     if channel_axis == "auto" and mask is not None and len(shape) == 3 and np.shape(mask) == shape[:2] != shape[1:]:
@@ -130,6 +137,10 @@ def inpaint(
     if budget is None:
         hole = loaded(hole)
     with runs.on_cores(jobs):
+        if find_damage:
+            found = Search.checked(damage_size, sensitivity)(planes)
+            run.details["mask"] = found if mask is None else found & loaded(hole).any(axis=0)
+            hole = run.details["mask"][None]
         task = Inpaint(request, hole, Shares.of(hole, scan_tiles(planes, budget)))
         result = _arrays.restore(task, planes, budget, out, run)
     for message in result.details.get("warnings", ()):

@@ -21,7 +21,7 @@ from .types import PATH, Number, Psf
 
 SHARE = Number(high=1)
 NOISES = ("sigma", "poisson", "salt_pepper", "noise", "jpeg", "looks", "grain", "bayer", "stripes", "blur", "shrink")
-HOLES = ("scratches", "text", "blocks", "missing")
+HOLES = ("scratches", "text", "blocks", "missing", "wear")
 
 
 @click.command("degrade")
@@ -48,6 +48,7 @@ HOLES = ("scratches", "text", "blocks", "missing")
 @click.option("--text", type=SHARE, default=0, metavar="SHARE", help="Cover this share with text.")
 @click.option("--blocks", type=SHARE, default=0, metavar="SHARE", help="Cover this share with blocks.")
 @click.option("--missing", type=SHARE, default=0, metavar="SHARE", help="Lose this share of the pixels at random.")
+@click.option("--wear", type=Number(high=100), default=0, metavar="AMOUNT", help="Dust, hairs and creases; 1 is usual.")
 @click.option("--mask", "--mask-out", type=PATH, help="Where to write the holes' mask.  [default: OUT.mask.png]")
 @click.option("--contours", type=Number(positive=True), metavar="INTERVAL", help="Write level lines as GeoJSON.")
 @click.option("--base", type=Number(low=-math.inf), default=0, help="One of the contours' levels.  [default: 0]")
@@ -93,7 +94,7 @@ def command(source: Path, output: Path, **options: Any) -> None:
         raise ParameterError("nothing to do: give some damage, such as --sigma 25 or --scratches 0.05")
     if any(options[name] for name in HOLES) != (options["mask"] is not None):
         if options["mask"] or output == io.STREAM:
-            raise ParameterError("--mask names the mask written for --scratches, --text, --blocks or --missing")
+            raise ParameterError("--mask names the mask written for --scratches, --text, --blocks, --missing or --wear")
         options["mask"] = output.with_name(f"{formats.split_name(output)[0]}.mask.png")
     guard(
         [source, options["blur"] if isinstance(options["blur"], Path) else None],

@@ -43,7 +43,7 @@ def for_option(option: str, command: str, commands: Mapping[str, click.Command])
 def refuse_a_mask_as_input(options: Mapping[str, Any]) -> None:
     """Stop `inpaint photo.png mask.png`: two files of a size, of which neither has holes and one is two-toned."""
     inputs = options["inputs"]
-    if len(inputs) != 2 or options["mask"] or options["mask_color"] or options["config"]:
+    if len(inputs) != 2 or options["mask"] or options["mask_color"] or options["find_damage"] or options["config"]:
         return
     if not all(path.is_file() and path.stat().st_size < 1 << 26 for path in inputs):
         return
@@ -86,6 +86,8 @@ def warn_of_slips(task: str, options: Mapping[str, Any], request: Request) -> No
         log.warning("--peak has no effect without --reference")
     if options.get("mask_tolerance") is not None and not options["mask_color"]:
         log.warning("--mask-tolerance has no effect without --mask-color")
+    if (options.get("damage_size") or options.get("sensitivity")) and not options["find_damage"]:
+        log.warning("--damage-size and --sensitivity have no effect without --find-damage")
     given = request.params.keys() & registry.get(task, request.method).fields
     implied = None if request.method else _implied(task, request)
     if implied and implied != registry.DEFAULTS[task]:

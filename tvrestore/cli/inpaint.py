@@ -9,13 +9,22 @@ from . import hints
 from . import options as shared
 from .restoring import restore
 from .sections import Sectioned
-from .types import Number
+from .types import PATH, Number
 
 
 @click.command("inpaint", cls=Sectioned)
 @shared.inputs
 @shared.output
 @shared.masking
+@click.option("--find-damage", is_flag=True, help="Find dust, hairs, scratches and creases. A mask limits where.")
+@click.option(
+    "--damage-size",
+    type=Number(positive=True),
+    metavar="PIXELS",
+    help="The widest mark to find.  [default: by the picture's size]",
+)
+@click.option("--sensitivity", type=Number(positive=True), help="Above 1 finds more, and takes more detail for damage.")
+@click.option("--mask-out", type=PATH, help="Write the mask that was filled, to correct and to give back as --mask.")
 @click.option(
     "--mask-missing",
     type=click.Choice(["error", "copy"]),
@@ -34,13 +43,14 @@ from .types import Number
 def command(**options: Any) -> int:
     """Fill scratches, holes and missing data. Known pixels come back unchanged.
 
-    INPUT is a file, a folder, or '-' for standard input. Without --mask or --mask-color, the hole is
+    INPUT is a file, a folder, or '-' for standard input. Without a mask or --find-damage, the hole is
     the NaN or nodata pixels, or else the fully transparent ones. In a table it is the empty cells.
 
     \b
     Examples:
       tvrestore inpaint photo.png --mask mask.png -o fixed.png
       tvrestore inpaint photo.png --mask-color magenta --grow 2
+      tvrestore inpaint old-print.png --find-damage --mask-out found.png
       tvrestore inpaint dem.tif --inner-only -o filled.tif
       tvrestore inpaint clip.mp4 --mask logo.png -o clean.mp4
     """

@@ -155,7 +155,7 @@ def restore(
         raise ParameterError("--skip-existing with --in-place would skip every file")
     companions, extras = (
         {role: options[role] for role in roles if isinstance(options.get(role), Path)}
-        for roles in (("reference", "mask"), ("psf_out", "residual", "noise_plot", "tangents"))
+        for roles in (("reference", "mask"), ("psf_out", "residual", "noise_plot", "tangents", "mask_out"))
     )
     companions |= {f"psf {k}": one for k, one in enumerate(options.get("psf") or ()) if isinstance(one, Path)}
     placing = {name: options[name] for name in ("format", "recursive", "in_place", "log", "plot")}

@@ -5,7 +5,7 @@ import click
 FIRST = {
     "denoise": "output strength noise sigma config",
     "deblur": "output psf strength sigma noise linear",
-    "inpaint": "output mask mask_color grow method",
+    "inpaint": "output mask find_damage mask_color grow method",
     "enlarge": "output scale psf strength sigma noise",
     "reconstruct": "output cell like field preview validate",
     "compare": "reference methods report figure add_noise",
@@ -13,12 +13,13 @@ FIRST = {
 SECTIONS = {
     "What is compared": "everything baselines results sweep seed scale",
     "What is missing": "mask mask_color grow mask_tolerance mask_missing invert_mask inner_only max_hole labels",
+    "Finding damage": "damage_size sensitivity",
     "The grid": "like cell bounds size align crs wrap",
     "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma noise psf shots strict",
     "Reading": "channel_axis variable spacing slicewise bayer stripes",
     "Reading tables and maps": "column columns delimiter decimal field layer classes",
-    "Writing": "format dtype quality in_place residual tangents psf_out mesh uncertainty save_config",
+    "Writing": "format dtype quality in_place residual tangents mask_out psf_out mesh uncertainty save_config",
     "Scores and logs": "reference peak log plot noise_plot summary csv json quiet",
     "Folders and large data": "recursive skip_existing jobs memory scheduler",
 }

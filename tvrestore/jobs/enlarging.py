@@ -24,7 +24,7 @@ CLASSES = "class codes, which have no values between them; resample it by neares
 SAMPLE_CELLS = 1 << 16
 MAX_CLASSES = 40  # land cover has up to about so many
 MAX_BORDER_SHARE = 0.4  # of the pairs of neighbours
-MIN_JUMP_SHARE = 0.25  # of the borders; three classes at random would have a third
+MIN_JUMP_SHARE = 0.1  # of the borders; three classes at random would have a third
 
 
 @dataclass(frozen=True)

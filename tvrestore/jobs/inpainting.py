@@ -1,16 +1,22 @@
 """Inpaint one file: a table, a video or a picture."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from .. import io
+from ..errors import InputError
 from ..io import formats
-from ..io.mapped import Mapped
+from ..io.convert import Target
+from ..io.mapped import Lazy, Mapped
 from ..io.picture import Picture, Planes
+from ..lazy import LazyArray, loaded
 from ..tasks.inpaint import task as inpaint_task
+from ..tasks.inpaint.damage import Search
 from ..tasks.inpaint.task import Inpaint, Shares
 from . import advice, files, holes, restore, resuming, signals
 from .batch import WorkerSlot
@@ -28,6 +34,9 @@ class Filling(Masking, Columns):
     """The options that only `inpaint` has."""
 
     mask_missing: str | None = None
+    find_damage: bool = False
+    damage_size: float | None = None
+    sensitivity: float | None = None
 
 
 def _is_passed_through(settings: Settings[Filling], job: Job) -> bool:
@@ -48,6 +57,28 @@ def _is_measured(picture: Picture) -> bool:
     return bool(has_meaning or picture.colours in ("bands", "mosaic") or not is_picture_format)
 
 
+def _damage(picture: Picture, mask: Picture | None, own: Filling) -> holes.Marked:
+    """What is found, within whatever the user marked."""
+    found = Search.checked(own.damage_size, own.sensitivity)(Planes(picture))
+    if mask or own.mask_color:
+        found &= loaded(holes.Marked.of(picture, mask, own))[0]
+    logging.getLogger("tvrestore").info(
+        f"{found.mean():.2%} of it is taken for damage; --mask-out shows where"
+        if found.any()
+        else "no damage was found; a higher --sensitivity finds fainter marks"
+    )
+    return holes.Marked.of(
+        picture, Picture(found * np.uint8(255), "npy"), replace(own, mask_color=None, invert_mask=False)
+    )
+
+
+def _mask_writer(path: Path, picture: Picture, hole: LazyArray) -> Callable[[], None]:
+    """A function that writes the hole in white, once that is found to be possible."""
+    cells = Lazy(picture.space, np.dtype(np.uint8), lambda box: hole[(slice(None), *box)].any(axis=0) * np.uint8(255))
+    mask = Picture(cells, "npy")
+    return partial(io.write, path, mask, Target.of(mask, formats.named(path) or "png").format)
+
+
 def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: files.Scratch) -> Outcome:
     def is_small(picture: Picture) -> bool:
         return len(inpaint_task.scan_tiles(Planes(picture), settings.budget())) == 1
@@ -63,7 +94,7 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
         mask: Picture | None = Picture(np.broadcast_to(np.uint8(0), picture.space), "npy")
     else:
         mask = files.companion(job, "mask", None if picture.in_memory else scratch)
-    marked = slot.once(partial(holes.Marked.of, picture, mask, settings.own))
+    marked = slot.once(partial(_damage if settings.own.find_damage else holes.Marked.of, picture, mask, settings.own))
     holes.warn_of_greys(slot.once(partial(holes.count_greys, marked)))
     advice.warn_of_columns(settings.own)
 
@@ -72,11 +103,15 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
     shares = slot.once(partial(Shares.of, hole, cover))
     if is_passed_through:
         logging.getLogger("tvrestore").info("it has no mask, so it is only converted")
-    else:
+    elif shares.overall or not settings.own.find_damage:
         holes.check_share(shares.overall, lambda: Shares.of(marked, cover).overall, marked)
     is_painted = marked.is_painted or marked.is_transparency
     task = Inpaint(replace(request, may_be_photograph=is_painted and not _is_measured(picture)), hole, shares)
-    return restore.restore(job, settings, slot, picture, scratch, task, partial(holes.closed, marked, hole))
+    write_mask = _mask_writer(path, picture, hole) if (path := job.extras.get("mask_out")) else None
+    outcome = restore.restore(job, settings, slot, picture, scratch, task, partial(holes.closed, marked, hole))
+    if write_mask and outcome.output:
+        write_mask()
+    return outcome
 
 
 def process(settings: Settings[Filling], job: Job, slot: WorkerSlot) -> Outcome:
@@ -84,6 +119,9 @@ def process(settings: Settings[Filling], job: Job, slot: WorkerSlot) -> Outcome:
     if _is_passed_through(settings, job) and _is_stored_alike(settings, job):
         io.copy(job.input, job.output)
         return Outcome(str(job.input), str(job.output), copied=True)
+    is_picture = not (signals.is_table(job.input, settings.own) or videos.is_video(job.input))
+    if (settings.own.find_damage or "mask_out" in job.extras) and not is_picture:
+        raise InputError("--find-damage and --mask-out are for pictures, and not for tables or video")
     if signals.is_table(job.input, settings.own):
         return signals.inpaint(settings, job, slot)
     if videos.is_video(job.input):

@@ -211,7 +211,8 @@ def plan(
         matched = {role: given.match(name) for role, given in beside_inputs.items()}
         lacking = frozenset(role for role, given in beside_inputs.items() if not given.candidates(name))
         more = {
-            role: beside(folder, name, ".png" if role in PLOTS else ".tif") or folder for role, folder in extras.items()
+            role: beside(folder, name, ".png" if role in {*PLOTS, "mask_out"} else ".tif") or folder
+            for role, folder in extras.items()
         }
         for role in more.keys() - PLOTS:
             output_format(more[role], None)

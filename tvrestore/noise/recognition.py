@@ -47,6 +47,8 @@ MAX_BLOCK_RATIO = 1.3  # a white level that is so many times the network's comes
 # In a JPEG, noise is measured in steps of the low frequencies. The compression's own error can pass for a little.
 MIN_SURVIVING_STEPS = 0.15
 MIN_UNROUNDED_STEPS = 2.0  # noise of so many steps has kept its look, and is told from texture more surely
+MAX_JPEG_STD_ERROR = 0.065  # strong noise is measured within this; canvas and brushwork that pass for it are not
+MAX_JPEG_LEVEL_ERROR = 0.42  # in grey levels; faint noise may be less sure, since a mistake then costs little
 MIN_JPEG_NOISE_TO_DETAIL = (0.5, 0.35)  # for noise below that, and above it
 
 
@@ -124,7 +126,8 @@ def is_outweighed(compression: Jpeg, sample: NoiseSample) -> bool:
     grey_levels = estimate.level / compression.grey_level / (3**0.5 if sample.is_colour else 1)
     steps = grey_levels / compression.low_steps[0]
     threshold = MIN_JPEG_NOISE_TO_DETAIL[bool(steps > MIN_UNROUNDED_STEPS)]
-    return bool(grey_levels > 1 and steps > MIN_SURVIVING_STEPS and estimate.noise_to_detail > threshold)
+    is_sure = estimate.std_error < MAX_JPEG_STD_ERROR or estimate.std_error * grey_levels < MAX_JPEG_LEVEL_ERROR
+    return bool(is_sure and grey_levels > 1 and steps > MIN_SURVIVING_STEPS and estimate.noise_to_detail > threshold)
 
 
 def is_confidently_white(sample: NoiseSample) -> bool:

@@ -21,6 +21,17 @@ def dilate(mask: ndarray, radius: int) -> ndarray:
     return mask
 
 
+def wider_than(hole: ndarray, depth: int) -> ndarray:
+    """The parts of a hole that hold a disc of this radius: a morphological opening."""
+    from scipy.ndimage import distance_transform_edt
+
+    # A square within the disc rules most holes out at little cost.
+    if hole.all() or dilate(~hole, int(depth / 2**0.5)).all():
+        return hole if hole.all() else np.zeros_like(hole)
+    cores = distance_transform_edt(hole) > depth
+    return hole & (distance_transform_edt(~cores) <= depth + 2) if cores.any() else cores
+
+
 def windows(mask: ndarray, margin: int, small: int = 1 << 16) -> list[Window]:
     """Disjoint boxes that hold all of the mask, each with `margin` cells around it where the array allows.
 

@@ -30,7 +30,7 @@ def _turned(image: ndarray, angle: float, shape: tuple[int, ...], outside: str) 
 
 
 def _ends(image: ndarray, known: ndarray) -> tuple[ndarray, ...]:
-    """For each cell, of the last known run to its left: the distance, whether there is one, its mean and its variance."""
+    """The last known run to each cell's left: its distance, whether there is one, its mean and its variance."""
     from scipy.ndimage import uniform_filter1d
 
     def trailing(values: ndarray) -> ndarray:

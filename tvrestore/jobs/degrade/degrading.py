@@ -24,7 +24,7 @@ from ...tasks.request import Request
 from .. import files, paths
 from ..deblurring import read_psf
 from ..settings import informed, is_slicewise
-from . import damage
+from . import damage, wear
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Damage:
     text: float
     blocks: float
     missing: float
+    wear: float
     mask: Path | None
     contours: float | None
     base: float
@@ -152,6 +153,12 @@ def degrade(picture: Picture, output: Path, how: Damage) -> None:
     if how.mask:
         hole = damage.holes(picture.space, rng, how.scratches, how.text, how.blocks, how.missing)
         picture.planes(values)[:, hole] = extremes[1]
+        if how.wear:
+            if len(picture.space) < 2:
+                raise InputError("--wear needs an image")
+            cover = wear.covers(picture.space[-2:], rng, dict.fromkeys(wear.MARKS, how.wear))
+            values = picture.unplanes(wear.worn(picture.planes(values), cover, extremes))
+            hole |= cover.max(axis=0) > wear.MIN_VISIBLE_COVER
         mask = Picture(hole * np.uint8(255), "npy")
         try:
             kind = Target.of(mask, paths.output_format(how.mask, None) or "png").format

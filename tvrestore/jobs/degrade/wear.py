@@ -15,6 +15,7 @@ DARK_SHARE = {
     "scratch": 0.2,
     "crease": 0.1,
 }  # a print's dust is its negative's, and is white
+MIN_VISIBLE_COVER = 0.02
 Random = np.random.Generator
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from ...operators.regions import dilate
+from ...operators.regions import dilate, wider_than
 from ...operators.sampling import double, halve
 from ...parameters import param
 from ...solvers import straight_lines
@@ -31,17 +31,6 @@ class Params(nonlocal_biharmonic.Params, patch_match.Params):
     texture: float = param("how much texture counts beside colour; a guide favours calm patches", 3.5)
     wide: int = param("a part of the hole that is deeper than this gets texture, in pixels", 8, kind=int, low=THIN)
     grain: float = param("the share of the grain around a small hole that it gets", 1.0, high=2)
-
-
-def wider_than(hole: ndarray, depth: int) -> ndarray:
-    """The parts of a hole that hold a disc of this radius: a morphological opening."""
-    from scipy.ndimage import distance_transform_edt
-
-    # A square within the disc rules most holes out at little cost.
-    if hole.all() or dilate(~hole, int(depth / 2**0.5)).all():
-        return hole if hole.all() else np.zeros_like(hole)
-    cores = distance_transform_edt(hole) > depth
-    return hole & (distance_transform_edt(~cores) <= depth + 2) if cores.any() else cores
 
 
 def _parts(mask: ndarray, margin: int) -> list[tuple[tuple[slice, ...], ndarray]]:

@@ -9,20 +9,22 @@ from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...noise import awgn, compression
 from ...operators.sampling import halve
-from . import blur_statistics, psf, shake, windows
+from . import blur_statistics, long_shake, psf, shake, windows
 from .likelihood import Spectrum
 
 SIDE = 256  # of a window, or eight widths of the kernel if that is more
 USUAL_WIDTH = 35  # of a free kernel
 LARGE = 2000  # an image with longer sides gets a wider one, as its pixels are finer
 LARGE_WIDTH = 51
-CRISP_WHEN_HALVED = 0.03  # sharp photographs have more; at full size, JPEG's grain can pass for crispness
+WIDEST_SHARE = 0.22  # of the shorter side; a wider shake leaves too few edges whole
+SOFT_WHEN_HALVED = 0.02  # a picture that is less crisp than this at half size is plainly blurred
 LOW_NOISE = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
 HIGH_NOISE = 0.01
 # Gains in log-likelihood per frequency. In sharp photographs, no kernel gains anything.
 # They were set on simulated blurs.
 CONVINCING = {"gaussian": 0.135, "disc": 0.2, "shake": 0.19}  # over no blur
 SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
+CONVINCING_LONG = 0.1  # a long shake also had to beat the short ones, and is judged on a reduced copy
 FREE_KERNEL_PENALTY = 0.06  # what it must gain over the others, as it can follow the scene's own spectrum too
 DISC_PENALTY = 0.015  # and a disc over a Gaussian
 TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
@@ -57,28 +59,48 @@ def _described(text: str, shape: tuple[int, ...]) -> Found:
         return NONE
 
 
-def _free(image: LazyArray, width: int | None) -> Found:
-    shortest = min(image.shape[-2:])
-    if width is None:
-        width = min(LARGE_WIDTH if shortest > LARGE else USUAL_WIDTH, shortest // 6) | 1
-    elif width < 3:
-        raise ParameterError(f"a shake of {width} pixels is too small to seek; give shake:3 or more")
-    if width < 3 or 3 * width > shortest:
-        raise InputError(f"it is too small to show a shake that is {max(width, 3)} pixels wide")
-    sample = windows.greys(image, max(SIDE, 8 * width), 3)
+def _priors(image: LazyArray, sample: ndarray) -> shake.Regularisation:
     noise = awgn.estimate(sample[0].astype(float), np.zeros(sample[0].shape, bool))
-    noisiness = (
-        1.0 if compression.detect(image) else float(np.clip((noise - LOW_NOISE) / (HIGH_NOISE - LOW_NOISE), 0, 1))
-    )
-    kernel = shake.estimate(sample, width | 1, shake.regularisation(noisiness))
+    noisiness = float(np.clip((noise - LOW_NOISE) / (HIGH_NOISE - LOW_NOISE), 0, 1))
+    return shake.regularisation(1.0 if compression.detect(image) else noisiness)
+
+
+def _usual_width(image: LazyArray) -> int:
+    shortest = min(image.shape[-2:])
+    return min(LARGE_WIDTH if shortest > LARGE else USUAL_WIDTH, shortest // 6) | 1
+
+
+def _widest(image: LazyArray) -> int:
+    return int(WIDEST_SHARE * min(image.shape[-2:])) | 1
+
+
+def _free(image: LazyArray, width: int) -> Found:
+    """One search, at full size."""
+    sample = windows.greys(image, max(SIDE, 8 * width), 3)
+    kernel = shake.estimate(sample, width | 1, _priors(image, sample))
     # Faint parts of a kernel may be its tail, or the scene's texture. The spectrum tells which.
     spectrum = Spectrum.of(sample)
     pruned = [shake.tidied(kernel, cut) for cut in CUTS]
     kernel = pruned[np.argmin([spectrum.misfit(one) - MAX_CUT_COST * step for step, one in enumerate(pruned)])]
-    # Without its empty rim, which would only widen every tile's halo.
-    radius = int(np.abs(np.argwhere(kernel) - len(kernel) // 2).max())
-    middle = slice(len(kernel) // 2 - radius, len(kernel) // 2 + radius + 1)
-    return Found(f"shake:{width}", kernel[middle, middle].astype(float))
+    return Found(f"shake:{width}", shake.trimmed(kernel).astype(float))
+
+
+def _long(image: LazyArray, found: long_shake.Candidate, widest: int) -> Found:
+    priors = _priors(image, windows.greys(image, SIDE, 3))
+    return Found(f"shake:{widest}", long_shake.at_full_size(image, found, priors, widest).astype(float))
+
+
+def _insisted(image: LazyArray, width: int | None) -> Found:
+    """The best free kernel within a width, however little it explains."""
+    if width is not None and width < 3:
+        raise ParameterError(f"a shake of {width} pixels is too small to seek; give shake:3 or more")
+    first = width if width and width <= LARGE_WIDTH else _usual_width(image)
+    if first < 3 or 3 * (width or first) > min(image.shape[-2:]):
+        raise InputError(f"it is too small to show a shake that is {width or max(first, 3)} pixels wide")
+    narrow = _free(image, first)
+    widest = width or _widest(image)
+    wider = long_shake.search(image, narrow.kernel, widest) if widest > LARGE_WIDTH else None
+    return _long(image, wider, widest) if wider and (width or wider.is_wider) else narrow
 
 
 def _fills_its_search(free: Found) -> bool:
@@ -127,8 +149,9 @@ def _by_evidence(image: LazyArray) -> Found:
     shape = sample.shape[1:]
     if min(shape) < 32 or not sample.any():
         return NONE
+    halved_crispness = blur_statistics.crispness(halve(sample, 2))
     if (
-        blur_statistics.crispness(halve(sample, 2)) > CRISP_WHEN_HALVED
+        halved_crispness > blur_statistics.CRISP_WHEN_HALVED
         and blur_statistics.crispness(sample) > blur_statistics.CRISP
     ):
         return NONE
@@ -141,15 +164,23 @@ def _by_evidence(image: LazyArray) -> Found:
     gaussian = _gaussian(image, spectrum, shape)
     disc = _disc(spectrum, shape)
     round_gain = max(gain(gaussian), gain(_best(spectrum, "gaussian", WIDTHS[::2], shape)[1]), 0)
-    free = _free(image, None) if min(shape) >= MIN_SIDE else NONE
+    free = _free(image, _usual_width(image)) if min(shape) >= MIN_SIDE else NONE
     if gain(free) > max(round_gain, gain(disc)) + FREE_KERNEL_PENALTY:
         best = free
     else:
         best = disc if gain(disc) > round_gain + DISC_PENALTY else gaussian
     is_uncertain = best is free and _fills_its_search(free)
-    if gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain:
+    is_convincing = gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain
+    widest = _widest(image)
+    wider = long_shake.search(image, free.kernel, widest) if widest > LARGE_WIDTH else None
+    if wider and (wider.is_wider or not (best is free and is_convincing)):
+        by_round = max(wider.gain(one.kernel) for one in (gaussian, disc))
+        if wider.gain() > max(CONVINCING_LONG, by_round + long_shake.MARGIN):
+            return _long(image, wider, widest)
+    if is_convincing:
         return _narrowed(best, shape) if best is gaussian else best
-    return Found(NONE.text, NONE.kernel, looks_blurred=max(gain(free), gain(disc), round_gain) > SUGGESTIVE)
+    is_suggested = max(gain(free), gain(disc), round_gain) > SUGGESTIVE
+    return Found(NONE.text, NONE.kernel, looks_blurred=is_suggested or halved_crispness < SOFT_WHEN_HALVED)
 
 
 def find(image: LazyArray, text: str | None) -> Found:
@@ -157,4 +188,4 @@ def find(image: LazyArray, text: str | None) -> Found:
     if text is None:
         return _by_evidence(image)
     _, sizes, _ = psf.parse(text)
-    return _free(image, int(sizes[0]) if sizes else None)
+    return _insisted(image, int(sizes[0]) if sizes else None)

@@ -13,6 +13,7 @@ from . import faults
 SCALES = (1.0, 2.0)  # at which an edge's slope is measured
 SIDE = 128
 CRISP = 0.0055  # photographs in focus have 4 to 50 times this, and a blur of 0.8 pixels leaves about this much
+CRISP_WHEN_HALVED = 0.03  # sharp photographs have more; at full size, JPEG's grain can pass for crispness
 
 
 class BlurStatistics:

@@ -32,7 +32,8 @@ from .sky import Sky
 
 NOISES = ("gaussian", "poisson")
 SAMPLE_CELLS = 1 << 18
-BACK_OFF_FACTORS = (1.5, 2.25, 3.4)  # the factors on the noise that are tried in turn, while a trial shows harm
+BACK_OFF_FACTORS = (1.5, 2.25, 3.4, 5, 7.6, 11)  # on the noise; they are tried in turn, while a trial shows harm
+MAX_QUIET_BACK_OFF = 3.4  # a PSF that needs more is at best roughly right
 MIN_GAIN_RANGE = 1.3  # the ratio of a channel's brightest to its dimmest variance from which it shows its gain
 FEW_CLIPPED = 0.001  # the share of the cells
 PLAIN_HARM = 2.0  # a linear filter, or a faint sky, comes near 1 with the right PSF
@@ -110,7 +111,10 @@ def _tried(deblurrer: Deblurrer, rules: _Rules, image: LazyArray, sensor: float)
     for factor in BACK_OFF_FACTORS:
         smoother = rules.applied(deblurrer, factor * deblurrer.sigma, deblurrer.blurs)
         if trial.harm(smoother, window) <= 1:
-            log.info(f"{HARM_SEEN}, so the noise is taken to be {smoother.sigma:.3g}")
+            remark = f"{HARM_SEEN}, so the noise is taken to be {smoother.sigma:.3g}"
+            if factor > MAX_QUIET_BACK_OFF:
+                return replace(smoother, warnings=(f"{remark}; the blur fits only roughly, so look for ringing",))
+            log.info(remark)
             return smoother
     text = f"the blur {deblurrer.blurs.text}" if deblurrer.blurs.text else "this PSF"
     remedy = "check `psf`, or to use it anyway, set the noise level with `sigma`"

@@ -26,11 +26,11 @@ class Spectrum:
     lag_window: ndarray
 
     @classmethod
-    def of(cls, windows: ndarray) -> Self:
+    def of(cls, windows: ndarray, side: int = SIDE) -> Self:
         """Of some windows (count, rows, columns)."""
         from scipy import fft
 
-        side = min(SIDE, *windows.shape[1:])
+        side = min(side, *windows.shape[1:])
         pieces = np.lib.stride_tricks.sliding_window_view(windows, (side, side), (1, 2))[:, :: side // 3, :: side // 3]
         line = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
         taper = np.outer(line, line).astype(np.float32)

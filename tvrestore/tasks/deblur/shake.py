@@ -17,6 +17,7 @@ ROUNDS = 6  # at each scale
 SCALE_STEP = math.sqrt(2)
 COARSEST = 5  # the kernel's width at the first scale
 EASING = 1.1  # by which the weight on edges falls each round, so that ever fainter ones join in
+REFINING_WEIGHT = 0.003  # on an edge, for a kernel that is nearly right already
 KERNEL_STEPS = 40
 MIN_ISLAND = 0.04  # of the kernel's sum; a lighter part that stands apart is noise
 
@@ -43,7 +44,7 @@ def regularisation(noisiness: float) -> Regularisation:
     )
 
 
-def _resized(array: ndarray, scale: float, shape: tuple[int, ...] | None = None) -> ndarray:
+def resized(array: ndarray, scale: float, shape: tuple[int, ...] | None = None) -> ndarray:
     """The last two axes, scaled about their middles by linear interpolation. Shrinking also averages."""
     for axis in (-2, -1):
         old = array.shape[axis]
@@ -115,6 +116,32 @@ def point(width: int) -> ndarray:
     return np.pad(np.ones((1, 1), np.float32), width // 2)
 
 
+def rescaled(kernel: ndarray, scale: float) -> ndarray:
+    """A square kernel for the same picture at another size."""
+    side = math.ceil(max(kernel.shape) * scale) | 1
+    kernel = resized(kernel.astype(np.float32), scale, (side, side))
+    return kernel / kernel.sum()
+
+
+def trimmed(kernel: ndarray, max_radius: float = math.inf) -> ndarray:
+    """Without its empty rim, which would only widen every tile's halo."""
+    centre = len(kernel) // 2
+    radius = int(min(np.abs(np.argwhere(kernel) - centre).max(), max_radius))
+    kernel = kernel[centre - radius : centre + radius + 1, centre - radius : centre + radius + 1]
+    return kernel / kernel.sum() if kernel.any() else point(1)
+
+
+def refined(windows: ndarray, kernel: ndarray, priors: Regularisation, weight: float = REFINING_WEIGHT) -> ndarray:
+    """The rounds at one scale, from a kernel and a first weight on edges."""
+    latent = LatentImage.of(windows, kernel)
+    for _ in range(ROUNDS):
+        scene, _ = latent.solve(weight)
+        kernel = tidied(_fitted(latent, scene, kernel, priors.ridge), priors.cut)
+        latent = latent.under(kernel)
+        weight = max(weight / EASING, priors.last_weight)
+    return kernel
+
+
 def estimate(windows: ndarray, width: int, priors: Regularisation) -> ndarray:
     """The kernel, of an odd `width`, that all of some windows (count, rows, columns) share."""
     levels = max(math.ceil(math.log(width / COARSEST, SCALE_STEP)), 0)
@@ -123,12 +150,8 @@ def estimate(windows: ndarray, width: int, priors: Regularisation) -> ndarray:
     for level in range(levels, -1, -1):
         scale = SCALE_STEP**-level
         side = math.ceil(width * scale) | 1
-        kernel = point(side) if level == levels else _resized(kernel, SCALE_STEP, (side, side))
+        kernel = point(side) if level == levels else resized(kernel, SCALE_STEP, (side, side))
         kernel /= kernel.sum()
-        latent = LatentImage.of(_resized(windows, scale) if level else windows, kernel)
-        for _ in range(ROUNDS):
-            scene, _ = latent.solve(weight)
-            kernel = tidied(_fitted(latent, scene, kernel, priors.ridge), priors.cut)
-            latent = latent.under(kernel)
-            weight = max(weight / EASING, priors.last_weight)
+        kernel = refined(resized(windows, scale) if level else windows, kernel, priors, weight)
+        weight = max(weight / EASING**ROUNDS, priors.last_weight)
     return kernel

@@ -39,6 +39,7 @@ class Findings:
     description: str
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    is_guess: bool = False  # the noise was hard to tell from texture
 
     def details(self) -> dict[str, Any]:
         """The keys that a result gains."""
@@ -122,5 +123,5 @@ def by_trial(
         return _nothing_found(description, named)
     if found.std_error > MAX_STD_ERROR or found.noise_to_detail < MIN_NOISE_TO_DETAIL:
         reason = "the noise is hard to tell from the picture's texture, so its level is a guess"
-        return Findings(description, (f"{reason}; look at what was removed, and adjust `strength`",))
+        return Findings(description, (f"{reason}; look at what was removed, and adjust `strength`",), is_guess=True)
     return Findings(description)

@@ -27,10 +27,12 @@ from ..scaling import Scaling
 from ..statistics import usual_coupling
 from .detail import finest_detail
 
+NOISE_KEPT = 'any noise is hard to tell from its texture, so none is removed; `noise="auto"` removes it'
 CROP = 64  # the side of the crops in the sample
 SAMPLE_CELLS = 1 << 17
 MIN_CLIPPED_SHARE = 0.005  # of the values; where so many lie at an extreme, as on paper, the scene does not pass it
 MIN_CLIPPED_CELLS = 20  # fewer are alike by chance
+MAX_OVERSHOOT = 0.6  # beyond an extreme, as a share of its distance from the median
 CLIPPING_ROUNDS = 6  # of alternating projections; each about halves what the bounds and the data disagree on
 
 
@@ -74,7 +76,14 @@ class Statistics:
 def _restorer(image: LazyArray, request: Request, values: dict[str, Any]) -> Denoiser | Deblurrer:
     """With the facts about the noise, and the `values` that were given for it."""
     own = replace(request, method=None, solver=None, params={}, tol=None, max_iter=None).updated(values)
-    return Denoiser.chosen(image, own) if request.psf is None else choosing.chosen(image, own)
+    if request.psf is not None:
+        return choosing.chosen(image, own)
+    denoiser = Denoiser.chosen(image, own)
+    if not denoiser.findings.is_guess or request.noise or request.strength not in (None, 1):
+        return denoiser
+    # A small picture has little else than detail, and keeping noise is never worse than interpolating it.
+    idle = Denoiser.chosen(image, replace(own, sigma=0))
+    return replace(idle, findings=replace(idle.findings, warnings=(NOISE_KEPT,)))
 
 
 @dataclass(frozen=True)
@@ -103,11 +112,20 @@ class Enlarger(Setup):
         )
 
     def _within_bounds(self, scene: ndarray, image: ndarray) -> ndarray:
-        """A scene within the bounds that is reduced to the same. They come from a sample, so they yield to the image."""
-        if not (ends := extremes(image)) or self.params["min"] is self.params["max"] is None:
+        """A bounded scene that is reduced to nearly the same.
+
+        Where the image was clipped, that is the bound. It comes from a sample, so it yields to the image. Otherwise
+        the bound only stops the pits that a star or a spike would dig around itself.
+        """
+        if not (ends := extremes(image)):
             return scene
-        low = None if self.params["min"] is None else min(self.params["min"], ends[0])
-        high = None if self.params["max"] is None else max(self.params["max"], ends[1])
+        finite = image[np.isfinite(image)]
+        median = float(np.median(finite[:: finite.size // SAMPLE_CELLS + 1]))
+        low, high = (end + MAX_OVERSHOOT * (end - median) for end in ends)
+        low = low if self.params["min"] is None else min(self.params["min"], ends[0])
+        high = high if self.params["max"] is None else max(self.params["max"], ends[1])
+        if low <= scene.min() and scene.max() <= high:
+            return scene
         small = np.clip(self.shrink.forward(scene), low, high)
         for _ in range(CLIPPING_ROUNDS):
             scene = self.shrink.nearest(np.clip(scene, low, high), small)

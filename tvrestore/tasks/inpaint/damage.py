@@ -12,18 +12,30 @@ import numpy as np
 from numpy import ndarray
 
 from ... import fitted
-from ...operators.sampling import halve, push_pull
+from ...errors import InputError
+from ...lazy import LazyArray
+from ...operators.regions import wider_than
+from ...operators.sampling import halve, push_pull, rescaled
+from ...parameters import check_number
 from ...solvers.correction import Evidence, correction
 from ...solvers.smoothing import doubled, gaussian
+from ...tiling import tiles
 
 LEVEL = 0.07  # of the picture's range: the unit of the network's inputs
 SURROUNDINGS = 4.0  # pixels: the width of the mean from which a mark stands out
 PRIOR_ODDS = 3.0  # the network's output is bounded, so its log-odds are centred this far below 0
 KNOWN_SIZE = 6  # pixels across
 USUAL_SIZE = 0.012  # of the longer side; the widest crease that is sought unasked
-LIKELY, PLAUSIBLE = 1.4, -1.4  # log-odds, at a sensitivity of 1
+PLAUSIBLE = -0.4  # log-odds
+# Filling a mark by mistake costs its summed squared contrast, in levels. The more that is, the likelier it must be.
+LOG_COSTS = (0.5, 2.0)
+LIKELY = (-0.2, 3.1)
 LOG_ODDS_PER_OCTAVE = 1.2  # of the sensitivity
 MIN_SIDE = 16
+MIN_COVER = 0.3  # the share of a pixel that a coarser mark must cover; a half would miss its rim
+EXTREME_SHARE = 0.002  # of the values, at each end, that do not count towards the range
+SAMPLE_CELLS = 65_521  # a prime, so that the sample does not follow the columns
+STRIP_CELLS = 1 << 22  # that are read at a time
 
 
 def _sharpness(luma: ndarray) -> list[float]:
@@ -44,12 +56,19 @@ def evidence(luma: ndarray) -> Evidence:
     return Evidence(surroundings[None], with_brightness[None], luma[None], np.array([LEVEL]), traits)
 
 
-def _hysteresis(log_odds: ndarray, shift: float) -> ndarray:
+def _marks(luma: ndarray, shift: float) -> ndarray:
+    """The damage at one size. The `shift` is added to the log-odds."""
     from scipy.ndimage import label
 
-    regions, count = label(log_odds > PLAUSIBLE - shift, np.ones((3, 3)))
+    seen = evidence(luma)
+    log_odds = correction(fitted.layers("damage-finder"), seen, 1)[0] / np.float32(LEVEL) + (shift - PRIOR_ODDS)
+    regions, count = label(log_odds > PLAUSIBLE, np.ones((3, 3)))
+    inside = regions > 0
+    numbers = regions[inside]
+    costs = np.bincount(numbers, ((luma - seen.noisy[0])[inside] / LEVEL) ** 2, count + 1)
+    likely = np.interp(np.log10(costs + 1e-9), LOG_COSTS, LIKELY)
     is_kept = np.zeros(count + 1, bool)
-    is_kept[regions[log_odds > LIKELY - shift]] = True
+    is_kept[numbers[log_odds[inside] > likely[numbers]]] = True
     return is_kept[regions]
 
 
@@ -60,29 +79,43 @@ class Search:
     size: float | None = None
     sensitivity: float = 1.0
 
-    def halvings(self, space: tuple[int, ...]) -> int:
+    @classmethod
+    def checked(cls, size: float | None, sensitivity: float | None) -> "Search":
+        sensitivity = check_number("sensitivity", sensitivity, positive=True)
+        return cls(check_number("damage_size", size, positive=True), sensitivity or 1.0)
+
+    def _halvings(self, space: tuple[int, ...]) -> int:
         size = self.size or USUAL_SIZE * max(space)
         wanted = math.ceil(math.log2(size / KNOWN_SIZE)) if self.size else round(math.log2(size / KNOWN_SIZE))
         return max(min(wanted, int(math.log2(min(space) / MIN_SIDE))), 0)
 
-    def __call__(self, image: ndarray) -> ndarray:
-        """The damaged cells of (channels, rows, columns). Cells that are not finite are never among them."""
-        luma = image.mean(axis=0, dtype=np.result_type(image.dtype, np.float32))
+    def _in_luma(self, luma: ndarray) -> ndarray:
         known = np.isfinite(luma)
-        sample = luma[known][:: known.size // 65521 + 1]
-        low, high = np.quantile(sample, [0.002, 0.998]) if sample.size else (0, 0)
+        sample = luma[known][:: known.size // SAMPLE_CELLS + 1]
+        low, high = np.quantile(sample, [EXTREME_SHARE, 1 - EXTREME_SHARE]) if sample.size else (0, 0)
         if min(luma.shape) < MIN_SIDE or not high > low:
             return np.zeros(luma.shape, bool)
-        luma = ((luma - low) / (high - low)).astype(np.float32)
+        luma = rescaled(luma, low, float(high - low))
         pyramid = [luma if known.all() else push_pull(luma[None], known[None])[0]]
-        for _ in range(self.halvings(luma.shape)):
+        for _ in range(self._halvings(luma.shape)):
             pyramid.append(halve(pyramid[-1], 2))
 
         shift = LOG_ODDS_PER_OCTAVE * math.log2(self.sensitivity)
-        marks = None
+        marks = np.zeros(pyramid[-1].shape, bool)
         for plane in pyramid[::-1]:
-            seen = evidence(plane)
-            log_odds = correction(fitted.layers("damage-finder"), seen, 1)[0] / np.float32(LEVEL) - PRIOR_ODDS
-            own = _hysteresis(log_odds, shift)
-            marks = own if marks is None else own | (doubled(np.float32(marks[None]), plane.shape)[0] > 0.3)
+            if marks.shape != plane.shape:
+                marks = doubled(marks[None].astype(np.float32), plane.shape)[0] > MIN_COVER
+            marks |= _marks(plane, shift)
+        if self.size:  # a mark that is wider than was asked for is part of the picture
+            marks &= ~wider_than(marks, math.ceil(self.size / 2) + 1)
         return marks & known
+
+    def __call__(self, image: LazyArray) -> ndarray:
+        """The damaged cells of (channels, *space), slice by slice. Cells that are not finite are never among them."""
+        space = image.shape[1:]
+        if len(space) < 2 or image.dtype.kind == "c":
+            raise InputError("damage is found only in pictures, and not in signals or complex data")
+        luma = np.empty(space, np.result_type(image.dtype, np.float32))
+        for box in tiles.slabs(space, STRIP_CELLS):
+            luma[box] = image[(slice(None), *box)].mean(axis=0, dtype=luma.dtype)
+        return np.reshape([self._in_luma(plane) for plane in luma.reshape(-1, *space[-2:])], space)

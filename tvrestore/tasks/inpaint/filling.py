@@ -14,7 +14,7 @@ from ...degradations.mask import Mask
 from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...methods.inpaint._base import Holed
-from ...methods.inpaint.structure_texture import THIN, wider_than
+from ...methods.inpaint.structure_texture import THIN
 from ...noise import quantisation
 from ...operators import regions
 from ...operators.sampling import crops, extremes
@@ -76,7 +76,9 @@ def _has_wide_part(hole: LazyArray) -> bool:
     space = hole.shape[1:]
     margin = [2 * THIN] * len(space)
     cover = tiles.cover(space, tiles.shape_for(space, margin, SCAN_CELLS), margin)
-    return any(wider_than(hole[(slice(None), *tile.wide)].all(axis=0), THIN)[tile.inner].any() for tile in cover)
+    return any(
+        regions.wider_than(hole[(slice(None), *tile.wide)].all(axis=0), THIN)[tile.inner].any() for tile in cover
+    )
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ SIDE = 256  # of a window, or eight widths of the kernel if that is more
 USUAL_WIDTH = 35  # of a free kernel
 LARGE = 2000  # an image with longer sides gets a wider one, as its pixels are finer
 LARGE_WIDTH = 51
-WIDEST_SHARE = 0.22  # of the shorter side; a wider shake leaves too few edges whole
+WIDEST_SHARE = 0.26  # of the shorter side; a kernel is centred on its mean, so this holds a shake of a fifth
 SOFT_WHEN_HALVED = 0.02  # a picture that is less crisp than this at half size is plainly blurred
 LOW_NOISE = 0.002  # of the range; from this noise to the next, a free kernel is sought ever more cautiously
 HIGH_NOISE = 0.01
@@ -99,7 +99,8 @@ def _insisted(image: LazyArray, width: int | None) -> Found:
         raise InputError(f"it is too small to show a shake that is {width or max(first, 3)} pixels wide")
     narrow = _free(image, first)
     widest = width or _widest(image)
-    wider = long_shake.search(image, narrow.kernel, widest) if widest > LARGE_WIDTH else None
+    is_long = width > LARGE_WIDTH if width else min(image.shape[-2:]) >= SIDE
+    wider = long_shake.search(image, narrow.kernel, widest) if is_long else None
     return _long(image, wider, widest) if wider and (width or wider.is_wider) else narrow
 
 
@@ -172,7 +173,7 @@ def _by_evidence(image: LazyArray) -> Found:
     is_uncertain = best is free and _fills_its_search(free)
     is_convincing = gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain
     widest = _widest(image)
-    wider = long_shake.search(image, free.kernel, widest) if widest > LARGE_WIDTH else None
+    wider = long_shake.search(image, free.kernel, widest) if min(shape) >= SIDE else None
     if wider and (wider.is_wider or not (best is free and is_convincing)):
         by_round = max(wider.gain(one.kernel) for one in (gaussian, disc))
         if wider.gain() > max(CONVINCING_LONG, by_round + long_shake.MARGIN):

@@ -6,7 +6,7 @@ tried, each on a copy that is reduced until the search is cheap. The spectrum ch
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
@@ -17,16 +17,19 @@ from . import blur_statistics, shake, windows
 from .likelihood import Spectrum
 
 SEARCH = 35  # the width of each search, in the pixels of its own copy
-JUDGED = 65  # kernels are compared on the copy in which they are at most so wide, which is smaller by a power of 2
+JUDGED = 77  # kernels are compared on the copy in which they are at most so wide, which is smaller by a power of 2
 MIN_WIDTH = 42  # the usual search serves below this
-WIDTH_STEP = 1.17
+WIDTH_STEP = 1.13
 # A search often ends in a wrong minimum, and the spectrum tells that well. So the widths take these priors in turn.
-PRIORS = (shake.CLEAN, shake.Regularisation(0.006, 0.0006, 0.02, 0.025), shake.Regularisation(0.02, 0.0012, 0.3, 0.05))
-SIDE = 6 * JUDGED  # of the windows
+PRIORS = (shake.CLEAN, shake.Regularisation(0.02, 0.0012, 0.3, 0.05))
+SIDE = 5 * JUDGED  # of the windows
 SPECTRUM_SIDE = 192  # which resolves the zeros of such a kernel
 MARGIN = 0.03  # in log-likelihood per frequency, by which a wider kernel must beat the narrower ones
+DECISIVE = 0.38  # a gain that no wrong kernel was seen to reach, and that ends the search
 CUT = 0.1  # of a kernel's peak; a search that is too wide leaves a haze below this
-GROWTH = 0.12  # of its width, on each side: the room in which a kernel may find its faint ends
+FINAL_ROUNDS = 2  # at each finer size; with more, the path breaks up where it is faint
+FINAL_CUT = 0.02
+MAX_FINAL_LOSS = 0.01  # of its gain, that a kernel may lose on the way to full size
 STRIP_CELLS = 1 << 22  # that are read at a time
 MAX_FINAL_SIDE = 1024  # of the window at full size, unless the kernel needs more
 
@@ -90,6 +93,7 @@ def search(image: LazyArray, narrow: ndarray, widest: int) -> Candidate | None:
         room = math.ceil(widths[-1] / reduction)
         held = _polished(sample, held, room)
         best = Candidate(held, reduction, spectrum, bool(best and best.is_wider))
+        unblurred = spectrum.misfit(np.ones((1, 1)))
         to_beat = spectrum.misfit(held) - MARGIN
         for width, priors in zip(widths, itertools.cycle(PRIORS)):
             scale = SEARCH * reduction / width
@@ -97,18 +101,22 @@ def search(image: LazyArray, narrow: ndarray, widest: int) -> Candidate | None:
             kernel = _polished(sample, shake.rescaled(rough, 1 / scale), room)
             if (misfit := spectrum.misfit(kernel)) < to_beat:
                 best, to_beat = Candidate(kernel, reduction, spectrum, True), misfit
+            if to_beat + MARGIN * (not best.is_wider) < unblurred - DECISIVE:
+                return best
     return best
 
 
 def at_full_size(image: LazyArray, found: Candidate, priors: shake.Regularisation, widest: int) -> ndarray:
-    """The kernel, refined through the sizes up to the picture's own."""
-    kernel = shake.trimmed(found.kernel)
-    kernel = np.pad(kernel, math.ceil(GROWTH * len(kernel)))
+    """The kernel, refined through the sizes up to the picture's own, wherever that does not spoil it."""
+    kernel = np.pad(shake.trimmed(found.kernel), 2)
     width = len(kernel) * found.reduction
     side = max(min(8 * width, MAX_FINAL_SIDE), 3 * width)
     sample = windows.greys(image, side, 1 if 2 * side > MAX_FINAL_SIDE else 3)
-    levels = round(math.log(found.reduction, shake.SCALE_STEP))
-    for level in reversed(range(levels + 1)):
-        own = shake.resized(sample, shake.SCALE_STEP**-level) if level else sample
-        kernel = shake.refined(own, kernel if level == levels else shake.rescaled(kernel, shake.SCALE_STEP), priors)
+    enough = found.gain() - MAX_FINAL_LOSS
+    for level in reversed(range(round(math.log(found.reduction, shake.SCALE_STEP)))):
+        reduction = shake.SCALE_STEP**level
+        kernel = shake.rescaled(kernel, shake.SCALE_STEP)
+        own = shake.resized(sample, 1 / reduction) if level else sample
+        finer = shake.refined(own, kernel, replace(priors, cut=FINAL_CUT), priors.last_weight, FINAL_ROUNDS)
+        kernel = finer if found.gain(shake.rescaled(finer, reduction) if level else finer) > enough else kernel
     return shake.trimmed(kernel, widest // 2)

@@ -131,10 +131,12 @@ def trimmed(kernel: ndarray, max_radius: float = math.inf) -> ndarray:
     return kernel / kernel.sum() if kernel.any() else point(1)
 
 
-def refined(windows: ndarray, kernel: ndarray, priors: Regularisation, weight: float = REFINING_WEIGHT) -> ndarray:
+def refined(
+    windows: ndarray, kernel: ndarray, priors: Regularisation, weight: float = REFINING_WEIGHT, rounds: int = ROUNDS
+) -> ndarray:
     """The rounds at one scale, from a kernel and a first weight on edges."""
     latent = LatentImage.of(windows, kernel)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         scene, _ = latent.solve(weight)
         kernel = tidied(_fitted(latent, scene, kernel, priors.ridge), priors.cut)
         latent = latent.under(kernel)

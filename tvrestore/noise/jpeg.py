@@ -21,6 +21,7 @@ LOW = 3  # frequencies along each axis, whose mean step stands for a table
 # Katkovnik and Egiazarian's "Pointwise shape-adaptive DCT". It is below 1, as most coefficients are far below a step.
 FACTOR = 1.25
 POWER = 0.65
+MAX_LOSSLESS_STEP = 2  # in grey levels; rounding the result to whole levels would undo all that could be gained
 MIN_CLIPPED_SHARE = 0.002  # of the values, at one extreme
 CHROMA_FACTOR = 1.6  # chroma is smooth, and its error is spread by upsampling
 
@@ -124,6 +125,9 @@ class Jpeg(Noise):
         return np.clip(solved, *self._ends(image), out=solved)
 
     def level(self, stabilised: NoiseSample) -> float:
+        is_subsampled = len(self._tables) > 1 and max(self.subsampling) > 1
+        if self._tables.max() <= MAX_LOSSLESS_STEP and not is_subsampled:
+            return 0.0
         return FACTOR * float(self.low_steps[0]) ** POWER * self.grey_level
 
     def balance(self, channels: int, opponent: bool) -> list[float]:

@@ -103,9 +103,13 @@ def _fit_model(blocks: BlockEstimate, assumptions: Assumptions) -> tuple[NoiseSa
         return sample, KINDS[kind].measure(sample, assumptions.params)
     sample, model = recognise(blocks.image, assumptions.opponent, assumptions.is_mosaic)
     found = (assumptions.quantisation or compression.detect(blocks.image)) if assumptions.with_compression else None
-    if found and not is_outweighed(Jpeg.of(found), sample):
-        return sample, Jpeg.of(found)
-    if isinstance(model, Gaussian) and assumptions.sigma is None and is_overestimate(blocks.sigma, sample):
+    is_white = isinstance(model, Gaussian) and assumptions.sigma is None
+    if found:
+        jpeg = Jpeg.of(found)
+        # A white level is read from the finest detail, which compression may have removed.
+        if not is_outweighed(jpeg, sample) or (is_white and blocks.sigma < jpeg.level(sample)):
+            return sample, jpeg
+    if is_white and is_overestimate(blocks.sigma, sample):
         return sample, Measured.measure(sample, {})
     return sample, model
 

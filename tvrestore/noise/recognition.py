@@ -49,7 +49,9 @@ MIN_SURVIVING_STEPS = 0.15
 MIN_UNROUNDED_STEPS = 2.0  # noise of so many steps has kept its look, and is told from texture more surely
 MAX_JPEG_STD_ERROR = 0.065  # strong noise is measured within this; canvas and brushwork that pass for it are not
 MAX_JPEG_LEVEL_ERROR = 0.42  # in grey levels; faint noise may be less sure, since a mistake then costs little
-MIN_JPEG_NOISE_TO_DETAIL = (0.5, 0.35)  # for noise below that, and above it
+MIN_JPEG_NOISE_TO_DETAIL = 0.6  # the film grain of a clean test picture reaches 0.58
+MIN_CAMERA_NOISE_TO_DETAIL = 0.5  # where chroma shows a camera's grain too
+MIN_UNROUNDED_NOISE_TO_DETAIL = 0.35
 
 
 def _unclipped_occupancy(estimate: PlaneEstimate) -> ndarray:
@@ -125,7 +127,12 @@ def is_outweighed(compression: Jpeg, sample: NoiseSample) -> bool:
     estimate = sample.dominant
     grey_levels = estimate.level / compression.grey_level / (3**0.5 if sample.is_colour else 1)
     steps = grey_levels / compression.low_steps[0]
-    threshold = MIN_JPEG_NOISE_TO_DETAIL[bool(steps > MIN_UNROUNDED_STEPS)]
+    if steps > MIN_UNROUNDED_STEPS:
+        threshold = MIN_UNROUNDED_NOISE_TO_DETAIL
+    elif sample.is_colour and _has_chroma_grain(sample):
+        threshold = MIN_CAMERA_NOISE_TO_DETAIL
+    else:
+        threshold = MIN_JPEG_NOISE_TO_DETAIL
     is_sure = estimate.std_error < MAX_JPEG_STD_ERROR or estimate.std_error * grey_levels < MAX_JPEG_LEVEL_ERROR
     return bool(is_sure and grey_levels > 1 and steps > MIN_SURVIVING_STEPS and estimate.noise_to_detail > threshold)
 

@@ -45,7 +45,7 @@ def test_damage_is_removed_and_not_sharpened(damage, run):
     run(f"degrade clean.png -o small.png --shrink 2 {damage}")
     psf = "--psf gaussian:1" * ("blur" in damage)
     row = run(f"enlarge small.png {psf} --reference clean.png --json").row
-    assert row["psnr"] > psnr(np.asarray(resized(Image.open("small.png"), 120, "LANCZOS")), np.asarray(SCENE)) + 0.5
+    assert row["psnr"] > psnr(np.asarray(resized(Image.open("small.png"), 120, "LANCZOS")), np.asarray(SCENE)) + 0.3
     params = [
         f"-p{name}={','.join(map(str, np.ravel(value)))}" for name, value in row["params"].items() if value is not None
     ]

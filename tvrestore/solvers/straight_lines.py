@@ -62,7 +62,7 @@ def _along_rows(image: ndarray, known: ndarray, floor: float) -> ndarray:
     unevenness = np.where(
         has_both, (left_variance + right_variance) / 2, np.where(has_left, left_variance, right_variance)
     )
-    structure = across(np.sum((fill - across(fill, 2 * BUNDLE)) ** 2, axis=0))
+    structure = across(np.sum((fill - across(fill, 2 * BUNDLE)) ** 2, axis=0), 2 * BUNDLE)
     cost = (across(np.sum(mismatch**2, axis=0) / 2 + unevenness) + floor) / (2 * structure + floor)
     cost += np.select([has_both, has_left | has_right], [0, OPEN_END_COST], 100)
     return np.concatenate([fill, cost[None]], dtype=np.float32)

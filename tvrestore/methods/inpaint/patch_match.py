@@ -130,16 +130,18 @@ def _by_whole_shifts(luma: ndarray, level: _PyramidLevel) -> ndarray | None:
     return sources if (sources >= 0).mean() > 0.95 else None
 
 
-def _pyramid(image: ndarray, hole: ndarray, p: Params, depth: int = 1) -> list[_PyramidLevel]:
-    """The levels from fine to coarse, until the hole is about as deep as so many patches are wide."""
+def _pyramid(image: ndarray, hole: ndarray, p: Params, guide: Guide | None) -> list[_PyramidLevel]:
+    """The levels from fine to coarse, until the hole is about as deep as a patch is wide."""
     side = 2 * p.radius + 1
     slopes = np.abs(stencils.gradient((1, 1))(image.mean(axis=0, keepdims=True))[0])
-    busy = gaussian(push_pull(slopes, ~dilate(hole, 1)[None]), [2, 2]) * p.texture * len(image) ** 0.5
+    # In the hole, the rim's texture is expected, and also any edge that a guide has drawn.
+    expected = np.maximum(push_pull(slopes, ~dilate(hole, 1)[None]), slopes * ~dilate(~hole, 1) * bool(guide))
+    busy = gaussian(expected, [2, 2]) * p.texture * len(image) ** 0.5
     features = np.concatenate([image, busy])
     levels = list[_PyramidLevel]()
     while min(hole.shape) > side and np.count_nonzero((level := _PyramidLevel(features, hole, side)).usable) >= 16:
         levels.append(level)
-        if dilate(~hole, depth * side).all():
+        if dilate(~hole, (GUIDED_DEPTH if guide else 1) * side).all():
             break
         features = halve(features, 2)
         hole = halve(hole.astype(np.float32), 2) > 0
@@ -159,7 +161,7 @@ def solve(holed: Holed, p: Params, run: Run, guide: Guide | None = None) -> ndar
     image = push_pull(holed.data, ~holed.hole[None]) if guide is None else guide.image.copy()
     hole = holed.hole
     rng = np.random.default_rng(p.seed)
-    levels = _pyramid(image.astype(np.float32), hole, p, GUIDED_DEPTH if guide else 1)
+    levels = _pyramid(image.astype(np.float32), hole, p, guide)
     if not levels:  # scattered loss leaves no whole patch to copy
         smooth = first_fill(holed, run)
         run.direct("patches", Measure.of_change(holed.data, smooth))
@@ -177,9 +179,9 @@ def solve(holed: Holed, p: Params, run: Run, guide: Guide | None = None) -> ndar
             level.pixels[level.hole] = level.voted(level.pixels, level.hole, level.shares(0))
         turns = 2 if level is levels[0] and len(levels) > 1 else 8
         for turn in range(turns):
-            if np.any(trust):  # the guide lets go by the last turn, so that the patches can agree among themselves
+            if np.any(trust):  # the guide loosens, so that the patches can agree among themselves
                 voted = level.pixels[level.hole, : len(image)]
-                level.pixels[level.hole, : len(image)] = voted + trust * (1 - turn / (turns - 1)) * (structure - voted)
+                level.pixels[level.hole, : len(image)] = voted + trust * (1 - turn / turns / 2) * (structure - voted)
             level.search(16 if level is levels[0] and coarse else max(level.hole.shape), 2, int(rng.integers(2**62)))
             level.pixels[level.hole] = level.voted(level.pixels, level.hole, level.shares(20))
             run.record("patches", turn + 1, Measure(float(level.costs.sum()), 0.0))

@@ -40,7 +40,8 @@ def thin_holes(options):
 def wide_holes(options):
     """An 80×80 hole in the middle of each image, and then a 300×300 hole in 12 megapixels."""
     ways = {
-        name: lambda *given, name=name: tvrestore.inpaint(*given, name).image for name in ("patch-match", "exemplar")
+        name: lambda *given, name=name: tvrestore.inpaint(*given, name).image
+        for name in ("structure-texture", "patch-match", "exemplar")
     }
     for name, fill in (ways | {"shift-map": _shift_map}).items():
         scores = []

@@ -15,6 +15,7 @@ import numpy as np
 import pictures
 from damage import white
 from pictures import grey
+from scipy.ndimage import gaussian_filter
 from skimage.measure import find_contours
 from skimage.transform import downscale_local_mean
 
@@ -252,6 +253,19 @@ def holes():
     yield inpainting("noisy", grey(pictures.shelves()), damage.scratches, sigma=15)
     yield inpainting("volume-blocks", pictures.volume(), partial(damage.blocks, side=6))
     yield inpainting("signal-gaps", pictures.signal(), partial(damage.blocks, side=40))
+
+
+@group
+def prints():
+    """The scratches are the gate's own, and not of the kind that the finder was fitted on."""
+    find_damage = partial(tvrestore.inpaint, find_damage=True)
+    for name, clean, shade in (("light", grey(pictures.portrait()), 245), ("dark", grey(pictures.garage()), 10)):
+        random = seeded(name)
+        clean = gaussian_filter(clean, 0.8)
+        cover = gaussian_filter(np.float64(damage.scratches(clean.shape, random, count=3)), 0.5)
+        yield name, Case(clean, partial(find_damage, white(clean + 0.7 * cover * (shade - clean), random, 1)))
+    yield untouched("face", gaussian_filter(grey(pictures.portrait()), 0.8), find_damage)
+    yield untouched("page", pictures.page(), find_damage)
 
 
 @group

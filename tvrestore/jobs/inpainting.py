@@ -74,8 +74,11 @@ def _damage(picture: Picture, mask: Picture | None, own: Filling) -> holes.Marke
 
 def _mask_writer(path: Path, picture: Picture, hole: LazyArray) -> Callable[[], None]:
     """A function that writes the hole in white, once that is found to be possible."""
-    cells = Lazy(picture.space, np.dtype(np.uint8), lambda box: hole[(slice(None), *box)].any(axis=0) * np.uint8(255))
-    mask = Picture(cells, "npy")
+
+    def in_white(box: tuple[slice, ...]) -> np.ndarray:
+        return np.asarray(255 * hole[(slice(None), *box)].any(axis=0), np.uint8)
+
+    mask = Picture(Lazy(picture.space, np.dtype(np.uint8), in_white), "npy")
     return partial(io.write, path, mask, Target.of(mask, formats.named(path) or "png").format)
 
 

@@ -76,7 +76,7 @@ def continued(image: ndarray, hole: ndarray) -> tuple[ndarray, ndarray]:
     total = np.zeros((len(image) + 1, *hole.shape))
     weights = np.zeros(hole.shape)
     for angle in np.arange(DIRECTIONS) * np.pi / DIRECTIONS:
-        known = _turned(np.float32(~hole[None]), angle, canvas, "constant")[0] > 0.9
+        known = _turned((~hole[None]).astype(np.float32), angle, canvas, "constant")[0] > 0.9
         found = _turned(
             _along_rows(_turned(image, angle, canvas, "nearest"), known, floor), -angle, hole.shape, "nearest"
         )
@@ -84,6 +84,5 @@ def continued(image: ndarray, hole: ndarray) -> tuple[ndarray, ndarray]:
         total += weight * found
         weights += weight
     total /= weights
-    return np.where(hole, total[:-1], image).astype(np.float32), np.clip(1 - total[-1] / MAX_COST, 0, 1).astype(
-        np.float32
-    )
+    trust = np.clip(1 - total[-1] / MAX_COST, 0, 1)
+    return np.where(hole, total[:-1], image).astype(np.float32), trust.astype(np.float32)

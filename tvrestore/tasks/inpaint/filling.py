@@ -76,9 +76,11 @@ def _has_wide_part(hole: LazyArray) -> bool:
     space = hole.shape[1:]
     margin = [2 * THIN] * len(space)
     cover = tiles.cover(space, tiles.shape_for(space, margin, SCAN_CELLS), margin)
-    return any(
-        regions.wider_than(hole[(slice(None), *tile.wide)].all(axis=0), THIN)[tile.inner].any() for tile in cover
-    )
+    for tile in cover:
+        in_every_channel = np.asarray(hole[(slice(None), *tile.wide)].all(axis=0))
+        if regions.wider_than(in_every_channel, THIN)[tile.inner].any():
+            return True
+    return False
 
 
 @dataclass(frozen=True)

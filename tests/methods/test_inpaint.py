@@ -19,7 +19,14 @@ from tvrestore.jobs.degrade import damage
 from tvrestore.methods.inpaint import mumford_shah
 
 METHODS = registry.names("inpaint")
-NOISELESS = {"exemplar", "joint-interpolation", "level-lines", "nonlocal-biharmonic", "patch-match"}
+NOISELESS = {
+    "exemplar",
+    "joint-interpolation",
+    "level-lines",
+    "nonlocal-biharmonic",
+    "patch-match",
+    "structure-texture",
+}
 TIGHT = {"tol": 1e-9, "max_iter": 20_000, "channel_axis": None}
 ENERGIES = {
     "harmonic": lambda d, u: squares(d, u),

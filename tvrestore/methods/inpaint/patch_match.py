@@ -22,7 +22,6 @@ from ..spec import Method
 from ._base import Holed, first_fill, minimise
 
 SPREAD = 10  # how far a mismatch of colour spreads, in pixels
-GUIDED_DEPTH = 2  # in patches; a coarser level would lose the lines that a guide has continued
 REGULAR = 0.35  # the most of the rim's detail that a whole shift may miss
 
 
@@ -141,7 +140,7 @@ def _pyramid(image: ndarray, hole: ndarray, p: Params, guide: Guide | None) -> l
     levels = list[_PyramidLevel]()
     while min(hole.shape) > side and np.count_nonzero((level := _PyramidLevel(features, hole, side)).usable) >= 16:
         levels.append(level)
-        if dilate(~hole, (GUIDED_DEPTH if guide else 1) * side).all():
+        if dilate(~hole, side).all():
             break
         features = halve(features, 2)
         hole = halve(hole.astype(np.float32), 2) > 0

@@ -101,9 +101,10 @@ def _estimated(image: LazyArray, text: str | None, max_dims: int) -> Blurs:
     if found.looks_blurred:
         return Blurs([found.kernel], own, warnings=(LOOKS_BLURRED,))
     if found.kernel.size == 1:
-        log.info("no blur was found, so only noise is removed; `psf` names one")
+        remedy = 'if it looks shaken, try `psf="shake"`'
+        log.info(f"no blur was found that the whole picture shares, so only noise is removed; {remedy}")
     elif kind == "shake":
-        log.info(f'found a shake within {len(found.kernel)} pixels, as `psf="{own}"`')
+        log.info(f'found a shake within {len(found.kernel)} pixels; `psf="{own}"` repeats that search')
     else:
         log.info(f"found the blur {own}; `psf` gives another")
     return Blurs([found.kernel], own, is_estimated=True)

@@ -5,6 +5,7 @@ so a large scan is looked at in halves of its size too. A mark is kept if it is 
 is plausible: Canny's hysteresis.
 """
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -26,10 +27,20 @@ SURROUNDINGS = 4.0  # pixels: the width of the mean from which a mark stands out
 PRIOR_ODDS = 3.0  # the network's output is bounded, so its log-odds are centred this far below 0
 KNOWN_SIZE = 6  # pixels across
 USUAL_SIZE = 0.012  # of the longer side; the widest crease that is sought unasked
-PLAUSIBLE = -0.4  # log-odds
+PLAUSIBLE = -0.6  # log-odds
 # Filling a mark by mistake costs its summed squared contrast, in levels. The more that is, the likelier it must be.
 LOG_COSTS = (0.5, 2.0)
-LIKELY = (-0.2, 3.1)
+LIKELY_IF_CHEAP = -0.2
+# A print with some plain damage has more, so a costly mark on it needs less evidence than on a clean one.
+PLAIN = 2.0  # log-odds
+PLAIN_SHARES = (0.0006, 0.0018)  # of the pixels
+LIKELY_IF_COSTLY = (3.3, 1.1)
+LIKELY_IF_BLOB = 2.6  # which may be an eye or a button
+MIN_BLOB_FULLNESS = 0.22  # of the square on its length
+MAX_SPECK_AREA = 20  # pixels
+# Nine tenths of a night sky are darker than this, in its range. There, light marks up to this length are stars.
+MAX_SKY = 0.2
+MAX_STAR_LENGTH = 24
 LOG_ODDS_PER_OCTAVE = 1.2  # of the sensitivity
 MIN_SIDE = 16
 MIN_COVER = 0.3  # the share of a pixel that a coarser mark must cover; a half would miss its rim
@@ -56,19 +67,28 @@ def evidence(luma: ndarray) -> Evidence:
     return Evidence(surroundings[None], with_brightness[None], luma[None], np.array([LEVEL]), traits)
 
 
-def _marks(luma: ndarray, shift: float) -> ndarray:
+def _marks(luma: ndarray, shift: float, is_sky: bool) -> ndarray:
     """The damage at one size. The `shift` is added to the log-odds."""
-    from scipy.ndimage import label
+    from scipy.ndimage import find_objects, label
 
     seen = evidence(luma)
     log_odds = correction(fitted.layers("damage-finder"), seen, 1)[0] / np.float32(LEVEL) + (shift - PRIOR_ODDS)
     regions, count = label(log_odds > PLAUSIBLE, np.ones((3, 3)))
     inside = regions > 0
     numbers = regions[inside]
-    costs = np.bincount(numbers, ((luma - seen.noisy[0])[inside] / LEVEL) ** 2, count + 1)
-    likely = np.interp(np.log10(costs + 1e-9), LOG_COSTS, LIKELY)
+    contrasts = (luma - seen.noisy[0])[inside] / LEVEL
+    costs = np.bincount(numbers, contrasts**2, count + 1)
+    areas = np.bincount(numbers, minlength=count + 1)
+    lengths = np.array([0, *(max(side.stop - side.start for side in box) for box in find_objects(regions))])
+    is_blob = (areas > MAX_SPECK_AREA) & (areas > MIN_BLOB_FULLNESS * lengths**2)
+    likely_if_costly = np.interp(np.mean(log_odds > PLAIN + shift), PLAIN_SHARES, LIKELY_IF_COSTLY)
+    likely_if_costly = np.maximum(likely_if_costly, is_blob * LIKELY_IF_BLOB)
+    costliness = np.interp(np.log10(costs + 1e-9), LOG_COSTS, (0, 1))
+    likely = LIKELY_IF_CHEAP + costliness * (likely_if_costly - LIKELY_IF_CHEAP)
     is_kept = np.zeros(count + 1, bool)
     is_kept[numbers[log_odds[inside] > likely[numbers]]] = True
+    if is_sky:
+        is_kept &= (np.bincount(numbers, contrasts, count + 1) < 0) | (lengths > MAX_STAR_LENGTH)
     return is_kept[regions]
 
 
@@ -101,11 +121,14 @@ class Search:
             pyramid.append(halve(pyramid[-1], 2))
 
         shift = LOG_ODDS_PER_OCTAVE * math.log2(self.sensitivity)
+        is_sky = bool(np.quantile(sample, 0.9) - low < MAX_SKY * (high - low))
+        if is_sky:
+            logging.getLogger("tvrestore").info("it looks like a night sky, so light specks are left as stars")
         marks = np.zeros(pyramid[-1].shape, bool)
         for plane in pyramid[::-1]:
             if marks.shape != plane.shape:
                 marks = doubled(marks[None].astype(np.float32), plane.shape)[0] > MIN_COVER
-            marks |= _marks(plane, shift)
+            marks |= _marks(plane, shift, is_sky)
         if self.size:  # a mark that is wider than was asked for is part of the picture
             marks &= ~wider_than(marks, math.ceil(self.size / 2) + 1)
         return marks & known

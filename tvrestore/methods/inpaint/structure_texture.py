@@ -20,6 +20,7 @@ from . import nonlocal_biharmonic, patch_match
 from ._base import Holed
 
 THIN = 4  # pixels from the rim; up to here, the patch regression has supplied the texture
+MIN_SPOT_SHARE = 0.5  # of a part, that must be more than thin; where scratches only cross, they stay smooth
 MAX_LINE_DEPTH = 24  # a deeper hole is halved before its lines are continued
 MIN_SOURCE_SHARE = 0.1  # of a window, that must lie clear of the hole; scattered loss leaves nothing to copy
 GRAIN_WIDTH = 1.2  # pixels: what a mean over so many removes is grain
@@ -85,6 +86,9 @@ def solve(holed: Holed, p: Params, run: Run) -> ndarray:
     has_sources = np.mean(~dilate(hole, p.radius)) > MIN_SOURCE_SHARE
     wide = wider_than(hole, p.wide) & has_sources
     small = wider_than(hole & ~wide, THIN) & has_sources
+    for box, part in _parts(hole & ~wide, 0) if small.any() else ():
+        if small[box][part].mean() < MIN_SPOT_SHARE:
+            small[box][part] = False
     grainy = _parts(small, 2 * p.wide)
     for box, part in grainy:
         if not hole[box].all():

@@ -11,7 +11,7 @@ from ..errors import InputError, listed
 from ..result import Result
 from ..tasks import runs
 from ..tasks.arrays import grid_steps
-from ..tasks.reconstruct import bare_earth, blunders, input_checks, profiles, tiler
+from ..tasks.reconstruct import bare_earth, blunders, input_checks, profiles, tiler, wild_lines
 from ..tasks.reconstruct.ground import Ground
 from ..tasks.request import Request
 from ..tiling import memory as memories
@@ -117,6 +117,13 @@ def reconstruct(
         named = listed(f"{height:.12g} at ({row:g}, {column:g})" for row, column, height in points[wild])
         logging.getLogger("tvrestore").warning(f"wild heights are left out: {named}; keep_blunders keeps them")
         points = np.delete(points, wild, axis=0)
+    if contours and not keep_blunders:
+        contours = [(level, input_checks.table(line, 2, "a contour's vertices")) for level, line in contours]
+        for number in reversed(wild_lines.screen(contours)):
+            level, line = contours.pop(number)
+            run.details["blunders"].append([*line[0].tolist(), level])
+            message = f"contour {number} is left out, as its level of {level:.12g} is wild; keep_blunders keeps it"
+            logging.getLogger("tvrestore").warning(message)
     ground = Ground.checked(
         shape,
         points,

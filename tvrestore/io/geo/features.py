@@ -10,12 +10,14 @@ from numpy import ndarray
 
 from ...errors import InputError, listed
 from ..tables.table import Table, ends_in_sums
-from .grids import Grid, System
+from .grids import WGS84, Grid, System
 
 HEIGHTS = ("z", "elev", "elevation", "height", "alt", "altitude", "level", "contour", "ele", "h", "depth", "value")
+LONGITUDES = ("lon", "long", "lng", "longitude")
+LATITUDES = ("lat", "latitude")
 NAMES = {
-    "x": ("x", "easting", "east", "lon", "long", "lng", "longitude", "e"),
-    "y": ("y", "northing", "north", "lat", "latitude", "n"),
+    "x": ("x", "easting", "east", *LONGITUDES, "e"),
+    "y": ("y", "northing", "north", *LATITUDES, "n"),
     "z": HEIGHTS,
     "dx": ("dx", "dzdx", "gx", "vx", "nx"),
     "dy": ("dy", "dzdy", "gy", "vy", "ny"),
@@ -122,6 +124,10 @@ def _roles(table: Table, columns: Sequence[str]) -> dict[str, int]:
     return found
 
 
+def _are_degrees(longitudes: ndarray, latitudes: ndarray) -> bool:
+    return bool((np.abs(longitudes) <= 360).all() and (np.abs(latitudes) <= 90).all())
+
+
 def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
     """Points, whose columns are named in order by `columns`, or else found by their usual names."""
     found = _roles(table, columns)
@@ -138,6 +144,9 @@ def from_table(table: Table, columns: Sequence[str] = ()) -> Features:
 
     features = Features(rows("z"), (), rows("dx", "dy"), rows("tx", "ty"))
     placed = np.isfinite(values["x"] + values["y"])
+    x_name, y_name = (_plain(table.names[found[role]]) for role in "xy")
+    if x_name in LONGITUDES and y_name in LATITUDES and _are_degrees(values["x"][placed], values["y"][placed]):
+        features = replace(features, system=WGS84)
     known = np.array([np.isfinite(values[r]) for r in ("z", "dx", "tx") if r in values])
     features = replace(features, origins=np.flatnonzero(placed & known[0]).astype(np.uint32) if "z" in values else None)
     if skipped := np.count_nonzero(~(placed & known.any(axis=0))):

@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from ...errors import listed
 from ...io.geo.features import Features
-from ...tasks.reconstruct import blunders, strays
+from ...tasks.reconstruct import blunders, strays, wild_lines
 from .inputs import Input, about
 
 MAX_NAMED = 6  # blunders in a warning
@@ -56,6 +56,26 @@ def without_wild_places(inputs: list[Input]) -> tuple[list[Input], list[list[flo
         points += one.features.points[own[own < len(one.features.points)]].tolist()
         kept += [_at(one, is_kept)] if is_kept.any() else []
     return kept, points
+
+
+def without_wild_lines(inputs: list[Input]) -> tuple[list[Input], list[list[float]]]:
+    """The inputs without the contours whose level is wild, and the first vertex of each of those."""
+    contours = [line for one in inputs for line in one.features.lines]
+    wild = wild_lines.screen(contours)
+    kept = []
+    start = 0
+    for one in inputs:
+        lines = dict(enumerate(one.features.lines, start))
+        start += len(lines)
+        if own := [lines.pop(number) for number in wild if number in lines]:
+            named = ["{:.12g} (from {:.10g}, {:.10g})".format(level, *line[0]) for level, line in own]
+            with about(one.path):
+                log.warning(
+                    f"{len(own)} contour(s) at a wild level are left out: {listed(named, MAX_NAMED)}; "
+                    "--keep-blunders fits them too"
+                )
+        kept.append(replace(one, features=replace(one.features, lines=list(lines.values()))))
+    return kept, [[*contours[number][1][0].tolist(), float(contours[number][0])] for number in wild]
 
 
 def without_wild_heights(inputs: list[Input]) -> tuple[list[Features], list[list[float]]]:

@@ -112,6 +112,16 @@ def _warn_of_idle_options(paths: Sequence[Path], options: Siting) -> None:
             log.warning(f"{flag} has no effect here: it is for LAS and LAZ files")
 
 
+def _warn_of_full_raster(inputs: Sequence[Input], options: Siting) -> None:
+    found = inputs[0].features
+    is_full = len(inputs) == 1 and found.grid and len(found.points) == math.prod(found.grid.shape)
+    if is_full and not (options.sets_grid or options.crs):
+        log.warning(
+            "every cell of the raster has a value, so there is nothing to reconstruct, and it is only smoothed as "
+            "terrain; --mask marks the cells that are known. Projections need tvrestore.solve"
+        )
+
+
 def _given_grid(inputs: Sequence[Features], options: Siting) -> tuple[Grid | None, System | None]:
     """The grid of --like or of a raster input, if one holds; and the coordinate system to work in."""
     system = System.named(options.crs) if options.crs else None
@@ -150,6 +160,7 @@ def _gathered(
 ) -> tuple[list[Input], Grid | None, System | None, float, float | None]:
     """The inputs in one system; any given grid; the system; the metres in a height; a globe's middle longitude."""
     inputs = surface_inputs.read(paths, options)
+    _warn_of_full_raster(inputs, options)
     grid, system = _given_grid([one.features for one in inputs], options)
     height_metres = clouds.height_unit(inputs, system)
     inputs = clouds.in_one_unit(inputs, system, height_metres)
@@ -176,8 +187,9 @@ def load(paths: Sequence[Path], options: Siting) -> Site:
     inputs = clouds.ground_of(inputs, system, height_metres, options)
     found = [one.features for one in inputs]
     if not options.keep_blunders:
+        inputs, wild_lines = screening.without_wild_lines(inputs)
         found, wild_heights = screening.without_wild_heights(inputs)
-        wild += wild_heights
+        wild += wild_lines + wild_heights
     del inputs
     grid = replace(grid, system=system) if grid else gridding.new_grid(found, system, options)
     gridding.check_globe(grid, options.wrap)

@@ -17,6 +17,12 @@ from ...threads import spread
 from ._base import Observations
 
 TRIAL_SIDE = 160
+PROBES = 47  # along each side of the survey, from which the distance to the data is measured
+NEAR_SHARE = 0.3  # of the probes; so low a quantile is blind to a lake, or to a survey's ragged outline
+MIN_GAP_OVER_SPACING = 5  # points that are scattered at random give 2.4
+LINK = 0.25  # of the gap; points that lie nearer than this belong to one track
+MAX_SIDE = 2000  # of the grid on which they are linked
+MAX_GROUP_SHARE = 0.4  # of the points
 FIRMEST = 300.0  # a firmer fit changes nothing that shows, and slows the solver
 TENSIONS = (0, 0.3, 1, 3, 10, 30)
 # For each weight: the values to try, and the first one. A stronger pull scores better still, but shows as terraces.
@@ -58,6 +64,30 @@ def _trial_ground(observations: Observations) -> tuple[Observations, float]:
     ), cell
 
 
+def groups(places: ndarray) -> ndarray:
+    """A number for each point, shared by those that must be left out together, lest one vouch for its twin.
+
+    Those are the points at one place. Where points lie in tracks or clusters, it is the gaps that the surface must
+    bridge. So a whole track is left out, or where tracks cross, a block that is wider than the gaps.
+    """
+    from scipy.ndimage import label
+    from scipy.spatial import KDTree
+
+    distinct, place = np.unique(places @ [1, 1j], return_inverse=True)
+    tree = KDTree(np.column_stack([distinct.real, distinct.imag]))
+    probes = np.stack(np.meshgrid(*np.linspace(tree.mins, tree.maxes, PROBES).T), axis=-1).reshape(-1, 2)
+    gap = np.quantile(tree.query(probes)[0], NEAR_SHARE) / NEAR_SHARE
+    apart = np.median(tree.query(tree.data[:: len(distinct) // PROBES**2 + 1], 2)[0][:, 1])
+    if not gap > MIN_GAP_OVER_SPACING * apart:
+        return place
+    cells = np.floor((places - tree.mins) / max(LINK * gap, (tree.maxes - tree.mins).max() / MAX_SIDE)).astype(int)
+    is_visited = np.zeros(cells.max(axis=0) + 1, bool)
+    is_visited[*cells.T] = True
+    tracks = label(is_visited, np.ones((3, 3)))[0][*cells.T] - 1
+    blocks = np.unique(np.floor((places - tree.mins) / (2 * gap) + 0.5) @ [1, 1j], return_inverse=True)[1]
+    return next((one for one in (tracks, blocks) if np.bincount(one).max() < MAX_GROUP_SHARE * len(one)), place)
+
+
 def _left_out(trial: Observations) -> Iterator[ndarray]:
     """Masks of the data to leave out: alternate contour levels, or fifths of the points."""
     data = trial.heights
@@ -65,8 +95,7 @@ def _left_out(trial: Observations) -> Iterator[ndarray]:
         rank = np.searchsorted(trial.levels, data.values)
         yield from ((data.lines >= 0) & (rank % 2 == odd) for odd in (0, 1))
     elif len(trial.levels) < 2 and len(data.values) >= 20:
-        # Points at one place stay together, or a duplicate would vouch for its twin.
-        place = np.unique(data.places @ [1, 1j], return_inverse=True)[1]
+        place = groups(data.places)
         fold = np.random.default_rng(0).permutation(place.max() + 1)[place] % 5
         folds = (fold == k for k in range(min(5, max(2, math.ceil(10_000 / len(fold))))))
         yield from (out for out in folds if 0 < out.mean() < 0.5)

@@ -26,6 +26,9 @@ from ._base import Observations, derivative_term, height_term, minimise, thin_pl
 
 FLAT = 1.0  # in typical slopes
 USUAL_ALPHA = 0.5  # more would lift summits further, but sinks the ground beyond the lowest contour
+# The relief over that of a thin plate, from which the surface has run away.
+MAX_GROWTH = 20
+MAX_UNBOUNDED_GROWTH = 2  # where the reward exceeds the price of bending; a steady climb can pass the stopping rule
 TRIAL_TOL = 1e-2
 TRIAL_MAX_ITER = 100
 
@@ -119,7 +122,9 @@ def solve(observations: Observations, p: Params, run: Run) -> ndarray:
         height_term(observations, 2 * p.theta, square=True),
     ]
     surface = minimise(observations, terms, first, run, "surface", along(normals).T @ (alpha * normals[:, 4]))
-    if np.ptp(surface) > 20 * (np.ptp(first) + observations.slope):
+    may_have_no_minimum = np.max(np.abs(p.alpha)) > np.min(p.g)
+    growth = MAX_UNBOUNDED_GROWTH if may_have_no_minimum else MAX_GROWTH
+    if np.ptp(surface) > growth * (np.ptp(first) + observations.slope):
         raise InputError("the surface steepens without end; lower alpha, or raise g or h")
     return surface
 

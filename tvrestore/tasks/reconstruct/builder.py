@@ -11,6 +11,7 @@ from numpy import ndarray
 from ... import registry
 from ...errors import InputError, ParameterError
 from ...methods.reconstruct._base import Observations
+from ...methods.reconstruct._validation import groups
 from ...methods.spec import Method
 from ...operators import plates, shapes
 from ...operators.sampling import checked_span
@@ -159,8 +160,7 @@ class Builder:
         by_level = len(levels) >= 5 and len(ground.points) < 30
         if not by_level and len(ground.points) < 8:
             raise InputError("`validate` needs at least 8 points, or 5 contour levels")
-        # Points at one place stay together, or a duplicate would vouch for its twin.
-        place = np.unique(ground.points[:, :2] @ [1, 1j], return_inverse=True)[1]
+        place = np.zeros(1, int) if by_level else groups(ground.points[:, :2])
         folds = (
             np.searchsorted(levels, ground.lines.values) % 5
             if by_level

@@ -1,10 +1,11 @@
 """A command's options, as the jobs take them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from ..io import units
-from ..io.picture import Picture
+from ..io.picture import Axis, Picture
 from ..tasks.arrays import ChannelAxis
 from ..tasks.request import Request
 from ..tiling import memory
@@ -44,6 +45,14 @@ def is_slicewise(request: Request, picture: Picture) -> bool:
     return request.slicewise or (bool(others) and not is_overruled)
 
 
+def _has_bands(axes: Sequence[Axis]) -> bool | None:
+    """Whether the first axis counts bands, echoes or directions. None leaves that to the evidence."""
+    if axes[0].kind == "other":
+        return bool(axes[0].name) or None
+    is_depth_or_film = len(axes) == 3 and (axes[0].kind == "time" or bool(axes[0].step and axes[0].unit))
+    return False if is_depth_or_film else None
+
+
 def informed(request: Request, picture: Picture) -> Request:
     """The request, with what a file knows and the user did not say."""
     colour = None if picture.colours is None else picture.colours == "rgb"
@@ -55,6 +64,8 @@ def informed(request: Request, picture: Picture) -> Request:
         quantisation=picture.quantisation,
         slicewise=is_slicewise(request, picture),
         is_series=len(axes) > 2 and axes[-3].kind == "time",
+        has_bands=_has_bands(axes),
+        may_be_mri=picture.format.startswith(("nifti", "dicom")),
         micrometres=request.spacing or micrometres(picture),
     )
 

@@ -20,6 +20,7 @@ MAX_BLOCKS = 12_000
 # The median of a band's mean square, over its mean, is that of a χ² variable. By the blocks' number of axes.
 MEDIAN_POWER = {1: 0.955, 2: 0.976}
 MEDIAN_STEP = 0.954  # the median size of a difference of unit noise: 0.6745·√2
+MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
 
 MAX_DEAD_SHARE = 0.6  # the share of a block's cells from which it says nothing
 TOLERATED_DEAD_SHARE = 0.02  # blocks may have this share of dead cells, or as many as the cleanest few have

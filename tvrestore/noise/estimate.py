@@ -25,7 +25,8 @@ from .gaussian import Gaussian
 from .jpeg import Jpeg
 from .measured import Measured
 from .model import Noise
-from .recognition import is_outweighed, is_overestimate, recognise
+from .recognition import is_outweighed, is_overestimate, is_underestimate, recognise
+from .rician import Rician, deviation_in_air
 from .sample import MEDIUM_CELLS, SMALL_CELLS, MappedView, NoiseSample
 
 # Applies a model's transform to a piece of the image.
@@ -45,6 +46,7 @@ class Assumptions:
     with_clipping: bool = False  # look for white noise that was clipped
     with_compression: bool = False  # the error of a JPEG may be taken for the noise
     quantisation: Quantisation | None = None  # what a file says of that
+    may_be_mri: bool = False  # the file is a medical scan
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,9 @@ def _fit_model(blocks: BlockEstimate, assumptions: Assumptions) -> tuple[NoiseSa
     if kind != "auto":
         sample = NoiseSample(blocks.image, assumptions.opponent, hint=kind)
         return sample, KINDS[kind].measure(sample, assumptions.params)
+    if assumptions.may_be_mri and (deviation := deviation_in_air(blocks.image)):
+        sample = NoiseSample(blocks.image, assumptions.opponent, hint=Rician.name)
+        return sample, Rician.measure(sample, {"deviation": [deviation]})
     sample, model = recognise(blocks.image, assumptions.opponent, assumptions.is_mosaic)
     found = (assumptions.quantisation or compression.detect(blocks.image)) if assumptions.with_compression else None
     is_white = isinstance(model, Gaussian) and assumptions.sigma is None
@@ -109,7 +114,7 @@ def _fit_model(blocks: BlockEstimate, assumptions: Assumptions) -> tuple[NoiseSa
         # A white level is read from the finest detail, which compression may have removed.
         if not is_outweighed(jpeg, sample) or (is_white and blocks.sigma < jpeg.level(sample)):
             return sample, jpeg
-    if is_white and is_overestimate(blocks.sigma, sample):
+    if is_white and (is_overestimate(blocks.sigma, sample) or is_underestimate(blocks.sigma, sample)):
         return sample, Measured.measure(sample, {})
     return sample, model
 

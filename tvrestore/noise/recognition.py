@@ -43,6 +43,7 @@ MAX_TAILS = 0.025
 # A sensor's own noise is white. Its sites are sampled coarsely, so texture passes for noise, and for some unevenness.
 MAX_MOSAIC_UNEVENNESS = 0.23
 MIN_TEXTURELESS_NOISE_TO_DETAIL = 0.95  # from here on, there is no texture to mislead
+MIN_STD_ERRORS = 3  # by which the network must then exceed the white level
 MAX_BLOCK_RATIO = 1.3  # a white level that is so many times the network's comes from texture
 # In a JPEG, noise is measured in steps of the low frequencies. The compression's own error can pass for a little.
 MIN_SURVIVING_STEPS = 0.15
@@ -117,6 +118,17 @@ def is_overestimate(sigma: float, sample: NoiseSample) -> bool:
     """Whether the block estimator's level is far above all that the network finds."""
     threshold = MAX_BLOCK_RATIO * max(map(_upper_bound, sample.planes))
     return sigma > threshold > 0
+
+
+def is_underestimate(sigma: float, sample: NoiseSample) -> bool:
+    """Whether the finest detail understates a noise that is all the detail there is, and is not white."""
+    if len(sample.planes) > 1:
+        return False
+    estimate = sample.dominant
+    is_textureless = estimate.noise_to_detail > MIN_TEXTURELESS_NOISE_TO_DETAIL
+    is_nonwhite = estimate.white_log_odds < NONWHITE_LOG_ODDS
+    is_higher = estimate.level > sigma * np.exp(MIN_STD_ERRORS * estimate.std_error)
+    return bool(is_textureless and is_nonwhite and is_higher)
 
 
 def is_outweighed(compression: Jpeg, sample: NoiseSample) -> bool:

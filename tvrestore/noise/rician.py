@@ -12,12 +12,21 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError, ParameterError
+from ..lazy import LazyArray
+from ..operators.sampling import crops
 from ..parameters import param
 from . import grains
 from .model import Fill
 from .network import PlaneEstimate
-from .sample import NoiseSample
+from .sample import CROP, LARGE_CELLS, NoiseSample
 from .shaped import Shaped
+
+AIR_BLOCK = 8
+MIN_AIR_SHARE = 0.2  # of the blocks
+AIR_SPREAD = 1.35  # the factor within which the means of its blocks lie
+MIN_TISSUE_OVER_AIR = 3
+RAYLEIGH_CONTRAST = (4 / np.pi - 1) ** 0.5  # the deviation over the mean
+CONTRAST_TOLERANCE = 0.15  # two coils would give 0.69 of that contrast
 
 
 @cache
@@ -47,6 +56,31 @@ def fit_deviation(estimate: PlaneEstimate) -> float:
     return float(trials[np.argmin(errors)])
 
 
+def deviation_in_air(image: LazyArray) -> float | None:
+    """The deviation in each part, if a scan (1, *space) has air around it: blocks of pure noise under Rayleigh's law.
+
+    Anatomy cannot pass for noise there. Air that was masked, filtered or summed over coils does not count.
+    """
+    if image.shape[0] != 1 or len(image.shape) < 3 or min(image.shape[-2:]) < 4 * AIR_BLOCK:
+        return None
+    sample = crops(image, LARGE_CELLS, sizes=CROP)[0].astype(float)
+    rows, columns = (size // AIR_BLOCK for size in sample.shape[-2:])
+    blocks = sample[..., : rows * AIR_BLOCK, : columns * AIR_BLOCK].reshape(-1, AIR_BLOCK, columns, AIR_BLOCK)
+    blocks = blocks.swapaxes(1, 2).reshape(-1, AIR_BLOCK**2)
+    blocks = blocks[np.isfinite(blocks).all(axis=1)]
+    blocks = blocks[np.ptp(blocks, axis=1) > 0]
+    if not blocks.size or blocks.min() < 0:
+        return None
+    means = blocks.mean(axis=1)
+    darkest = np.quantile(means, MIN_AIR_SHARE / 2)
+    air = blocks[np.abs(np.log(means / darkest)) < np.log(AIR_SPREAD)]
+    has_tissue = np.quantile(means, 0.99) > MIN_TISSUE_OVER_AIR * darkest
+    if len(air) < MIN_AIR_SHARE * len(blocks) or not has_tissue:
+        return None
+    contrast = float(np.median(air.std(axis=1) / air.mean(axis=1)))
+    return float(np.sqrt(np.mean(air**2) / 2)) if abs(contrast / RAYLEIGH_CONTRAST - 1) < CONTRAST_TOLERANCE else None
+
+
 @dataclass(frozen=True)
 class Rician(Shaped):
     name = "rician"
@@ -63,9 +97,10 @@ class Rician(Shaped):
             raise InputError("Rician noise is that of magnitudes, which are not negative; leave out `noise`")
         if len(given.get("deviation", [0])) not in (1, channels):
             raise ParameterError(f"deviation takes one number, or one for each of the {channels} channels")
-        return cls.of(
-            **given if "deviation" in given else {"deviation": list(map(fit_deviation, sample.channels)), **given}
-        )
+        if "deviation" in given:
+            return cls.of(**given)
+        in_air = deviation_in_air(sample.image)
+        return cls.of(deviation=[in_air] if in_air else list(map(fit_deviation, sample.channels)), **given)
 
     @property
     def _common(self) -> float:

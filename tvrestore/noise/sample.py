@@ -27,6 +27,7 @@ LARGE_CELLS = 1 << 18
 MIN_CHANNEL_CELLS = 1 << 14  # of each channel, where there are many
 CROP = (64, 64)
 JPEG_BLOCK = 8
+MAX_LIGHT_SHARE = 0.01  # of the values, that a lamp or the sun may take
 MIN_OUTLIER_DISTANCE = 6  # in ranges of the other values
 # The network never saw slopes that dwarf the noise everywhere, as in terrain, and estimates far too low there. From
 # this steepness the blocks are used too, which a slope does not mislead. They count if they show so many times more.
@@ -82,14 +83,10 @@ def _without_outliers(pixels: ndarray) -> ndarray:
         some = channel.ravel()[:: channel.size // 4096 + 1]
         between = some[(some > minimum) & (some < maximum)].astype(float)
         if between.size > 0.2 * some.size:
-            low, high = np.quantile(between, [0.002, 0.998])
-            if high > low and (
-                minimum < low - MIN_OUTLIER_DISTANCE * (high - low)
-                or maximum > high + MIN_OUTLIER_DISTANCE * (high - low)
-            ):
-                marks[...] = (channel < low - MIN_OUTLIER_DISTANCE * (high - low)) | (
-                    channel > high + MIN_OUTLIER_DISTANCE * (high - low)
-                )
+            low, high = np.quantile(between, [0.002, 1 - MAX_LIGHT_SHARE])
+            margin = MIN_OUTLIER_DISTANCE * (high - low)
+            if high > low and (minimum < low - margin or maximum > high + margin):
+                marks[...] = (channel < low - margin) | (channel > high + margin)
     return (
         np.where(outliers, np.promote_types(pixels.dtype, np.float32).type(np.nan), pixels)
         if outliers.any()

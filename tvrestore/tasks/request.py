@@ -14,6 +14,7 @@ class Request:
     `params` are those of the method and of the noise, by name. `colour` is what a file may know and an array
     does not: whether the channels are red, green and blue. `shots` repeats the choices for a video's later shots.
     A file may also know that the axis before its rows `is_series` of times, and its voxel's sides in `micrometres`.
+    It may know whether its first axis `has_bands`, and that it `may_be_mri`. A table knows its rows' `times`.
     A JPEG knows its `quantisation`. Only what `may_be_photograph` is filled with copied texture unasked.
     """
 
@@ -40,6 +41,13 @@ class Request:
     quantisation: Quantisation | None = None
     may_be_photograph: bool = False
     scale: int | Sequence[float] | None = None
+    period: float | None = None
+    padding: float | None = None
+    components: int | None = None
+    keep_luma: bool = False
+    has_bands: bool | None = None
+    may_be_mri: bool = False
+    times: Any = None
 
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""

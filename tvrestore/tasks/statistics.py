@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..lazy import LazyArray
+from ..noise.awgn import MEDIAN_SECOND_DIFFERENCE
 from ..noise.block_estimate import SAMPLE_CELLS, normalised
 from ..noise.estimate import Assumptions, FittedNoise, estimate
 from ..noise.sample import SMALL_CELLS, NoiseSample
@@ -24,7 +25,6 @@ CROP = 64  # the side of the crops in a sample
 MEDIAN_CELLS = 1 << 13  # so many give a median to within 2%
 MIN_STEPS = 100  # from which a correlation means something
 # A second difference of unit noise has deviation √6, and its median size is 0.6745 of that.
-MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)
 MIN_MEDIAN_CORRELATION = 0.4  # the correlation that the median channel must have with its best partner
 MIN_CORRELATION = 0.25  # and that each of a few channels must have
 MAX_FEW_CHANNELS = 4  # among more, one unrelated channel does little harm

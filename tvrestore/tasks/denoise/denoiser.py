@@ -17,6 +17,7 @@ from ...noise import Gaussian, Noise
 from ...noise.description import describe
 from ...noise.estimate import FittedNoise, estimate
 from ...noise.recognition import is_confidently_white
+from ...noise.rician import Rician, deviation_in_air
 from ...noise.shaped import Shaped
 from ...result import Result
 from ...solvers.run import Run
@@ -93,7 +94,13 @@ class Denoiser:
         validated = ValidatedRequest.of(packed, request, packing)
         fitted = _estimated(packed, request, validated, packing)
         denoiser = cls(_smoother(fitted, validated, request.solver), fitted.model, packing)
-        return replace(denoiser, findings=denoiser._judged(fitted, validated, request.noise))
+        found = denoiser._judged(fitted, validated, request.noise)
+        if packing.stripes and not packing.stripes_last:
+            found = replace(found, warnings=(*found.warnings, *findings.of_stripes(packed, packing.stripes)))
+        if validated.is_free and validated.sigma is None and not request.noise and not fitted.model.quantisation:
+            coarse = findings.of_coarse_noise(fitted.sample, isinstance(fitted.model, Gaussian))
+            found = replace(found, warnings=(*found.warnings, *coarse))
+        return replace(denoiser, findings=found)
 
     def _judged(self, fitted: FittedNoise, validated: ValidatedRequest, kind: str | None) -> Findings:
         """Only our own guess is tried: a user who sets the level, or lowers the strength, knows what will be left."""
@@ -109,7 +116,9 @@ class Denoiser:
         if validated.sigma is not None or validated.values or len(validated.steps) == 1:
             return Findings(description)
         if kind == "impulse":
-            return findings.beside_impulses(description, stabilised)
+            return findings.beside_impulses(description, stabilised) if sigma else Findings(description)
+        if isinstance(self.noise, Rician) and deviation_in_air(sample.image):  # which leaves nothing to guess
+            return Findings(description)
         is_white = isinstance(self.noise, Gaussian)
         if is_white and (validated.strength < 1 or is_confidently_white(sample)):
             return findings.of_white(description, sample.image, sigma * max(validated.strength, 1))

@@ -10,14 +10,21 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from ...errors import listed
 from ...lazy import LazyArray
-from ...noise import Gaussian
+from ...noise import Gaussian, stripes
 from ...noise.description import figure
 from ...noise.estimate import Assumptions, estimate
 from ...noise.network import PlaneEstimate
+from ...noise.recognition import MIN_TEXTURELESS_NOISE_TO_DETAIL, WHITE_LOG_ODDS
 from ...noise.sample import JPEG_BLOCK, NoiseSample
-from ...operators.sampling import crops
+from ...operators.sampling import crops, halve, mosaic
 
+MIN_COARSE_SIDE = 128
+MIN_COARSE_NOISE_TO_DETAIL = 0.8
+MAX_OVERSAMPLED_ROUGHNESS = 0.9  # second differences over first ones; white noise has 1.7, and a camera's grain over 1
+MIN_COARSE_EXCESS = 1.8  # a scene's own texture adds up to a third
+STRIPE_WINDOW = 2048
 TRIAL_CELLS = 1 << 15
 TRIAL_CROPS = {2: (64, 64), 3: (8, 64, 64)}  # by the number of axes that are solved together
 MAX_ROUNDING_ERROR = 0.5  # in integer data, a smaller change is mostly rounded away
@@ -89,6 +96,44 @@ def beside_impulses(description: str, filled: NoiseSample) -> Findings:
     return Findings(
         description, ("besides impulses it has noise that is not white; denoise the result again, with no options",)
     )
+
+
+def of_stripes(packed: LazyArray, along: str) -> tuple[str, ...]:
+    """A warning of the lines that stand out although their offsets are gone."""
+    first = (slice(0, 1),) * (len(packed.shape) - 3)
+    window = packed[(slice(None), *first, *(slice(0, min(size, STRIPE_WINDOW)) for size in packed.shape[-2:]))]
+    lines = stripes.standing_out(window.reshape(-1, *window.shape[-2:]).mean(axis=0), along)
+    if not lines:
+        return ()
+    remedy = "if they are faults, mark them in a mask, and inpaint that"
+    return (f"{along} {listed(lines)} still stand out, as edges of the scene or as more than offsets; {remedy}",)
+
+
+def of_coarse_noise(sample: NoiseSample, is_white: bool) -> tuple[str, ...]:
+    """A warning if a smaller copy of the picture is all noise, and has more of that than was found at full size.
+
+    The estimate's windows are blind to grain as wide as they are. Only noise that could hide such grain is tried.
+    """
+    if len(sample.image.shape) != 3 or min(sample.image.shape[1:]) < MIN_COARSE_SIDE:
+        return ()
+    found = sample.dominant
+    some = sample.pixels[:, ::8].astype(float)
+    with np.errstate(invalid="ignore"):
+        steps, bends = (np.median(np.nan_to_num(np.abs(np.diff(some, order)))) for order in (1, 2))
+    is_oversampled = bends < MAX_OVERSAMPLED_ROUGHNESS * steps
+    is_mostly_noise = found.noise_to_detail > MIN_COARSE_NOISE_TO_DETAIL
+    is_doubtful = is_white and is_mostly_noise and found.white_log_odds < WHITE_LOG_ODDS
+    if not (is_oversampled or is_doubtful):
+        return ()
+    reduced = mosaic(sample.image, (2 * MIN_COARSE_SIDE,) * 2, (2, 2)).astype(np.float32)
+    for factor in (2, 4):
+        reduced = halve(reduced, 2)
+        coarse = NoiseSample(reduced, sample.opponent).dominant
+        expected = found.level if is_oversampled else found.level / factor
+        is_plain = coarse.noise_to_detail > MIN_TEXTURELESS_NOISE_TO_DETAIL and coarse.std_error < MAX_STD_ERROR / 4
+        if is_plain and coarse.level > MIN_COARSE_EXCESS * expected:
+            return (f"its grain is too coarse to measure, and some of it stays; reduce it {factor} times first",)
+    return ()
 
 
 def of_white(description: str, image: LazyArray, sigma: float) -> Findings:

@@ -104,6 +104,7 @@ class ValidatedRequest:
             with_clipping=self.is_free or bool(self.values),
             with_compression=self._may_decompress(image, request),
             quantisation=request.quantisation if len(image.shape) == 3 else None,
+            may_be_mri=request.may_be_mri and self.sigma is None,
         )
 
     def _may_decompress(self, image: LazyArray, request: Request) -> bool:

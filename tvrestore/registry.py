@@ -23,6 +23,7 @@ TAGS = {
     "inpaint": "inpainted",
     "enlarge": "enlarged",
 }  # for the names of outputs
+FOR_SIGNALS = "spline"  # the default fill in 1-D
 FOR_PHOTOGRAPHS = "structure-texture"  # the default fill of their wider holes
 # The defaults where patches cannot serve, which were those of the first release.
 LOCAL = {"denoise": "oriented-tv-stokes", "inpaint": "oriented-biharmonic"}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import InputError
-from ..lazy import Box, WritableArray
+from ..lazy import Box, LazyArray, WritableArray
 from ..operators.casting import cast
 from ..operators.colour import channels_back, channels_first
 from ..result import Result
@@ -16,8 +16,9 @@ from ..solvers.run import Run
 from ..tasks import arrays
 from ..tiling import execute
 from ..tiling import memory as memories
+from ..tiling.fill_values import FillValues
 from ..tiling.protocols import Task
-from ..tiling.tiles import Tile
+from ..tiling.tiles import Tile, whole
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,39 @@ class ChannelsFirst:
 
     def __getitem__(self, box: Box) -> ndarray:
         return channels_first(arrays.as_array(self.array[self.index(box[1:])], complex_too=True), self.axis)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """A user's mask as (1 or channels, *space). Without one, the image's gaps are marked."""
+
+    image: ChannelsFirst
+    mask: LazyArray | None
+    fills: FillValues | None = None
+    dtype = np.dtype(bool)
+
+    def __post_init__(self) -> None:
+        space = self.image.shape[1:]
+        if self.mask is not None and not self._is_by_channel and tuple(self.mask.shape) not in (space, space[-2:]):
+            raise InputError(f"the mask has shape {tuple(self.mask.shape)}, but the image has {space}")
+
+    @property
+    def _is_by_channel(self) -> bool:
+        return self.mask is None or tuple(self.mask.shape) == tuple(self.image.array.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.image.shape if self._is_by_channel else (1, *self.image.shape[1:])
+
+    def __getitem__(self, box: Box) -> ndarray:
+        if self.mask is None:
+            return ~np.isfinite(self.fills.blanked(self.image[box]) if self.fills else self.image[box])
+        space = whole(self.shape[1:], box[1:])
+        index = self.image.index(space) if self._is_by_channel else space[-len(self.mask.shape) :]
+        marks = np.nan_to_num(arrays.as_array(self.mask[index], "the mask")) != 0
+        if self._is_by_channel:
+            return channels_first(marks, self.image.axis)
+        return np.broadcast_to(marks, (1, *(part.stop - part.start for part in space)))
 
 
 def budget_for(memory: int | str | None, out: object) -> int | None:

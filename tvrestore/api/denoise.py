@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -23,6 +24,12 @@ def denoise(
     noise: str | None = None,
     bayer: str | None = None,
     stripes: str | None = None,
+    mask: ArrayLike | None = None,
+    keep_luma: bool = False,
+    wrap: bool = False,
+    period: float | None = None,
+    padding: float | None = None,
+    components: int | None = None,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -57,6 +64,19 @@ def denoise(
         The order of a raw mosaic's sites, such as "RGGB". The result is a mosaic too.
     stripes
         "rows" or "columns", if each has an offset of its own.
+    mask
+        Only the cells that are True change. It has the image's shape, with or without the channel axis.
+    keep_luma
+        Remove colour noise alone.
+    wrap
+        The last axis of space is a circle, as in a panorama.
+    period
+        The values are angles that repeat after so much, such as 360.
+    padding
+        Areas of this value are no data, and stay as they are. By default such areas are found.
+    components
+        How many components the bands share, or 0 to denoise the bands themselves. By default that is found, if
+        there are many bands.
     channel_axis
         The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
     spacing
@@ -92,10 +112,13 @@ def denoise(
     params.pop("shots", None)  # the rest of a video's params are those of its first shot, and suit an array
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
+    request = replace(request, keep_luma=keep_luma, wrap=wrap, period=period, padding=padding, components=components)
     budget = _arrays.budget_for(memory, out)
     planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
+    marks: Any = mask if mask is None or hasattr(mask, "shape") else arrays.as_array(mask, "the mask")
+    region = None if mask is None else _arrays.Marks(planes, marks)
     with runs.on_cores(jobs):
-        result = _arrays.restore(Denoise(request), planes, budget, out, run)
+        result = _arrays.restore(Denoise(request, region), planes, budget, out, run)
     for message in result.details.get("warnings", ()):
         warnings.warn(message, NoiseWarning, stacklevel=2)
     return result

@@ -2,57 +2,19 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..lazy import Box, LazyArray, loaded
-from ..operators.colour import channels_first
+from ..lazy import LazyArray, loaded
 from ..result import Result
 from ..tasks import arrays, runs
 from ..tasks.inpaint.damage import Search
 from ..tasks.inpaint.task import Inpaint, Shares, scan_tiles
 from ..tasks.request import Request
 from ..tiling.fill_values import FillValues
-from ..tiling.tiles import whole
 from . import _arrays
-
-
-@dataclass(frozen=True)
-class _Hole:
-    """A user's mask as (1 or channels, *space). Without one, the hole is the image's gaps."""
-
-    image: _arrays.ChannelsFirst
-    mask: LazyArray | None
-    fills: FillValues | None
-    dtype = np.dtype(bool)
-
-    def __post_init__(self) -> None:
-        space = self.image.shape[1:]
-        if self.mask is not None and not self._is_by_channel and tuple(self.mask.shape) not in (space, space[-2:]):
-            raise InputError(f"the mask has shape {tuple(self.mask.shape)}, but the image has {space}")
-
-    @property
-    def _is_by_channel(self) -> bool:
-        return self.mask is None or tuple(self.mask.shape) == tuple(self.image.array.shape)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.image.shape if self._is_by_channel else (1, *self.image.shape[1:])
-
-    def __getitem__(self, box: Box) -> ndarray:
-        if self.mask is None:
-            return ~np.isfinite(self.fills.blanked(self.image[box]) if self.fills else self.image[box])
-        space = whole(self.shape[1:], box[1:])
-        index = self.image.index(space) if self._is_by_channel else space[-len(self.mask.shape) :]
-        marks = np.nan_to_num(arrays.as_array(self.mask[index], "the mask")) != 0
-        if self._is_by_channel:
-            return channels_first(marks, self.image.axis)
-        return np.broadcast_to(marks, (1, *(part.stop - part.start for part in space)))
 
 
 def inpaint(
@@ -66,6 +28,8 @@ def inpaint(
     sensitivity: float = 1.0,
     labels: bool = False,
     wrap: bool = False,
+    period: float | None = None,
+    bayer: str | None = None,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -89,7 +53,8 @@ def inpaint(
         hole is the NaN and infinite cells, and fill values such as 1e20. With a mask, those outside it
         stay as they are.
     method
-        A name from `tvrestore methods`. The default is "nonlocal-biharmonic", or "biharmonic" outside 2-D. It is
+        A name from `tvrestore methods`. The default is "nonlocal-biharmonic" for images, "spline" for signals
+        and "biharmonic" for volumes. It is
         "oriented-biharmonic" with `sigma`, a solver, or only that method's parameters. Where a mask marks more than
         thin lines in what looks like a photograph, it is "structure-texture", which copies texture into the hole.
     sigma
@@ -124,6 +89,8 @@ def inpaint(
         max_iter=max_iter,
         labels=labels,
         wrap=wrap,
+        period=period,
+        bayer=bayer,
         may_be_photograph=mask is not None or find_damage,
     )
     shape = np.shape(image)
@@ -133,7 +100,7 @@ def inpaint(
     planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
     stays_lazy = mask is None or (budget is not None and hasattr(mask, "shape"))
     marks: Any = mask if stays_lazy else arrays.as_array(mask, "the mask")
-    hole: LazyArray = _Hole(planes, marks, FillValues.of(planes) if mask is None else None)
+    hole: LazyArray = _arrays.Marks(planes, marks, FillValues.of(planes) if mask is None else None)
     if budget is None:
         hole = loaded(hole)
     with runs.on_cores(jobs):

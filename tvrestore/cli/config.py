@@ -30,6 +30,10 @@ KINDS = {
     "shots",
     "linear",
     "scale",
+    "period",
+    "padding",
+    "components",
+    "keep_luma",
 }  # options that `params` in the JSON has too
 # Options that name this run's files or machines, or that could destroy an input.
 NOT_STORED = {"inputs", "output", "config", "param", "in_place", "help", "scheduler"}

@@ -1,5 +1,6 @@
 """tvrestore denoise."""
 
+import math
 from typing import Any
 
 import click
@@ -21,6 +22,19 @@ from .types import PATH, Number
 @click.option("--noise", type=click.Choice(noise.NAMES), help="The kind of noise, if you know it.  [default: auto]")
 @shared.bayer
 @click.option("--stripes", type=click.Choice(list(AXES)), help="Each of these has an offset of its own.")
+@click.option("--mask", type=PATH, help="Change only what is white here. In a batch: one file, or a folder.")
+@click.option("--keep-luma", is_flag=True, help="Remove colour noise alone, and keep the grey grain.")
+@shared.wrap
+@shared.period
+@click.option(
+    "--padding", type=Number(low=-math.inf), metavar="VALUE", help="Areas of this value stay.  [default: found]"
+)
+@click.option(
+    "--components",
+    type=Number(kind=int),
+    metavar="N",
+    help="How many components the bands share; 0 denoises each band.  [default: found]",
+)
 @shared.residual
 @click.option("--tangents", type=PATH, help="Write the smoothed tangent field of TV-Stokes to .npy, or draw it.")
 @click.option(

@@ -34,6 +34,8 @@ from .types import PATH, Number
 @click.option("--max-hole", type=Number(kind=int, low=1), metavar="N", help="Fill only the holes of at most N cells.")
 @shared.labels
 @shared.wrap
+@shared.period
+@shared.bayer
 @click.option("--sigma", type=Number(), help="The noise level of the known pixels: denoise them too.")
 @shared.model("inpaint")
 @shared.volumes

@@ -189,6 +189,9 @@ bayer = click.option(
 )
 labels = click.option("--labels", is_flag=True, help="The values are class codes: fill with those, and keep a palette.")
 wrap = click.option("--wrap", is_flag=True, help="The left and right edges meet, as on a global grid.")
+period = click.option(
+    "--period", type=Number(positive=True), help="The values are angles that repeat after this, such as 360."
+)
 dialect = together(
     click.option(
         "--delimiter",

@@ -34,13 +34,26 @@ def warn_of_slips(request: Request, picture: Picture) -> None:
         log.warning("it is wholly transparent, so nothing changes")
 
 
-def warn_of_patterns(request: Request, picture: Picture) -> None:
-    """Name the flag for a mosaic or for stripes, if a window from the middle plainly shows them."""
+def _middle_window(request: Request, picture: Picture) -> ndarray | None:
+    """A grey window, in which to look for a pattern that the user has not named."""
     if len(picture.space) < 2 or picture.dtype.kind == "c" or request.bayer:
-        return
+        return None
     sides = (*(1,) * (len(picture.space) - 2), PATTERN_WINDOW, PATTERN_WINDOW)
     window = mosaic(Planes(picture), sides, [1] * len(sides))
-    window = window.reshape(len(window), *window.shape[-2:]).mean(axis=0, dtype=float)
+    return window.reshape(len(window), *window.shape[-2:]).mean(axis=0, dtype=float)
+
+
+def warn_of_mosaic(request: Request, picture: Picture) -> None:
+    """Name the flag with which a fill keeps a mosaic's sites apart."""
+    window = _middle_window(request, picture) if picture.channels == 1 else None
+    if window is not None and bayer.is_shown(window):
+        log.warning("it looks like a sensor's mosaic, whose colours a fill would mix; give --bayer, such as RGGB")
+
+
+def warn_of_patterns(request: Request, picture: Picture) -> None:
+    """Name the flag for a mosaic or for stripes, if a window from the middle plainly shows them."""
+    if (window := _middle_window(request, picture)) is None:
+        return
     if picture.channels == 1 and bayer.is_shown(window):
         log.warning("it looks like a colour sensor's mosaic, which would be smoothed away; give --bayer, such as RGGB")
     elif not request.stripes and (along := stripes.shown(window)):

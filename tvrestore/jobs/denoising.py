@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..errors import InputError
 from ..io.picture import Planes
 from ..tasks.denoise.task import Denoise
-from . import advice, files, noise_plots, restore, resuming, signals, tangents
+from . import advice, files, holes, noise_plots, restore, resuming, signals, tangents
 from .batch import WorkerSlot
 from .outcome import Outcome
 from .paths import Job
@@ -29,7 +29,9 @@ def _picture(settings: Settings[Columns], job: Job, slot: WorkerSlot, scratch: f
     if path := job.extras.get("noise_plot"):
         noise_plots.write(path, Planes(picture), request, job.input.name)
 
-    outcome = restore.restore(job, settings, slot, picture, scratch, Denoise(request))
+    mask = files.companion(job, "mask", None if picture.in_memory else scratch)
+    region = holes.Marked.of(picture, mask, holes.Masking()) if mask else None
+    outcome = restore.restore(job, settings, slot, picture, scratch, Denoise(request, region))
     advice.warn_of_rounding(settings, picture, outcome.result.sigma if outcome.result else None)
     return outcome
 
@@ -40,9 +42,16 @@ def process(settings: Settings[Columns], job: Job, slot: WorkerSlot) -> Outcome:
         tangents.check(path, settings.request)
         if signals.is_table(job.input, settings.own) or videos.is_video(job.input):
             raise InputError("--tangents is for images, and not for tables or video")
+    request = settings.request
+    is_video = videos.is_video(job.input)
+    if "mask" in job.companions and (is_video or signals.is_table(job.input, settings.own)):
+        raise InputError("--mask is for images, and not for tables or video")
+    is_for_stills = request.keep_luma or request.wrap or request.period or request.components
+    if is_video and (is_for_stills or request.padding is not None):
+        raise InputError("--keep-luma, --wrap, --period, --padding and --components are not for video")
     if signals.is_table(job.input, settings.own):
         return signals.denoise(settings, job, slot)
-    if videos.is_video(job.input):
+    if is_video:
         return videos.process(settings, job, slot, video_tasks.denoising)
     with files.Scratch(job.output) as scratch:
         return _picture(settings, job, slot, scratch)

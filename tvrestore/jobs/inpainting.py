@@ -18,7 +18,7 @@ from ..lazy import LazyArray, loaded
 from ..tasks.inpaint import task as inpaint_task
 from ..tasks.inpaint.damage import Search
 from ..tasks.inpaint.task import Inpaint, Shares
-from . import advice, files, holes, restore, resuming, signals
+from . import advice, alpha, files, holes, restore, resuming, signals
 from .batch import WorkerSlot
 from .holes import Masking
 from .outcome import Outcome
@@ -111,6 +111,9 @@ def _picture(settings: Settings[Filling], job: Job, slot: WorkerSlot, scratch: f
     is_painted = marked.is_painted or marked.is_transparency
     task = Inpaint(replace(request, may_be_photograph=is_painted and not _is_measured(picture)), hole, shares)
     write_mask = _mask_writer(path, picture, hole) if (path := job.extras.get("mask_out")) else None
+    if not is_passed_through:
+        advice.warn_of_mosaic(request, picture)
+        picture = alpha.mended(picture, marked, hole, request)
     outcome = restore.restore(job, settings, slot, picture, scratch, task, partial(holes.closed, marked, hole))
     if write_mask and outcome.output:
         write_mask()
@@ -128,6 +131,8 @@ def process(settings: Settings[Filling], job: Job, slot: WorkerSlot) -> Outcome:
     if signals.is_table(job.input, settings.own):
         return signals.inpaint(settings, job, slot)
     if videos.is_video(job.input):
+        if settings.request.period or settings.request.bayer:
+            raise InputError("--period and --bayer are not for video")
         return videos.process(settings, job, slot, video_tasks.inpainting)
     with files.Scratch(job.output) as scratch:
         return _picture(settings, job, slot, scratch)

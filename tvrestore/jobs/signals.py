@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ from .paths import Job
 from .settings import Settings
 
 TIMES = re.compile(r"year|yr|yyyy|month|mon?|week|day|doy|dd|hour|hr|hh|minute|second|date|time(stamp)?|epoch", re.I)
+MIN_UNEVENNESS = 1.2  # the longest step over the shortest; months, and times that were rounded, stay below it
+MIN_STEP = 1e-3  # of the usual one; shorter steps would make the spline's system singular
 log = logging.getLogger("tvrestore")
 
 
@@ -63,6 +66,35 @@ def _is_clock(values: ndarray) -> bool:
         return True
     rises = np.unique(steps[steps > 0])
     return not (steps % 1).any() and len(rises) == 1 and (steps[steps < 0] < -2 * rises[0]).all()
+
+
+def _seconds(table: tables.Table, column: int) -> ndarray | None:
+    """A column of dates or times in the form of ISO 8601."""
+    try:
+        moments = [datetime.fromisoformat(cell.text) for _, cell in table.rows.column(column)]
+        return np.array([(moment - moments[0]).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        return None
+
+
+def _uneven_times(table: tables.Table, restored: int) -> ndarray | None:
+    """The rows' times in their usual steps, if the first column gives them and they are uneven."""
+    if restored == 0 or len(table.rows) < 3:
+        return None
+    times = table.numbers(0) if table.is_numeric(0) else _seconds(table, 0)
+    if times is None or not np.isfinite(times).all():
+        return None
+    steps = np.diff(times) * np.sign(times[-1] - times[0])
+    if steps.min() <= 0 or steps.max() < MIN_UNEVENNESS * steps.min() or _are_dates(times):
+        return None
+    log.info(f"taking the uneven times from column {table.names[0]}")
+    return np.concatenate([[0], np.cumsum(np.maximum(steps / np.median(steps), MIN_STEP))])
+
+
+def _are_dates(numbers: ndarray) -> bool:
+    """Whether numbers such as 202412 or 20241231 spell dates. Their steps then jump at the end of a month or a year."""
+    spelt = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(\d\d)*")
+    return not (numbers % 1).any() and all(spelt.fullmatch(f"{number:.0f}") for number in numbers)
 
 
 def chosen_columns(table: tables.Table, names: Sequence[str], quiet: bool = False) -> list[int]:
@@ -163,11 +195,11 @@ def _process(
     job: Job,
     slot: WorkerSlot,
     choose: Callable[[tables.Table, Sequence[str]], list[int]],
-    task_for: Callable[[str, ndarray], Task],
+    task_for: Callable[[tables.Table, int], Task],
 ) -> Outcome:
     """Restore each chosen column, and leave the rest of the file as typed.
 
-    `task_for` gets a column's name, and its values.
+    `task_for` gets the table, and a column's number.
     """
     if job.format or settings.dtype:
         raise InputError("a table is written as a table; name the output .csv, and leave out --format and --dtype")
@@ -179,7 +211,7 @@ def _process(
     results = {}
     with slot.solving:
         for column, signal in signals.items():
-            task = task_for(table.names[column], table.numbers(column))
+            task = task_for(table, column)
             results[column] = in_memory(task, signal[None], finishing.start(settings, slot), settings.budget())
     restored = {column: result.image[0] for column, result in results.items()}
     content = table.replaced(restored)
@@ -202,7 +234,7 @@ def denoise(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
     """Smooth a table's columns."""
     if "noise_plot" in job.extras:
         raise InputError("--noise-plot is for images and video; for a table, look at --residual")
-    return _process(settings, job, slot, chosen_columns, lambda name, values: Denoise(settings.request))
+    return _process(settings, job, slot, chosen_columns, lambda table, column: Denoise(settings.request))
 
 
 def inpaint(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
@@ -212,10 +244,12 @@ def inpaint(settings: Settings, job: Job, slot: WorkerSlot) -> Outcome:
     if "mask" in job.companions or own.mask_color or own.invert_mask:
         raise InputError("a table's hole is its empty cells, so it takes no mask")
 
-    def task_for(name: str, values: ndarray) -> Task:
+    def task_for(table: tables.Table, column: int) -> Task:
+        values = table.numbers(column)
         if not np.isfinite(values).any():
-            raise InputError(f"column {name} has no numbers to fill it from")
+            raise InputError(f"column {table.names[column]} has no numbers to fill it from")
         hole = holes.find_hole(holes.Marked.of(Picture(values, "npy").with_fills(), None, own), request)
-        return Inpaint(request, hole, Shares.of(hole, scan_tiles(hole, None)))
+        timed = replace(request, times=_uneven_times(table, column))
+        return Inpaint(timed, hole, Shares.of(hole, scan_tiles(hole, None)))
 
     return _process(settings, job, slot, _with_gaps, task_for)

@@ -49,6 +49,7 @@ class Method:
 
     Inpainting:
     margin         from the parameters: how many cells around a hole it reads
+    takes_times    it fills signals whose samples are unevenly spaced
     window_cost    its bytes per cell of the windows around holes, if it works on all of their cells
 
     Reconstruction:
@@ -83,6 +84,7 @@ class Method:
     margin: Callable[[Any], int] = lambda _: 16
     grey_solver: str | None = None
     window_cost: int = 0
+    takes_times: bool = False
     solver_cost: Mapping[str, int] = dataclasses.field(default_factory=dict)
     revision: int = 0
     search_tol: float | None = None

@@ -67,7 +67,7 @@ class Plan:
         """Tiles such that those being solved at one time have at most so many cells, halos included."""
         solved_axes = sum(map(bool, halo))
         at_a_time = threads.cores() if _are_side_by_side(halo) else 1
-        largest = min(cells // at_a_time, tiles.LARGEST[solved_axes])
+        largest = min(cells // at_a_time, tiles.LARGEST[min(solved_axes, 3)])
         return cls(solve, result, space, halo, tiles.shape_for(space, halo, largest))
 
     @classmethod

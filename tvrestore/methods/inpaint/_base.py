@@ -50,12 +50,16 @@ def fidelity(rule: Callable[[InpaintStatistics], float], unit: float) -> Any:
 
 @dataclass(frozen=True)
 class Holed(Problem[Mask]):
-    """A window of the data, centred, with zeros in the `hole`."""
+    """A window of the data, centred, with zeros in the `hole`. A signal may have rising `times`."""
+
+    times: ndarray | None = None
 
     @classmethod
-    def of(cls, data: ndarray, hole: ndarray, steps: tuple[float, ...], solver: str) -> "Holed":
+    def of(
+        cls, data: ndarray, hole: ndarray, steps: tuple[float, ...], solver: str, times: ndarray | None = None
+    ) -> "Holed":
         """A fill treats all channels alike, and its weight stands for the noise."""
-        return cls(data, steps, (1.0,) * len(data), solver, 0.0, degradation=Mask(hole))
+        return cls(data, steps, (1.0,) * len(data), solver, 0.0, times, degradation=Mask(hole))
 
     @property
     def hole(self) -> ndarray:

@@ -3,19 +3,29 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
+import numpy as np
 from numpy import ndarray
 
 from ... import noise
-from ...lazy import LazyArray
+from ...errors import InputError, ParameterError
+from ...lazy import LazyArray, loaded
 from ...operators.sampling import crops
+from ...parameters import check_number
+from ...result import Result
 from ...solvers.run import Run
-from ...tiling.protocols import Plan
-from ...tiling.tiles import GRID, WHOLE_AXIS
+from ...tiling.protocols import Plan, Restorer
+from ...tiling.tiles import GRID, WHOLE_AXIS, Tile
+from ..angles import OnCircle
 from ..arrays import solved_dims
 from ..request import Request
 from ..statistics import ImageStatistics
+from . import bands, padding
+from .bands import BandDenoiser
+from .chroma import LumaKept
 from .denoiser import Denoiser
+from .padding import Padded
 from .validated import method_for
 
 VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
@@ -60,11 +70,50 @@ def halo_of(denoiser: Denoiser, image: LazyArray) -> list[int]:
     return [0] * looped_axes + halo
 
 
+def _settled(denoiser: Denoiser, image: LazyArray) -> Denoiser:
+    """A denoiser with nothing left for a tile to find by itself."""
+    smoother = denoiser.smoother
+    if all(smoother.params.get(name, 0) is not None for name in (*smoother.entry.free({}), "rounds")):
+        return denoiser
+    run = Run()
+    denoiser.apply(crops(image, SETTLING_CELLS, align=2), run)
+    return replace(denoiser, smoother=denoiser.smoother.with_found(run))
+
+
+def _solve_around(restorer: Restorer, image: LazyArray, overlap: int, tile: Tile, run: Run) -> ndarray:
+    """A tile of an image whose left and right edges meet. Where it reaches one, it reads on from the other."""
+    *rows, columns = tile.wide
+    width = image.shape[-1]
+    left = overlap if columns.start == 0 else 0
+    right = overlap if columns.stop == width else 0
+    spans = [slice(width - left, width)] * bool(left) + [columns] + [slice(0, right)] * bool(right)
+    solved = restorer.apply(np.concatenate([image[(slice(None), *rows, span)] for span in spans], axis=-1), run)
+    own = slice(left, solved.shape[-1] - right)
+    if "tangents" in run.details:
+        run.details["tangents"] = run.details["tangents"][..., own, :]
+    return solved[..., own][(slice(None), *tile.inner)]
+
+
+def _wrapped(plan: Plan, restorer: Restorer, image: LazyArray, halo: int) -> Plan:
+    def result(output: Any, run: Run) -> Result:
+        record = plan.result(output, run)
+        return replace(record, params=record.params | {"wrap": True})
+
+    overlap = min(-(-halo // GRID) * GRID, image.shape[-1] // GRID * GRID or image.shape[-1] // 2 * 2)
+    return replace(plan, solve=partial(_solve_around, restorer, image, overlap), result=result)
+
+
+def _solve_within(plan: Plan, image: LazyArray, region: LazyArray, tile: Tile, run: Run) -> ndarray:
+    own = (slice(None), *tile.own)
+    return np.where(region[own], plan.solve(tile, run), image[own])
+
+
 @dataclass(frozen=True)
 class Denoise:
-    """See `tiling.protocols.Task`."""
+    """See `tiling.protocols.Task`. Only the cells of a `region` (1 or channels, *space) change, if there is one."""
 
     request: Request
+    region: LazyArray | None = None
 
     def bytes_per_cell(self, image: LazyArray) -> int:
         channels, *space = image.shape
@@ -73,23 +122,59 @@ class Denoise:
         solving = method.footprint * (VOLUME_COST if dims == 3 else 1)
         solving += method.solver_cost.get(self.request.solver or "", 0) * (STENCIL_GROWTH if dims == 3 else 1)
         stabilising = noise.KINDS.get(self.request.noise or "auto", noise.Measured).footprint
-        parts = 2 if image.dtype.kind == "c" else 1
+        parts = 2 if image.dtype.kind == "c" or self.request.period else 1
         return channels * parts * int(solving + stabilising + COPIES * image.dtype.itemsize)
-
-    def whole(self, image: ndarray) -> Plan:
-        denoiser = Denoiser.chosen(image, self.request)
-        return Plan.whole(partial(denoiser.apply, image), denoiser.result, image.shape[1:])
 
     def fixed_denoiser(self, image: LazyArray) -> Denoiser:
         """A denoiser with nothing left for a tile to find by itself."""
-        denoiser = Denoiser.chosen(image, self.request)
-        smoother = denoiser.smoother
-        if all(smoother.params.get(name, 0) is not None for name in (*smoother.entry.free({}), "rounds")):
-            return denoiser
-        run = Run()
-        denoiser.apply(crops(image, SETTLING_CELLS, align=2), run)
-        return replace(denoiser, smoother=denoiser.smoother.with_found(run))
+        return _settled(Denoiser.chosen(image, self.request), image)
+
+    def _padding(self, image: LazyArray, denoiser: Denoiser) -> float | None:
+        """Padding is sought only where the model is left to us. A JPEG's flat blocks are part of its error."""
+        request = self.request
+        if request.padding is not None:
+            return check_number("padding", request.padding, low=-np.inf)
+        is_open = not (request.method or request.params or request.solver or request.stripes)
+        is_open &= request.noise != "impulse"
+        is_noisy = denoiser.smoother.sigma and not denoiser.noise.quantisation
+        return padding.value_in(image) if is_open and is_noisy else None
+
+    def _plan(self, image: LazyArray, budget: int | None) -> Plan:
+        """For tiles within a budget, or else for the whole."""
+        request = self.request
+        if request.keep_luma and (image.shape[0] != 3 or image.dtype.kind == "c"):
+            raise InputError("`keep_luma` removes colour noise alone, so it needs red, green and blue")
+        if request.period is not None:
+            circle = OnCircle.checked(image, request.period)
+            if request.noise not in (None, "auto", "gaussian") or request.bayer or request.stripes:
+                raise ParameterError("with `period` the noise is white; leave out `noise`, `bayer` and `stripes`")
+            sigma = circle.noise() if request.sigma is None else request.sigma
+            task = Denoise(replace(request, period=None, sigma=sigma, noise=None, colour=False))
+            return circle.plan(lambda points: task._plan(points if budget else loaded(points), budget))
+
+        components = bands.components_of(image, request)
+        seen: LazyArray = image if components is None else components if budget else loaded(components)
+        denoiser = Denoiser.chosen(seen, components.request(request) if components else request)
+        denoiser = _settled(denoiser, seen) if budget else denoiser
+        restorer: Restorer = BandDenoiser(denoiser, components.subspace) if components else denoiser
+        if (value := self._padding(image, denoiser)) is not None:
+            restorer = Padded(restorer, value)
+        if request.keep_luma:
+            restorer = LumaKept(restorer)
+
+        if budget:
+            band_axis = [WHOLE_AXIS] * (len(image.shape) - len(seen.shape))
+            halo = band_axis + halo_of(denoiser, seen)
+            plan = Plan.local(restorer, image, halo, budget // self.bytes_per_cell(image))
+        else:
+            plan = Plan.whole(partial(restorer.apply, loaded(image)), restorer.result, image.shape[1:])
+        return _wrapped(plan, restorer, image, halo_of(denoiser, seen)[-1]) if request.wrap else plan
+
+    def _in_region(self, plan: Plan, image: LazyArray) -> Plan:
+        return plan if self.region is None else replace(plan, solve=partial(_solve_within, plan, image, self.region))
+
+    def whole(self, image: ndarray) -> Plan:
+        return self._in_region(self._plan(image, None), image)
 
     def tiled(self, image: LazyArray, budget: int) -> Plan:
-        denoiser = self.fixed_denoiser(image)
-        return Plan.local(denoiser, image, halo_of(denoiser, image), budget // self.bytes_per_cell(image))
+        return self._in_region(self._plan(image, max(budget, 1)), image)

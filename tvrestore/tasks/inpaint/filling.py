@@ -1,6 +1,7 @@
 """An inpainting plan, and its use on the windows around holes."""
 
 import itertools
+import logging
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -85,10 +86,14 @@ def _has_wide_part(hole: LazyArray) -> bool:
 
 @dataclass(frozen=True)
 class Filler(Setup):
-    """An inpainting method with its parameters. `scale` is the range of the known values."""
+    """An inpainting method with its parameters. `scale` is the range of the known values.
+
+    `times` are those of a whole signal's samples, if they are uneven.
+    """
 
     task = "inpaint"
     scale: float
+    times: ndarray | None = None
 
     @classmethod
     def chosen(cls, image: LazyArray, hole: LazyArray, request: Request) -> "Filler":
@@ -106,7 +111,13 @@ class Filler(Setup):
         is_open = request.may_be_photograph and not (request.method or usual) and len(image.shape) == 3
         if is_open and _is_photograph(stats, request.colour) and _has_wide_part(hole):
             usual = registry.FOR_PHOTOGRAPHS
-        entry = registry.get("inpaint", request.method or (usual if dims == 2 else "biharmonic"))
+        if dims != 2:
+            usual = registry.FOR_SIGNALS if dims == 1 and not usual else "biharmonic"
+        entry = registry.get("inpaint", request.method or usual)
+        times = request.times if entry.takes_times else None
+        if request.times is not None and times is None:
+            message = f"its times are uneven, but {entry.name} takes the rows as evenly spaced; the default does not"
+            logging.getLogger("tvrestore").warning(message)
         arrays.check_dims("inpaint", entry, dims)
         if sigma and not entry.fidelities:
             raise ParameterError(f"{entry.name} has no model of noise; denoise afterwards, or use another method")
@@ -120,10 +131,10 @@ class Filler(Setup):
             data = crops(scaling.apply(sample, np.float32), TRIAL_CELLS)
             data = data[(slice(None), *(size // 2 for size in data.shape[1:-dims]))]
             lost = np.isnan(data).any(axis=0)
-            values |= (
-                entry.tune(Holed.of(np.nan_to_num(data), lost, steps, solver), entry.scaled(values, 1 / scale)) | given
-            )
-        return cls(entry.name, solver, values, sigma, steps, scale)
+            own_times = times if times is not None and times.shape == lost.shape else None
+            trial = Holed.of(np.nan_to_num(data), lost, steps, solver, own_times)
+            values |= entry.tune(trial, entry.scaled(values, 1 / scale)) | given
+        return cls(entry.name, solver, values, sigma, steps, scale, times)
 
     @property
     def smooths_known(self) -> bool:
@@ -184,7 +195,8 @@ class Filler(Setup):
 
         def solve(part: Part, run: Run) -> ndarray:
             data = Mask(unknown).forward(part.data) if has_staying_gaps else part.data
-            return self.entry.solve(Holed.of(data, unknown, self.steps, self.solver), part.params, run)
+            times = None if self.times is None else self.times[box[-1]]
+            return self.entry.solve(Holed.of(data, unknown, self.steps, self.solver, times), part.params, run)
 
         filled = driver.restore(self, piece, scaling, solve, run, known=~lost[None], prefill=has_staying_gaps)
         changed = wanted | ~lost if self.smooths_known else wanted

@@ -17,10 +17,12 @@ from ...solvers.run import Run
 from ...tiling import tiles
 from ...tiling.protocols import Plan
 from .. import arrays, runs
+from ..angles import OnCircle
 from ..request import Request
 from . import wide_holes, wrapping
 from .filling import SCAN_CELLS, Filler
 from .labels import LabelFiller
+from .mosaics import MosaicFiller
 from .wrapping import Around
 
 HALO = 48
@@ -30,6 +32,7 @@ CHANNEL_COST = 20
 UNKNOWN_COST = 1500
 COPIES = 3  # of the data in its own type: the input, the output, and the encoder's
 OVERDRAFT = 8  # how many times its budget a tile may grow to, rather than cut through a wide hole
+AnyFiller = Filler | LabelFiller | MosaicFiller
 
 
 def bytes_per_cell(image: LazyArray, share: float, method: str | None = None) -> int:
@@ -51,8 +54,10 @@ def _smooths_known(request: Request) -> bool:
     return bool(request.sigma) or any(request.params.get(name) for name in fidelities)
 
 
-def filler_for(image: LazyArray, hole: LazyArray, request: Request) -> Filler | LabelFiller:
-    """Complete a request to inpaint values or class codes."""
+def filler_for(image: LazyArray, hole: LazyArray, request: Request) -> AnyFiller:
+    """Complete a request to inpaint values, a mosaic or class codes."""
+    if request.bayer:
+        return MosaicFiller.chosen(image, hole, request)
     if not request.labels:
         return Filler.chosen(image, hole, request)
     if _smooths_known(request):
@@ -76,7 +81,7 @@ def _cuts_a_thick_hole(marks: ndarray, tile: tiles.Tile, halo: int) -> bool:
 class _TileFiller:
     """Fills a tile of at most `cells`. The arrays start `lead` columns before the grid that tiles are on."""
 
-    filler: Filler | LabelFiller
+    filler: AnyFiller
     image: LazyArray
     hole: LazyArray
     cells: int
@@ -135,12 +140,22 @@ class Inpaint:
     def bytes_per_cell(self, image: LazyArray) -> int:
         return bytes_per_cell(image, 1 if _smooths_known(self.request) else self.shares.overall, self.request.method)
 
-    def _result(self, filler: Filler | LabelFiller, image: ndarray, run: Run) -> Result:
+    def _result(self, filler: AnyFiller, image: ndarray, run: Run) -> Result:
         result = filler.result(image, run)
         params = result.params | ({"wrap": True} if self.request.wrap else {})
         return replace(result, params=params, details=result.details | {"hole": self.shares.overall})
 
+    def _of_points(self) -> "Inpaint":
+        """The task for the cosines and the sines of angles."""
+        if self.request.labels or self.request.bayer:
+            raise ParameterError("`period` is for angles, and not for class codes or a mosaic")
+        hole = self.hole if self.hole.shape[0] == 1 else np.concatenate([loaded(self.hole)] * 2)
+        return Inpaint(replace(self.request, period=None, colour=False, may_be_photograph=False), hole, self.shares)
+
     def whole(self, image: ndarray) -> Plan:
+        if self.request.period is not None:
+            circle = OnCircle.checked(image, self.request.period)
+            return circle.plan(lambda points: self._of_points().whole(loaded(points)))
         hole = loaded(self.hole)
         filler = filler_for(image, hole, self.request)
 
@@ -151,6 +166,11 @@ class Inpaint:
         return Plan.whole(solve, partial(self._result, filler), image.shape[1:])
 
     def tiled(self, image: LazyArray, budget: int) -> Plan:
+        if self.request.times is not None:  # which belong to the whole signal
+            return self.whole(loaded(image))
+        if self.request.period is not None:
+            circle = OnCircle.checked(image, self.request.period)
+            return circle.plan(lambda points: self._of_points().tiled(points, budget // 2))
         space = image.shape[1:]
         hole = self.hole
         filler = filler_for(image, hole, self.request)
@@ -162,7 +182,11 @@ class Inpaint:
             hole = Around(hole)
             lead = image.lead
         beforehand = runs.start_run(self.request.tol, self.request.max_iter, None)
-        if solved := wide_holes.solve(filler, image, hole, budget // UNKNOWN_COST, not self.request.labels, beforehand):
+        unknowns = budget // UNKNOWN_COST
+        # A coarser grid would mix a mosaic's sites.
+        if not isinstance(filler, MosaicFiller) and (
+            solved := wide_holes.solve(filler, image, hole, unknowns, not self.request.labels, beforehand)
+        ):
             image = wide_holes.Patched(image, solved)
             hole = wide_holes.Patched(hole, solved)
         plan = Plan.tiled(

@@ -39,6 +39,13 @@ def test_it_beats_lanczos_and_is_reduced_to_its_input(scale):
     assert rms(np.asarray(again)[2:-2, 2:-2], np.asarray(small)[2:-2, 2:-2]) < 0.6
 
 
+def test_print_on_a_grey_panel_gets_no_halo():
+    screen = np.full((40, 48), 192, np.uint8)
+    screen[18:25, 10:38:3] = screen[21, 10:38] = 0
+    screen[2:5, 2:5] = 255
+    assert tvrestore.enlarge(screen).image[30:56].max() < 193
+
+
 @pytest.mark.parametrize("damage", ["--sigma 12", "--jpeg 30", "--blur gaussian:1 --sigma 1"])
 def test_damage_is_removed_and_not_sharpened(damage, run):
     SCENE.save("clean.png")

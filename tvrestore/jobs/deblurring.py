@@ -79,9 +79,12 @@ def _write_psf(path: Path, psf: ndarray) -> None:
     """As floats, or for a picture format stretched to its range."""
     format = formats.named(path) or "tiff"
     able = formats.FORMATS[format]
-    picture = Picture(np.float32(psf / psf.max() if able.channels else psf), "npy")
-    target = Target.of(picture, format, able.dtypes[-1] if able.channels and able.dtypes else None)
-    io.write(path, target.encode(picture), format)
+    dtype = np.dtype(able.dtypes[-1] if able.channels and able.dtypes else np.float32)
+    values = psf / psf.max() if able.channels else psf
+    if dtype.kind == "u":
+        values = np.rint(values.clip(0) * np.iinfo(dtype).max)
+    picture = Picture(values.astype(dtype), "npy")
+    io.write(path, Target.of(picture, format).encode(picture), format)
 
 
 def process(settings: Settings[Plain], job: Job, slot: WorkerSlot) -> Outcome:

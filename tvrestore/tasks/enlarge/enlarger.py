@@ -33,6 +33,7 @@ SAMPLE_CELLS = 1 << 17
 MIN_CLIPPED_SHARE = 0.005  # of the values; where so many lie at an extreme, as on paper, the scene does not pass it
 MIN_CLIPPED_CELLS = 20  # fewer are alike by chance
 MAX_OVERSHOOT = 0.6  # beyond an extreme, as a share of its distance from the median
+GROUND_SIDE = 15  # within which a flat ground is sought; a line of small print is less high
 CLIPPING_ROUNDS = 6  # of alternating projections; each about halves what the bounds and the data disagree on
 
 
@@ -71,6 +72,20 @@ class Statistics:
     @property
     def white(self) -> float | None:
         return self._clipped_at(1)
+
+
+def _ground_above(image: ndarray) -> ndarray:
+    """The value of an exactly flat ground that nothing near a cell exceeds. It is infinite where there is none."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    def square(side: int) -> tuple[int, ...]:
+        return (1,) * (image.ndim - 2) + (side, side)
+
+    known = np.where(np.isfinite(image), image, -np.inf)
+    lowest = minimum_filter(known, square(3))
+    flats = np.where(lowest == maximum_filter(known, square(3)), lowest, -np.inf)
+    ground = maximum_filter(flats, square(GROUND_SIDE))
+    return np.where((ground == maximum_filter(known, square(5))) & np.isfinite(ground), ground, np.inf)
 
 
 def _restorer(image: LazyArray, request: Request, values: dict[str, Any]) -> Denoiser | Deblurrer:
@@ -114,8 +129,8 @@ class Enlarger(Setup):
     def _within_bounds(self, scene: ndarray, image: ndarray) -> ndarray:
         """A bounded scene that is reduced to nearly the same.
 
-        Where the image was clipped, that is the bound. It comes from a sample, so it yields to the image. Otherwise
-        the bound only stops the pits that a star or a spike would dig around itself.
+        Where the image was clipped, that is the bound. It comes from a sample, so it yields to the image. So is a flat
+        ground under print or a drawing. Otherwise the bound only stops the pits that a star or a spike would dig around itself.
         """
         if not (ends := extremes(image)):
             return scene
@@ -124,12 +139,16 @@ class Enlarger(Setup):
         low, high = (end + MAX_OVERSHOOT * (end - median) for end in ends)
         low = low if self.params["min"] is None else min(self.params["min"], ends[0])
         high = high if self.params["max"] is None else max(self.params["max"], ends[1])
-        if low <= scene.min() and scene.max() <= high:
+        lows = np.maximum(-_ground_above(-image.astype(scene.dtype)), low)
+        highs = np.minimum(_ground_above(image.astype(scene.dtype)), high)
+        factors = (1,) * (image.ndim - len(self.steps)) + self.shrink.factors
+        bounds = Repeated(lows, factors)[()], Repeated(highs, factors)[()]
+        if (bounds[0] <= scene).all() and (scene <= bounds[1]).all():
             return scene
-        small = np.clip(self.shrink.forward(scene), low, high)
+        small = np.clip(self.shrink.forward(scene), lows, highs)
         for _ in range(CLIPPING_ROUNDS):
-            scene = self.shrink.nearest(np.clip(scene, low, high), small)
-        return np.clip(scene, low, high)
+            scene = self.shrink.nearest(np.clip(scene, *bounds), small)
+        return np.clip(scene, *bounds)
 
     def apply(self, image: ndarray, run: Run) -> ndarray:
         """Enlarge (channels, *space). A cell that is not finite becomes a block of its value."""

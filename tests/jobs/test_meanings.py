@@ -155,9 +155,13 @@ def test_stripes_spare_a_terrace_and_name_a_stuck_line(rng):
     assert "90 still stand out" in tvrestore.denoise(scan, stripes="rows").details["warnings"][-1]
 
 
-def test_grain_that_is_too_coarse_draws_a_warning(rng):
-    grain = ndimage.zoom(rng.normal(128, 20, (130, 130)), 3)
-    assert "too coarse" in tvrestore.denoise(grain).details["warnings"][-1]
+def test_a_scan_that_is_finer_than_its_grain_is_denoised_on_a_smaller_copy(rng):
+    scan = ndimage.zoom(rng.normal(128, 20, (131, 131)), 3)
+    result = tvrestore.denoise(scan)
+    assert result.image.std() < 0.3 * scan.std()
+    np.testing.assert_allclose(replayed(tvrestore.denoise, result, scan), result.image, atol=0.01)
+    assert tvrestore.denoise(scan, memory="8MB").image.std() < 0.3 * scan.std()
+    assert "too coarse" in tvrestore.denoise(scan, reduction=1).details["warnings"][-1]
 
 
 def test_a_contour_at_a_wild_level_is_left_out(run):

@@ -30,6 +30,7 @@ def denoise(
     period: float | None = None,
     padding: float | None = None,
     components: int | None = None,
+    reduction: int | None = None,
     channel_axis: arrays.ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     slicewise: bool = False,
@@ -77,6 +78,8 @@ def denoise(
     components
         How many components the bands share, or 0 to denoise the bands themselves. By default that is found, if
         there are many bands.
+    reduction
+        Denoise a copy that is so many times smaller, for a scan that is finer than its grain. By default that is found.
     channel_axis
         The axis that holds channels, or None. "auto" takes a last or first axis of up to 4 entries.
     spacing
@@ -112,7 +115,8 @@ def denoise(
     params.pop("shots", None)  # the rest of a video's params are those of its first shot, and suit an array
     run = runs.start_run(tol, max_iter, callback)
     request = Request(method, solver, params, sigma, strength, noise, spacing, slicewise, bayer=bayer, stripes=stripes)
-    request = replace(request, keep_luma=keep_luma, wrap=wrap, period=period, padding=padding, components=components)
+    request = replace(request, keep_luma=keep_luma, wrap=wrap, period=period)
+    request = replace(request, padding=padding, components=components, reduction=reduction)
     budget = _arrays.budget_for(memory, out)
     planes = _arrays.ChannelsFirst.of(image, channel_axis, in_pieces=budget is not None)
     marks: Any = mask if mask is None or hasattr(mask, "shape") else arrays.as_array(mask, "the mask")

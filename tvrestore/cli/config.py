@@ -33,6 +33,7 @@ KINDS = {
     "period",
     "padding",
     "components",
+    "reduction",
     "keep_luma",
 }  # options that `params` in the JSON has too
 # Options that name this run's files or machines, or that could destroy an input.

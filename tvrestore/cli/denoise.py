@@ -35,6 +35,12 @@ from .types import PATH, Number
     metavar="N",
     help="How many components the bands share; 0 denoises each band.  [default: found]",
 )
+@click.option(
+    "--reduction",
+    type=Number(kind=int, low=1, high=8),
+    metavar="N",
+    help="Denoise a copy N times smaller, for coarse grain.  [default: found]",
+)
 @shared.residual
 @click.option("--tangents", type=PATH, help="Write the smoothed tangent field of TV-Stokes to .npy, or draw it.")
 @click.option(

@@ -17,7 +17,7 @@ SECTIONS = {
     "The grid": "like cell bounds size align crs wrap",
     "The ground": "find_ground returns breaklines flat boundary min max max_distance keep_blunders",
     "Method and solver": "method param solver tol max_iter config sigma noise psf shots strict",
-    "Reading": "channel_axis variable spacing slicewise bayer stripes period padding components",
+    "Reading": "channel_axis variable spacing slicewise bayer stripes period padding components reduction",
     "Reading tables and maps": "column columns delimiter decimal field layer classes",
     "Writing": "format dtype quality in_place residual tangents mask_out psf_out mesh uncertainty save_config",
     "Scores and logs": "reference peak log plot noise_plot summary csv json quiet",

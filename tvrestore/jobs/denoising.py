@@ -46,9 +46,9 @@ def process(settings: Settings[Columns], job: Job, slot: WorkerSlot) -> Outcome:
     is_video = videos.is_video(job.input)
     if "mask" in job.companions and (is_video or signals.is_table(job.input, settings.own)):
         raise InputError("--mask is for images, and not for tables or video")
-    is_for_stills = request.keep_luma or request.wrap or request.period or request.components
+    is_for_stills = request.keep_luma or request.wrap or request.period or request.components or request.reduction
     if is_video and (is_for_stills or request.padding is not None):
-        raise InputError("--keep-luma, --wrap, --period, --padding and --components are not for video")
+        raise InputError("--keep-luma, --wrap, --period, --padding, --components and --reduction are not for video")
     if signals.is_table(job.input, settings.own):
         return signals.denoise(settings, job, slot)
     if is_video:

@@ -44,6 +44,7 @@ class Request:
     period: float | None = None
     padding: float | None = None
     components: int | None = None
+    reduction: int | None = None
     keep_luma: bool = False
     has_bands: bool | None = None
     may_be_mri: bool = False

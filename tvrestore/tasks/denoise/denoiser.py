@@ -14,6 +14,7 @@ from numpy import ndarray
 from ... import registry
 from ...lazy import LazyArray
 from ...noise import Gaussian, Noise
+from ...noise.coarse import coarse_grain
 from ...noise.description import describe
 from ...noise.estimate import FittedNoise, estimate
 from ...noise.recognition import is_confidently_white
@@ -98,8 +99,7 @@ class Denoiser:
         if packing.stripes and not packing.stripes_last:
             found = replace(found, warnings=(*found.warnings, *findings.of_stripes(packed, packing.stripes)))
         if validated.is_free and validated.sigma is None and not request.noise and not fitted.model.quantisation:
-            coarse = findings.of_coarse_noise(fitted.sample, isinstance(fitted.model, Gaussian))
-            found = replace(found, warnings=(*found.warnings, *coarse))
+            found = replace(found, grain=coarse_grain(fitted.sample, isinstance(fitted.model, Gaussian)))
         return replace(denoiser, findings=found)
 
     def _judged(self, fitted: FittedNoise, validated: ValidatedRequest, kind: str | None) -> Findings:

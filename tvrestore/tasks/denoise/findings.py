@@ -4,7 +4,7 @@ They come from the estimate's standard error, and from denoising a small sample.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,13 @@ from numpy import ndarray
 from ...errors import listed
 from ...lazy import LazyArray
 from ...noise import Gaussian, stripes
+from ...noise.coarse import CoarseGrain
 from ...noise.description import figure
 from ...noise.estimate import Assumptions, estimate
 from ...noise.network import PlaneEstimate
-from ...noise.recognition import MIN_TEXTURELESS_NOISE_TO_DETAIL, WHITE_LOG_ODDS
 from ...noise.sample import JPEG_BLOCK, NoiseSample
-from ...operators.sampling import crops, halve, mosaic
+from ...operators.sampling import crops
 
-MIN_COARSE_SIDE = 128
-MIN_COARSE_NOISE_TO_DETAIL = 0.8
-MAX_OVERSAMPLED_ROUGHNESS = 0.9  # second differences over first ones; white noise has 1.7, and a camera's grain over 1
-MIN_COARSE_EXCESS = 1.8  # a scene's own texture adds up to a third
 STRIPE_WINDOW = 2048
 TRIAL_CELLS = 1 << 15
 TRIAL_CROPS = {2: (64, 64), 3: (8, 64, 64)}  # by the number of axes that are solved together
@@ -47,6 +43,7 @@ class Findings:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     is_guess: bool = False  # the noise was hard to tell from texture
+    grain: CoarseGrain | None = None  # that is too coarse for the model
 
     def details(self) -> dict[str, Any]:
         """The keys that a result gains."""
@@ -109,31 +106,9 @@ def of_stripes(packed: LazyArray, along: str) -> tuple[str, ...]:
     return (f"{along} {listed(lines)} still stand out, as edges of the scene or as more than offsets; {remedy}",)
 
 
-def of_coarse_noise(sample: NoiseSample, is_white: bool) -> tuple[str, ...]:
-    """A warning if a smaller copy of the picture is all noise, and has more of that than was found at full size.
-
-    The estimate's windows are blind to grain as wide as they are. Only noise that could hide such grain is tried.
-    """
-    if len(sample.image.shape) != 3 or min(sample.image.shape[1:]) < MIN_COARSE_SIDE:
-        return ()
-    found = sample.dominant
-    some = sample.pixels[:, ::8].astype(float)
-    with np.errstate(invalid="ignore"):
-        steps, bends = (np.median(np.nan_to_num(np.abs(np.diff(some, order)))) for order in (1, 2))
-    is_oversampled = bends < MAX_OVERSAMPLED_ROUGHNESS * steps
-    is_mostly_noise = found.noise_to_detail > MIN_COARSE_NOISE_TO_DETAIL
-    is_doubtful = is_white and is_mostly_noise and found.white_log_odds < WHITE_LOG_ODDS
-    if not (is_oversampled or is_doubtful):
-        return ()
-    reduced = mosaic(sample.image, (2 * MIN_COARSE_SIDE,) * 2, (2, 2)).astype(np.float32)
-    for factor in (2, 4):
-        reduced = halve(reduced, 2)
-        coarse = NoiseSample(reduced, sample.opponent).dominant
-        expected = found.level if is_oversampled else found.level / factor
-        is_plain = coarse.noise_to_detail > MIN_TEXTURELESS_NOISE_TO_DETAIL and coarse.std_error < MAX_STD_ERROR / 4
-        if is_plain and coarse.level > MIN_COARSE_EXCESS * expected:
-            return (f"its grain is too coarse to measure, and some of it stays; reduce it {factor} times first",)
-    return ()
+def with_coarse_grain(found: Findings, grain: CoarseGrain) -> Findings:
+    warning = f"its grain is too coarse to measure, and some of it stays; try `reduction={grain.factor}`"
+    return replace(found, warnings=(*found.warnings, warning))
 
 
 def of_white(description: str, image: LazyArray, sigma: float) -> Findings:

@@ -25,7 +25,9 @@ from . import bands, padding
 from .bands import BandDenoiser
 from .chroma import LumaKept
 from .denoiser import Denoiser
+from .findings import with_coarse_grain
 from .padding import Padded
+from .reduction import Reduced, ReducedDenoiser
 from .validated import method_for
 
 VOLUME_COST = 1.7  # over an image: a third axis adds to every gradient and multiplier
@@ -35,6 +37,7 @@ SETTLING_CELLS = 1 << 18  # of the sample on which a method finds its own weight
 # A cut is felt for so many cells, and so many more for each σ of weight, up to a limit. By the number of solved axes.
 CUT_HALO = {1: (24, 16, 256), 2: (24, 16, 256), 3: (8, 4, 48)}
 MIN_HALO = 4
+MAX_REDUCTION = 8
 STRIPE_HALO = 64  # the offsets of lines further apart than this hardly affect each other
 
 
@@ -129,13 +132,26 @@ class Denoise:
         """A denoiser with nothing left for a tile to find by itself."""
         return _settled(Denoiser.chosen(image, self.request), image)
 
+    @property
+    def _is_open(self) -> bool:
+        """Whether the model is left to us, and the data is not rearranged."""
+        request = self.request
+        return not (request.method or request.params or request.solver or request.stripes or request.bayer)
+
+    def _given_reduction(self, image: LazyArray, has_components: bool) -> int:
+        """0 leaves it open."""
+        factor = check_number("reduction", self.request.reduction, kind=int, low=1, high=MAX_REDUCTION) or 0
+        is_plain = len(image.shape) == 3 and image.dtype.kind != "c" and not (has_components or self.request.bayer)
+        if factor > 1 and not (is_plain and min(image.shape[1:]) >= 4 * factor):
+            raise InputError("`reduction` is for plain images, of at least four times as many cells a side")
+        return factor
+
     def _padding(self, image: LazyArray, denoiser: Denoiser) -> float | None:
         """Padding is sought only where the model is left to us. A JPEG's flat blocks are part of its error."""
         request = self.request
         if request.padding is not None:
             return check_number("padding", request.padding, low=-np.inf)
-        is_open = not (request.method or request.params or request.solver or request.stripes)
-        is_open &= request.noise != "impulse"
+        is_open = self._is_open and request.noise != "impulse"
         is_noisy = denoiser.smoother.sigma and not denoiser.noise.quantisation
         return padding.value_in(image) if is_open and is_noisy else None
 
@@ -154,9 +170,17 @@ class Denoise:
 
         components = bands.components_of(image, request)
         seen: LazyArray = image if components is None else components if budget else loaded(components)
-        denoiser = Denoiser.chosen(seen, components.request(request) if components else request)
+        if (factor := self._given_reduction(image, components is not None)) <= 1:
+            denoiser = Denoiser.chosen(seen, components.request(request) if components else request)
+            if grain := denoiser.findings.grain:
+                denoiser = replace(denoiser, findings=with_coarse_grain(denoiser.findings, grain))
+            factor = factor or (grain.factor if grain and grain.is_oversampled and self._is_open else 1)
+        if factor > 1:
+            seen = Reduced(image, factor)
+            denoiser = Denoiser.chosen(seen, replace(request, quantisation=None))
         denoiser = _settled(denoiser, seen) if budget else denoiser
-        restorer: Restorer = BandDenoiser(denoiser, components.subspace) if components else denoiser
+        restorer: Restorer = ReducedDenoiser(denoiser, factor) if factor > 1 else denoiser
+        restorer = BandDenoiser(denoiser, components.subspace) if components else restorer
         if (value := self._padding(image, denoiser)) is not None:
             restorer = Padded(restorer, value)
         if request.keep_luma:
@@ -164,11 +188,11 @@ class Denoise:
 
         if budget:
             band_axis = [WHOLE_AXIS] * (len(image.shape) - len(seen.shape))
-            halo = band_axis + halo_of(denoiser, seen)
+            halo = band_axis + [factor * side for side in halo_of(denoiser, seen)]
             plan = Plan.local(restorer, image, halo, budget // self.bytes_per_cell(image))
         else:
             plan = Plan.whole(partial(restorer.apply, loaded(image)), restorer.result, image.shape[1:])
-        return _wrapped(plan, restorer, image, halo_of(denoiser, seen)[-1]) if request.wrap else plan
+        return _wrapped(plan, restorer, image, factor * halo_of(denoiser, seen)[-1]) if request.wrap else plan
 
     def _in_region(self, plan: Plan, image: LazyArray) -> Plan:
         return plan if self.region is None else replace(plan, solve=partial(_solve_within, plan, image, self.region))

@@ -130,7 +130,8 @@ class Enlarger(Setup):
         """A bounded scene that is reduced to nearly the same.
 
         Where the image was clipped, that is the bound. It comes from a sample, so it yields to the image. So is a flat
-        ground under print or a drawing. Otherwise the bound only stops the pits that a star or a spike would dig around itself.
+        ground under print or a drawing. Otherwise the bound only stops the pits that a star or a spike would dig
+        around itself.
         """
         if not (ends := extremes(image)):
             return scene

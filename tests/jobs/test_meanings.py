@@ -41,12 +41,20 @@ def test_a_gap_follows_a_smooth_signal_but_not_noise(rng):
     np.testing.assert_allclose(replayed(tvrestore.inpaint, result, noisy, hole), result.image)
 
 
+def test_a_fill_does_not_pass_a_floor():
+    hours = np.arange(480)
+    sunlight = np.maximum(np.sin(hours * np.pi / 12), 0)
+    hole = (hours % 96 > 11) & (hours % 96 < 25)
+    assert tvrestore.inpaint(sunlight, hole, "biharmonic").image.min() < -0.3
+    assert tvrestore.inpaint(sunlight, hole, "spline", smoothing=0, tension=0).image.min() == 0
+
+
 def test_a_very_long_gap_is_bridged():
     ramp = np.linspace(0, 1, 100_000)
     assert np.abs(tvrestore.inpaint(ramp, (ramp > 0.1) & (ramp < 0.9)).image - ramp).max() < 2e-3
 
 
-@pytest.mark.parametrize("form", ["{}", "2024-05-{:02}", "2024-05-01T{:02}:00Z"])
+@pytest.mark.parametrize("form", ["{}", "2024-05-{:02}", "202405{:02}", "2024/05/{:02} 00:00", "2024-05-01T{:02}:00Z"])
 def test_a_tables_times_count(form, run):
     rows = [f"{form.format(time)},{'' if time == 4 else 2 * time}\n" for time in (1, 2, 3, 4, 13, 14, 22)]
     Path("a.csv").write_text("when,level\n" + "".join(rows))
@@ -91,7 +99,7 @@ def test_alpha_is_filled_with_the_colours(run):
 
 def test_a_mosaics_sites_are_filled_apart(run):
     y, x = np.indices((65, 70))
-    raw, hole = np.array([900.0, 2000, 600])[y % 2 + x % 2] + x, x == 31
+    raw, hole = np.array([900.0, 2000, 600])[y % 2 + x % 2] + x + y, x == 31
     for memory in (None, "1MB"):
         np.testing.assert_allclose(tvrestore.inpaint(raw, hole, bayer="rggb", memory=memory).image, raw, atol=1)
     np.save("raw.npy", raw)
@@ -176,6 +184,12 @@ def test_a_contour_at_a_wild_level_is_left_out(run):
     features = [{"type": "Feature", "properties": {}, "geometry": line} for line in lines]
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "name": "planar", "features": features}))
     assert "1 contour(s) at a wild level" in run("reconstruct a.geojson -o a.npy --cell 1").err
+
+
+def test_polygons_that_a_sheets_frame_has_cut_leave_no_trench():
+    sheets = [(x, [(0, x), (40, x), (40, 60), (0, 60), (0, x)]) for x in range(0, 60, 10)]
+    surface = tvrestore.reconstruct((41, 61), contours=sheets).image
+    assert np.abs(surface[:, :51] - np.arange(51)).max() < 1.5
 
 
 def test_a_track_is_left_out_whole_and_scattered_points_singly(rng):

@@ -53,6 +53,14 @@ def test_a_rare_material_and_a_band_of_its_own_survive(cube, rng):
     assert rms(result.image[20], cube[20]) < 3.3
 
 
+def test_bands_that_come_last_and_a_short_series_are_recognised(cube, rng):
+    noisy = rng.normal(cube, 8)
+    first, last = tvrestore.denoise(noisy).image, tvrestore.denoise(np.moveaxis(noisy, 0, -1), memory="1GB").image
+    assert rms(np.moveaxis(last, -1, 0), first) < 0.1
+    anatomy = rng.normal(1000, 200, (5, 20, 20))
+    assert rms(tvrestore.denoise(rng.normal(anatomy, 30, (12, *anatomy.shape))).image - anatomy) < 15
+
+
 def test_a_volume_is_no_series(rng):
     volume = ndimage.gaussian_filter(rng.normal(size=(32, 40, 40)), 3) * 500
     assert "components" not in tvrestore.denoise(rng.normal(volume, 3)).params

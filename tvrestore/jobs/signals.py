@@ -69,9 +69,9 @@ def _is_clock(values: ndarray) -> bool:
 
 
 def _seconds(table: tables.Table, column: int) -> ndarray | None:
-    """A column of dates or times in the form of ISO 8601."""
+    """A column of dates or times in the form of ISO 8601, or with slashes for its hyphens."""
     try:
-        moments = [datetime.fromisoformat(cell.text) for _, cell in table.rows.column(column)]
+        moments = [datetime.fromisoformat(cell.text.replace("/", "-")) for _, cell in table.rows.column(column)]
         return np.array([(moment - moments[0]).total_seconds() for moment in moments])
     except (ValueError, TypeError):
         return None
@@ -81,11 +81,11 @@ def _uneven_times(table: tables.Table, restored: int) -> ndarray | None:
     """The rows' times in their usual steps, if the first column gives them and they are uneven."""
     if restored == 0 or len(table.rows) < 3:
         return None
-    times = table.numbers(0) if table.is_numeric(0) else _seconds(table, 0)
+    times = table.numbers(0) if table.is_numeric(0) and not _are_dates(table.numbers(0)) else _seconds(table, 0)
     if times is None or not np.isfinite(times).all():
         return None
     steps = np.diff(times) * np.sign(times[-1] - times[0])
-    if steps.min() <= 0 or steps.max() < MIN_UNEVENNESS * steps.min() or _are_dates(times):
+    if steps.min() <= 0 or steps.max() < MIN_UNEVENNESS * steps.min():
         return None
     log.info(f"taking the uneven times from column {table.names[0]}")
     return np.concatenate([[0], np.cumsum(np.maximum(steps / np.median(steps), MIN_STEP))])

@@ -13,7 +13,7 @@ from numpy import ndarray
 from .awgn import MEDIAN_SECOND_DIFFERENCE
 
 MIN_BANDS = 9  # with fewer, a band's noise leaks into the prediction of the others
-MIN_CELLS_PER_BAND = 8
+MIN_CELLS_PER_BAND = 4
 MAX_GAPPED_SHARE = 0.05  # of the cells, that lack some bands but not all; those are left as they are
 MAX_OVER_SPATIAL = 1.5  # a band's noise, over what its own finest detail allows; any more is a signal that only it has
 MIN_OVER_MEDIAN = 0.02  # a band that was interpolated from others is predicted exactly, but is not free of noise

@@ -40,6 +40,7 @@ class InpaintStatistics(Protocol):
     roughness: float
     drawn: bool
     gap: float
+    bounds: list[float | None]
 
 
 def fidelity(rule: Callable[[InpaintStatistics], float], unit: float) -> Any:

@@ -2,7 +2,8 @@
 
 A smoothing spline under tension. Smoothing keeps the noise at a gap's ends from setting its slopes, and tension makes
 the slope fade into a straight line. Both are chosen by how well they fill gaps as long as the real ones, cut from the
-known samples. Lengths are in the usual step between samples, and a table's uneven times count.
+known samples. Lengths are in the usual step between samples, and a table's uneven times count. A lowest or
+highest value that many samples have, as rainfall has 0, bounds the fill.
 """
 
 import itertools
@@ -33,6 +34,8 @@ MAX_SMOOTHING = 100
 class Params:
     smoothing: float = param("the length over which noise beside a gap is averaged", 0.0, high=MAX_SMOOTHING)
     tension: float = param("one over the length within which a slope fades; 0 gives a cubic", 0.0)
+    min: float | None = param("the fill is clipped at this", lambda stats: stats.bounds[0], low=-np.inf)
+    max: float | None = param("and at this", lambda stats: stats.bounds[1], low=-np.inf)
 
 
 def _runs(marks: ndarray) -> tuple[ndarray, ndarray]:

@@ -180,15 +180,15 @@ class Denoise:
             denoiser = Denoiser.chosen(seen, replace(request, quantisation=None))
         denoiser = _settled(denoiser, seen) if budget else denoiser
         restorer: Restorer = ReducedDenoiser(denoiser, factor) if factor > 1 else denoiser
-        restorer = BandDenoiser(denoiser, components.subspace) if components else restorer
+        restorer = BandDenoiser(denoiser, components.subspace, components.bands.axis) if components else restorer
         if (value := self._padding(image, denoiser)) is not None:
             restorer = Padded(restorer, value)
         if request.keep_luma:
             restorer = LumaKept(restorer)
 
         if budget:
-            band_axis = [WHOLE_AXIS] * (len(image.shape) - len(seen.shape))
-            halo = band_axis + [factor * side for side in halo_of(denoiser, seen)]
+            halo = [factor * side for side in halo_of(denoiser, seen)]
+            halo = components.bands.of_image(halo, WHOLE_AXIS) if components else halo
             plan = Plan.local(restorer, image, halo, budget // self.bytes_per_cell(image))
         else:
             plan = Plan.whole(partial(restorer.apply, loaded(image)), restorer.result, image.shape[1:])

@@ -199,6 +199,8 @@ class Filler(Setup):
             return self.entry.solve(Holed.of(data, unknown, self.steps, self.solver, times), part.params, run)
 
         filled = driver.restore(self, piece, scaling, solve, run, known=~lost[None], prefill=has_staying_gaps)
+        low, high = self.params.get("min"), self.params.get("max")
+        filled = filled if low is None and high is None else np.clip(filled, low, high)
         changed = wanted | ~lost if self.smooths_known else wanted
         for channel, plane in zip(channels, filled):
             np.copyto(out[(channel, *box)], plane, where=changed)

@@ -5,6 +5,11 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
+from ...operators.sampling import extremes
+
+MIN_BOUND_SHARE = 0.02
+MIN_BOUND_CELLS = 8
+
 
 class HoleStatistics:
     """Measurements of a sample (channels, *space), with NaN in its holes, in the data's own units."""
@@ -46,6 +51,13 @@ class HoleStatistics:
         steps = np.sqrt(np.square(np.diff(self.sample)).sum(axis=0))
         steps = steps[np.isfinite(steps)]
         return bool(steps.size and np.mean(steps < 0.01 * self.contrast) > 0.85)
+
+    @cached_property
+    def bounds(self) -> list[float | None]:
+        """The lowest and the highest value, if so many cells have it that the data cannot pass it."""
+        known = self.sample[np.isfinite(self.sample)]
+        enough = max(MIN_BOUND_SHARE * known.size, MIN_BOUND_CELLS)
+        return [end if np.count_nonzero(known == end) >= enough else None for end in extremes(known)] or [None, None]
 
     @cached_property
     def gap(self) -> float:

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...methods.reconstruct._base import Heights, Observations
 
 LONGEST = 0.9  # segments are cut to this many cells, so that a contour's cells touch
+FRAME_WIDTH = 0.01  # in cells
 log = logging.getLogger("tvrestore")
 
 
@@ -42,6 +43,17 @@ def checked_contours(contours: Iterable) -> list[tuple[float, Any]]:
         raise InputError("contours must be pairs of a level and an array of (row, column) vertices") from error
 
 
+def _along_frame(vertices: ndarray, levels: ndarray, is_segment: ndarray) -> ndarray:
+    """The segments on an edge of the lines' extent that several levels follow: a sheet's frame, which cut polygons."""
+    found = np.zeros_like(is_segment)
+    for coordinates in vertices.T if is_segment.any() else ():
+        for edge in (coordinates.min(), coordinates.max()):
+            is_on_edge = np.abs(coordinates - edge) < FRAME_WIDTH
+            follows = is_segment & is_on_edge[:-1] & is_on_edge[1:]
+            found |= follows & (len(np.unique(levels[:-1][follows])) > 1)
+    return found
+
+
 def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> Heights:
     """The contours' vertices, with more where segments are long, each with its share of the length."""
     pairs = checked_contours(contours)
@@ -57,6 +69,7 @@ def _trace(contours: Iterable, shape: Sequence[int], steps: Sequence[float]) -> 
     enter = np.fmax(np.fmax(*crossings[0].T), 0)
     leave = np.fmin(np.fmin(*crossings[1].T), 1)
     real = (owners[1:] == owners[:-1]) & moves.any(axis=1) & (enter < leave)
+    real &= ~_along_frame(vertices, levels[owners], real)
     starts = starts[real] + enter[real, None] * moves[real]
     moves = moves[real] * (leave - enter)[real, None]
     owners = owners[:-1][real]

@@ -104,7 +104,7 @@ def check_tiles(case, whole, row, *more):
     tiled, tiled_row = command(case, *flags(case.options), *SMALL.split(), *more)
     assert tiled_row["tiles"] > 1
     assert tiled_row["params"] == row["params"]
-    assert tiled_row.keys() - TILE_KEYS == row.keys()
+    assert tiled_row.keys() - TILE_KEYS == row.keys() - {"fills"}  # tiles would count a hole twice
     np.testing.assert_array_equal(np.isnan(tiled), np.isnan(whole))
     change = whole - (case.clean if case.task == "inpaint" else case.image)
     allowed = 1.5 if row["method"] in MANY_MINIMA else 0.15

@@ -111,7 +111,7 @@ def test_help_is_light_and_shows_an_example(arguments):
         ("--sigma", "tvrestore denoise --help"),
         ("--weight 20", "-p weight=VALUE"),
         ("-p sigma=3", "--sigma 3"),
-        ("--mask m.png", "belongs to inpaint"),
+        ("--grow 1", "belongs to inpaint"),
         ("-o out.xyzzy", "unknown extension"),
         ("-o - --json", "standard output"),
         ("--config photgraph", "Did you mean 'photograph'"),
@@ -313,7 +313,7 @@ def test_config_mistakes(run, photo, text, message):
     assert message in error
 
 
-@pytest.mark.parametrize("preset", config.presets())
+@pytest.mark.parametrize("preset", sorted(set(config.presets()) - {"colour-noise"}))  # which needs colour
 def test_presets(run, photo, preset):
     run("degrade clean.png -o noisy.png --sigma", 14 if preset == "paper-elo" else 25)
     row = run(f"denoise noisy.png --config {preset} --reference clean.png --json").row

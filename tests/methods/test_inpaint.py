@@ -18,7 +18,7 @@ from tvrestore import registry
 from tvrestore.jobs.degrade import damage
 from tvrestore.methods.inpaint import mumford_shah
 
-METHODS = registry.names("inpaint")
+METHODS = [name for name in registry.names("inpaint") if 2 in registry.get("inpaint", name).dims]
 NOISELESS = {
     "exemplar",
     "joint-interpolation",

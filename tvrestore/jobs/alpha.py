@@ -41,5 +41,7 @@ def mended(picture: Picture, marked: Marked, hole: LazyArray, request: Request) 
         smooth = Request("biharmonic", spacing=request.spacing, slicewise=request.slicewise, colour=False)
         filler = Filler.chosen(alpha[None], cells[None], smooth)
         filled = filler.apply(alpha[None], cells[None], Run())[0].clip(low, high)
+        if np.isin(around, (low, high)).all():  # a hard cut-out stays hard
+            filled = np.where(filled > (float(low) + float(high)) / 2, high, low)
         filled = np.where(cells, filled if alpha.dtype.kind == "f" else np.rint(filled), alpha)
     return replace(picture, alpha=filled.astype(alpha.dtype))

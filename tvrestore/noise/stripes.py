@@ -16,6 +16,7 @@ BANDS = 10  # an edge is passed if it misses two of them
 MIN_BAND_WIDTH = 8
 EDGE_ROWS = 5  # over which a soft edge is spread
 MAX_BAND_DEVIATIONS = 4
+MIN_EDGE_POWER = 8  # over the offsets' variance; it is two deviations of a step
 MEDIAN_SQUARE = 0.455  # of a Gaussian variable of deviation 1
 
 
@@ -48,6 +49,8 @@ def _past_straight_edges(plane: ndarray, steps: ndarray) -> ndarray:
     agrees = np.abs(bands - calmest) <= MAX_BAND_DEVIATIONS * error
     calm = np.sum(bands * agrees, axis=0) / agrees.sum(axis=0)
     is_on_edge = (agrees.sum(axis=0) > 1) & (np.abs(calm - steps) > MAX_BAND_DEVIATIONS * error)
+    # An edge that is lower than the stripes could as well be on the other side.
+    is_on_edge &= EDGE_ROWS * uniform_filter1d((calm - steps) ** 2, EDGE_ROWS) > MIN_EDGE_POWER * _spread(steps)
     return np.where(is_on_edge, calm, steps)
 
 

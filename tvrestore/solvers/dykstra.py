@@ -23,18 +23,23 @@ def solve(
     scene = data
     multiplier = extrapolated = np.zeros_like(data)
     momentum = 1.0
+    last_gap = math.inf
 
     def advance(_: int) -> Measure:
-        nonlocal scene, multiplier, extrapolated, momentum
+        nonlocal scene, multiplier, extrapolated, momentum, last_gap
         smooth = prox(data - extrapolated)
         scene = project(smooth + extrapolated)
         disagreement = smooth - scene
         previous, multiplier = multiplier, extrapolated + disagreement
+        gap = dot(disagreement, disagreement)
+        if gap > last_gap:  # the prior's map is solved inexactly, and momentum would pile up its errors
+            momentum = 1.0
+        last_gap = gap
         next_momentum = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         extrapolated = multiplier + (momentum - 1) / next_momentum * (multiplier - previous)
         momentum = next_momentum
         change = Measure.of_change(data, scene)
-        return change._replace(residual=math.sqrt(dot(disagreement, disagreement) / (2 * change.energy or 1)))
+        return change._replace(residual=math.sqrt(gap / (2 * change.energy or 1)))
 
     run.iterate("projection", advance, STOP)
     return scene

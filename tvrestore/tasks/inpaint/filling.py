@@ -70,7 +70,9 @@ def _is_photograph(stats: HoleStatistics, colour: bool | None) -> bool:
     if stats.channels == 3:
         return colour is not False and usual_coupling(stats.sample, colour) != "channel"
     low, high = extremes(stats.sample) or (0, 0)
-    return high - low < GREY_LEVELS * quantisation.step(stats.sample) and stats.roughness > MIN_GREY_ROUGHNESS
+    grey_level = quantisation.step(stats.sample)
+    is_rough = stats.roughness > MIN_GREY_ROUGHNESS and stats.slope > grey_level  # and not by rounding alone
+    return high - low < GREY_LEVELS * grey_level and is_rough
 
 
 def _has_wide_part(hole: LazyArray) -> bool:
@@ -108,9 +110,14 @@ class Filler(Setup):
         if np.count_nonzero(np.isfinite(sample)) < 100 and isinstance(image, ndarray):  # the sample missed the data
             sample = np.where(hole | ~np.isfinite(image), np.nan, image)
         stats = HoleStatistics(sample, dims, sigma)
-        is_open = request.may_be_photograph and not (request.method or usual) and len(image.shape) == 3
+        is_open = not (request.method or usual) and len(image.shape) == 3
         if is_open and _is_photograph(stats, request.colour) and _has_wide_part(hole):
-            usual = registry.FOR_PHOTOGRAPHS
+            is_deep_grey = image.shape[0] == 1 and image.dtype.kind in "iu" and image.dtype.itemsize == 2
+            if request.may_be_photograph and not is_deep_grey:
+                usual = registry.FOR_PHOTOGRAPHS
+            else:
+                remedy = "the methods structure-texture and patch-match copy texture"
+                logging.getLogger("tvrestore").info(f"it may be measured data, so wide holes are smooth; {remedy}")
         if dims != 2:
             usual = registry.FOR_SIGNALS if dims == 1 and not usual else "biharmonic"
         entry = registry.get("inpaint", request.method or usual)

@@ -9,9 +9,11 @@ import pytest
 from PIL import Image
 from reference import rms
 from scipy import interpolate, ndimage
+from skimage.measure import find_contours
 
 import tvrestore
 from tvrestore.methods.reconstruct._validation import groups
+from tvrestore.tasks.reconstruct import wild_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvrestore.NoiseWarning")
 FACE = pictures.portrait()[24:120, 32:128].astype(float)
@@ -184,6 +186,12 @@ def test_a_contour_at_a_wild_level_is_left_out(run):
     features = [{"type": "Feature", "properties": {}, "geometry": line} for line in lines]
     Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "name": "planar", "features": features}))
     assert "1 contour(s) at a wild level" in run("reconstruct a.geojson -o a.npy --cell 1").err
+
+
+def test_no_contour_of_steep_terrain_is_wild():
+    heights = pictures.terrain()
+    contours = [(level, line) for level in np.arange(300.5, 1100, 5) for line in find_contours(heights, level)]
+    assert wild_lines.screen(contours) == []
 
 
 def test_polygons_that_a_sheets_frame_has_cut_leave_no_trench():

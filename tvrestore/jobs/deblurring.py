@@ -79,7 +79,7 @@ def _write_psf(path: Path, psf: ndarray) -> None:
     """As floats, or for a picture format stretched to its range."""
     format = formats.named(path) or "tiff"
     able = formats.FORMATS[format]
-    dtype = np.dtype(able.dtypes[-1] if able.channels and able.dtypes else np.float32)
+    dtype: np.dtype = np.dtype(able.dtypes[-1] if able.channels and able.dtypes else "float32")
     values = psf / psf.max() if able.channels else psf
     if dtype.kind == "u":
         values = np.rint(values.clip(0) * np.iinfo(dtype).max)

@@ -30,6 +30,20 @@ def _misses(places: ndarray, owners: ndarray, levels: ndarray) -> ndarray:
     return np.where(counts > 0, np.append(steps[np.lexsort((steps, here))], 0)[ranks], 0)
 
 
+def _close_misses(contours: Sequence[tuple[float, Any]], suspects: list[int], wild: list[int]) -> ndarray:
+    """The same for some lines, from the nearest of all vertices. Thinned lines skip neighbours on a steep slope."""
+    from scipy.spatial import KDTree
+
+    misses = []
+    for suspect in suspects:
+        level, vertices = contours[suspect]
+        others = [one for number, one in enumerate(contours) if number != suspect and number not in wild]
+        levels = np.repeat([level for level, _ in others], [len(line) for _, line in others])
+        nearest = KDTree(np.concatenate([line for _, line in others]), balanced_tree=False).query(vertices)[1]
+        misses.append(np.quantile(np.abs(levels[nearest] - level), AGREEING_SHARE))
+    return np.array(misses)
+
+
 def screen(contours: Sequence[tuple[float, Any]]) -> list[int]:
     """The indices of the wild ones among pairs of a level and vertices. The wildest goes first, and so on."""
     levels = np.array([level for level, _ in contours])
@@ -46,7 +60,9 @@ def screen(contours: Sequence[tuple[float, Any]]) -> list[int]:
         is_kept = ~np.isin(owners, wild)
         misses = _misses(places[is_kept], owners[is_kept], levels)
         interval = max(np.median(np.diff(distinct)), np.median(misses))
-        suspects = np.flatnonzero(misses > max(FACTOR * interval, MIN_SHARE * (high - low)))
+        limit = max(FACTOR * interval, MIN_SHARE * (high - low))
+        suspects = np.flatnonzero(misses > limit)
+        suspects = suspects[_close_misses(contours, suspects.tolist(), wild) > limit]
         if not len(suspects):
             return sorted(wild)
         # A ring inside a wild line misses by as much, but its level is like the others.

@@ -8,6 +8,7 @@ from numpy import ndarray
 from ...errors import InputError, ParameterError
 from ...lazy import LazyArray
 from ...noise import awgn, compression
+from ...operators import regions
 from ...operators.sampling import halve
 from . import blur_statistics, long_shake, psf, shake, windows
 from .likelihood import Spectrum
@@ -25,6 +26,11 @@ HIGH_NOISE = 0.01
 CONVINCING = {"gaussian": 0.135, "disc": 0.2, "shake": 0.19}  # over no blur
 SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
 CONVINCING_LONG = 0.1  # a long shake also had to beat the short ones, and is judged on a reduced copy
+# A shake is a thin path. A kernel with much haze around that has taken up the scene's own softness too.
+PATH_LEVEL = 0.35  # of its peak
+PATH_RADIUS = 2
+MIN_PATH_SHARE = 0.85  # good kernels have over 0.9, and harmful ones under 0.7
+MAX_HAZE_GAIN = 0.035  # faint cells that explain more are where the camera moved fast
 FREE_KERNEL_PENALTY = 0.06  # what it must gain over the others, as it can follow the scene's own spectrum too
 DISC_PENALTY = 0.015  # and a disc over a Gaussian
 TOO_WIDE = 0.02  # a narrower Gaussian that gains so much shows that the edges were misread
@@ -47,6 +53,7 @@ class Found:
     text: str
     kernel: ndarray
     looks_blurred: bool = False
+    is_doubtful: bool = False
 
 
 NONE = Found("gaussian:0", np.ones((1, 1)))
@@ -87,7 +94,10 @@ def _free(image: LazyArray, width: int) -> Found:
 
 def _long(image: LazyArray, found: long_shake.Candidate, widest: int) -> Found:
     priors = _priors(image, windows.greys(image, SIDE, 3))
-    return Found(f"shake:{widest}", long_shake.at_full_size(image, found, priors, widest).astype(float))
+    kernel = long_shake.at_full_size(image, found, priors, widest).astype(float)
+    path = kernel * regions.dilate(kernel > PATH_LEVEL * kernel.max(), PATH_RADIUS)
+    is_hazy = path.sum() < MIN_PATH_SHARE and found.gain(path / path.sum()) > found.gain(kernel) - MAX_HAZE_GAIN
+    return Found(f"shake:{widest}", path / path.sum() if is_hazy else kernel, is_doubtful=bool(is_hazy))
 
 
 def _insisted(image: LazyArray, width: int | None) -> Found:
@@ -173,7 +183,8 @@ def _by_evidence(image: LazyArray) -> Found:
     is_uncertain = best is free and _fills_its_search(free)
     is_convincing = gain(best) > CONVINCING[psf.parse(best.text)[0]] and not is_uncertain
     widest = _widest(image)
-    wider = long_shake.search(image, free.kernel, widest) if min(shape) >= SIDE else None
+    may_be_long = min(shape) >= SIDE and not long_shake.is_excluded(image)
+    wider = long_shake.search(image, free.kernel, widest) if may_be_long else None
     if wider and (wider.is_wider or not (best is free and is_convincing)):
         by_round = max(wider.gain(one.kernel) for one in (gaussian, disc))
         if wider.gain() > max(CONVINCING_LONG, by_round + long_shake.MARGIN):

@@ -19,6 +19,7 @@ LOOKS_BLURRED = (
     "it looks blurred, but no blur fits it well, so only noise is removed; "
     'try `psf="shake"`, or name the blur, as in `psf="disc:8"` or `psf="motion:20,90"`'
 )
+DOUBTFUL = "the shake was hard to tell from the scene's own softness; look for echoes beside the edges"
 UNDERSAMPLED = 0.9  # the share of the light in one cell
 log = logging.getLogger("tvrestore")
 
@@ -107,7 +108,7 @@ def _estimated(image: LazyArray, text: str | None, max_dims: int) -> Blurs:
         log.info(f'found a shake within {len(found.kernel)} pixels; `psf="{own}"` repeats that search')
     else:
         log.info(f"found the blur {own}; `psf` gives another")
-    return Blurs([found.kernel], own, is_estimated=True)
+    return Blurs([found.kernel], own, is_estimated=True, warnings=(DOUBTFUL,) * found.is_doubtful)
 
 
 def chosen(image: LazyArray, request: Request) -> Blurs:

@@ -25,6 +25,7 @@ PRIORS = (shake.CLEAN, shake.Regularisation(0.02, 0.0012, 0.3, 0.05))
 SIDE = 5 * JUDGED  # of the windows
 SPECTRUM_SIDE = 192  # which resolves the zeros of such a kernel
 MARGIN = 0.03  # in log-likelihood per frequency, by which a wider kernel must beat the narrower ones
+CRISP_WHEN_QUARTERED = 0.04  # shaken pictures reach 0.03
 DECISIVE = 0.38  # a gain that no wrong kernel was seen to reach, and that ends the search
 CUT = 0.1  # of a kernel's peak; a search that is too wide leaves a haze below this
 FINAL_ROUNDS = 2  # at each finer size; with more, the path breaks up where it is faint
@@ -74,6 +75,12 @@ def _polished(sample: ndarray, kernel: ndarray, width: int) -> ndarray:
     """Every rival gets the same room and the same rounds."""
     room = max((width - len(kernel)) // 2, 0)
     return shake.refined(sample, np.pad(shake.tidied(kernel, CUT), room), shake.NOISY)
+
+
+def is_excluded(image: LazyArray) -> bool:
+    """Whether the picture is crisp at a quarter of its size, where a long shake would still be ten pixels long."""
+    sample = windows.greys(halve(_halved(image), 2), SIDE, 2)
+    return bool(sample.any() and blur_statistics.crispness(sample) > CRISP_WHEN_QUARTERED)
 
 
 def search(image: LazyArray, narrow: ndarray, widest: int) -> Candidate | None:

@@ -26,10 +26,11 @@ HIGH_NOISE = 0.01
 CONVINCING = {"gaussian": 0.135, "disc": 0.2, "shake": 0.19}  # over no blur
 SUGGESTIVE = 0.14  # enough to say that the picture looks blurred
 CONVINCING_LONG = 0.1  # a long shake also had to beat the short ones, and is judged on a reduced copy
+TRUSTED_LONG = 0.16  # below it, such a kernel does harm about as often as good
 # A shake is a thin path. A kernel with much haze around that has taken up the scene's own softness too.
 PATH_LEVEL = 0.35  # of its peak
 PATH_RADIUS = 2
-MIN_PATH_SHARE = 0.85  # good kernels have over 0.9, and harmful ones under 0.7
+MIN_PATH_SHARE = 0.85  # most good kernels have over 0.9
 MAX_HAZE_GAIN = 0.035  # faint cells that explain more are where the camera moved fast
 FREE_KERNEL_PENALTY = 0.06  # what it must gain over the others, as it can follow the scene's own spectrum too
 DISC_PENALTY = 0.015  # and a disc over a Gaussian
@@ -96,8 +97,11 @@ def _long(image: LazyArray, found: long_shake.Candidate, widest: int) -> Found:
     priors = _priors(image, windows.greys(image, SIDE, 3))
     kernel = long_shake.at_full_size(image, found, priors, widest).astype(float)
     path = kernel * regions.dilate(kernel > PATH_LEVEL * kernel.max(), PATH_RADIUS)
-    is_hazy = path.sum() < MIN_PATH_SHARE and found.gain(path / path.sum()) > found.gain(kernel) - MAX_HAZE_GAIN
-    return Found(f"shake:{widest}", path / path.sum() if is_hazy else kernel, is_doubtful=bool(is_hazy))
+    has_faint_part = path.sum() < MIN_PATH_SHARE
+    gain = found.gain(kernel)
+    is_hazy = has_faint_part and found.gain(path / path.sum()) > gain - MAX_HAZE_GAIN
+    is_doubtful = bool(has_faint_part or gain < TRUSTED_LONG)
+    return Found(f"shake:{widest}", path / path.sum() if is_hazy else kernel, is_doubtful=is_doubtful)
 
 
 def _insisted(image: LazyArray, width: int | None) -> Found:

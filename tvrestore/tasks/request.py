@@ -50,6 +50,11 @@ class Request:
     may_be_mri: bool = False
     times: Any = None
 
+    @property
+    def leaves_model_open(self) -> bool:
+        """Whether the method and its parameters are left to us, and the data is not rearranged."""
+        return not (self.method or self.params or self.solver or self.stripes or self.bayer)
+
     def keywords(self) -> dict[str, Any]:
         """Everything that is set, side by side, as the public functions take it."""
         named = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "params"}

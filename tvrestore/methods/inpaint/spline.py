@@ -57,10 +57,10 @@ def _fitted(values: ndarray, hole: ndarray, times: ndarray, smoothing: float, te
     if np.count_nonzero(known) == 1:
         return np.repeat(values[:, ~hole], len(hole), axis=1)
     steps = np.diff(times[is_node])
-    stiffness = max(smoothing, MIN_SMOOTHING) ** 4
+    weight = max(smoothing, MIN_SMOOTHING) ** 4
     spans = (steps[:-1] + steps[1:]) / 2
-    bends = np.array([1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]]) * np.sqrt(stiffness / spans)
-    slopes = np.array([[-1], [1]]) * tension * np.sqrt(stiffness / steps)
+    bends = np.array([1 / steps[:-1], -1 / steps[:-1] - 1 / steps[1:], 1 / steps[1:]]) * np.sqrt(weight / spans)
+    slopes = np.array([[-1], [1]]) * tension * np.sqrt(weight / steps)
     diagonals = np.zeros((3, len(known)))
     diagonals[0] = known
     for stencil in (bends, slopes):

@@ -121,8 +121,7 @@ def _found(image: LazyArray, request: Request) -> Components | None:
 def components_of(image: LazyArray, request: Request) -> Components | None:
     """The components that the request asks for, or that it leaves to us and the data plainly has."""
     rank = check_number("components", request.components, kind=int)
-    is_open = not (request.method or request.params or request.solver or request.bayer or request.stripes)
-    is_open &= request.sigma is None and request.noise in (None, "auto")
+    is_open = request.leaves_model_open and request.sigma is None and request.noise in (None, "auto")
     is_open &= request.strength != 0 and not request.reduction
     if rank == 0 or not (rank or is_open):
         return None

@@ -132,12 +132,6 @@ class Denoise:
         """A denoiser with nothing left for a tile to find by itself."""
         return _settled(Denoiser.chosen(image, self.request), image)
 
-    @property
-    def _is_open(self) -> bool:
-        """Whether the model is left to us, and the data is not rearranged."""
-        request = self.request
-        return not (request.method or request.params or request.solver or request.stripes or request.bayer)
-
     def _given_reduction(self, image: LazyArray, has_components: bool) -> int:
         """0 leaves it open."""
         factor = check_number("reduction", self.request.reduction, kind=int, low=1, high=MAX_REDUCTION) or 0
@@ -151,7 +145,7 @@ class Denoise:
         request = self.request
         if request.padding is not None:
             return check_number("padding", request.padding, low=-np.inf)
-        is_open = self._is_open and request.noise != "impulse"
+        is_open = request.leaves_model_open and request.noise != "impulse"
         is_noisy = denoiser.smoother.sigma and not denoiser.noise.quantisation
         return padding.value_in(image) if is_open and is_noisy else None
 
@@ -174,7 +168,7 @@ class Denoise:
             denoiser = Denoiser.chosen(seen, components.request(request) if components else request)
             if grain := denoiser.findings.grain:
                 denoiser = replace(denoiser, findings=with_coarse_grain(denoiser.findings, grain))
-            factor = factor or (grain.factor if grain and grain.is_oversampled and self._is_open else 1)
+            factor = factor or (grain.factor if grain and grain.is_oversampled and request.leaves_model_open else 1)
         if factor > 1:
             seen = Reduced(image, factor)
             denoiser = Denoiser.chosen(seen, replace(request, quantisation=None))
